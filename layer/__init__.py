@@ -1,0 +1,1 @@
+"""The C layer's sources, and the Python that builds them."""

@@ -1,0 +1,1 @@
+"""Build-time generators. They read the Vulkan registry; nothing here is installed."""

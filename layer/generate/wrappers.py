@@ -1,0 +1,192 @@
+"""A C wrapper for every command in the registry.
+
+A wrapper marks the command, swaps the allocator, records what is created or destroyed, and calls
+down. Where the layer's sources define `intercept_vkName`, it calls that instead, for the command's
+aliases too. Where they define `wrap_vkName`, nothing is generated.
+"""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+from vulkan_object import Command, Param, get_vulkan_object
+
+from layer.generate.commands import (
+    all_commands,
+    created_by,
+    destroyed_by,
+    handle_type,
+    subject_of,
+    takes,
+    takes_allocator,
+)
+
+BEFORE_THE_DRIVER = {
+    "vkQueueSubmit": "record_submit(&call);",
+    "vkQueueSubmit2": "record_submit(&call);",
+    "vkQueuePresentKHR": "record_frame(&call);",
+}
+
+# The loader allocates these below us and frees them above, with the app's own pAllocator.
+UNWRAPPED_TYPES = ("VkDebugUtilsMessengerEXT", "VkDebugReportCallbackEXT")
+
+# A failed create may still have made some of these, and nulls the rest.
+PARTLY_CREATED_TYPES = ("VkPipeline", "VkShaderEXT", "VkPipelineBinaryKHR")
+
+# Output structs that hold memoryTypeBits: where, and what the memory is for.
+TYPE_BITS = {
+    "VkMemoryRequirements": ("memoryTypeBits", "FOR_RESOURCE"),
+    "VkMemoryRequirements2": ("memoryRequirements.memoryTypeBits", "FOR_RESOURCE"),
+    "VkMemoryRequirements2KHR": ("memoryRequirements.memoryTypeBits", "FOR_RESOURCE"),
+    "VkVideoSessionMemoryRequirementsKHR": ("memoryRequirements.memoryTypeBits", "FOR_RESOURCE"),
+    "VkMemoryFdPropertiesKHR": ("memoryTypeBits", "FOR_IMPORT"),
+    "VkMemoryHostPointerPropertiesEXT": ("memoryTypeBits", "FOR_IMPORT"),
+}
+
+PRELUDE = """\
+#include <string.h>
+
+#include "frames.h"
+#include "host.h"
+#include "intercepts.h"
+#include "objects.h"
+#include "simulation.h"
+
+static VkValidationCacheEXT validation_cache_of(const VkShaderModuleCreateInfo *info) {
+    const VkShaderModuleValidationCacheCreateInfoEXT *named =
+        find_struct(info->pNext, VK_STRUCTURE_TYPE_SHADER_MODULE_VALIDATION_CACHE_CREATE_INFO_EXT);
+    return named ? named->validationCache : VK_NULL_HANDLE;
+}
+"""
+
+
+def write_wrappers(folder: Path, sources: list[Path]) -> None:
+    text = "".join(source.read_text() for source in sources)
+    by_hand = set(re.findall(r"\bwrap_(vk\w+)\(", text))
+    intercepted = set(re.findall(r"\bintercept_(vk\w+)\(", text))
+    commands = all_commands()
+    generated = [c for c in commands if _is_dispatched(c) and c.name not in by_hand]
+    wrapped = by_hand | {command.name for command in generated}
+
+    numbers = "".join(f"    COMMAND_{command.name},\n" for command in commands)
+    (folder / "commands.h").write_text(
+        f"#pragma once\nenum {{\n    COMMAND_NONE,\n{numbers}    COMMAND_COUNT\n}};\n"
+        "struct command { const char *name; void (*wrapper)(void); };\n"
+        "extern const struct command COMMANDS[COMMAND_COUNT]; /* sorted by name */\n"
+    )
+
+    prototypes = ['#pragma once\n#include "call.h"']
+    for c in commands:
+        if c.name in by_hand:
+            prototypes.append(f"{c.returnType} wrap_{c.name}({_parameters(c)});")
+        if c.name in intercepted:
+            own = f"struct call *, PFN_{c.name}, {_parameters(c)}"
+            prototypes.append(f"{c.returnType} intercept_{c.name}({own});")
+    (folder / "intercepts.h").write_text("\n".join(prototypes) + "\n")
+
+    table = "".join(
+        f'    {{"{c.name}", {f"(void (*)(void))wrap_{c.name}" if c.name in wrapped else 0}}},\n'
+        for c in commands
+    )
+    (folder / "wrappers.c").write_text(
+        "\n".join([PRELUDE, *(_wrapper(command, intercepted) for command in generated)])
+        + f'\nconst struct command COMMANDS[] = {{\n    {{"", 0}},\n{table}}};\n'
+    )
+
+
+def _is_dispatched(command: Command) -> bool:
+    return bool(handle_type(command.params[0])) and not command.name.endswith("ProcAddr")
+
+
+def _declaration(command: Command, param: Param) -> str:
+    """Platform commands are declared without their platforms' headers, by calling convention."""
+    if not command.protect or param.type == "VkAllocationCallbacks":
+        return " ".join(param.cDeclaration.split())
+    if param.pointer:
+        return f"void *{param.name}"
+    if handle_type(param):
+        is_declared = not get_vulkan_object().handles[handle_type(param)].protect
+    else:
+        is_declared = param.type.startswith("Vk") or param.type == "uint32_t"
+    return f"{param.type if is_declared else 'uintptr_t'} {param.name}"
+
+
+def _parameters(command: Command) -> str:
+    return ", ".join(_declaration(command, param) for param in command.params)
+
+
+def _wrapper(command: Command, intercepted: set[str]) -> str:
+    name, returns, parameters = command.name, command.returnType, _parameters(command)
+    canonical = command.alias or name
+    subject = subject_of(command)
+    arguments = ", ".join(param.name for param in command.params)
+    if canonical in intercepted:
+        down, after = f"intercept_{canonical}(&call, next, {arguments});", []
+    else:
+        down, after = f"next({arguments});", _after(command)
+    lines = [
+        "struct call call;",
+        f"typedef {returns} (*below)({parameters});",
+        f"below next = (below)call_enter(&call, dispatch_of({command.params[0].name}), "
+        f"COMMAND_{name}, HANDLE({subject[1] if subject else 0}));",
+        *_before(command),
+        down if returns == "void" else f"{returns} result = {down}",
+        *after,
+        f"call_leave(&call, {'result' if returns == 'VkResult' else 'VK_SUCCESS'});",
+        *([] if returns == "void" else ["return result;"]),
+    ]
+    body = "".join(f"    {line}\n" for line in lines)
+    return f"static {returns} wrap_{name}({parameters}) {{\n{body}}}\n"
+
+
+def _deferred_operation(command: Command) -> Param | None:
+    param = takes(command, "VkDeferredOperationKHR")
+    return param if param and param.name == "deferredOperation" else None
+
+
+def _before(command: Command) -> list[str]:
+    created, destroyed = created_by(command), destroyed_by(command)
+    lines = []
+    if takes_allocator(command):
+        handles = created or destroyed
+        choose = "host_pass" if handles and handles.type in UNWRAPPED_TYPES else "host_choose"
+        lines.append(f"pAllocator = {choose}(&call, pAllocator);")
+    if destroyed:
+        lines.append(f"record_destroyed(&call, {destroyed.array}, {destroyed.count});")
+    if created and created.type in PARTLY_CREATED_TYPES:
+        size = f"{created.count} * sizeof(uint64_t)"
+        lines.append(f"if ({created.array}) memset({created.array}, 0, {size});")
+    if operation := _deferred_operation(command):
+        expected = f"{created.array}, {created.count}" if created else "NULL, 0"
+        lines.append(f"expect_deferral(&call, {operation.name}, {expected});")
+    if hook := BEFORE_THE_DRIVER.get(command.alias or command.name):
+        lines.append(hook)
+    return lines
+
+
+def _after(command: Command) -> list[str]:
+    lines = []
+    operation = _deferred_operation(command)
+    deferred = f"settle_deferral(&call, {operation.name}, result)" if operation else None
+    if created := created_by(command):
+        partly = created.type in PARTLY_CREATED_TYPES
+        count = created.count if partly else f"result < 0 ? 0 : {created.count}"
+        record = f"record_created(&call, {created.array}, {count}, HANDLE({created.parent}));"
+        lines.append(f"if (!{deferred}) {record}" if deferred else record)
+    elif deferred:
+        lines.append(f"{deferred};")
+    for param in command.params:
+        if param.type in TYPE_BITS and not param.const:
+            lines.append(_translation(command, param))
+    return lines
+
+
+def _translation(command: Command, param: Param) -> str:
+    field, use = TYPE_BITS[param.type]
+    succeeded = "result >= 0 && " if command.returnType == "VkResult" else ""
+    count = f"*{param.length}" if param.length else "1"
+    return (
+        f"for (uint32_t i = 0; {succeeded}{param.name} && i < {count}; i++) "
+        f"present_type_bits(call.dispatch, &{param.name}[i].{field}, {use});"
+    )

@@ -1,0 +1,326 @@
+/* The journal's records. Python reads this same file through cffi, so it holds only plain C.
+ *
+ * RECORD_X is a `struct x_record`, and goes to the Python handler `on_x`. A record that ends in
+ * `tail` has a `tail_size` first. A release is logged before it happens and an acquisition after,
+ * so that a handle or address is never seen twice at once. A memory command logs its arguments
+ * before the driver can crash on them, and a RECORD_RETURN afterwards. */
+#pragma once
+#include <stdint.h>
+#pragma pack(push, 1)
+
+enum record_kind {
+    RECORD_RUN = 1,
+    RECORD_MODULE,
+    RECORD_STACK,
+    RECORD_OPEN,
+    RECORD_DEVICE,
+    RECORD_LAYOUT,
+    RECORD_BUDGET,
+    RECORD_RETURN,
+    RECORD_RESUME,
+    RECORD_CREATE,
+    RECORD_RESOURCE,
+    RECORD_PLANE,
+    RECORD_DESTROY,
+    RECORD_RESET,
+    RECORD_NAME,
+    RECORD_ALLOCATE,
+    RECORD_MAP,
+    RECORD_UNMAP,
+    RECORD_RANGE,
+    RECORD_COMMITMENT,
+    RECORD_PRIORITY,
+    RECORD_BIND,
+    RECORD_WRITTEN,
+    RECORD_FRAME,
+    RECORD_ALLOCATOR,
+    RECORD_GIVEN,
+    RECORD_REENTRY,
+    RECORD_HOST_ALLOC,
+    RECORD_HOST_FREE,
+    RECORD_HOST_MOVE,
+    RECORD_HOST_REALLOC,
+    RECORD_INTERNAL,
+    RECORD_FAULT
+};
+
+enum record_limits { MAX_TAIL = 32768, MAX_TYPES = 32, MAX_HEAPS = 16, MAX_STACK_FRAMES = 256 };
+
+struct head {
+    uint8_t kind;
+    uint16_t check; /* sum of the record's other bytes; recovery stops where it is wrong */
+    uint64_t time;  /* nanoseconds since tracing began */
+};
+
+enum origin_flags {
+    ORIGIN_DRIVER_THREAD = 1, /* the thread has never entered a command */
+    ORIGIN_LOADER = 2         /* the loader, not a driver, is behind this callback */
+};
+
+/* Who did it. Python takes these bytes as one dictionary key. */
+struct origin {
+    uint32_t thread;
+    uint32_t owner;   /* the instance or device, numbered from 1 */
+    uint32_t stack;   /* 0 for none */
+    uint16_t command; /* 0 between commands */
+    uint8_t depth;    /* above 1 where a callback calls Vulkan */
+    uint8_t flags;
+};
+
+/* ---- The process ---- */
+
+/* Written by Python before the layer starts: NUL-separated names and values. */
+struct run_record { struct head head; uint16_t tail_size; char tail[]; };
+
+/* The tail is the file's path. */
+struct module_record {
+    struct head head;
+    uint16_t tail_size;
+    uint32_t module;
+    uint8_t build_id_size;
+    char build_id[32];
+    char tail[];
+};
+
+struct stack_frame { uint32_t module; uint64_t address; /* as in the file, not as loaded */ };
+
+/* The tail is stack_frames, innermost first. */
+struct stack_record { struct head head; uint16_t tail_size; uint32_t stack; char tail[]; };
+
+/* ---- Instances and devices ---- */
+
+/* Before vkCreateInstance or vkCreateDevice. */
+struct open_record { struct head head; struct origin origin; uint32_t instance; };
+
+struct memory_layout {
+    uint32_t type_count;
+    uint32_t heap_count;
+    uint32_t type_flags[MAX_TYPES];
+    uint32_t type_heaps[MAX_TYPES];
+    uint64_t heap_sizes[MAX_HEAPS];
+    uint32_t heap_flags[MAX_HEAPS];
+};
+
+struct device_facts {
+    uint64_t physical_device;
+    char name[256];
+    char driver_name[256];
+    char driver_info[256];
+    uint32_t vendor_id;
+    uint32_t api_version;
+    uint32_t driver_version;
+    uint32_t max_allocation_count;
+    uint64_t max_allocation_size; /* 0 where the instance is too old to ask */
+    uint64_t atom_size;
+    uint64_t map_alignment;
+    uint8_t device_coherent;      /* the deviceCoherentMemory feature is on */
+    uint8_t dedicated_aliasing;   /* the dedicatedAllocationImageAliasing feature is on */
+    uint8_t simulated;
+    struct memory_layout layout;
+};
+
+struct device_record { struct head head; struct origin origin; struct device_facts facts; };
+
+/* The app asked for memory properties. */
+struct layout_record { struct head head; struct origin origin; struct memory_layout layout; };
+
+struct heap_budgets {
+    uint64_t physical_device;
+    uint32_t heap_count;
+    uint64_t sizes[MAX_HEAPS];
+    uint64_t budgets[MAX_HEAPS];
+    uint64_t usages[MAX_HEAPS];
+};
+
+struct budget_record { struct head head; struct origin origin; struct heap_budgets heaps; };
+
+/* ---- Calls and objects ---- */
+
+/* Only for calls that left something to settle. The value is the new memory's handle, the mapped
+ * address, the committed bytes or the deferred operation. */
+struct return_record { struct head head; struct origin origin; int32_t result; uint64_t value; };
+
+/* A deferred operation ended: the records up to the next return belong to the call it deferred. */
+struct resume_record { struct head head; struct origin origin; uint64_t operation; };
+
+struct create_record {
+    struct head head;
+    struct origin origin;
+    uint64_t handle;
+    uint64_t parent; /* the pool or swapchain, else 0 */
+    uint8_t first;   /* 0 for the later objects of one call */
+};
+
+enum resource_flags { RESOURCE_DEDICATED_NV = 1, RESOURCE_NO_REQUIREMENTS = 2 };
+
+/* A new buffer or image, with its memory requirements. */
+struct resource_record {
+    struct head head;
+    struct origin origin;
+    uint64_t handle;
+    uint64_t size;
+    uint64_t alignment;
+    uint32_t type_bits;
+    uint64_t usage;
+    uint8_t flags;
+};
+
+/* The requirements of one plane of a disjoint image. */
+struct plane_record {
+    struct head head;
+    struct origin origin;
+    uint64_t handle;
+    uint32_t plane;
+    uint64_t size;
+    uint64_t alignment;
+    uint32_t type_bits;
+};
+
+struct destroy_record { struct head head; struct origin origin; uint64_t handle; };
+
+/* A descriptor pool is reset. */
+struct reset_record { struct head head; struct origin origin; uint64_t handle; };
+
+/* The tail is the debug name. */
+struct name_record {
+    struct head head;
+    uint16_t tail_size;
+    struct origin origin;
+    int32_t object_type;
+    uint64_t handle;
+    char tail[];
+};
+
+/* ---- Device memory ---- */
+
+/* What the pNext chain of a VkMemoryAllocateInfo asked for. */
+struct allocate_options {
+    uint64_t image;
+    uint64_t buffer;
+    uint64_t image_nv;
+    uint64_t buffer_nv;
+    uint32_t flags;
+    uint32_t import_types;
+    uint32_t export_types;
+    uint8_t imports;
+    uint8_t has_priority;
+    float priority;
+};
+
+struct allocate_record {
+    struct head head;
+    struct origin origin;
+    uint64_t size;
+    uint32_t memory_type;
+    struct allocate_options options;
+};
+
+struct map_record {
+    struct head head;
+    struct origin origin;
+    uint64_t memory;
+    uint64_t offset;
+    uint64_t size;
+};
+
+struct unmap_record { struct head head; struct origin origin; uint64_t memory; };
+
+/* One range of a flush or an invalidate. */
+struct range_record {
+    struct head head;
+    struct origin origin;
+    uint64_t memory;
+    uint64_t offset;
+    uint64_t size;
+};
+
+struct commitment_record { struct head head; struct origin origin; uint64_t memory; };
+
+struct priority_record { struct head head; struct origin origin; uint64_t memory; float priority; };
+
+struct bind_record {
+    struct head head;
+    struct origin origin;
+    uint64_t resource;
+    uint64_t memory;
+    uint64_t offset;
+    uint32_t plane; /* 0 unless the image is disjoint */
+};
+
+/* Unflushed host writes, found at a submit or an invalidate under a profile. */
+struct written_record {
+    struct head head;
+    struct origin origin;
+    uint64_t memory;
+    uint64_t offset;
+    uint64_t size;
+};
+
+/* A submit or a present. */
+struct frame_record { struct head head; struct origin origin; uint64_t rss; /* 0 if not sampled */ };
+
+/* ---- Host memory ---- */
+
+/* A new wrapper. Its functions are all 0 where the layer's own allocator serves it. */
+struct allocator_record {
+    struct head head;
+    struct origin origin;
+    uint32_t allocator;
+    uint64_t user_data;
+    uint64_t allocation;
+    uint64_t reallocation;
+    uint64_t free;
+    uint64_t internal_allocation;
+    uint64_t internal_free;
+    uint32_t allocation_stack; /* one frame: the app's function itself */
+    uint32_t reallocation_stack;
+};
+
+/* The app passed pAllocator to this call. */
+struct given_record { struct head head; struct origin origin; uint32_t allocator; };
+
+/* A command was entered from inside a callback. */
+struct reentry_record { struct head head; struct origin origin; };
+
+struct callback {
+    struct origin origin;
+    uint64_t subject; /* the command buffer, pool, cache or deferred operation of the command */
+    uint32_t allocator;
+};
+
+struct request { struct callback callback; int32_t scope; uint64_t alignment; };
+
+struct host_alloc_record {
+    struct head head;
+    struct request request;
+    int64_t address;
+    uint64_t size;
+};
+
+struct host_free_record { struct head head; struct callback callback; int64_t address; };
+
+/* Before a reallocation, which may release the block. */
+struct host_move_record { struct head head; struct callback callback; int64_t address; };
+
+struct host_realloc_record {
+    struct head head;
+    struct request request;
+    int64_t original;
+    int64_t address;
+    uint64_t size;
+    uint8_t content_lost;
+};
+
+struct internal_record {
+    struct head head;
+    struct callback callback;
+    uint64_t size;
+    int32_t internal_type;
+    int32_t scope;
+    uint8_t freed;
+};
+
+/* The `fail` setting is about to fail this call. */
+struct fault_record { struct head head; struct origin origin; uint64_t number; };
+
+#pragma pack(pop)
