@@ -1,0 +1,58 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PACKAGES := sh .ci/system-packages
+
+BUILD_PACKAGES := gcc libc6-dev python3 python3-dev python3-venv
+DEMO_PACKAGES := libvulkan1 mesa-vulkan-drivers vulkan-tools libunwind8 libdw1 xvfb xauth
+PEER_PACKAGES := vulkan-validationlayers gfxreconstruct
+TEST_PACKAGES := g++ gdb git sqlite3 rustc ffmpeg glmark2-x11 libgl1-mesa-dri fonts-dejavu-core
+
+# Chromium brings the second driver, SwiftShader, and a new loader. Ubuntu has it only as a snap,
+# so there Playwright fetches it.
+IS_UBUNTU := $(shell grep -s '^ID.*ubuntu' /etc/os-release)
+BROWSER_PACKAGES := $(if $(IS_UBUNTU),,chromium chromium-common)
+
+SCREEN := $(if $(DISPLAY),,xvfb-run -a)
+BUILT_FROM := pyproject.toml vk_trace/settings.py vk_trace/symbols/libdw.h \
+	$(wildcard layer/*.[ch] layer/*.py layer/generate/*.py manifest/*)
+
+.PHONY: demo test lint bench docs clean
+
+demo: .venv/built
+	@$(PACKAGES) $(DEMO_PACKAGES)
+	$(SCREEN) $(BIN)/vk-trace run -o build/vkcube.db -- vkcube --c 300
+	$(BIN)/vk-trace query build/vkcube.db \
+		"SELECT scope, command, count(*) AS blocks, sum(size) AS bytes \
+		FROM host_allocations GROUP BY 1, 2 ORDER BY bytes DESC LIMIT 5"
+
+test: .venv/dev
+	@$(PACKAGES) $(DEMO_PACKAGES) $(PEER_PACKAGES) $(TEST_PACKAGES) $(BROWSER_PACKAGES)
+	$(if $(IS_UBUNTU),$(BIN)/playwright install --with-deps chromium)
+	$(BIN)/pytest -n auto --dist worksteal
+
+lint: .venv/dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+bench: .venv/dev
+	@$(PACKAGES) $(DEMO_PACKAGES) $(PEER_PACKAGES) heaptrack
+	$(SCREEN) $(BIN)/python -m bench
+
+docs: .venv/dev
+	$(BIN)/python -m docs.tables
+
+clean:
+	rm -rf .venv build vk_trace/built
+
+.venv/built: $(BUILT_FROM)
+	@$(PACKAGES) $(BUILD_PACKAGES)
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	@mkdir -p build && touch $@
+
+.venv/dev: $(BUILT_FROM)
+	@$(PACKAGES) $(BUILD_PACKAGES)
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	@mkdir -p build && touch $@ .venv/built

@@ -1,0 +1,3 @@
+from vk_trace.cli import main
+
+main()

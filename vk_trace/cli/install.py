@@ -1,0 +1,13 @@
+from __future__ import annotations
+
+import click
+
+from vk_trace import install
+from vk_trace.settings import LAYER_NAME
+
+
+@click.command("install")
+def command() -> None:
+    """Register the layer for this user."""
+    print(f"Registered {install.install()}")
+    print(f"Trace any app with: VK_INSTANCE_LAYERS={LAYER_NAME} YOUR_APP")

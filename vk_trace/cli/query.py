@@ -1,0 +1,89 @@
+from __future__ import annotations
+
+import csv
+import json
+import math
+import sqlite3
+import sys
+from collections.abc import Iterable, Sequence
+
+import click
+
+from vk_trace.cli.common import open_trace, progress
+from vk_trace.errors import VkTraceError
+from vk_trace.text import printable
+
+Rows = Iterable[Sequence[object]]
+
+_STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r", "\n")
+
+
+@click.command("query")
+@click.argument("path", metavar="TRACE")
+@click.argument("sql")
+@click.option("--json", "as_json", is_flag=True, help="Print an array of objects.")
+@click.option("--csv", "as_csv", is_flag=True, help="Print CSV with a header.")
+def command(path: str, sql: str, as_json: bool, as_csv: bool) -> None:
+    """Run read-only SQL on a trace.
+
+    `SELECT sql FROM sqlite_master` prints the schema with its comments.
+    """
+    if as_json and as_csv:
+        raise VkTraceError("choose --json or --csv, not both")
+    with open_trace(path) as trace:
+        try:
+            with progress("running the query"):
+                cursor = trace.connection.execute(sql)
+                if cursor.description is None:
+                    raise VkTraceError("that SQL returns no columns; a trace can only be read")
+                names = _distinct([column[0] for column in cursor.description])
+                rows: Rows = cursor if as_json or as_csv else cursor.fetchall()
+            (_print_json if as_json else _print_csv if as_csv else _print_table)(names, rows)
+        except (sqlite3.Error, ValueError) as error:
+            raise trace.explain(error) from None
+
+
+def _distinct(names: list[str]) -> list[str]:
+    """A join may give two columns one name, and JSON would keep only the last."""
+    earlier = (names[:index].count(name) for index, name in enumerate(names))
+    return [f"{name}_{n + 1}" if n else name for name, n in zip(names, earlier, strict=True)]
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    return value.hex() if isinstance(value, bytes) else value
+
+
+def _print_json(names: list[str], rows: Rows) -> None:
+    opening = "["
+    for row in rows:
+        sys.stdout.write(opening + json.dumps(dict(zip(names, map(_plain, row), strict=True))))
+        opening = ",\n "
+    print("[]" if opening == "[" else "]")
+
+
+def _print_csv(names: list[str], rows: Rows) -> None:
+    def cell(value: object) -> object:
+        if not isinstance(value, str):
+            return _plain(value)
+        text = printable(value) if sys.stdout.isatty() else value
+        return "'" + text if text.lstrip(" ").startswith(_STARTS_A_FORMULA) else text
+
+    writer = csv.writer(sys.stdout)
+    writer.writerow(map(cell, names))
+    writer.writerows(map(cell, row) for row in rows)
+
+
+def _print_table(names: list[str], rows: Rows) -> None:
+    table = list(rows)
+    columns = []
+    for index, name in enumerate(names):
+        values = [row[index] for row in table]
+        texts = [printable(name), *("" if v is None else printable(_plain(v)) for v in values)]
+        width = max(map(len, texts))
+        is_numeric = all(isinstance(value, int | float | None) for value in values)
+        cells = [text.rjust(width) if is_numeric else text.ljust(width) for text in texts]
+        columns.append([cells[0], "-" * width, *cells[1:]])
+    for line in zip(*columns, strict=True):
+        print("  ".join(line).rstrip())

@@ -1,0 +1,24 @@
+from __future__ import annotations
+
+import click
+
+from vk_trace.errors import VkTraceError, unknown
+from vk_trace.rules import built_in_rules
+
+
+@click.command("rules")
+@click.argument("id", required=False)
+def command(id: str | None) -> None:
+    """List the rules, or explain one."""
+    rules = {rule.id: rule for rule in built_in_rules()}
+    if id is None:
+        width = max(map(len, rules))
+        for rule in rules.values():
+            print(f"{rule.id:<{width}}  {rule.severity:<11}  {rule.blame:<9}  {rule.summary}")
+        return
+    if id not in rules:
+        raise VkTraceError(unknown("rule", id, rules))
+    rule = rules[id]
+    print(f"{rule.id} ({rule.severity}; blame: {rule.blame})\n  {rule.summary}\n  {rule.advice}")
+    for vuid in rule.vuids:
+        print(f"  {vuid}")

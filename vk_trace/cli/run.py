@@ -1,0 +1,43 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from vk_trace import launch
+from vk_trace.cli import UNUSABLE
+from vk_trace.cli.common import WRAPS_A_COMMAND, open_trace, setting_options
+from vk_trace.errors import VkTraceError
+from vk_trace.report.summary import summarise
+from vk_trace.text import printable
+
+
+@click.command("run", context_settings=WRAPS_A_COMMAND)
+@setting_options()
+@click.argument("cmd", nargs=-1, required=True, type=click.UNPROCESSED)
+def command(cmd: tuple[str, ...], **layer_settings: Any) -> int:
+    """Run CMD with the layer, and summarise its trace.
+
+    Exits with CMD's status, or with 2 if CMD succeeded and left no trace.
+    """
+    result = launch.run(cmd, **layer_settings)
+    usable = [_summarise(path) for path in result.paths]
+    if not result.paths:
+        click.echo(
+            "vk-trace: no trace was made. Did the command call vkCreateInstance? "
+            "`vk-trace doctor` checks the set-up.",
+            err=True,
+        )
+    return result.returncode or (0 if any(usable) else UNUSABLE)
+
+
+def _summarise(path: Path) -> bool:
+    here = Path.cwd()
+    try:
+        with open_trace(path.relative_to(here) if path.is_relative_to(here) else path) as trace:
+            click.echo("\n".join(summarise(trace)), err=True)
+    except VkTraceError as error:  # the command's own status still counts
+        click.echo(f"vk-trace: {printable(error)}", err=True)
+        return False
+    return True

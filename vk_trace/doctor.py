@@ -1,0 +1,108 @@
+"""Checks each thing that tracing needs, by making a real trace."""
+
+from __future__ import annotations
+
+import ctypes
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from vk_trace import install, launch, probe
+
+
+@dataclass(frozen=True)
+class Check:
+    subject: str
+    outcome: Literal["ok", "warning", "failed"]
+    detail: str  # what was found, and how to mend it if that is needed
+
+
+def examine() -> Iterator[Check]:
+    yield _library("loader", "libvulkan.so.1", "failed", "libvulkan1", "Nothing can run")
+    yield _library("unwinder", "libunwind.so.8", "warning", "libunwind8", "Stacks will be slow")
+    yield _library("symboliser", "libdw.so.1", "warning", "libdw1", "Stacks will have no names")
+    yield _libpython()
+    yield _manifest()
+    yield from _real_trace()
+    yield from _embedding()
+
+
+def _library(
+    subject: str, name: str, if_missing: Literal["warning", "failed"], package: str, effect: str
+) -> Check:
+    try:
+        ctypes.CDLL(name)
+    except OSError:
+        return Check(subject, if_missing, f"{name} is missing. {effect}: install {package}.")
+    return Check(subject, "ok", name)
+
+
+def _libpython() -> Check:
+    if library := install.find_libpython():
+        return Check("libpython", "ok", library)
+    package = f"libpython3.{sys.version_info.minor}"
+    detail = f"This Python has no shared library, so a worker process records: install {package}."
+    return Check("libpython", "warning", detail)
+
+
+def _manifest() -> Check:
+    manifest, link, _ = install.installed_files()
+    if not manifest.exists():
+        return Check("manifest", "ok", "not registered; `run` and `env` work without `install`")
+    if not link.exists():
+        return Check("manifest", "failed", f"{manifest} leads nowhere: run `vk-trace install`.")
+    if link.resolve() != install.library_path():
+        detail = f"{manifest} is for another copy, {link.resolve()}: run `vk-trace install`."
+        return Check("manifest", "warning", detail)
+    return Check("manifest", "ok", str(manifest))
+
+
+def _real_trace() -> Iterator[Check]:
+    with tempfile.TemporaryDirectory() as folder:
+        result = _trace([sys.executable, "-I", probe.__file__], folder)
+        said = (result.stdout or b"").decode(errors="replace").strip().rpartition("\n")[2]
+        if result.returncode:
+            advice = "Install one (Debian: mesa-vulkan-drivers) and check VK_ICD_FILENAMES."
+            yield Check("driver", "failed", f"{said or 'The test program crashed'}. {advice}")
+            return
+        if not result.paths:
+            advice = "Check that VK_LOADER_LAYERS_DISABLE does not exclude it."
+            yield Check("trace", "failed", said or f"The loader did not load the layer. {advice}")
+            return
+        with result.open() as trace:
+            for device in trace.query("SELECT * FROM devices"):
+                yield Check("driver", "ok", "{name}, {driver_name} {driver_info}".format(**device))
+            if trace.status == "complete" and trace.metrics["device.allocations"] == 1:
+                yield Check("trace", "ok", f"recorded {trace.info['events']} events")
+            else:
+                yield Check("trace", "failed", f"It is {trace.status}: {said}")
+
+
+def _embedding() -> Iterator[Check]:
+    """The probe is itself Python, so a worker recorded it. This takes a program that is not."""
+    if not (install.find_libpython() and shutil.which("vulkaninfo")):
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        result = _trace(["vulkaninfo", "--summary"], folder)
+        if not result.paths:
+            return  # the probe's check has said why
+        with result.open() as trace:
+            if trace.info["recorder"] == "embedded":
+                yield Check("embedding", "ok", "Python ran inside vulkaninfo")
+            else:
+                yield Check("embedding", "warning", "It did not start, so a worker records.")
+
+
+def _trace(command: list[str], folder: str) -> launch.Run:
+    return launch.run(
+        command,
+        output=Path(folder, "doctor.db"),
+        timeout=60,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+    )

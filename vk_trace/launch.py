@@ -1,0 +1,178 @@
+"""Running a command under the layer."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import shlex
+import signal
+import subprocess
+import tempfile
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+from vk_trace import install, settings, trace
+from vk_trace.errors import VkTraceError
+from vk_trace.journal.file import SUFFIX, Journal
+from vk_trace.recorder.start import ANNOUNCE_VARIABLE, SIDE_FILES
+from vk_trace.rules.user import check_handlers_exist, is_file_name
+
+Command = str | Sequence[str | os.PathLike[str]]
+Stream = int | IO[Any] | None
+
+_FORWARDED = (
+    signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGUSR1, signal.SIGUSR2,
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Run:
+    """A command that has ended, and the traces of its processes that used Vulkan."""
+
+    returncode: int  # 128 + the signal, if one killed it
+    paths: list[Path]
+    signal: int | None = None
+    timed_out: bool = False
+    stdout: bytes | None = None  # where it was asked for with subprocess.PIPE
+    stderr: bytes | None = None
+
+    def open(self) -> trace.Trace:
+        """Opens the trace, where there is exactly one."""
+        if len(self.paths) != 1:
+            raise VkTraceError(
+                f"the command left {len(self.paths)} traces and ended with status {self.returncode}"
+            )
+        return trace.open(self.paths[0])
+
+
+def run(
+    command: Command,
+    *,
+    env: Mapping[str, str] | None = None,
+    cwd: str | os.PathLike[str] | None = None,
+    timeout: float | None = None,
+    stdout: Stream = None,
+    stderr: Stream = None,
+    **layer_settings: object,
+) -> Run:
+    """Traces a command. The other keywords are the layer's settings, such as `output`.
+
+    A string is split as a shell would, but no shell runs it. After `timeout` seconds the command
+    and its children are killed.
+    """
+    arguments = (
+        shlex.split(command) if isinstance(command, str) else [os.fspath(part) for part in command]
+    )
+    if not arguments:
+        raise VkTraceError("there is no command to run")
+    environment = dict(os.environ if env is None else env)
+    environment |= install.enabling_variables(environment)
+    environment |= _setting_variables(layer_settings)
+    _check_settings(environment, cwd)
+    if layer_settings.get("output"):
+        _make_way(environment[settings.BY_KEY["output"].variable])
+
+    with tempfile.NamedTemporaryFile(prefix="vk-trace-") as announced:
+        environment[ANNOUNCE_VARIABLE] = announced.name
+        try:
+            process = subprocess.Popen(
+                arguments, env=environment, cwd=cwd, stdout=stdout, stderr=stderr,
+                close_fds=False, start_new_session=timeout is not None,
+            )  # fmt: skip
+        except OSError as error:
+            raise VkTraceError(f"cannot run {arguments[0]}: {error.strerror}") from None
+        with process, _forwarding_signals(process):
+            output, errors, timed_out = _wait(process, timeout)
+        paths = [Path(os.fsdecode(name)) for name in announced.read().split(b"\0") if name]
+
+    killer = -process.returncode if process.returncode < 0 else None
+    status = 128 + killer if killer else process.returncode
+    return Run(status, [path for path in paths if path.exists()], killer, timed_out, output, errors)
+
+
+def _wait(process: subprocess.Popen[bytes], timeout: float | None) -> tuple[bytes, bytes, bool]:
+    try:
+        return *process.communicate(timeout=timeout), False
+    except subprocess.TimeoutExpired:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        return *process.communicate(), True
+
+
+def _setting_variables(given: Mapping[str, object]) -> dict[str, str]:
+    """Paths become absolute, so that they mean the same wherever the command goes."""
+    variables = {}
+    for key, value in given.items():
+        if value is None:
+            continue
+        text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+        text = settings.checked(key, text, "run")
+        if key == "output":
+            text = os.path.join(os.getcwd().replace("%", "%%"), text)
+        elif key == "profile" and os.path.isfile(text):
+            text = os.path.abspath(text)
+        elif key == "handlers":
+            names = settings.items(text)
+            text = ",".join(os.path.abspath(n) if is_file_name(n) else n for n in names)
+        variables[settings.BY_KEY[key].variable] = text
+    return variables
+
+
+def _check_settings(environment: Mapping[str, str], cwd: str | os.PathLike[str] | None) -> None:
+    """The layer would only say so and run the app untraced, which may take a long time."""
+    if cwd is not None:
+        return  # files are found from there, which only the layer will see
+    values = settings.resolve(environment, {})
+    check_handlers_exist(settings.items(values["handlers"]))
+    if values["profile"]:
+        from vk_trace.profiles import load_profile
+
+        load_profile(values["profile"])
+
+
+def _make_way(pattern: str) -> None:
+    """Removes an earlier trace of this name, and nothing else."""
+    if any(f"%{letter}" in pattern.replace("%%", "") for letter in "ep"):
+        return
+    path = pattern.replace("%%", "%")
+    if not os.access(os.path.dirname(path), os.W_OK | os.X_OK):
+        raise VkTraceError(f"cannot write {path}: its folder is missing or read-only")
+    if os.path.lexists(path) and not trace.is_trace(path):
+        raise VkTraceError(f"{path} exists and is not a trace; remove it or choose another name")
+    try:
+        if os.path.isfile(path + SUFFIX):
+            with contextlib.closing(Journal.left_behind(path)) as journal:
+                if journal.app_is_alive() or not journal.try_to_take_over():
+                    raise VkTraceError(f"{path} is still being written; choose another name")
+        for suffix in ("", *SIDE_FILES):
+            Path(path + suffix).unlink(missing_ok=True)
+    except OSError as error:
+        raise VkTraceError(f"cannot replace {path}: {error.strerror}") from None
+
+
+@contextlib.contextmanager
+def _forwarding_signals(process: subprocess.Popen[bytes]) -> Iterator[None]:
+    def forward(number: int, frame: object) -> None:
+        # The terminal has already sent Ctrl-C to the whole foreground group; twice is different.
+        if number not in (signal.SIGINT, signal.SIGQUIT) or not _is_in_foreground(process):
+            process.send_signal(number)
+
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    numbers = [n for n in _FORWARDED if in_main_thread and signal.getsignal(n) != signal.SIG_IGN]
+    before = {number: signal.signal(number, forward) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _is_in_foreground(process: subprocess.Popen[bytes]) -> bool:
+    try:
+        with open("/dev/tty", "rb", buffering=0) as terminal:
+            return os.tcgetpgrp(terminal.fileno()) == os.getpgid(process.pid)
+    except OSError:
+        return False

@@ -1,0 +1,62 @@
+"""The figures that a trace sums up and that the gate limits."""
+
+from __future__ import annotations
+
+from vk_trace.model.rows import fit
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from vk_trace.model.state import State
+
+METRICS = {
+    "device.allocations": "Successful vkAllocateMemory calls, imports included.",
+    "device.total_bytes": "Bytes of all of them, freed or not.",
+    "device.peak_bytes": "The most bytes alive at once, over all devices and heaps.",
+    "device.peak_count": "The most allocations alive at once; drivers may allow only 4,096.",
+    "device.peak_mapped_bytes": "The most bytes mapped at once.",
+    "heap.N.peak_bytes": "The most bytes alive at once in heap N. Heaps peak at different times, "
+    "so these may add up to more than device.peak_bytes.",
+    "host.allocations": "Blocks that the driver got from allocation and reallocation callbacks.",
+    "host.peak_bytes": "The most bytes alive at once in those blocks, as requested, without the "
+    "allocator's overhead. Memory that the driver takes past the callbacks is not seen.",
+    "leaks.objects": "Objects still alive when their device or instance was destroyed.",
+    "leaks.bytes": "Device memory among them. What is alive when the app just ends is not counted.",
+    "growth.objects_per_frame": "The steady rise in live objects after warm-up.",
+    "growth.device_bytes_per_frame": "The same for device memory.",
+    "growth.host_bytes_per_frame": "The same for host blocks.",
+}
+
+# Each growth metric, and the column of `frames` that it is measured on.
+GROWTH_COLUMNS = {
+    "growth.objects_per_frame": "objects",
+    "growth.device_bytes_per_frame": "device_bytes",
+    "growth.host_bytes_per_frame": "host_bytes",
+}
+
+_PEAKS = {
+    "device": "device.peak_bytes",
+    "device.count": "device.peak_count",
+    "device.mapped": "device.peak_mapped_bytes",
+    "host": "host.peak_bytes",
+}
+
+
+def is_host_metric(name: str) -> bool:
+    return name.startswith(("host.", "growth.host"))
+
+
+def measure(state: State) -> list[tuple[str, float, int | None]]:
+    """Name, value and the seq of a peak, as of the last sample. Growth is measured at the end."""
+    moving = sum(call.moving is not None for call in state.calls.values())
+    figures: list[tuple[str, float, int | None]] = [
+        ("device.allocations", state.allocations, None),
+        ("device.total_bytes", fit(state.allocated_bytes), None),
+        ("host.allocations", state.freed_blocks + len(state.blocks) + moving, None),
+        ("leaks.objects", state.leaked_objects, None),
+        ("leaks.bytes", fit(state.leaked_bytes), None),
+    ]
+    for series, gauge in state.gauges.items():
+        name = f"{series}.peak_bytes" if series.startswith("heap.") else _PEAKS.get(series)
+        if name:
+            figures.append((name, fit(gauge.peak), gauge.peak_seq or None))
+    return figures

@@ -1,0 +1,140 @@
+"""Vulkan objects, as rules see them."""
+
+from __future__ import annotations
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from vk_trace.model.blocks import Allocator
+    from vk_trace.model.calls import Call, Origin
+    from vk_trace.model.layout import Heap, Layout, MemoryType
+
+DESTROYABLE, LEAKED, GOES_WITH_PARENT = range(3)
+
+TRANSFER_DESTINATION = 2  # VK_BUFFER_USAGE_TRANSFER_DST_BIT
+
+
+class Object:
+    """Any Vulkan object. It exists here from the start of its create, to own host blocks."""
+
+    name = ""
+    children: dict[int, Object] | None = None  # of a pool or a swapchain
+    hidden: Object | None = None  # an older live object with the same handle, which is legal
+    deferred: Call | None = None  # of a deferred operation
+    plan_keys: list[bytes] | None = None  # the cached host plans that name it
+    fate = DESTROYABLE
+
+    def __init__(self, id: int, origin: Origin) -> None:
+        self.id = id
+        self.type = origin.command.creates
+        self.origin = origin
+        self.owner = origin.owner
+        self.parent: Object | None = origin.owner
+        self.allocator: Allocator | None = origin.call.given  # as the app passed it
+        self.handle = 0
+        self.seq = origin.clock.seq
+        self.time = 0
+        self.end = (0, 0, 0)  # seq, time and origin of its destruction
+        # Host blocks cannot be told apart between the objects of one call, or of one pool. They
+        # are judged as the family's: that of the call's first object, or of the pool.
+        self.head: Object | None = None
+        self.members = 0  # of a family's head: how many are alive
+
+    @property
+    def family(self) -> Object:
+        return self.head or self
+
+    def __str__(self) -> str:
+        return f'"{self.name}"' if self.name else f"{self.type} {self.handle:#x}"
+
+
+class Owner(Object):
+    """An instance, or through the subclass a device."""
+
+    def __init__(self, id: int, origin: Origin) -> None:
+        origin.owner = self
+        super().__init__(id, origin)
+        self.parent = None
+        self.instance = self
+        self.objects: dict[tuple[str, int], Object] = {}
+        self.internal_bytes: dict[int, int] = {}  # of an instance, by scope
+        self.has_leaks = False
+
+
+class Device(Owner):
+    physical_device: int
+    layout: Layout
+    atom_size: int
+    map_alignment: int
+    max_allocation_count: int
+    max_allocation_size: int  # 0 if unknown
+    dedicated_aliasing: bool
+    allocation_count = 0
+    protected_count = 0
+    submits = 0
+
+
+class Requirements:
+    def __init__(self, size: int, alignment: int, type_bits: int) -> None:
+        self.size = size
+        self.alignment = alignment
+        self.type_bits = type_bits
+
+
+class Binding:
+    def __init__(self, resource: Resource, memory: Memory, offset: int, size: int) -> None:
+        self.resource = resource
+        self.memory = memory
+        self.offset = offset
+        self.size = size
+
+    def overlaps(self, start: int, end: int) -> bool:
+        return self.offset < end and start < self.offset + self.size
+
+
+class Resource(Object):
+    """A buffer or an image. Plane 0 is the whole of it; a disjoint image has others instead."""
+
+    usage = 0
+    dedicated_nv = False
+
+    def __init__(self, id: int, origin: Origin) -> None:
+        super().__init__(id, origin)
+        self.requirements: dict[int, Requirements] = {}
+        self.bindings: dict[int, Binding] = {}
+
+    @property
+    def is_readback(self) -> bool:
+        return self.usage == TRANSFER_DESTINATION and self.type == "VkBuffer"
+
+
+class Mapping:
+    synced = False  # flushed or invalidated at least once
+
+    def __init__(self, origin: Origin, start: int, end: int, submits: int) -> None:
+        self.origin = origin
+        self.start = start
+        self.end = end
+        self.submits_before = submits
+
+
+class Memory(Object):
+    """A VkDeviceMemory."""
+
+    owner: Device
+    size: int
+    memory_type: MemoryType | None = None  # None if the index was out of range
+    heap: Heap | None = None
+    imported = False
+    dedicated_to: Resource | None = None
+    mapping: Mapping | None = None
+    committed = 0
+    readback_buffers = 0
+    unflushed: list[tuple[int, int, Origin]] | None = None  # written ranges, and the submit
+
+    def __init__(self, id: int, origin: Origin) -> None:
+        super().__init__(id, origin)
+        self.bindings: dict[Binding, None] = {}
+
+    @property
+    def flags(self) -> int:
+        return self.memory_type.flags if self.memory_type else 0

@@ -1,0 +1,216 @@
+"""Follows a running app: drains its journal, commits, and answers the layer's questions."""
+
+from __future__ import annotations
+
+import os
+import select
+import sqlite3
+import time
+
+from vk_trace import settings
+from vk_trace.errors import VkTraceError, unknown
+from vk_trace.journal import C, ffi, view
+from vk_trace.model.layout import Layout
+from vk_trace.recorder.checkpoint import Memo
+from vk_trace.recorder.pipeline import BATCH_SIZE, Pipeline
+from vk_trace.rules import built_in_rules
+from vk_trace.rules.user import matching
+from vk_trace.rules.wording import violation_lines
+from vk_trace.store.writer import Writer
+from vk_trace.text import say, storable
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from vk_trace.journal.file import Journal
+    from vk_trace.profiles import Profile
+    from vk_trace.rules.judge import Violation
+    from vk_trace.rules.user import UserRules
+
+IDLE_MS = 50
+COMMIT_SECONDS = 0.5
+DEATH_WAIT_SECONDS = 5
+
+# A checkpoint costs in proportion to what is alive, so a large one is repeated less often.
+CHECKPOINT_BYTES = C.JOURNAL_CAPACITY // 8
+LATEST_CHECKPOINT_BYTES = C.JOURNAL_CAPACITY // 2
+
+
+class LiveRecorder:
+    def __init__(
+        self,
+        channel: int,
+        path: str,
+        journal: Journal,
+        run: dict[str, str],
+        profile: Profile | None,
+        user_rules: UserRules | None,
+    ) -> None:
+        self._channel = channel
+        self._path = path
+        self._journal = journal
+        self._header = journal.header
+        self._run = {name: storable(value) for name, value in run.items()}
+        self._profile = profile
+        self._user_rules = user_rules
+        self._refusal = ""  # why some device runs without the profile
+        self._committed = 0
+        self._next_commit = 0.0
+        self._next_checkpoint = CHECKPOINT_BYTES
+
+    def record(self) -> None:
+        self._writer = writer = Writer(self._path)
+        try:
+            self._identity = _identity(self._path)
+            writer.create_schema(self._run)
+            writer.begin()
+            memo = Memo()
+            memo.run = self._run
+            rules = self._user_rules.rules if self._user_rules else []
+            self._pipeline = Pipeline(self._journal, writer, memo, 0, rules, self._announce)
+            self._check_suppressions([rule.id for rule in (*built_in_rules(), *rules)])
+            self._follow()
+        except (sqlite3.Error, OSError) as error:
+            problem = error.strerror if isinstance(error, OSError) else error
+            self._give_up(f"cannot write {storable(self._path)}: {problem}")
+        except Exception as error:
+            self._give_up(f"the recorder failed: {error!r}")
+
+    def _follow(self) -> None:
+        questions = select.poll()
+        questions.register(self._channel, select.POLLIN)
+        while True:
+            busy = self._header.written - self._pipeline.position >= BATCH_SIZE
+            if not questions.poll(0 if busy else IDLE_MS):
+                self._advance(self._header.written)
+                continue
+            try:
+                question = os.read(self._channel, ffi.sizeof("struct question"))
+            except ConnectionError:
+                question = b""
+            if not question:
+                self._finish(*self._why_the_app_left())
+                return
+            if not self._answer(view("struct question *", question)):
+                return
+
+    def _advance(self, end: int) -> None:
+        pipeline = self._pipeline
+        if pipeline.position < end and not pipeline.advance(end):
+            raise OSError(0, "its journal was cut short")
+        self._header.heartbeat += 1
+        if pipeline.position >= self._next_checkpoint:
+            size = pipeline.commit_with_checkpoint()
+            self._header.released = pipeline.position
+            gap = min(max(CHECKPOINT_BYTES, 16 * size), LATEST_CHECKPOINT_BYTES)
+            self._next_checkpoint = pipeline.position + gap
+        elif pipeline.position > self._committed and time.monotonic() >= self._next_commit:
+            self._commit()
+
+    def _catch_up(self) -> None:
+        end = self._header.written
+        while self._pipeline.position < end:
+            self._advance(end)
+
+    def _commit(self) -> None:
+        self._check_still_there()
+        self._note_failed_handlers()
+        self._pipeline.commit()
+        self._committed = self._pipeline.position
+        self._next_commit = time.monotonic() + COMMIT_SECONDS
+
+    def _check_still_there(self) -> None:
+        """Writes to a deleted file succeed, and would be lost without a word."""
+        if _identity(self._path) != self._identity:
+            raise OSError(0, "it was deleted or moved")
+
+    def _note_failed_handlers(self) -> None:
+        if self._user_rules and self._user_rules.failures:
+            self._writer.update_trace(
+                failed_handlers=storable("\n".join(self._user_rules.failures))
+            )
+
+    # ---- Questions ----
+
+    def _answer(self, question: Any) -> bool:
+        """Returns whether the app goes on."""
+        if question.kind == C.QUESTION_BACKING:
+            self._reply(self._backing(Layout.from_struct(question.layout)))
+        elif question.kind == C.QUESTION_VERDICT:
+            self._catch_up()
+            guilty = question.thread in self._pipeline.judge.guilty_threads
+            if guilty:
+                self._pipeline.judge.guilty_threads.remove(question.thread)
+                self._commit()
+            self._reply(bytes([guilty]))
+        else:
+            self._finish("complete", "")
+            self._reply(b"\1")
+        return bool(question.kind != C.QUESTION_FINISH)
+
+    def _reply(self, answer: bytes) -> None:
+        try:  # noqa: SIM105 - contextlib is slow to import
+            os.write(self._channel, answer)
+        except ConnectionError:
+            pass  # the app died while it waited
+
+    def _backing(self, real: Layout) -> bytes:
+        assert self._profile
+        try:
+            return self._profile.backing(real)
+        except VkTraceError as error:
+            if not self._refusal:
+                say(f"{error}; the device is shown as it is")
+            self._refusal = str(error)
+            return bytes(ffi.sizeof("struct backing"))
+
+    def _announce(self, violation: Violation, location: str) -> None:
+        is_serious = violation.blame != "driver" and violation.severity != "performance"
+        if is_serious and not violation.suppressed and self._run["on_violation"] != "quiet":
+            say(*violation_lines(violation, location, f"in frame {violation.frame}"))
+
+    def _check_suppressions(self, ids: list[str]) -> None:
+        for pattern in settings.items(self._run["suppress"]):
+            if not matching([pattern], ids):
+                say(f"suppress: {unknown('rule', pattern, ids)}")
+
+    # ---- The end ----
+
+    def _why_the_app_left(self) -> tuple[str, str]:
+        """Its end of the socket closed without a goodbye."""
+        deadline = time.monotonic() + DEATH_WAIT_SECONDS
+        while self._journal.app_is_alive() and not self._journal.lost:
+            if time.monotonic() > deadline:
+                return "incomplete", "the app closed the layer's file descriptors"
+            time.sleep(0.005)
+        return "recovered", ""
+
+    def _finish(self, status: str, reason: str) -> None:
+        self._catch_up()
+        self._check_still_there()
+        self._note_failed_handlers()
+        unsimulated = self._writer.db.execute(
+            "SELECT 1 FROM devices WHERE NOT simulated"
+        ).fetchone()
+        reason = self._journal.lost or reason or (self._refusal if unsimulated else "")
+        self._pipeline.finish("incomplete" if reason else status, reason)
+        self._journal.delete()
+
+    def _give_up(self, reason: str) -> None:
+        if not self._journal.lost:
+            self._journal.mark_lost(reason)
+            say(f"{reason}; the trace is incomplete and the app runs on")
+        try:
+            self._writer.abandon(reason)
+            self._journal.delete()
+        except (sqlite3.Error, OSError):
+            pass  # the journal stays, with the reason, for whoever opens the trace
+
+
+def _identity(path: str) -> tuple[int, int] | None:
+    try:
+        status = os.stat(path)
+    except FileNotFoundError:
+        return None
+    return status.st_dev, status.st_ino

@@ -1,0 +1,80 @@
+"""Where the layer enters Python: see layer/python.c."""
+
+from __future__ import annotations
+
+import gc
+import os
+import sys
+
+try:
+    import _cffi_backend  # noqa: F401
+except ImportError:  # it is not beside this package, so `site` is needed after all
+    import site
+
+    site.main()
+
+from vk_trace import settings
+from vk_trace.errors import VkTraceError
+from vk_trace.journal import C
+from vk_trace.recorder import start
+from vk_trace.text import printable, say
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from vk_trace.profiles import Profile
+
+WORKER_STDERR = 4
+LONGEST_GREETING = 1 << 20
+
+
+def main(channel: int, mode: str) -> None:
+    gc.set_threshold(100_000, 20, 100)  # millions of short-lived tuples, and hardly any cycles
+    if mode == "worker":
+        os.dup2(WORKER_STDERR, 2)
+        os.closerange(WORKER_STDERR, (1 << 31) - 1)  # the app's, which we must not keep open
+    sys.stdout = sys.stderr  # a user's handler may print, and stdout is the app's
+    try:
+        _serve(channel, mode)
+    except BaseException as error:
+        say(f"the recorder failed ({error!r}); the trace is incomplete and the app runs on")
+    finally:
+        os.close(channel)
+
+
+def _serve(channel: int, mode: str) -> None:
+    try:
+        pid, values = start.read_greeting(os.read(channel, LONGEST_GREETING))
+        if values["recorder"] == "worker" and mode != "worker":
+            os.write(channel, bytes([C.START_USE_WORKER]))
+            return
+        profile = _check_files(values)
+        path, journal, run = start.begin_trace(pid, values, mode)
+    except VkTraceError as error:
+        os.write(channel, bytes([C.START_REFUSED]) + printable(error).encode())
+        return
+    if values["recorder"] == "embedded" and mode != "embedded":
+        say("Python cannot be embedded in this app, so the recorder runs as a worker")
+
+    # Users' rules are found from the app's folder, which may change once it goes on.
+    user_rules = None
+    if values["handlers"]:
+        from vk_trace.rules.user import UserRules
+
+        user_rules = UserRules(settings.items(values["handlers"]))
+    os.write(channel, bytes([C.START_JOURNAL]) + os.fsencode(journal.path))
+
+    from vk_trace.recorder.live import LiveRecorder
+
+    LiveRecorder(channel, path, journal, run, profile, user_rules).record()
+
+
+def _check_files(values: dict[str, str]) -> Profile | None:
+    if values["handlers"]:
+        from vk_trace.rules.user import check_handlers_exist
+
+        check_handlers_exist(settings.items(values["handlers"]))
+    if not values["profile"]:
+        return None
+    from vk_trace.profiles import load_profile
+
+    return load_profile(values["profile"])

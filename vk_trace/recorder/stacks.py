@@ -1,0 +1,80 @@
+"""Handlers that turn the journal's stacks into rows."""
+
+from __future__ import annotations
+
+import os
+from struct import iter_unpack
+
+from vk_trace.model.rows import signed
+from vk_trace.symbols import sites
+from vk_trace.text import storable
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    import sqlite3
+
+    from vk_trace.symbols.dwarf import Binary
+
+    Modules = dict[int, tuple[str, bytes]]  # path and build id
+
+
+class StackHandlers:
+    def __init__(self, modules: Modules, db: sqlite3.Connection) -> None:
+        self._modules = modules
+        self._db = db
+        self._binaries: dict[tuple[str, bytes], Binary | None] = {}
+        self._frames: dict[tuple[str, bytes, int], list[tuple[int, sites.Frame]]] = {}
+
+    def on_module(self, module: int, build_id_size: int, build_id: bytes, tail: bytes) -> None:
+        self._modules[module] = os.fsdecode(tail), build_id[:build_id_size]
+
+    def on_stack(self, stack: int, tail: bytes) -> None:
+        # In recovery, keep what was looked up while the app ran: it may have been rebuilt since.
+        if self._db.execute("SELECT 1 FROM sites WHERE stack_id = ?", (stack,)).fetchone():
+            return
+        frames: list[tuple[int, sites.Frame]] = []
+        for module, address in iter_unpack("<IQ", tail):
+            path, build_id = self._modules.get(module, ("", b""))
+            if frames or not sites.is_glue(path):
+                frames += self._frames_at(path, build_id, address)
+        self._db.executemany(
+            "INSERT OR REPLACE INTO _stack_frames VALUES (?, ?, ?)",
+            [(stack, depth, symbol) for depth, (symbol, _) in enumerate(frames)],
+        )
+        own = sites.own_frames([frame for _, frame in frames])
+        shown = sites.frame_to_show(own)
+        place = (str(shown), shown.file, shown.line) if shown else (None, None, None)
+        self._db.execute(
+            "INSERT INTO sites VALUES (?, ?, ?, ?, ?)", (stack, sites.site_of(own), *place)
+        )
+
+    def describe(self, stack: int) -> tuple[str, str]:
+        """A stack's site and location."""
+        query = "SELECT site, location FROM sites WHERE stack_id = ?"
+        site, location = self._db.execute(query, (stack,)).fetchone() or (None, None)
+        return site or "", location or ""
+
+    def _frames_at(self, path: str, build_id: bytes, address: int) -> list[tuple[int, sites.Frame]]:
+        key = path, build_id, address
+        if key not in self._frames:
+            binary = self._binary(path, build_id)
+            # A return address is just past its call, which may be on another line.
+            sources = binary.sources(max(address - 1, 0)) if binary else [(None, None, None)]
+            self._frames[key] = []
+            for depth, source in enumerate(sources, 1):
+                frame = sites.Frame(*source, storable(path), address)
+                symbol = self._db.execute(
+                    "INSERT INTO _symbols VALUES (NULL, ?, ?, ?, ?, ?, ?)",
+                    (*source, frame.module or None, signed(address), depth < len(sources)),
+                ).lastrowid
+                self._frames[key].append((symbol or 0, frame))
+        return self._frames[key]
+
+    def _binary(self, path: str, build_id: bytes) -> Binary | None:
+        if (path, build_id) not in self._binaries:
+            from vk_trace.symbols.dwarf import Binary
+
+            # libc's debug file takes longer to read than most traced tests take to run.
+            found = Binary.open(path, build_id, find_debug_file=not sites.is_runtime(path))
+            self._binaries[path, build_id] = found
+        return self._binaries[path, build_id]

@@ -1,0 +1,1 @@
+"""Reports on traces, read through the public relations only."""

@@ -1,0 +1,90 @@
+"""Runs the rules on events, and keeps one violation for each rule and site."""
+
+from __future__ import annotations
+
+from vk_trace.rules.api import Finding
+from vk_trace.text import storable
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Collection, Sequence
+
+    from vk_trace.model.events import Event
+    from vk_trace.rules.api import Rule
+
+
+class Violation:
+    count = 0
+    stored_count = 0
+
+    def __init__(
+        self, rule: Rule, finding: Finding, event: Event, place: str, suppressed: bool
+    ) -> None:
+        self.rule = rule.id
+        self.blame = rule.blame
+        self.severity = finding.severity or rule.severity
+        self.vuid = finding.vuid or (rule.vuids[0] if len(rule.vuids) == 1 else "")
+        self.message = storable(finding.message)
+        self.advice = finding.advice or rule.advice
+        self.key = f"{rule.id} {event.command} {finding.group} {place}"
+        self.suppressed = suppressed
+        self.stops = self.severity == "error" and self.blame != "driver" and not suppressed
+        origin = event.origin
+        self.seq, self.time, self.frame = origin.clock.seq + 1, origin.clock.time, event.frame
+        self.thread, self.command, self.stack = origin.thread, event.command, event.stack
+
+
+class Violations:
+    """The judge's memory, apart so that a checkpoint can copy it."""
+
+    def __init__(self) -> None:
+        self.by_key: dict[str, Violation] = {}
+        self.by_stack: dict[tuple[str, int, int, str], Violation] = {}
+
+
+class Judge:
+    def __init__(
+        self,
+        violations: Violations,
+        rules: Sequence[Rule],
+        suppressed: Collection[str],
+        place_of: Callable[[int], str],
+        announce: Callable[[Violation], None],
+    ) -> None:
+        self._violations = violations
+        self._suppressed = suppressed
+        self._place_of = place_of
+        self._announce = announce
+        self._rules: dict[type[Event], list[Rule]] = {}
+        for rule in rules:
+            for event in rule.events:
+                self._rules.setdefault(event, []).append(rule)
+        self.guilty_threads: set[int] = set()  # those that on_violation=abort or break must stop
+
+    def judge(self, event: Event) -> Sequence[Violation]:
+        broken: tuple[Violation, ...] = ()
+        for rule in self._rules.get(type(event), ()):
+            if found := rule.check(event):
+                broken += (self._count(rule, found, event),)
+        return broken
+
+    def _count(self, rule: Rule, found: str | Finding, event: Event) -> Violation:
+        group = found.group if isinstance(found, Finding) else ""
+        # Where the app was says nothing about a driver's fault.
+        stack = 0 if rule.blame == "driver" else event.stack
+        key = rule.id, event.origin.command.number, stack, group
+        violation = self._violations.by_stack.get(key)
+        if violation is None:
+            finding = found if isinstance(found, Finding) else Finding(str(found))
+            new = Violation(
+                rule, finding, event, self._place_of(stack), rule.id in self._suppressed
+            )
+            # Two stacks are one site where the compiler made two calls of one line.
+            violation = self._violations.by_key.setdefault(new.key, new)
+            self._violations.by_stack[key] = violation
+            if violation is new:
+                self._announce(new)
+        violation.count += 1
+        if violation.stops:
+            self.guilty_threads.add(event.origin.thread)
+        return violation

@@ -1,0 +1,76 @@
+-- The run and its frames. Names that start with _ are private and may change in any release.
+
+CREATE TABLE trace ( -- The run. One row.
+    command TEXT,            -- The process's command line.
+    pid INTEGER,             -- Its process id.
+    started TEXT,            -- When tracing began, in UTC.
+    duration_ns INTEGER,     -- The time of the last event.
+    events INTEGER,          -- The last seq.
+    version TEXT,            -- The version of vk-trace.
+    recorder TEXT,           -- embedded or worker.
+    status TEXT,             -- running; complete; recovered (the app was killed or crashed, and every call that had returned is here); or incomplete (events are missing).
+    reason TEXT,             -- Why it is incomplete.
+    failed_handlers TEXT,    -- The user's handlers that raised and were switched off, one a line.
+    ended_in TEXT,           -- With `fail`: the command that the failed thread was in when the process died.
+    output TEXT,             -- The setting.
+    host TEXT,               -- The setting.
+    stacks INTEGER,          -- The setting.
+    on_violation TEXT,       -- The setting.
+    suppress TEXT,           -- The setting.
+    handlers TEXT,           -- The setting.
+    profile TEXT,            -- The setting.
+    fail TEXT,               -- The setting.
+    guard TEXT               -- The setting.
+);
+
+CREATE TABLE metrics ( -- A figure. Host figures are absent with host=off, and growth while running.
+    name TEXT PRIMARY KEY,   -- Such as device.peak_bytes.
+    value NUMERIC,           -- Bytes, a count, or either per frame.
+    seq INTEGER              -- For a peak: the event that first reached it.
+) WITHOUT ROWID;
+
+CREATE TABLE timeline ( -- A running total that changed since its last sample. Long runs are sampled less often.
+    series TEXT,             -- Bytes in device, heap.N, device.mapped, host or host.SCOPE; the number in device.count or objects.
+    seq INTEGER,             -- The last event before the sample.
+    time_ns INTEGER,         -- When.
+    value INTEGER,           -- The total then.
+    peak INTEGER,            -- The highest that it was since the last sample.
+    PRIMARY KEY (series, seq)
+) WITHOUT ROWID;
+
+-- The model as of one place in the journal, to recover from. Empty once the trace is closed.
+CREATE TABLE _checkpoint (position INTEGER, state BLOB);
+
+CREATE TABLE _commands (id INTEGER PRIMARY KEY, name TEXT, creates TEXT);
+CREATE TABLE _results (code INTEGER PRIMARY KEY, name TEXT);
+CREATE TABLE _flag_names (kind TEXT, bit INTEGER, name TEXT, PRIMARY KEY (kind, bit)) WITHOUT ROWID;
+
+-- Busy tables name a thread, command and stack with one small number.
+CREATE TABLE _origins (id INTEGER PRIMARY KEY, thread INTEGER, command_id INTEGER, stack_id INTEGER);
+
+CREATE TABLE _queue_calls (seq INTEGER PRIMARY KEY, time_ns INTEGER, origin INTEGER);
+
+-- Keyed by the seq that ends the frame, so an event's frame is the first row at or after its seq.
+-- A last row, with the largest seq and no time, stands for the frame that is still open.
+CREATE TABLE _frames (
+    seq INTEGER PRIMARY KEY, frame INTEGER, time_ns INTEGER, by_present INTEGER,
+    device_bytes INTEGER, host_bytes INTEGER, objects INTEGER,
+    rss INTEGER, heap_budget INTEGER, heap_usage INTEGER
+);
+
+CREATE VIEW frames ( -- A frame: a present, or a queue submit if the app never presents.
+    frame,                   -- From 0. What follows the last frame has the next number, and no row.
+    seq,                     -- The present or submit that ends it.
+    time_ns,                 -- When it ended.
+    kind,                    -- present or submit.
+    device_bytes,            -- Device memory alive then.
+    host_bytes,              -- Host blocks alive then.
+    objects,                 -- Objects alive then.
+    rss,                     -- The process's resident bytes, where sampled. An embedded recorder is part of it.
+    heap_budget,             -- The budgets of the device's heaps together, where sampled.
+    heap_usage               -- The driver's figure for their use, where sampled.
+) AS
+SELECT frame, seq, time_ns, CASE WHEN by_present THEN 'present' ELSE 'submit' END,
+       device_bytes, host_bytes, objects, nullif(rss, 0), nullif(heap_budget, 0),
+       CASE WHEN heap_budget THEN heap_usage END
+FROM _frames WHERE time_ns IS NOT NULL;
