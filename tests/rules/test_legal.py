@@ -1,0 +1,91 @@
+"""What the specification allows is never reported; what real drivers break is, but quietly."""
+
+import pytest
+
+from tests.rules.host_cases import DEFERRED, JOIN, WAIT, in_create, in_wait
+
+LEGAL = {
+    "freeing NULL": (WAIT, in_wait("give_back(NULL);"), ""),
+    "other user data at destroy": (
+        "struct tally tally; VkAllocationCallbacks other = GOOD_ALLOCATOR(&tally);"
+        "vkDestroySampler(device, sampler_with(&good), &other);",
+        "",
+        "",
+    ),
+    "concurrent callbacks": (
+        "pthread_t threads[8]; REPEAT(8) pthread_create(&threads[i], NULL, churn, NULL);"
+        "REPEAT(8) pthread_join(threads[i], NULL);",
+        in_create("give_back(HOST(pfnReallocation, take(8, COMMAND), 99, 8, SCOPE(COMMAND)));"),
+        "void *churn(void *unused) {"
+        " REPEAT(500) vkDestroySampler(device, sampler_with(&good), &good); return NULL; }",
+    ),
+    "callbacks in a join": (
+        DEFERRED,
+        "IN(vkDeferredOperationJoinKHR) give_back(take(8, COMMAND)), give_back(take(8, CACHE));",
+        JOIN,
+    ),
+    "success after a failed host allocation": (
+        "DESTROY(Sampler, new_sampler());",
+        in_create("EXPECT(!take((size_t)1 << 62, OBJECT));"),
+        "",
+    ),
+    "freeing mapped, bound or no memory": (
+        """VkBuffer buffer = new_buffer(256);
+        VkDeviceMemory memory = allocate(256, CACHED);
+        vkBindBufferMemory(device, buffer, memory, 0), map(memory, 0, 256);
+        release(memory), release(VK_NULL_HANDLE), DESTROY(Buffer, buffer), DESTROY(Buffer, 0);""",
+        "",
+        "",
+    ),
+    "overlapping binds": (
+        """VkBuffer a = new_buffer(512), b = new_buffer(512);
+        VkDeviceMemory memory = allocate(1024, LOCAL);
+        vkBindBufferMemory(device, a, memory, 0), vkBindBufferMemory(device, b, memory, 256);
+        DESTROY(Buffer, a), DESTROY(Buffer, b), release(memory);""",
+        "",
+        "",
+    ),
+    "an unaligned map of coherent memory": (
+        "VkDeviceMemory memory = allocate(999, COHERENT); map(memory, 3, 5); release(memory);",
+        "",
+        "",
+    ),
+    "ending without destroying anything": ("allocate(1, 0); new_sampler(); exit(0);", "", ""),
+    "binding the planes of a disjoint image": (
+        """VkImage image = image_with(.flags = VK_IMAGE_CREATE_DISJOINT_BIT);
+        VkDeviceMemory memory = allocate(2048, LOCAL);
+        REPEAT(2) {
+            VkImageAspectFlagBits plane = VK_IMAGE_ASPECT_PLANE_0_BIT << i;
+            vkBindImageMemory2(device, 1, &(VkBindImageMemoryInfo){TYPE(BIND_IMAGE_MEMORY_INFO),
+                &(VkBindImagePlaneMemoryInfo){TYPE(BIND_IMAGE_PLANE_MEMORY_INFO), NULL, plane},
+                image, memory, 1024 * i});
+        }
+        DESTROY(Image, image), release(memory);""",
+        "",
+        "",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", LEGAL)
+def test_never_reported(lab, name):
+    body, script, top = LEGAL[name]
+    outcome = lab.trace(body, script=script, top=top)
+    assert outcome.trace.status == "complete"
+    assert outcome.trace.violations == []
+    assert outcome.said == []
+
+
+def test_a_deferred_pipeline_owns_what_its_join_allocated(lab):
+    outcome = lab.trace(DEFERRED, script="", top=JOIN)
+    assert outcome.rows(
+        "SELECT objects.command, block.command FROM host_allocations AS block "
+        "JOIN objects ON objects.id = object_id WHERE type = 'VkPipeline'"
+    ) == [("vkCreateRayTracingPipelinesKHR", "vkDeferredOperationJoinKHR")]
+
+
+def test_driver_findings_take_one_line_and_stop_nothing(lab):
+    outcome = lab.cli("run --on-violation abort -o out.db -- vkcube --c 5")
+    assert outcome.returncode == 0
+    (line,) = (line for line in outcome.stderr.splitlines() if "cb-wrong-thread" in line)
+    assert "llvmpipe Mesa " in line

@@ -1,0 +1,1 @@
+"""What the tests build and run apps with."""
