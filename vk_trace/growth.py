@@ -10,7 +10,8 @@ MIN_FRAMES = 8
 MAX_POINTS = 4096
 WARM_UP = 1 / 4
 TEARDOWN = 1 / 10
-STRETCHES = 3
+STRETCHES = 3  # after warm-up; each must rise
+STILL_RISING = 1 / 4  # the least share of the rate that the last frames must keep up
 
 
 def sampled_frames(frame_count: int) -> range:
@@ -32,24 +33,27 @@ def steady_rise(frames: Sequence[int], values: Sequence[float]) -> float:
     for index in range(end - 2, -1, -1):
         floor[index] = min(floor[index], floor[index + 1])
     rises = [index for index in range(start, end) if floor[index] > floor[index - 1]]
-    if len(rises) < STRETCHES or _has_levelled_off(rises, end, count):
-        return 0
 
-    firsts = {(index - start) * STRETCHES // (end - start): index for index in reversed(rises)}
-    if len(firsts) < STRETCHES:
-        return 0
     noise = _median([values[index] - floor[index] for index in range(start, end)])
-    anchors = sorted({*firsts.values(), rises[-1]})
-    steps = list(zip(anchors, anchors[1:], strict=False))  # noqa: RUF007 - itertools is not loaded
-    if any(floor[last] - floor[first] <= noise for first, last in steps[: STRETCHES - 1]):
+    edges = [start - 1 + (end - start) * part // STRETCHES for part in range(STRETCHES + 1)]
+    if any(floor[last] - floor[first] <= noise for first, last in _pairs(edges)):
         return 0
-    # The median leaves out a level that is loaded part-way through.
-    return _median([(floor[b] - floor[a]) / (frames[b] - frames[a]) for a, b in steps])
+
+    def slope(first: int, last: int) -> float:
+        return (floor[last] - floor[first]) / (frames[last] - frames[first])
+
+    # From rise to rise, so that a leak every Nth frame is measured exactly. The median leaves out
+    # a level that is loaded part-way through.
+    firsts = [next(index for index in rises if index > edge) for edge in edges[:-1]]
+    rate = _median([slope(*pair) for pair in _pairs(sorted({*firsts, rises[-1]}))])
+
+    usual_wait = _median([last - first for first, last in _pairs(rises)])
+    recently = max(0, end - 1 - int(max(2 * usual_wait, count * TEARDOWN)))
+    return rate if slope(recently, end - 1) >= rate * STILL_RISING else 0
 
 
-def _has_levelled_off(rises: list[int], end: int, count: int) -> bool:
-    longest_wait = max(rises[i] - rises[i - 1] for i in range(1, len(rises)))
-    return end - 1 - rises[-1] > max(2 * longest_wait, count * TEARDOWN / 2)
+def _pairs(numbers: list[int]) -> list[tuple[int, int]]:
+    return [(numbers[index - 1], numbers[index]) for index in range(1, len(numbers))]
 
 
 def _median(numbers: list[float]) -> float:

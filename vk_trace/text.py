@@ -66,6 +66,14 @@ def size_text(size: float) -> str:
     return f"{size:.2f}".rstrip("0").rstrip(".") + f" {unit}"
 
 
+def duration_text(nanoseconds: float) -> str:
+    for unit in ("ns", "µs", "ms"):
+        if nanoseconds < 999.5:
+            return f"{nanoseconds:.3g} {unit}"
+        nanoseconds /= 1000
+    return f"{nanoseconds:,.1f} s"
+
+
 def counted(count: float, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

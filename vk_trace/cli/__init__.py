@@ -17,7 +17,18 @@ from vk_trace.text import printable
 
 UNUSABLE = 2
 
-COMMANDS = ("run", "query", "rules", "install", "uninstall", "env", "doctor")
+COMMANDS = (
+    "run",
+    "report",
+    "query",
+    "diff",
+    "export",
+    "rules",
+    "install",
+    "uninstall",
+    "env",
+    "doctor",
+)
 
 
 class LazyGroup(click.Group):

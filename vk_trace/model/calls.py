@@ -22,6 +22,7 @@ class Command:
     def __init__(self, number: int) -> None:
         self.number = number
         self.name, self.canonical, self.creates, self.destroys, self.subject_type = COMMANDS[number]
+        self.names = self.name.endswith("ObjectNameEXT")
         self.joins = self.subject_type == "VkDeferredOperationKHR"
 
     def may_allocate(self, scope: int, names_subject: bool) -> bool:
@@ -50,6 +51,7 @@ class Call:
         self.nascent: Object | None = None  # what a create is making, before it has a handle
         self.created: Object | None = None  # the first object of the last create
         self.destroying: Object | None = None
+        self.named: Object | None = None
         self.given: Allocator | None = None  # the app's pAllocator
         self.pending: list[Event] = []  # requests that wait for the command's result
         self.command_blocks: list[tuple[int, Block]] = []

@@ -115,6 +115,8 @@ class HostHandlers:
     def _owner_of(self, plan: Plan, call: Call) -> Object:
         if plan.origin.command.joins and plan.owner is plan.subject and call.nascent:
             return call.nascent
+        if plan.origin.command.names and call.named:  # the driver's copy of a debug name
+            return call.named
         return plan.owner or self._state.nascent(plan.origin)
 
     def _add(self, address: int, block: Block) -> None:

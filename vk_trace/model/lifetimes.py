@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from vk_trace.built.registry import DEBUG_REPORT_TYPES, OBJECT_TYPES
 from vk_trace.journal import C
-from vk_trace.model.calls import POOL_TYPES
 from vk_trace.model.events import Create, Destroy, Leak
 from vk_trace.model.objects import (
     GOES_WITH_PARENT,
@@ -116,7 +115,7 @@ class LifetimeHandlers:
         at = self._state.at(time, origin)
         types = DEBUG_REPORT_TYPES if "Marker" in at.command.name else OBJECT_TYPES
         key = types.get(object_type, ""), handle
-        named = at.owner.objects.get(key) or at.owner.instance.objects.get(key)
+        named = at.call.named = at.owner.objects.get(key) or at.owner.instance.objects.get(key)
         if named:
             named.name = from_app(tail)
             self._state.changed[named.id] = named
@@ -210,8 +209,7 @@ def _adopt(holder: Object, child: Object) -> None:
     if holder.children is None:
         holder.children = {}
     holder.children[child.id] = child
-    if holder.type in POOL_TYPES:
-        child.head, child.allocator = holder, holder.allocator
+    child.head, child.allocator = holder, holder.allocator
 
 
 def _unregister(doomed: Object) -> None:

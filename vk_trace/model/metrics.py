@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from vk_trace.model.rows import fit
+from vk_trace.text import size_text
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -43,6 +44,15 @@ _PEAKS = {
 
 def is_host_metric(name: str) -> bool:
     return name.startswith(("host.", "growth.host"))
+
+
+def is_bytes(name: str) -> bool:
+    return "bytes" in name
+
+
+def amount_text(name: str, value: float) -> str:
+    """A metric's value for people."""
+    return size_text(value) if is_bytes(name) else f"{round(value, 4):,.12g}"
 
 
 def measure(state: State) -> list[tuple[str, float, int | None]]:

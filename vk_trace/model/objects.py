@@ -35,7 +35,7 @@ class Object:
         self.time = 0
         self.end = (0, 0, 0)  # seq, time and origin of its destruction
         # Host blocks cannot be told apart between the objects of one call, or of one pool. They
-        # are judged as the family's: that of the call's first object, or of the pool.
+        # are judged as the family's: that of the call's first object, or of the pool or swapchain.
         self.head: Object | None = None
         self.members = 0  # of a family's head: how many are alive
 

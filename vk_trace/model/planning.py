@@ -60,6 +60,7 @@ def plan_request(state: State, report: Report, time: int, key: bytes, watched: b
         or state.app_has_allocators
         or plan.scope == COMMAND_SCOPE
         or plan.origin.command.joins
+        or plan.origin.command.names
         or plan.findings
     )
     return plan

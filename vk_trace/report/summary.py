@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shlex
 from collections import Counter
+from typing import Any
 
 from vk_trace.model.calls import SCOPES
 from vk_trace.model.metrics import GROWTH_COLUMNS
@@ -42,24 +43,36 @@ def driver_title(trace: Trace) -> str:
     return ", ".join(driver["title"] for driver in drivers) or "the driver"
 
 
+def heap_peaks(trace: Trace) -> list[dict[str, Any]]:
+    return trace.query(
+        "SELECT heap, size, flags, coalesce(value, 0) AS peak FROM heaps "
+        "LEFT JOIN metrics ON name = 'heap.' || heap || '.peak_bytes' GROUP BY heap"
+    )
+
+
+def heap_line(heap: dict[str, Any]) -> str:
+    flags = f" ({heap['flags']})" if heap["flags"] else ""
+    return f"heap {heap['heap']}: {size_text(heap['peak'])} of {size_text(heap['size'])}{flags}"
+
+
+def scope_peaks(trace: Trace) -> dict[str, int]:
+    rows = trace.query("SELECT series, max(peak) AS peak FROM timeline GROUP BY series")
+    peaks = {row["series"]: row["peak"] for row in rows}
+    return {scope: peaks[f"host.{scope}"] for scope in SCOPES if f"host.{scope}" in peaks}
+
+
 def _device(trace: Trace, metrics: dict[str, float]) -> list[str]:
     if not metrics.get("device.allocations"):
         return ["no allocations"]
     total = counted(metrics["device.allocations"], "allocation")
     lines = [f"peak {size_text(metrics['device.peak_bytes'])}, {total} in all"]
-    for heap in trace.query("SELECT heap, size, flags FROM heaps GROUP BY heap"):
-        peak = metrics.get(f"heap.{heap['heap']}.peak_bytes", 0)
-        flags = f" ({heap['flags']})" if heap["flags"] else ""
-        lines.append(f"heap {heap['heap']}: {size_text(peak)} of {size_text(heap['size'])}{flags}")
-    return lines
+    return lines + [heap_line(heap) for heap in heap_peaks(trace)]
 
 
 def _host(trace: Trace, metrics: dict[str, float]) -> list[str]:
     if "host.peak_bytes" not in metrics:
         return ["not recorded"]
-    rows = trace.query("SELECT series, max(peak) AS peak FROM timeline GROUP BY series")
-    peaks = {row["series"]: row["peak"] for row in rows}
-    scopes = [f"{s} {size_text(peaks[f'host.{s}'])}" for s in SCOPES if f"host.{s}" in peaks]
+    scopes = [f"{scope} {size_text(peak)}" for scope, peak in scope_peaks(trace).items()]
     total = counted(metrics["host.allocations"], "block")
     lines = [f"peak {size_text(metrics['host.peak_bytes'])}, {total} in all"]
     return [*lines, "by scope: " + ", ".join(scopes)] if scopes else lines

@@ -68,3 +68,19 @@ SELECT note.seq, time_ns, (SELECT frame FROM _frames WHERE seq >= note.seq ORDER
 FROM _notifications AS note
 LEFT JOIN _origins ON _origins.id = origin
 LEFT JOIN _commands ON _commands.id = command_id;
+
+CREATE VIEW host_totals ( -- The host blocks of one scope from one command. Much faster than grouping host_allocations.
+    scope,                   -- As in host_allocations.
+    command,                 -- As in host_allocations.
+    blocks,                  -- How many, failed ones aside.
+    bytes                    -- Their sizes together, freed or not.
+) AS
+WITH by_site AS (
+    SELECT site, count(*) AS blocks, sum(size) AS bytes FROM _host_blocks WHERE address GROUP BY site
+)
+SELECT scope, nullif(name, ''), sum(blocks), sum(bytes)
+FROM by_site
+JOIN _host_sites ON _host_sites.id = site
+JOIN _origins ON _origins.id = origin
+JOIN _commands ON _commands.id = command_id
+GROUP BY scope, name;

@@ -1,0 +1,87 @@
+"""What changed between two traces."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from vk_trace.model.metrics import amount_text, is_host_metric
+from vk_trace.report.shares import Change, Shares
+from vk_trace.report.summary import driver_title
+from vk_trace.trace import Trace
+
+MOST_SITES = 5
+
+
+@dataclass(frozen=True)
+class MetricChange:
+    name: str
+    old: float | None  # None where it was not recorded
+    new: float | None
+    sites: list[Change]
+
+
+@dataclass(frozen=True)
+class Difference:
+    metrics: list[MetricChange]
+    new_violations: list[str]
+    gone_violations: list[str]
+    notes: list[str]
+
+
+def compare(old: Trace, new: Trace) -> Difference:
+    before, after = old.metrics, new.metrics
+    old_shares, new_shares = Shares(old), Shares(new)
+    metrics = []
+    for name in sorted(before | after):
+        sites = []
+        if name in before and name in after:
+            amounts = {site: share.amount for site, share in old_shares.of(name).items()}
+            sites = new_shares.changes(name, amounts)
+        if sites or before.get(name) != after.get(name):
+            metrics.append(MetricChange(name, before.get(name), after.get(name), sites))
+
+    notes = [f"{t.path} is {t.status}." for t in (old, new) if t.status != "complete"]
+    if driver_title(old) != driver_title(new) and any(is_host_metric(m.name) for m in metrics):
+        notes.append("The drivers differ, and host figures are the driver's.")
+    was, now = _violations(old), _violations(new)
+    return Difference(
+        metrics,
+        [text for key, text in now.items() if key not in was],
+        [text for key, text in was.items() if key not in now],
+        notes,
+    )
+
+
+def _violations(trace: Trace) -> dict[tuple[str, str | None], str]:
+    return {
+        (v.rule, v.site): f"{v.severity} {v.rule}" + (f" at {v.location}" if v.location else "")
+        for v in trace.violations
+        if v.blame != "driver"
+    }
+
+
+def change_text(metric: str, change: Change) -> str:
+    sign = "+" if change.new > change.old else "-"
+    where = change.place.location if change.place else None
+    place = f"{where}, in {change.site}" if where else change.site
+    return f"{sign}{amount_text(metric, abs(change.new - change.old))} at {place}"
+
+
+def lines_of(difference: Difference) -> Iterator[str]:
+    yield from difference.notes
+    for metric in difference.metrics:
+        old, new = (
+            "not recorded" if value is None else amount_text(metric.name, value)
+            for value in (metric.old, metric.new)
+        )
+        ratio = f" ({metric.new / metric.old - 1:+.1%})" if metric.old and metric.new else ""
+        yield f"{metric.name}: {old} -> {new}{ratio}"
+        largest = sorted(metric.sites, key=lambda change: -abs(change.new - change.old))
+        yield from (f"  {change_text(metric.name, change)}" for change in largest[:MOST_SITES])
+        if len(largest) > MOST_SITES:
+            yield f"  and {len(largest) - MOST_SITES} more sites: see --json"
+    yield from (f"new: {text}" for text in difference.new_violations)
+    yield from (f"gone: {text}" for text in difference.gone_violations)
+    if not (difference.metrics or difference.new_violations or difference.gone_violations):
+        yield "No metric, site or violation changed."

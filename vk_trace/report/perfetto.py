@@ -1,0 +1,94 @@
+"""The timeline in Perfetto's format."""
+
+from __future__ import annotations
+
+import heapq
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+
+from perfetto.protos.perfetto.trace.perfetto_trace_pb2 import CounterDescriptor, TrackEvent
+from perfetto.trace_builder.proto_builder import TraceProtoBuilder
+
+from vk_trace.report.timeline import series_of
+from vk_trace.text import size_text
+from vk_trace.trace import Trace
+
+POINTS_PER_SERIES = 200_000
+_COUNTS = ("objects", "device.count")
+
+
+class _Export:
+    def __init__(self, trace: Trace) -> None:
+        self.builder = TraceProtoBuilder()
+        self._tracks = self._root = 1
+        process = self.builder.add_packet().track_descriptor
+        process.uuid = self._root
+        process.process.pid = trace.info["pid"] or 0
+        process.process.process_name = trace.info["command"] or ""
+
+    def track(self, name: str, unit: int | None = None) -> int:
+        self._tracks += 1
+        track = self.builder.add_packet().track_descriptor
+        track.uuid, track.parent_uuid, track.name = self._tracks, self._root, name
+        if unit is not None:
+            track.counter.unit = unit
+        return self._tracks
+
+    def event(self, track: int, time: int, kind: int, name: str = "", **details: object) -> Any:
+        packet = self.builder.add_packet()
+        packet.timestamp, packet.trusted_packet_sequence_id = time, 1
+        event = packet.track_event
+        event.track_uuid, event.type = track, kind
+        if name:
+            event.name = name
+        for key, value in details.items():
+            if isinstance(value, int):
+                event.debug_annotations.add(name=key, int_value=value)
+            elif value is not None:
+                event.debug_annotations.add(name=key, string_value=str(value))
+        return event
+
+
+def to_perfetto(trace: Trace, progress: Callable[[float], None]) -> bytes:
+    export = _Export(trace)
+    for name, points in series_of(trace, POINTS_PER_SERIES).items():
+        unit = (
+            CounterDescriptor.UNIT_COUNT if name in _COUNTS else CounterDescriptor.UNIT_SIZE_BYTES
+        )
+        track = export.track(name, unit)
+        for time, value in points:
+            export.event(track, time, TrackEvent.TYPE_COUNTER).counter_value = int(value)
+    _add_lifetimes(export, trace, progress)
+
+    track = export.track("violations")
+    for v in trace.violations:
+        details = {"message": v.message, "blame": v.blame, "count": v.count, "at": v.location}
+        export.event(track, v.time_ns, TrackEvent.TYPE_INSTANT, v.rule, **details)
+    track = export.track("frames")
+    for frame, time in trace.connection.execute("SELECT frame, time_ns FROM frames"):
+        export.event(track, time, TrackEvent.TYPE_INSTANT, f"frame {frame}")
+    return bytes(export.builder.serialize())
+
+
+def _add_lifetimes(export: _Export, trace: Trace, progress: Callable[[float], None]) -> None:
+    """Slices on one track must nest, so those that overlap go on further tracks of that name."""
+    end_of_run = trace.info["duration_ns"]
+    lanes: dict[int, list[tuple[int, int]]] = defaultdict(list)  # by heap: when free, and track
+    for id, name, size, heap, start, end, location in trace.connection.execute(
+        "SELECT id, name, size, heap, created_ns, coalesce(destroyed_ns, ?), location "
+        "FROM device_allocations LEFT JOIN sites USING (stack_id) "
+        "WHERE result = 'VK_SUCCESS' ORDER BY created_seq",
+        (end_of_run,),
+    ):
+        is_free = lanes[heap] and lanes[heap][0][0] < start
+        track = (
+            heapq.heappop(lanes[heap])[1] if is_free else export.track(f"heap {heap} allocations")
+        )
+        heapq.heappush(lanes[heap], (end, track))
+        label = name or size_text(size)
+        export.event(
+            track, start, TrackEvent.TYPE_SLICE_BEGIN, label, id=id, size=size, at=location
+        )
+        export.event(track, end, TrackEvent.TYPE_SLICE_END)
+        progress(start / (end_of_run or 1))
