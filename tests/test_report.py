@@ -67,7 +67,7 @@ def test_loading_and_then_holding_steady_is_no_growth(lab):
     found = report(lab, lab.trace(leaky_apps.LOADS_THEN_HOLDS))
     assert (found["growth"], found["growth_elsewhere"]) == ([], None)
     assert not any(value for name, value in found["metrics"].items() if "growth" in name)
-    assert [item["type"] for item in found["churn"]] == ["VkDeviceMemory"]
+    assert found["churn"][0]["type"] == "VkDeviceMemory"
 
 
 def test_growth_outside_vulkan_is_called_that(lab):

@@ -11,7 +11,8 @@ MAX_POINTS = 4096
 WARM_UP = 1 / 4
 TEARDOWN = 1 / 10
 STRETCHES = 3  # after warm-up; each must rise
-STILL_RISING = 1 / 4  # the least share of the rate that the last frames must keep up
+NOISE_QUANTILE = 0.9
+STILL_RISING = 1 / 4  # the share of the rate that each stretch and the last frames must keep up
 
 
 def sampled_frames(frame_count: int) -> range:
@@ -34,7 +35,8 @@ def steady_rise(frames: Sequence[int], values: Sequence[float]) -> float:
         floor[index] = min(floor[index], floor[index + 1])
     rises = [index for index in range(start, end) if floor[index] > floor[index - 1]]
 
-    noise = _median([values[index] - floor[index] for index in range(start, end)])
+    ripples = sorted(values[index] - floor[index] for index in range(start, end))
+    noise = ripples[int(len(ripples) * NOISE_QUANTILE)]
     edges = [start - 1 + (end - start) * part // STRETCHES for part in range(STRETCHES + 1)]
     if any(floor[last] - floor[first] <= noise for first, last in _pairs(edges)):
         return 0
@@ -49,7 +51,8 @@ def steady_rise(frames: Sequence[int], values: Sequence[float]) -> float:
 
     usual_wait = _median([last - first for first, last in _pairs(rises)])
     recently = max(0, end - 1 - int(max(2 * usual_wait, count * TEARDOWN)))
-    return rate if slope(recently, end - 1) >= rate * STILL_RISING else 0
+    slowest = min(slope(*pair) for pair in (*_pairs(edges), (recently, end - 1)))
+    return rate if slowest >= rate * STILL_RISING else 0
 
 
 def _pairs(numbers: list[int]) -> list[tuple[int, int]]:

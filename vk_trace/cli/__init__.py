@@ -23,6 +23,8 @@ COMMANDS = (
     "query",
     "diff",
     "export",
+    "baseline",
+    "check",
     "rules",
     "install",
     "uninstall",

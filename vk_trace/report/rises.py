@@ -17,6 +17,7 @@ from vk_trace.trace import Trace
 
 # Less than this over a run can be the allocator's or the recorder's own warm-up.
 NOTICEABLE_BYTES = 16 << 20
+FLAT_SHARE = 0.05  # of such a rise, the most that Vulkan may account for and still be called flat
 
 Life = tuple[int, int | None, float]  # created seq, destroyed seq, weight
 
@@ -131,12 +132,16 @@ def growth_elsewhere(trace: Trace, rises: list[Rise]) -> str | None:
         return None
     for column, what in (("rss", "The process's RSS"), ("heap_usage", "The driver's heap usage")):
         rows = trace.query(
-            f"SELECT frame, {column} AS size FROM frames WHERE {column} ORDER BY seq"
+            f"SELECT frame, {column} AS size, device_bytes + host_bytes AS seen "
+            f"FROM frames WHERE {column} ORDER BY seq"
         )
         rows = rows[:: growth.sampled_frames(len(rows)).step]
         rise = growth.steady_rise([row["frame"] for row in rows], [row["size"] for row in rows])
-        if rise and rise * (rows[-1]["frame"] - rows[0]["frame"]) >= NOTICEABLE_BYTES:
-            return (
-                f"Vulkan is flat; the growth is elsewhere. {what} rises {size_text(rise)} a frame."
-            )
+        if not rise:
+            continue
+        first, last = rows[int(len(rows) * growth.WARM_UP)], rows[-1]
+        gained = rise * (last["frame"] - first["frame"])
+        if gained >= NOTICEABLE_BYTES and last["seen"] - first["seen"] < gained * FLAT_SHARE:
+            rate = size_text(rise)
+            return f"Vulkan is flat; the growth is elsewhere. {what} rises {rate} a frame."
     return None

@@ -1,0 +1,101 @@
+"""Verdicts as text, JUnit XML, Markdown and GitHub annotations. Apps' text stays text in each."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from xml.etree import ElementTree
+
+from vk_trace.gate.verdict import Outcome, Verdict
+from vk_trace.text import counted, printable
+
+
+def _lines(outcome: Outcome) -> list[str]:
+    return [printable(line) for line in (outcome.message, *outcome.details)]
+
+
+def _tally(verdict: Verdict) -> str:
+    total = counted(len(verdict.outcomes), "check")
+    return f"{len(verdict.failures)} of {total}" if verdict.failures else total
+
+
+def as_text(verdicts: Sequence[Verdict]) -> Iterator[str]:
+    """Refusals are left to the caller, which shows them as errors."""
+    for verdict in verdicts:
+        if verdict.refusal:
+            continue
+        yield f"{verdict.word}: {printable(verdict.trace)} ({_tally(verdict)})"
+        for failure in verdict.failures:
+            heading, *details = _lines(failure)
+            # A line that starts with :: is a command to GitHub's runner.
+            yield from (f"  {heading}", *(f"    - {detail}" for detail in details))
+        yield from (f"  note: {printable(note)}" for note in verdict.notes)
+
+
+def as_junit(verdicts: Sequence[Verdict]) -> bytes:
+    root = ElementTree.Element("testsuites", name="vk-trace")
+    for verdict in verdicts:
+        name = printable(verdict.trace)
+        counts = {
+            "tests": len(verdict.outcomes) or 1,
+            "failures": len(verdict.failures),
+            "errors": int(bool(verdict.refusal)),
+        }
+        suite = ElementTree.SubElement(root, "testsuite", {k: str(v) for k, v in counts.items()})
+        suite.set("name", name)
+        if verdict.refusal:
+            case = ElementTree.SubElement(suite, "testcase", classname=name, name="usable")
+            ElementTree.SubElement(case, "error", message=printable(verdict.refusal))
+        for outcome in verdict.outcomes:
+            case = ElementTree.SubElement(suite, "testcase", classname=name)
+            where = f" at {outcome.place}" if outcome.place and outcome.place.location else ""
+            case.set("name", printable(outcome.name + where))
+            if not outcome.passed:
+                lines = _lines(outcome)
+                ElementTree.SubElement(case, "failure", message=lines[0]).text = "\n".join(lines)
+        if verdict.notes:
+            notes = "\n".join(map(printable, verdict.notes))
+            ElementTree.SubElement(suite, "system-out").text = notes
+    ElementTree.indent(root)
+    text = ElementTree.tostring(root, encoding="unicode", xml_declaration=True)
+    return re.sub("[\ufffe\uffff]", "?", text).encode() + b"\n"  # not allowed in XML
+
+
+def _code(text: str) -> str:
+    """In a code span, links, mentions and HTML do nothing."""
+    text = printable(text)
+    fence = "`" * (1 + max(map(len, re.findall("`+", text)), default=0))
+    return f"{fence} {text} {fence}"
+
+
+def as_markdown(verdicts: Sequence[Verdict]) -> str:
+    good = all(verdict.word == "passed" for verdict in verdicts)
+    lines = [f"## vk-trace: {'passed' if good else 'failed'}"]
+    for verdict in verdicts:
+        lines += ["", f"**{verdict.word.capitalize()}:** {_code(verdict.trace)}", ""]
+        if verdict.refusal:
+            lines.append(f"- {_code(verdict.refusal)}")
+        for failure in verdict.failures:
+            lines.append(f"- ❌ {_code(failure.message)}")
+            lines += (f"  - {_code(detail)}" for detail in failure.details)
+        lines += (f"- Note: {_code(note)}" for note in verdict.notes)
+        if passed := [outcome for outcome in verdict.outcomes if outcome.passed]:
+            lines += ["", f"<details><summary>{counted(len(passed), 'check')} passed</summary>", ""]
+            lines += [*(f"- {_code(outcome.message)}" for outcome in passed), "", "</details>"]
+    return "\n".join(lines) + "\n"
+
+
+def _escaped(text: str, also: str = "") -> str:
+    return "".join(f"%{ord(c):02X}" if c in "%\r\n" + also else c for c in text)
+
+
+def as_annotations(verdicts: Sequence[Verdict], workspace: Path) -> Iterator[str]:
+    for failure in (failure for verdict in verdicts for failure in verdict.failures):
+        properties = {"title": f"vk-trace: {printable(failure.name)}"}
+        if failure.place and failure.place.file and failure.place.line:
+            file = Path(failure.place.file)
+            shown = file.relative_to(workspace) if file.is_relative_to(workspace) else file
+            properties = {"file": printable(shown), "line": str(failure.place.line)} | properties
+        listed = ",".join(f"{key}={_escaped(value, ':,')}" for key, value in properties.items())
+        yield f"::error {listed}::" + _escaped("\n".join(_lines(failure)))

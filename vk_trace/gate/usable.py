@@ -1,0 +1,26 @@
+"""The traces that a gate must not pass, because they cannot show that all is well."""
+
+from __future__ import annotations
+
+from vk_trace.errors import VkTraceError
+from vk_trace.trace import Trace
+
+
+def require_usable(trace: Trace, allow_recovered: bool) -> None:
+    if problem := _problem(trace, allow_recovered):
+        raise VkTraceError(f"{trace.path} {problem}")
+
+
+def _problem(trace: Trace, allow_recovered: bool) -> str | None:
+    info = trace.info
+    if info["status"] == "running":
+        return "is still running, or was copied while it was"
+    if info["status"] == "recovered" and not allow_recovered:
+        return "is recovered: the app was killed or crashed (--allow-recovered accepts that)"
+    if info["status"] not in ("complete", "recovered"):
+        return f"is {info['status']}: {info['reason']}"
+    if not trace.query("SELECT 1 FROM devices"):
+        return "has no device in it: the app never created one"
+    if info["failed_handlers"]:
+        return f"was not checked by a handler that failed: {info['failed_handlers']}"
+    return None
