@@ -4,6 +4,8 @@
 #include <string.h>
 #include <sys/mman.h>
 
+#include "say.h"
+
 enum { STRIDE = 4096, MAX_DOUBTS = 4096 };
 
 struct range { size_t start, end; };
@@ -104,10 +106,20 @@ static struct range range_named(const struct shadow *shadow, const VkMappedMemor
     return whole_atoms(shadow, clip(range->offset, range->size, limit));
 }
 
+static bool device_has_written(const struct shadow *shadow, struct range range) {
+    return memcmp(shadow->device + range.start, shadow->agreed + range.start, range.end - range.start);
+}
+
 static void settle_doubts(struct shadow *shadow) {
-    for (size_t i = 0; i < shadow->doubt_count; i++)
-        copy_changes(shadow->device, shadow->agreed, shadow->doubts[i]);
-    shadow->doubt_count = 0;
+    static atomic_flag warned = ATOMIC_FLAG_INIT;
+    for (struct range *doubt = shadow->doubts; shadow->doubt_count; doubt++, shadow->doubt_count--) {
+        if (!device_has_written(shadow, *doubt)) continue;
+        if (!atomic_flag_test_and_set(&warned))
+            say("profile: the app flushed bytes %zu to %zu of VkDeviceMemory %p, which the device "
+                "had changed and the host had not invalidated; the host's bytes are used",
+                doubt->start, doubt->end, (void *)shadow->memory);
+        copy_changes(shadow->device, shadow->agreed, *doubt);
+    }
 }
 
 /* Comparing cannot tell bytes that the host left alone from bytes it set to their old value, as when
@@ -115,8 +127,7 @@ static void settle_doubts(struct shadow *shadow) {
  * device's results; skipping the second would lose a write. So they are copied at the next submit,
  * by when an app that wanted the device's bytes has invalidated them. */
 static void add_doubt(struct shadow *shadow, struct range range) {
-    if (!memcmp(shadow->device + range.start, shadow->agreed + range.start, range.end - range.start))
-        return;
+    if (!device_has_written(shadow, range)) return;
     if (!shadow->doubts) shadow->doubts = malloc(MAX_DOUBTS * sizeof *shadow->doubts);
     if (!shadow->doubts) return copy_changes(shadow->device, shadow->agreed, range);
     if (shadow->doubt_count == MAX_DOUBTS) settle_doubts(shadow);
@@ -131,8 +142,8 @@ void shadow_flush(struct call *call, struct shadow *shadow, const VkMappedMemory
         memcpy(shadow->agreed + run.start, shadow->host + run.start, run.end - run.start);
         memcpy(shadow->device + run.start, shadow->agreed + run.start, run.end - run.start);
     }
-    /* A whole-mapping flush that carried a change is explained by that change. */
-    if (named->size != VK_WHOLE_SIZE || !changed) add_doubt(shadow, range);
+    /* A flush that carried a change is explained by it. One that did not was of the same bytes. */
+    if (!changed) add_doubt(shadow, range);
 }
 
 void shadow_invalidate(struct call *call, struct shadow *shadow, const VkMappedMemoryRange *named) {

@@ -36,6 +36,7 @@ class Run:
     paths: list[Path]
     signal: int | None = None
     timed_out: bool = False
+    interrupted: bool = False  # this process got a signal, and passed it on
     stdout: bytes | None = None  # where it was asked for with subprocess.PIPE
     stderr: bytes | None = None
 
@@ -84,13 +85,14 @@ def run(
             )  # fmt: skip
         except OSError as error:
             raise VkTraceError(f"cannot run {arguments[0]}: {error.strerror}") from None
-        with process, _forwarding_signals(process):
+        with process, _forwarding_signals(process) as received:
             output, errors, timed_out = _wait(process, timeout)
         paths = [Path(os.fsdecode(name)) for name in announced.read().split(b"\0") if name]
 
     killer = -process.returncode if process.returncode < 0 else None
     status = 128 + killer if killer else process.returncode
-    return Run(status, [path for path in paths if path.exists()], killer, timed_out, output, errors)
+    paths = [path for path in paths if path.exists()]
+    return Run(status, paths, killer, timed_out, bool(received), output, errors)
 
 
 def _wait(process: subprocess.Popen[bytes], timeout: float | None) -> tuple[bytes, bytes, bool]:
@@ -154,8 +156,11 @@ def _make_way(pattern: str) -> None:
 
 
 @contextlib.contextmanager
-def _forwarding_signals(process: subprocess.Popen[bytes]) -> Iterator[None]:
+def _forwarding_signals(process: subprocess.Popen[bytes]) -> Iterator[list[int]]:
+    received: list[int] = []
+
     def forward(number: int, frame: object) -> None:
+        received.append(number)
         # The terminal has already sent Ctrl-C to the whole foreground group; twice is different.
         if number not in (signal.SIGINT, signal.SIGQUIT) or not _is_in_foreground(process):
             process.send_signal(number)
@@ -164,7 +169,7 @@ def _forwarding_signals(process: subprocess.Popen[bytes]) -> Iterator[None]:
     numbers = [n for n in _FORWARDED if in_main_thread and signal.getsignal(n) != signal.SIG_IGN]
     before = {number: signal.signal(number, forward) for number in numbers}
     try:
-        yield
+        yield received
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)

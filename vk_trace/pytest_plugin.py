@@ -40,6 +40,8 @@ def vk_trace(
         __tracebackhide__ = True
         options.setdefault("output", tmp_path_factory.mktemp("vk-trace") / "trace.db")
         ran = run(command, **options)
+        if ran.interrupted:
+            raise KeyboardInterrupt
         if check and ran.returncode:
             pytest.fail(f"{command} ended with status {ran.returncode}")
         traces.append(ran.open())

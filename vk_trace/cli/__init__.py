@@ -25,6 +25,7 @@ COMMANDS = (
     "export",
     "baseline",
     "check",
+    "sweep",
     "rules",
     "install",
     "uninstall",
