@@ -9,6 +9,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "gate.h"
 #include "say.h"
 #include "table.h"
 
@@ -17,8 +18,16 @@ static struct table app_sizes;
 static struct table guarded_sizes; /* bytes from the block to its guard page, plus one */
 static atomic_bool any_guarded;
 
-void blocks_lock(void) { pthread_mutex_lock(&lock); }
-void blocks_unlock(void) { pthread_mutex_unlock(&lock); }
+/* A signal handler that cuts in on the lock's holder goes on without it. */
+static bool lock_tables(void) { return gate_enter() && !pthread_mutex_lock(&lock); }
+
+static void unlock_tables(bool locked) {
+    if (!locked) return;
+    pthread_mutex_unlock(&lock);
+    gate_leave();
+}
+
+void blocks_after_fork(void) { lock = (pthread_mutex_t)PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP; }
 
 static size_t round_up(size_t size, size_t unit) { return (size + unit - 1) / unit * unit; }
 
@@ -54,7 +63,7 @@ static void *allocate_guarded(size_t size, size_t alignment) {
     size_t page = (size_t)getpagesize();
     if (alignment > page || size > SIZE_MAX / 2) return NULL;
     any_guarded = true;
-    blocks_lock();
+    bool locked = lock_tables();
     bool has_room = guarded_sizes.count < guarded_limit();
     void *block = has_room ? map_guarded(round_up(size, alignment), page) : NULL;
     if (!block && !warned) {
@@ -62,17 +71,17 @@ static void *allocate_guarded(size_t size, size_t alignment) {
         say("guard: near the kernel's limit on mappings (vm.max_map_count) with %zu blocks; "
             "those beyond it are unguarded", guarded_sizes.count);
     }
-    blocks_unlock();
+    unlock_tables(locked);
     return block;
 }
 
 /* Whether a block is guarded, and if so how many bytes lie before its guard page. */
 static bool guarded_room(const void *block, bool forget, size_t *room) {
     if (!any_guarded) return false;
-    blocks_lock();
+    bool locked = lock_tables();
     uint64_t found = forget ? table_take(&guarded_sizes, (uintptr_t)block)
                             : table_get(&guarded_sizes, (uintptr_t)block);
-    blocks_unlock();
+    unlock_tables(locked);
     *room = found - 1;
     return found;
 }
@@ -116,15 +125,15 @@ void *block_reallocate(void *original, size_t size, size_t alignment, bool guard
 
 void block_remember_size(const void *block, size_t size) {
     if (!block) return;
-    blocks_lock();
+    bool locked = lock_tables();
     if (!size || !table_put(&app_sizes, (uintptr_t)block, size))
         table_take(&app_sizes, (uintptr_t)block);
-    blocks_unlock();
+    unlock_tables(locked);
 }
 
 size_t block_forget_size(const void *block) {
-    blocks_lock();
+    bool locked = lock_tables();
     size_t size = table_take(&app_sizes, (uintptr_t)block);
-    blocks_unlock();
+    unlock_tables(locked);
     return size;
 }

@@ -13,6 +13,4 @@ void block_free(void *block);
 void block_remember_size(const void *block, size_t size);
 size_t block_forget_size(const void *block); /* 0 if unknown */
 
-/* Held across fork. */
-void blocks_lock(void);
-void blocks_unlock(void);
+void blocks_after_fork(void);

@@ -19,20 +19,26 @@ struct thread *this_thread(void) {
 
 void call_forget_thread(void) { current.id = 0, current.was_faulted = false; }
 
+/* The thread is above its callback's frame, so an exception or a longjmp has left that call. */
+static void abandon_call(struct thread *thread) {
+    call_leave(&(struct call){.thread = thread}, VK_RESULT_MAX_ENUM);
+}
+
 PFN_vkVoidFunction call_enter(struct call *call, struct dispatch *dispatch, unsigned command,
                               uint64_t subject) {
     struct thread *thread = this_thread();
+    if (thread->callback_frame && (uintptr_t)call > thread->callback_frame) abandon_call(thread);
     *call = (struct call){.thread = thread,
                           .dispatch = dispatch,
                           .outer = thread->marker,
-                          .outer_in_callback = thread->in_callback};
+                          .outer_callback_frame = thread->callback_frame};
     thread->marker = (struct marker){.subject = subject,
                                      .owner = dispatch->id,
                                      .command = (uint16_t)command,
                                      .depth = (uint8_t)(call->outer.depth + 1)};
     thread->has_entered = true;
-    thread->in_callback = false;
-    if (call->outer_in_callback) RECORD(call, reentry_record, RECORD_REENTRY);
+    thread->callback_frame = 0;
+    if (call->outer_callback_frame) RECORD(call, reentry_record, RECORD_REENTRY);
     if (thread->was_faulted) journal_note_faulted_command(command);
     return dispatch_next(dispatch, command);
 }
@@ -48,7 +54,7 @@ void call_leave(struct call *call, VkResult result) {
         journal_append(&record, sizeof record);
     }
     thread->marker = call->outer;
-    thread->in_callback = call->outer_in_callback;
+    thread->callback_frame = call->outer_callback_frame;
     if (thread->was_faulted) journal_note_faulted_command(thread->marker.command);
 }
 

@@ -14,9 +14,9 @@ struct marker {
 
 struct thread {
     struct marker marker;
+    uintptr_t callback_frame; /* set while inside one of the app's allocator functions */
     uint32_t id;
     bool has_entered;
-    bool in_callback; /* inside one of the app's allocator functions */
     bool was_faulted;
 };
 
@@ -24,7 +24,7 @@ struct call {
     struct thread *thread;
     struct dispatch *dispatch;
     struct marker outer;
-    bool outer_in_callback;
+    uintptr_t outer_callback_frame;
     uint32_t stack;        /* taken once, when first needed */
     uint64_t return_value; /* for the return record */
 };

@@ -17,12 +17,12 @@ struct wrapper {
 };
 
 /* Runs one of the app's functions, so that a Vulkan call from inside it is noticed. */
-#define IN_APP(thread, statement)                 \
-    do {                                          \
-        bool outer = (thread)->in_callback;       \
-        (thread)->in_callback = true;             \
-        statement;                                \
-        (thread)->in_callback = outer;            \
+#define IN_APP(thread, statement)                                          \
+    do {                                                                   \
+        uintptr_t outer = (thread)->callback_frame;                        \
+        (thread)->callback_frame = (uintptr_t)__builtin_frame_address(0);  \
+        statement;                                                         \
+        (thread)->callback_frame = outer;                                  \
     } while (0)
 
 static inline struct callback describe(const struct wrapper *wrapper, const struct thread *thread,

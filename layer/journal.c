@@ -27,7 +27,7 @@ bool (*journal_reader_is_alive)(void);
 /* One lock orders all threads' records, and is held only for a copy. A record therefore counts
  * whole or not at all, whenever the process dies. */
 static pthread_mutex_t lock = PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP;
-static _Atomic pthread_t lock_holder;
+static _Thread_local volatile bool appending;
 static _Atomic enum state state;
 static _Atomic pthread_t exiting_thread;
 static struct descriptor file;
@@ -152,11 +152,6 @@ static unsigned sum_bytes(const void *bytes, size_t size) {
     return sum;
 }
 
-/* A signal handler may call exit, or even Vulkan, on a thread that is part-way through a record. */
-static bool interrupted_own_append(void) {
-    return pthread_equal(atomic_load_explicit(&lock_holder, memory_order_relaxed), pthread_self());
-}
-
 static void note_late_call(void) {
     if (state == STATE_CLOSED && pthread_equal(exiting_thread, pthread_self())) {
         exiting_thread = 0;
@@ -166,18 +161,19 @@ static void note_late_call(void) {
 
 static void append(struct head *head, size_t size, const void *tail, size_t tail_size) {
     if (!journal_is_open()) return note_late_call();
-    if (interrupted_own_append()) return journal_abandon("Vulkan was called from a signal handler");
+    /* A handler may call exit, and so Vulkan, on a thread that is part-way through a record. */
+    if (appending) return journal_abandon("Vulkan was called from a signal handler");
     unsigned sum = sum_bytes(head, size) + (tail_size ? sum_bytes(tail, tail_size) : 0);
 
+    appending = true;
     pthread_mutex_lock(&lock);
-    atomic_store_explicit(&lock_holder, pthread_self(), memory_order_relaxed);
     uint64_t time = now() - epoch; /* under the lock, so that time never runs backwards */
     head->time = time;
     head->check = (uint16_t)(sum + sum_bytes(&time, sizeof time));
     if (journal_is_open() && put((const char *)head, size) && put(tail, tail_size))
         __atomic_store_n(&header->written, position, __ATOMIC_RELEASE);
-    atomic_store_explicit(&lock_holder, 0, memory_order_relaxed);
     pthread_mutex_unlock(&lock);
+    appending = false;
 }
 
 void journal_append(void *record, size_t size) { append(record, size, NULL, 0); }
@@ -202,7 +198,9 @@ void journal_forget(void) {
     if (window) munmap(window, WINDOW_SIZE);
     if (header) munmap(header, sizeof *header);
     descriptor_close(&file);
-    window = NULL, header = NULL, lock_holder = 0, state = STATE_IDLE;
+    window = NULL;
+    header = NULL;
+    state = STATE_IDLE;
     lock = (pthread_mutex_t)PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP;
 }
 

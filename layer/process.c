@@ -5,6 +5,7 @@
 
 #include "blocks.h"
 #include "call.h"
+#include "gate.h"
 #include "journal.h"
 #include "recorder.h"
 #include "stacks.h"
@@ -30,7 +31,8 @@ void process_start(const VkInstanceCreateInfo *info) {
 /* The child passes calls on the parent's objects through, unrecorded. If it creates an instance,
  * it gets a trace of its own. */
 static void after_fork_in_child(void) {
-    blocks_unlock();
+    gate_reset();
+    blocks_after_fork();
     journal_forget();
     recorder_forget();
     stacks_forget();
@@ -41,7 +43,7 @@ static void after_fork_in_child(void) {
 }
 
 __attribute__((constructor)) static void watch_forks(void) {
-    pthread_atfork(blocks_lock, blocks_unlock, after_fork_in_child);
+    pthread_atfork(gate_close, gate_open, after_fork_in_child);
 }
 
 static void finish_trace(int status, void *unused) {

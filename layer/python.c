@@ -11,9 +11,17 @@
 #include <spawn.h>
 #include <stdatomic.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 
 #include "say.h"
+
+#ifndef SYS_close_range
+#define SYS_close_range 436
+#endif
+#ifndef CLOSE_RANGE_UNSHARE
+#define CLOSE_RANGE_UNSHARE 2
+#endif
 
 enum { WORKER_SOCKET = 3, WORKER_STDERR = 4, LOADER_LOCK_WAIT_MS = 250 };
 
@@ -76,12 +84,11 @@ const char *python_locate(void) {
 }
 
 bool python_can_embed(void) {
-    /* A second Python or SQLite would bind to the host's. Sanitizers would report ours as leaks. */
-    static const char *const CLASHES[] = {"Py_IsInitialized", "sqlite3_open", "sqlite3_open_v2",
-                                          "__lsan_disable",   "__tsan_init",  "__msan_init"};
-    bool clash = false;
-    for (size_t i = 0; i < sizeof CLASHES / sizeof *CLASHES; i++)
-        clash |= dlsym(RTLD_DEFAULT, CLASHES[i]) != NULL;
+    /* A second Python or SQLite would bind to the host's. */
+    bool clash = dlsym(RTLD_DEFAULT, "Py_IsInitialized") || dlsym(RTLD_DEFAULT, "sqlite3_open") ||
+                 dlsym(RTLD_DEFAULT, "sqlite3_open_v2");
+    /* A sanitizer or a profiler would count Python's blocks as the app's, and as leaks. */
+    clash |= dlsym(RTLD_DEFAULT, "malloc") != dlsym(RTLD_DEFAULT, "__libc_malloc");
     void *loaded = *library ? dlopen(library, RTLD_LAZY | RTLD_NOLOAD) : NULL;
     if (loaded) dlclose(loaded);
     dlerror(); /* the app must not find our failed lookups there */
@@ -137,6 +144,23 @@ static void *open_library(void) {
     return python;
 }
 
+/* Gives this thread a table of descriptors of its own, as a worker has. The app can then close and
+ * reuse any number without SQLite writing to its file, and a forked child inherits none of ours. */
+static bool isolate_descriptors(void) {
+    if (syscall(SYS_close_range, launch.socket + 1, ~0u, CLOSE_RANGE_UNSHARE)) return false;
+    syscall(SYS_close_range, STDERR_FILENO + 1, launch.socket - 1, 0);
+    close(STDIN_FILENO), close(STDOUT_FILENO);
+    int spare;
+    while ((spare = open("/dev/null", O_RDWR)) >= 0 && spare <= STDERR_FILENO) continue;
+    return !close(spare);
+}
+
+/* When `main` ends in pthread_exit, glibc has the last thread call exit. That must not be ours. */
+static void count_this_thread(int change) {
+    atomic_int *threads = dlsym(RTLD_DEFAULT, "__nptl_nthreads"); /* since glibc 2.34 */
+    if (threads) *threads += change;
+}
+
 static void *run_embedded(void *unused) {
     Dl_info self;
     dladdr(BOOT, &self); /* blocks while the app is inside dlopen */
@@ -144,10 +168,12 @@ static void *run_embedded(void *unused) {
     if (!atomic_compare_exchange_strong(&launch.state, &waiting, LAUNCH_CLAIMED)) return unused;
 
     pthread_setname_np(pthread_self(), "vk-trace");
-    void *python = open_library();
+    count_this_thread(-1);
+    void *python = isolate_descriptors() ? open_library() : NULL;
     bool started = launch.started = python && initialise(python);
     sem_post(&launch.decided);
     if (started) PY(PyRun_SimpleStringFlags)(BOOT, NULL); /* never finalised */
+    count_this_thread(+1);
     return unused;
 }
 
@@ -175,6 +201,7 @@ bool python_start_embedded(int socket) {
     enum launch_state waiting = LAUNCH_WAITING;
     if (atomic_compare_exchange_strong(&launch.state, &waiting, LAUNCH_CANCELLED)) return false;
     while (sem_wait(&launch.decided)) continue;
+    if (launch.started) close(socket); /* the thread has its own */
     return launch.started;
 }
 

@@ -1,15 +1,14 @@
 #include "stacks.h"
 
-#include <dlfcn.h>
-#include <execinfo.h>
-#include <limits.h>
 #include <link.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "gate.h"
 #include "journal.h"
 #include "table.h"
+#include "unwind.h"
 
 enum { OWN_FRAMES = 8 }; /* at most this many of ours lie above the app's */
 
@@ -23,7 +22,7 @@ struct module {
     struct module_record *record;
 };
 
-static int (*unwind)(void **addresses, int count);
+static unwinder unwind;
 static unsigned kept_frames;
 static struct span own_code, loader_code;
 
@@ -131,28 +130,35 @@ static uint32_t intern(void *const *addresses, size_t count) {
     return id;
 }
 
+/* Unwinding takes the dynamic loader's lock, which a forked child must not inherit: hence the gate. */
+
 uint32_t stack_here(void) {
-    if (!journal_is_open() || !kept_frames) return 0;
+    if (!journal_is_open() || !kept_frames || !gate_enter()) return 0;
     void *addresses[MAX_STACK_FRAMES + OWN_FRAMES];
     int count = unwind(addresses, (int)kept_frames + OWN_FRAMES), first = 0;
     while (first < count && !within(own_code, addresses[first])) first++; /* the unwinder's */
     while (first < count && within(own_code, addresses[first])) first++;
-    if (first >= count) return 0;
-    size_t kept = (size_t)(count - first);
-    return intern(addresses + first, kept < kept_frames ? kept : kept_frames);
+    size_t kept = (size_t)(count - first) < kept_frames ? (size_t)(count - first) : kept_frames;
+    uint32_t id = first < count ? intern(addresses + first, kept) : 0;
+    gate_leave();
+    return id;
 }
 
 uint32_t stack_of_function(const void *function) {
-    if (!journal_is_open() || !kept_frames || !function) return 0;
+    if (!journal_is_open() || !kept_frames || !function || !gate_enter()) return 0;
     void *as_return_address = (char *)function + 1;
-    return intern(&as_return_address, 1);
+    uint32_t id = intern(&as_return_address, 1);
+    gate_leave();
+    return id;
 }
 
 bool address_is_in_loader(const void *address) { return within(loader_code, address); }
 
 bool loader_is_on_stack(void) {
+    if (!unwind || !gate_enter()) return false;
     void *addresses[32];
-    int count = unwind ? unwind(addresses, 32) : 0;
+    int count = unwind(addresses, 32);
+    gate_leave();
     while (count > 0 && !address_is_in_loader(addresses[count - 1])) count--;
     return count > 0;
 }
@@ -167,11 +173,7 @@ void stacks_start(unsigned frames) {
     struct module self = {.wanted = (uintptr_t)&own_code};
     dl_iterate_phdr(match_module, &self);
     own_code = self.span;
-    /* Local, or its _Unwind functions would replace the ones that the app's exceptions use. */
-    void *libunwind = dlopen("libunwind.so.8", RTLD_NOW | RTLD_LOCAL);
-    unwind = libunwind ? dlsym(libunwind, "unw_backtrace") : NULL;
-    if (!unwind) unwind = backtrace;
-    dlerror();
+    unwind = load_unwinder();
     kept_frames = frames;
 }
 

@@ -77,6 +77,14 @@ def test_the_same_app_passes_and_a_better_one_suggests_a_refresh(lab, game):
     assert saved == json.dumps(json.loads(saved), indent=2, sort_keys=True) + "\n"
 
 
+def test_known_violations_pass_but_one_more_leak_at_their_site_does_not(lab):
+    app = lab.build("REPEAT(100 + BAD) new_sampler();")
+    known, worse = lab.run(app).path, lab.run(app, "bad").path
+    same = lab.cli("check --baseline", known, known)
+    assert (same.returncode, "already in the baseline" in same.stdout) == (0, True)
+    assert lab.cli("check --baseline", known, worse).returncode == 1
+
+
 def test_host_figures_are_left_out_on_another_driver(game):
     game.save_baseline()
     outcome = game.check("", "--baseline base.json", driver="swiftshader")
@@ -86,7 +94,7 @@ def test_host_figures_are_left_out_on_another_driver(game):
 
 @pytest.mark.parametrize("name", ["vkcube", "glmark2"])
 def test_real_programs_pass_against_their_own_baselines(lab, name):
-    lab.write("vk-trace.toml", 'baseline = "base.json"\nsuppress = ["object-leak"]')
+    lab.write("vk-trace.toml", 'baseline = "base.json"')
     lab.cli("baseline -o base.json", lab.program(name).path)
     outcome = lab.cli("check", *(lab.program(name).path for _ in range(3)))
     assert outcome.returncode == 0, outcome.stdout

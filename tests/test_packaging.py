@@ -8,7 +8,7 @@ import zipfile
 
 from vulkan_object import get_vulkan_object
 
-from tests.support.machine import ROOT
+from tests.support import machine
 from vk_trace import install
 from vk_trace.built.registry import COMMANDS
 from vk_trace.settings import LAYER_NAME, MANIFEST_NAME
@@ -20,10 +20,7 @@ def output_of(*command):
 
 def test_a_wheel_built_from_a_git_url_works_by_itself(lab):
     source = lab.folder / "source"
-    for name in output_of("git", "-C", ROOT, "ls-files", "-co", "--exclude-standard").splitlines():
-        if (ROOT / name).exists():
-            (source / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy(ROOT / name, source / name)
+    machine.copy_checkout(source)
     git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     for step in (["init"], ["add", "."], ["commit", "-m", "test"]):
         output_of(*git, *step)

@@ -4,6 +4,7 @@ import os
 import platform
 import shlex
 import shutil
+import subprocess
 import sys
 from functools import cache
 from pathlib import Path
@@ -66,3 +67,12 @@ def swiftshader():
 
 def new_loader():
     return chromium()[1] / "libvulkan.so.1"
+
+
+def copy_checkout(folder):
+    """The files that a clone would have, with any changes not yet committed."""
+    listing = ["git", "-C", ROOT, "ls-files", "--cached", "--others", "--exclude-standard"]
+    for name in subprocess.check_output(listing, text=True).splitlines():
+        if (ROOT / name).exists():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, folder / name)

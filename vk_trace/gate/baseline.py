@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -10,16 +11,18 @@ from typing import Any
 from vk_trace import trace as traces
 from vk_trace.errors import VkTraceError, unknown
 from vk_trace.gate.config import blaming
-from vk_trace.gate.limits import limit_for, metric_named
+from vk_trace.gate.limits import metric_named
 from vk_trace.gate.usable import require_usable
-from vk_trace.report.shares import Shares
+from vk_trace.model.metrics import is_bytes
+from vk_trace.report.shares import NO_SITE, Shares
 from vk_trace.report.summary import driver_title
 from vk_trace.text import read_text
 from vk_trace.trace import Trace
+from vk_trace.units import parse_amount
 
 FORMAT_KEY = "vk_trace_baseline"
 FORMAT_VERSION = 1
-MOST_SITES = 30  # for each metric
+MOST_SITES = 20  # for each metric
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Baseline:
     profile: str
     metrics: dict[str, float]
     sites: dict[str, dict[str, float]]  # by metric: the largest sites' shares
+    violations: dict[str, dict[str, float]]  # by rule and site: how many times
 
     @classmethod
     def of(cls, trace: Trace) -> Baseline:
@@ -37,11 +41,26 @@ class Baseline:
         for metric in filter(metrics.get, metrics):
             ranked = sorted(shares.of(metric).items(), key=lambda s: (-s[1].amount, s[0]))
             sites[metric] = {site: share.amount for site, share in ranked[:MOST_SITES]}
-        return cls(driver_title(trace), info["host"], profile_of(trace), metrics, sites)
+        driver, violations = driver_title(trace), violation_counts(trace)
+        return cls(driver, info["host"], profile_of(trace), metrics, sites, violations)
+
+    def could_hide(self, metric: str, site: str, amount: float) -> bool:
+        """Whether a site may have had this much already, and been too small to list."""
+        listed = self.sites.get(metric, {})
+        return len(listed) >= MOST_SITES and site not in listed and amount <= min(listed.values())
 
     def as_text(self) -> str:
         document = {FORMAT_KEY: FORMAT_VERSION, **asdict(self)}
         return json.dumps(document, indent=2, sort_keys=True, ensure_ascii=False) + "\n"
+
+
+def violation_counts(trace: Trace) -> dict[str, dict[str, float]]:
+    counts: dict[str, dict[str, float]] = {}
+    for v in trace.violations:
+        if v.blame != "driver":
+            by_site, site = counts.setdefault(v.rule, {}), v.site or NO_SITE
+            by_site[site] = by_site.get(site, 0) + v.count
+    return counts
 
 
 def profile_of(trace: Trace) -> str:
@@ -67,7 +86,9 @@ def load_baseline(path: Path, allow_recovered: bool) -> Baseline:
 
 
 def _from_document(document: dict[str, Any]) -> Baseline:
-    kinds = {"driver": str, "host": str, "profile": str, "metrics": dict, "sites": dict}
+    kinds: dict[str, type] = dict.fromkeys(("driver", "host", "profile"), str) | dict.fromkeys(
+        ("metrics", "sites", "violations"), dict
+    )
     for key in document.keys() - kinds.keys():
         raise ValueError(unknown("key", key, kinds))
     for key, kind in kinds.items():
@@ -76,17 +97,21 @@ def _from_document(document: dict[str, Any]) -> Baseline:
     if not document["metrics"]:
         raise ValueError("metrics is empty")
 
-    def amount(key: str, metric: str, written: object) -> float:
-        try:
-            return limit_for(metric_named(metric), written)
-        except ValueError as error:
-            raise ValueError(f"{key}.{metric}: {error}") from None
+    def amounts(where: str, table: object, is_size: Callable[[str], bool]) -> dict[str, float]:
+        if not isinstance(table, dict):
+            raise ValueError(f"{where} is not a table")
+        found = {}
+        for key, written in table.items():
+            try:
+                found[key] = parse_amount(written, is_bytes=is_size(key))
+            except ValueError as error:
+                raise ValueError(f"{where}.{key}: {error}") from None
+        return found
 
-    metrics = {metric_named(m): amount("metrics", m, v) for m, v in document["metrics"].items()}
-    sites = {}
-    for metric, shares in document["sites"].items():
-        if not isinstance(shares, dict):
-            raise ValueError(f"sites.{metric} is not a table")
-        sites[metric] = {site: amount("sites", metric, value) for site, value in shares.items()}
+    def by_site(key: str) -> dict[str, dict[str, float]]:
+        return {n: amounts(f"{key}.{n}", t, lambda site: True) for n, t in document[key].items()}
+
+    metrics = amounts("metrics", document["metrics"], is_bytes)
+    metrics = {metric_named(name): value for name, value in metrics.items()}
     driver, host, profile = (document[key].strip() for key in ("driver", "host", "profile"))
-    return Baseline(driver, host, profile, metrics, sites)
+    return Baseline(driver, host, profile, metrics, by_site("sites"), by_site("violations"))

@@ -10,14 +10,14 @@ from pathlib import Path
 
 from vk_trace import trace as traces
 from vk_trace.errors import VkTraceError, unknown
-from vk_trace.gate.baseline import Baseline, load_baseline, profile_of
+from vk_trace.gate.baseline import Baseline, load_baseline, profile_of, violation_counts
 from vk_trace.gate.config import Config
 from vk_trace.gate.usable import require_usable
 from vk_trace.gate.verdict import Outcome, Verdict
 from vk_trace.growth import MIN_FRAMES
 from vk_trace.model.metrics import GROWTH_COLUMNS, amount_text, is_host_metric
 from vk_trace.report.diff import change_text
-from vk_trace.report.shares import Shares
+from vk_trace.report.shares import NO_SITE, Shares
 from vk_trace.report.summary import driver_title
 from vk_trace.report.terminal import leak_amounts
 from vk_trace.rules import built_in_rules
@@ -27,6 +27,8 @@ from vk_trace.text import counted
 from vk_trace.trace import Trace, Violation
 
 MOST_DETAILS = 5
+
+_KNOWN = "already in the baseline"
 
 
 def check_traces(paths: Sequence[Path], config: Config) -> list[Verdict]:
@@ -57,7 +59,7 @@ class _Check:
         self._metrics, self._shares = self._trace.metrics, Shares(self._trace)
         self._require_known_rules()
         self._verdict.outcomes += [
-            *self._violations(),
+            *self._violations(baseline),
             *self._alive_at_exit(),
             *self._limits(baseline),
             *(self._against(baseline) if baseline else ()),
@@ -86,19 +88,31 @@ class _Check:
         switch = {"warning": "warnings", "performance": "performance"}.get(violation.severity)
         return switch is None or switch in wanted
 
-    def _violations(self) -> Iterator[Outcome]:
+    def _violations(self, baseline: Baseline | None) -> Iterator[Outcome]:
         counts: dict[str, int] = defaultdict(int)
+        now = violation_counts(self._trace)
+
+        def is_known(v: Violation) -> bool:
+            """Other counts follow the length of the run, but one more leak is a regression."""
+            site = v.site or NO_SITE
+            before = baseline.violations.get(v.rule, {}).get(site, 0) if baseline else 0
+            return before > 0 and (v.rule != "object-leak" or now[v.rule][site] <= before)
+
         for v in self._trace.violations:
             if v.suppressed or self._is_suppressed(v.rule, v.site, v.location):
                 counts["suppressed"] += 1
             elif not self._fails(v):
                 counts["not asked to fail"] += 1
+            elif is_known(v):
+                counts[_KNOWN] += 1
             else:
                 counts["failed"] += 1
                 when = f"{counted(v.count, 'time')}, first in frame {v.frame}"
                 heading, *details = violation_lines(v, v.location, when)
                 details = [line.strip() for line in details] + [f"site: {v.site}"] * bool(v.site)
                 yield Outcome(v.rule, False, heading, details, self._shares.places[v.stack_id])
+        if known := counts.get(_KNOWN):
+            self._verdict.notes.append(f"{counted(known, 'violation')} passed as {_KNOWN}.")
         if not counts.pop("failed", 0):
             others = "".join(f"; {count} {why}" for why, count in counts.items())
             yield Outcome("violations", True, f"no violation fails the gate{others}")
@@ -130,7 +144,12 @@ class _Check:
     def _over(self, name: str, metric: str, message: str, baseline: Baseline | None) -> Outcome:
         """A failure, with the sites that account for the rise."""
         before = baseline.sites.get(metric, {}) if baseline else {}
-        rises = [c for c in self._shares.changes(metric, before) if c.new > c.old][:MOST_DETAILS]
+        rises = [
+            change
+            for change in self._shares.changes(metric, before)
+            if change.new > change.old
+            and not (baseline and baseline.could_hide(metric, change.site, change.new))
+        ][:MOST_DETAILS]
         details = [change_text(metric, change) for change in rises]
         return Outcome(name, False, message, details, rises[0].place if rises else None)
 

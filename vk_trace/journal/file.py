@@ -24,11 +24,9 @@ class Journal:
     def create(cls, trace_path: str, run: dict[str, str]) -> Journal:
         """Makes a journal whose first record describes the run."""
         path = trace_path + SUFFIX
-        opened = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
-        descriptor = fcntl.fcntl(opened, fcntl.F_DUPFD_CLOEXEC, 3)  # never a closed stdout's number
-        os.close(opened)
+        descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
         try:
-            # A process's lock, which a forked child does not inherit.
+            # Not an open file's lock, which the mapping would keep alive in a forked child.
             fcntl.lockf(descriptor, fcntl.LOCK_EX, 1, C.LOCK_RECORDER)
             record = _run_record(run)
             os.posix_fallocate(descriptor, 0, C.JOURNAL_HEADER_SIZE + len(record))

@@ -1,0 +1,120 @@
+"""Prints the tables of docs/performance.md. Run it with nothing else running."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import vk_trace
+from bench.measure import TOOLS, TRACE_NAME, Sample, measure, medians
+from layer.generate.headers import write_headers
+
+ROUNDS = 5
+HERE = Path(__file__).parent
+COUNTS = {"churn": 100_000, "record": 1000}
+TEN_MILLION_EVENTS = {"churn": 850_000, "record": 5000}
+
+
+def build(folder: Path) -> str:
+    write_headers(folder)
+    includes = [f"-I{folder}", f"-I{HERE.parent / 'tests/support'}"]
+    program, source = str(folder / "workloads"), str(HERE / "workloads.c")
+    flags = ["-O2", "-g", "-l:libvulkan.so.1"]
+    subprocess.run(["cc", *includes, source, "-o", program, *flags], check=True)
+    return program
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def table(*headings: str) -> None:
+    print()
+    row(*headings)
+    print("|---" * len(headings) + "|")
+
+
+def target(figure: str, measured: float, most: float, unit: str = "") -> None:
+    verdict = "met" if measured <= most else "**missed**"
+    row(figure, f"{measured:.2f}{unit}", f"{most:g}{unit}", verdict)
+
+
+def compare_tools(program: str, folder: Path) -> dict[str, dict[str, Sample]]:
+    commands = {name: [program, name, str(count)] for name, count in COUNTS.items()}
+    commands["vkcube"] = ["vkcube", "--c", "2000"]
+    results = {}
+    table("Workload", *TOOLS)
+    for name, command in commands.items():
+        samples = results[name] = medians(command, TOOLS, ROUNDS, folder)
+        for part in ("whole", "loop") if name in COUNTS else ("whole",):
+            bare, *others = (getattr(samples[tool], part) for tool in TOOLS)
+            row(f"{name}, {part}", f"{bare:.3f} s", *(f"{s / bare:.2f}×" for s in others))  # noqa: RUF001
+    return results
+
+
+def start_up(folder: Path) -> float:
+    """What the layer adds to a short run, in starts of a bare Python."""
+    info = medians(["vulkaninfo", "--summary"], TOOLS[:2], 8 * ROUNDS, folder)
+    python = medians([sys.executable, "-I", "-c", "pass"], TOOLS[:1], 8 * ROUNDS, folder)
+    return (info["vk-trace"].whole - info["bare"].whole) / python["bare"].whole
+
+
+def recorder(command: list[str], folder: Path) -> tuple[float, float]:
+    """Microseconds and bytes for each event. App and recorder share one core, and the time of the
+    bare run is taken off, so the layer's C is counted too."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    samples = medians(command, TOOLS[:2], ROUNDS, folder)
+    os.sched_setaffinity(0, cores)
+    path = folder / "vk-trace" / TRACE_NAME
+    with vk_trace.open(path) as trace:
+        events = trace.info["events"]
+    seconds = samples["vk-trace"].whole - samples["bare"].whole
+    return seconds * 1e6 / events, path.stat().st_size / events
+
+
+def report(command: list[str], folder: Path) -> tuple[float, float]:
+    """Seconds and megabytes for the page."""
+    measure(command, "vk-trace", folder / "large")
+    path, page = folder / "large" / TRACE_NAME, folder / "large" / "page.html"
+    began = time.perf_counter()
+    arguments = [sys.executable, "-m", "vk_trace", "report", str(path), "--html", str(page)]
+    subprocess.run(arguments, check=True, capture_output=True)
+    return time.perf_counter() - began, page.stat().st_size / 1e6
+
+
+def main(folder: Path) -> None:
+    program = build(folder)
+    results = compare_tools(program, folder)
+
+    def ratio(name: str, part: str, tool: str) -> float:
+        return float(getattr(results[name]["vk-trace"], part) / getattr(results[name][tool], part))
+
+    table("Figure", "Measured", "Target, at most", "")
+    for name in COUNTS:
+        target(f"App's loop, {name}, over validation's", ratio(name, "loop", "validation"), 0.6)
+    target("Whole process, churn, over GFXReconstruct's", ratio("churn", "whole", TOOLS[3]), 1)
+    target("Whole process, record, over heaptrack's", ratio("record", "whole", "heaptrack"), 2)
+    target("Whole process, vkcube, over bare", ratio("vkcube", "whole", "bare"), 1.1)
+    target("Start-up and exit, in bare Python starts", start_up(folder), 4)
+    for name, count in COUNTS.items():
+        microseconds, size = recorder([program, name, str(count)], folder)
+        target(f"Time for an event on one core, {name}", microseconds, 1, " µs")
+        target(f"Disk for an event, {name}", size, 40, " B")
+    for name, count in COUNTS.items():
+        small = results[name]["vk-trace"]
+        large = measure([program, name, str(10 * count)], "vk-trace", folder / "large")
+        target(f"Time for ten times the events, {name}", large.whole / small.whole, 11)
+        target(f"Peak RSS for ten times the events, {name}", large.peak_rss / small.peak_rss, 1.2)
+    for name, count in TEN_MILLION_EVENTS.items():
+        seconds, megabytes = report([program, name, str(count)], folder)
+        target(f"Report on 10 million events, {name}", seconds, 10, " s")
+        target(f"Its page, {name}", megabytes, 10, " MB")
+
+
+with tempfile.TemporaryDirectory(prefix="vk-trace-bench-") as scratch:
+    main(Path(scratch))

@@ -1,0 +1,261 @@
+"""Living in someone else's process."""
+
+import glob
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import vk_trace
+from tests.support import machine
+from vk_trace import install, probe
+from vk_trace.settings import LAYER_NAME
+
+THREADS = """
+    void *churn(void *unused) {
+        VkCommandPool pool = new_command_pool();
+        REPEAT(300) {
+            VkCommandBuffer commands = new_command_buffer(pool);
+            VkDeviceMemory memory;
+            vkAllocateMemory(device, &(VkMemoryAllocateInfo){TYPE(MEMORY_ALLOCATE_INFO), .allocationSize = 64}, NULL, &memory);
+            begin(commands), vkCmdSetLineWidth(commands, 1);
+            vkDestroySampler(device, sampler_with(&good), &good);
+            release(memory), vkFreeCommandBuffers(device, pool, 1, &commands);
+        }
+        DESTROY(CommandPool, pool);
+        return NULL;
+    }
+"""
+SIXTEEN = """pthread_t threads[16];
+    REPEAT(16) pthread_create(&threads[i], NULL, churn, NULL);
+    REPEAT(16) pthread_join(threads[i], NULL);"""
+
+WAITING = "#include <sys/wait.h>\n#include <errno.h>\n#include <dlfcn.h>\n"
+
+# Prints all that a layer could disturb.
+SELF_PORTRAIT = """
+    printf("%s %s %d\\n", setlocale(LC_ALL, NULL), getenv("LC_CTYPE") ?: "-", wait(NULL) < 0 && errno == ECHILD);
+    sigset_t blocked;
+    sigprocmask(SIG_BLOCK, NULL, &blocked);
+    for (int number = 1; number < 32; number++) {
+        struct sigaction action;
+        sigaction(number, NULL, &action);
+        printf("%d%d ", action.sa_handler == SIG_DFL, sigismember(&blocked, number));
+    }
+    size_t variables = 0;
+    while (environ[variables]) variables++;
+    printf("%zu %d\\n", variables - before, children);
+    stop();
+    return 42;
+"""
+
+
+def sizes(path):
+    with vk_trace.open(path) as trace:
+        assert trace.status == "complete"
+        return [row["size"] for row in trace.query("SELECT size FROM device_allocations")]
+
+
+def is_clean(outcome, recorder):
+    info = outcome.trace.info
+    return (info["status"], info["recorder"], outcome.own_violations) == ("complete", recorder, [])
+
+
+def test_sixteen_threads(lab):
+    outcome = lab.trace(SIXTEEN, top=THREADS)
+    assert is_clean(outcome, "embedded")
+    assert outcome.rules == set()
+    per_thread = "SELECT count(*) FROM device_allocations WHERE destroyed_seq GROUP BY thread"
+    assert outcome.column(per_thread) == [300] * 16
+
+
+@pytest.mark.parametrize("recorder", ["embedded", "worker"])
+def test_forked_children_leave_the_parents_trace_alone(lab, recorder):
+    outcome = lab.trace(
+        """if (argc > 1) return allocate(3, 0), 0;
+        release(allocate(1, 0));
+        if (!fork()) release(allocate(99, 0)), exit(0);
+        if (!fork()) start(), allocate(2, 0), exit(0);
+        if (!fork()) execl(argv[0], argv[0], "child", NULL);
+        for (int status; wait(&status) > 0;) EXPECT(status == 0);
+        release(allocate(4, 0));""",
+        top=WAITING,
+        script="",  # lavapipe's own exit handlers hang in a forked child
+        recorder=recorder,
+    )
+    assert sorted(map(sizes, outcome.paths)) == [[1, 4], [2], [3]]
+
+
+def test_forking_while_other_threads_are_in_vulkan(lab):
+    outcome = lab.trace(
+        """pthread_atfork(lock, unlock, unlock);
+        pthread_t thread;
+        pthread_create(&thread, NULL, work, NULL);
+        REPEAT(20) {
+            int status;
+            if (!fork()) alarm(20), dlopen("libz.so.1", RTLD_NOW), _exit(0);
+            EXPECT(wait(&status) > 0 && status == 0);
+        }
+        done = 1, pthread_join(thread, NULL);""",
+        top=WAITING
+        + """static pthread_mutex_t mine = PTHREAD_MUTEX_INITIALIZER; static _Atomic int done;
+        void lock(void) { pthread_mutex_lock(&mine); }
+        void unlock(void) { pthread_mutex_unlock(&mine); }
+        void *work(void *unused) {
+            while (!done) lock(), vkDestroySampler(device, sampler_with(&good), &good), unlock(), usleep(20);
+            return NULL;
+        }""",
+    )
+    assert is_clean(outcome, "embedded")
+
+
+def test_many_processes_with_one_output(lab):
+    app = lab.build("release(allocate(atoi(argv[1]), 0));")
+    outcome = lab.run(["sh", "-c", f"for n in 1 2 3 4 5 6; do {app} $n & done; wait"])
+    assert sorted(map(sizes, outcome.paths)) == [[n] for n in range(1, 7)]
+
+
+@pytest.mark.parametrize("loader", ["old", "new"])
+def test_instance_after_instance(lab, loader):
+    outcome = lab.trace("REPEAT(10) release(allocate(1, 0)), stop(), start();", loader=loader)
+    assert is_clean(outcome, "embedded")
+    assert outcome.value("SELECT count(*) FROM devices") == 11
+
+
+LIBRARY = """
+    #include "app.h"
+    static VkDeviceMemory memory;
+    __attribute__((constructor)) static void early(void) { start(); memory = allocate(5, 0); }
+    __attribute__((destructor)) static void late(void) { release(memory); stop(); }
+"""
+
+
+@pytest.mark.parametrize(("loading", "recorder"), [("linked", "embedded"), ("opened", "worker")])
+def test_a_library_that_lives_between_its_constructor_and_destructor(lab, loading, recorder):
+    library = lab.build_source(LIBRARY, name="libgame.so", flags=["-shared", "-fPIC"])
+    main = f'#include <dlfcn.h>\nint main(void) {{ return !dlopen("{library}", RTLD_NOW); }}'
+    app = lab.build_source(main, flags=["-Wl,--no-as-needed", library] * (loading == "linked"))
+    outcome = lab.run(app, on_violation="abort")
+    assert outcome.returncode == 0
+    assert is_clean(outcome, recorder)
+    assert outcome.trace.leaks == []
+
+
+def test_destruction_from_an_exit_handler(lab):
+    outcome = lab.trace("exit(0);", before="atexit(stop);")
+    assert is_clean(outcome, "embedded")
+    assert outcome.trace.leaks == []
+
+
+def test_main_may_end_in_pthread_exit(lab):
+    outcome = lab.trace('stop(); printf("buffered"); pthread_exit(NULL);', script="")
+    assert outcome.stdout == "buffered"
+    assert is_clean(outcome, "embedded")
+
+
+def test_exit_from_a_signal_handler_never_hangs(lab):
+    app = lab.build(
+        "atexit(tidy), signal(SIGALRM, exit), ualarm(atoi(argv[1]), 0);"
+        "VkDeviceMemory memory = allocate(64, COHERENT); for (;;) map(memory, 0, 64), unmap(memory);",
+        top="void tidy(void) { vkQueueSubmit(queue, 0, NULL, 0); }",
+    )
+    for microseconds in range(1000, 1800, 100):
+        outcome = lab.run(app, str(microseconds), driver="test")
+        assert outcome.returncode == 14
+        assert outcome.trace.status == ("incomplete" if outcome.said else "complete")
+
+
+def test_a_longjmp_out_of_a_callback_raises_no_false_errors(lab):
+    outcome = lab.trace(
+        "VkAllocationCallbacks mine = good; mine.pfnAllocation = leap;"
+        "if (!setjmp(back)) sampler_with(&mine);"
+        "release(allocate(1, 0)), DESTROY(Sampler, new_sampler());",
+        top="#include <setjmp.h>\njmp_buf back;"
+        "void *leap(void *u, size_t s, size_t a, VkSystemAllocationScope c) { longjmp(back, 1); }",
+    )
+    assert is_clean(outcome, "embedded")
+
+
+@pytest.mark.parametrize("recorder", ["embedded", "worker"])
+def test_locale_signals_environment_children_and_status_are_untouched(lab, recorder):
+    app = lab.build(
+        SELF_PORTRAIT,
+        top=WAITING + "#include <locale.h>\nint children; void count(int n) { children++; }",
+        before="size_t before = 0; while (environ[before]) before++; signal(SIGCHLD, count);",
+    )
+    env = {"LANG": "C.UTF-8", "PYTHONHOME": "/nowhere", "PYTHONPATH": "/nowhere"}
+    bare = lab.call([app], lab.environment(env=env))
+    traced = lab.run(app, env=env, recorder=recorder)
+    assert (traced.returncode, traced.stdout, traced.stderr) == (42, bare.stdout, "")
+    assert is_clean(traced, recorder)
+
+
+def test_closed_standard_streams(lab):
+    outcome = lab.trace('REPEAT(999) puts("noise"); fflush(stdout);', before="REPEAT(3) close(i);")
+    assert is_clean(outcome, "embedded")
+
+
+def test_a_host_that_exports_its_own_sqlite(lab):
+    top = "int sqlite3_open_v2(void) { abort(); }"
+    assert is_clean(lab.trace("", top=top, flags=["-rdynamic"]), "worker")
+
+
+def test_an_app_built_with_address_sanitizer(lab):
+    outcome = lab.trace("release(allocate(1, 0));", script="", flags=["-fsanitize=address"])
+    assert outcome.stderr == ""
+    assert is_clean(outcome, "worker")
+
+
+@pytest.mark.parametrize("ours_first", [True, False])
+def test_the_validation_layer_above_and_below(lab, ours_first):
+    # The old loader stacks layers in the order in which it finds them.
+    order = slice(None, None, 1 if ours_first else -1)
+    env = {
+        "VK_INSTANCE_LAYERS": ":".join([LAYER_NAME, machine.VALIDATION][order]),
+        "VK_LAYER_PATH": ":".join(
+            [str(install.BUILT), "/usr/share/vulkan/explicit_layer.d"][order]
+        ),
+    }
+    outcome = lab.program("vkcube", env=env)
+    assert (outcome.returncode, outcome.stdout) == (0, "")
+    assert is_clean(outcome, "embedded")
+    # Above us, the validation layer's own handles never reach the trace; below, they are small.
+    wrapped = outcome.value("SELECT handle FROM objects WHERE type = 'VkSampler'")
+    assert (int(wrapped, 16) % 8 != 0 or "00000000" in wrapped) == ours_first
+    assert outcome.value("SELECT count(*) FROM sites WHERE site LIKE '%Layer%'") == 0
+
+
+def pythons():
+    """One interpreter of each supported version on this machine."""
+    folders = ["/usr/bin", *glob.glob(os.path.expanduser("~/.pyenv/versions/*/bin"))]
+    found = (shutil.which(f"python3.{minor}", path=":".join(folders)) for minor in (11, 12, 13))
+    return [path for path in found if path] or [sys.executable]
+
+
+@pytest.mark.parametrize("python", pythons(), ids=os.path.basename)
+def test_a_python_host_of_any_version_that_holds_its_gil(lab, python):
+    holding = Path(probe.__file__).read_text().replace("ctypes.CDLL", "ctypes.PyDLL")
+    outcome = lab.run([python, lab.write("host.py", holding)], on_violation="abort")
+    assert is_clean(outcome, "worker")
+    assert outcome.trace.metrics["device.allocations"] == 1
+
+
+@pytest.mark.parametrize(
+    "python",
+    [p for p in pythons() if not p.endswith(f"3.{sys.version_info.minor}")],
+    ids=os.path.basename,
+)
+def test_vk_trace_installed_for_another_python(lab, python):
+    source, home = lab.folder / "source", lab.folder / "venv"
+    machine.copy_checkout(source)
+    subprocess.run([python, "-m", "venv", "--without-pip", home], check=True)
+    pip = [sys.executable, "-m", "pip", "--python", home / "bin/python", "install", "--quiet"]
+    subprocess.run([*pip, "--no-compile", "--no-deps", source, "cffi", "click"], check=True)
+    app = lab.build("release(allocate(1, 0)); if (BAD) raise(SIGKILL);")
+    for ending, status in (("", "complete"), ("bad", "recovered")):
+        outcome = lab.call([home / "bin/vk-trace", "run", "--", app, ending])
+        assert f"({status}; " in outcome.stderr
+    assert {vk_trace.open(path).info["recorder"] for path in outcome.paths} == {"embedded"}
