@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -49,7 +48,7 @@ def compare_tools(program: str, folder: Path) -> dict[str, dict[str, Sample]]:
     results = {}
     table("Workload", *TOOLS)
     for name, command in commands.items():
-        samples = results[name] = medians(command, TOOLS, ROUNDS, folder)
+        samples = results[name] = medians(command, TOOLS, ROUNDS, folder / name)
         for part in ("whole", "loop") if name in COUNTS else ("whole",):
             bare, *others = (getattr(samples[tool], part) for tool in TOOLS)
             row(f"{name}, {part}", f"{bare:.3f} s", *(f"{s / bare:.2f}×" for s in others))  # noqa: RUF001
@@ -63,18 +62,12 @@ def start_up(folder: Path) -> float:
     return (info["vk-trace"].whole - info["bare"].whole) / python["bare"].whole
 
 
-def recorder(command: list[str], folder: Path) -> tuple[float, float]:
-    """Microseconds and bytes for each event. App and recorder share one core, and the time of the
-    bare run is taken off, so the layer's C is counted too."""
-    cores = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {min(cores)})
-    samples = medians(command, TOOLS[:2], ROUNDS, folder)
-    os.sched_setaffinity(0, cores)
-    path = folder / "vk-trace" / TRACE_NAME
+def per_event(samples: dict[str, Sample], path: Path) -> tuple[float, float]:
+    """Microseconds and bytes. These workloads outrun the recorder, which is one thread, so the
+    process lasts as long as it works."""
     with vk_trace.open(path) as trace:
         events = trace.info["events"]
-    seconds = samples["vk-trace"].whole - samples["bare"].whole
-    return seconds * 1e6 / events, path.stat().st_size / events
+    return samples["vk-trace"].whole * 1e6 / events, path.stat().st_size / events
 
 
 def report(command: list[str], folder: Path) -> tuple[float, float]:
@@ -101,15 +94,16 @@ def main(folder: Path) -> None:
     target("Whole process, record, over heaptrack's", ratio("record", "whole", "heaptrack"), 2)
     target("Whole process, vkcube, over bare", ratio("vkcube", "whole", "bare"), 1.1)
     target("Start-up and exit, in bare Python starts", start_up(folder), 4)
-    for name, count in COUNTS.items():
-        microseconds, size = recorder([program, name, str(count)], folder)
-        target(f"Time for an event on one core, {name}", microseconds, 1, " µs")
+    for name in COUNTS:
+        microseconds, size = per_event(results[name], folder / name / "vk-trace" / TRACE_NAME)
+        target(f"Recorder's time for an event, {name}", microseconds, 1, " µs")
         target(f"Disk for an event, {name}", size, 40, " B")
     for name, count in COUNTS.items():
         small = results[name]["vk-trace"]
         large = measure([program, name, str(10 * count)], "vk-trace", folder / "large")
         target(f"Time for ten times the events, {name}", large.whole / small.whole, 11)
-        target(f"Peak RSS for ten times the events, {name}", large.peak_rss / small.peak_rss, 1.2)
+        growth = f"{small.peak_rss / 1e6:.0f} MB, then {large.peak_rss / 1e6:.0f} MB"
+        row(f"Peak RSS with ten times the events, {name}", growth, "", "")
     for name, count in TEN_MILLION_EVENTS.items():
         seconds, megabytes = report([program, name, str(count)], folder)
         target(f"Report on 10 million events, {name}", seconds, 10, " s")

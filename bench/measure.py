@@ -19,10 +19,7 @@ TRACE_NAME = "trace.db"
 
 _LAYERS = {
     "validation": {"VK_INSTANCE_LAYERS": "VK_LAYER_KHRONOS_validation"},
-    "GFXReconstruct": {
-        "VK_INSTANCE_LAYERS": "VK_LAYER_LUNARG_gfxreconstruct",
-        "GFXRECON_MEMORY_TRACKING_MODE": "assisted",
-    },
+    "GFXReconstruct": {"VK_INSTANCE_LAYERS": "VK_LAYER_LUNARG_gfxreconstruct"},
 }
 
 
@@ -36,7 +33,7 @@ class Sample:
 def measure(command: Sequence[str], tool: str, folder: Path) -> Sample:
     """The tool's output is left in `folder`, which is emptied first."""
     shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir()
+    folder.mkdir(parents=True)
     environment = dict(os.environ, XDG_RUNTIME_DIR=str(folder), **_LAYERS.get(tool, {}))
     if tool == "vk-trace":
         environment |= install.enabling_variables(environment) | {"VK_TRACE_OUTPUT": TRACE_NAME}

@@ -26,7 +26,7 @@ bool (*journal_reader_is_alive)(void);
 
 /* One lock orders all threads' records, and is held only for a copy. A record therefore counts
  * whole or not at all, whenever the process dies. */
-static pthread_mutex_t lock = PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP;
+static atomic_bool locked;
 static _Thread_local volatile bool appending;
 static _Atomic enum state state;
 static _Atomic pthread_t exiting_thread;
@@ -100,9 +100,15 @@ static int reserve_window(off_t offset) {
     if (!getrlimit(RLIMIT_FSIZE, &limit) && (rlim_t)offset + WINDOW_SIZE > limit.rlim_cur)
         return EFBIG;
     if (!descriptor_is_ours(&file)) return EBADF;
-    int error;
-    while ((error = posix_fallocate(file.number, offset, WINDOW_SIZE)) == EINTR) continue;
-    return error;
+    if (position >= JOURNAL_CAPACITY) return 0; /* the ring has been round */
+    /* Writing gives the page cache large pages, which map several times faster than fallocate's. */
+    static char zeros[WINDOW_SIZE];
+    for (size_t done = position % WINDOW_SIZE; done < WINDOW_SIZE;) {
+        ssize_t written = pwrite(file.number, zeros, WINDOW_SIZE - done, offset + (off_t)done);
+        if (written < 0 && errno != EINTR) return errno;
+        if (written > 0) done += (size_t)written;
+    }
+    return 0;
 }
 
 static int map_window(off_t offset) {
@@ -130,7 +136,7 @@ __attribute__((cold)) static bool advance_window(void) {
     return window_end > position;
 }
 
-static bool put(const char *bytes, size_t size) {
+static inline bool put(const char *bytes, size_t size) {
     while (size) {
         if (position == window_end && !advance_window()) return false;
         size_t part = size < window_end - position ? size : window_end - position;
@@ -152,6 +158,18 @@ static unsigned sum_bytes(const void *bytes, size_t size) {
     return sum;
 }
 
+/* Not a mutex, whose release would wait for the record's stores to reach the cache. Sleeping lets
+ * a holder of lower priority run. */
+__attribute__((cold)) static void wait_for_lock(void) {
+    enum { SPINS = 2000 };
+    for (unsigned tries = 0;; tries++) {
+        if (!atomic_load_explicit(&locked, memory_order_relaxed) &&
+            !atomic_exchange_explicit(&locked, true, memory_order_acquire))
+            return;
+        if (tries > SPINS) nanosleep(&(struct timespec){.tv_nsec = 20000}, NULL);
+    }
+}
+
 static void note_late_call(void) {
     if (state == STATE_CLOSED && pthread_equal(exiting_thread, pthread_self())) {
         exiting_thread = 0;
@@ -166,13 +184,13 @@ static void append(struct head *head, size_t size, const void *tail, size_t tail
     unsigned sum = sum_bytes(head, size) + (tail_size ? sum_bytes(tail, tail_size) : 0);
 
     appending = true;
-    pthread_mutex_lock(&lock);
+    if (atomic_exchange_explicit(&locked, true, memory_order_acquire)) wait_for_lock();
     uint64_t time = now() - epoch; /* under the lock, so that time never runs backwards */
     head->time = time;
     head->check = (uint16_t)(sum + sum_bytes(&time, sizeof time));
     if (journal_is_open() && put((const char *)head, size) && put(tail, tail_size))
         __atomic_store_n(&header->written, position, __ATOMIC_RELEASE);
-    pthread_mutex_unlock(&lock);
+    atomic_store_explicit(&locked, false, memory_order_release);
     appending = false;
 }
 
@@ -201,7 +219,7 @@ void journal_forget(void) {
     window = NULL;
     header = NULL;
     state = STATE_IDLE;
-    lock = (pthread_mutex_t)PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP;
+    locked = false;
 }
 
 void journal_note_faulted_command(unsigned command) {

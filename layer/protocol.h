@@ -4,7 +4,7 @@
 #include "records.h"
 
 enum journal_sizes {
-    JOURNAL_HEADER_SIZE = 65536,  /* a whole number of pages on every supported system */
+    JOURNAL_HEADER_SIZE = 262144, /* as large as a window, so that windows are aligned */
     JOURNAL_CAPACITY = 268435456  /* the ring after the header */
 };
 

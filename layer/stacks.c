@@ -4,6 +4,7 @@
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 
 #include "gate.h"
 #include "journal.h"
@@ -24,6 +25,7 @@ struct module {
 
 static unwinder unwind;
 static unsigned kept_frames;
+static uint32_t journals; /* that this process and its parents have had */
 static struct span own_code, loader_code;
 
 static pthread_mutex_t lock = PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP;
@@ -112,8 +114,7 @@ static uint32_t journal_stack(void *const *addresses, size_t count) {
     return record.stack;
 }
 
-static uint32_t intern(void *const *addresses, size_t count) {
-    uint64_t key = hash_words(addresses, count * sizeof *addresses);
+static uint32_t look_up(uint64_t key, void *const *addresses, size_t count) {
     unsigned long long unloads = 0;
     dl_iterate_phdr(count_unloads, &unloads);
 
@@ -128,6 +129,21 @@ static uint32_t intern(void *const *addresses, size_t count) {
     if (!id) table_put(&stack_ids, key, id = journal_stack(addresses, count));
     pthread_mutex_unlock(&lock);
     return id;
+}
+
+/* A thread remembers its recent stacks until the coarse clock ticks, which spares a hot loop both
+ * locks. Replacing a library at the same addresses takes longer than that. */
+static uint32_t intern(void *const *addresses, size_t count) {
+    enum { REMEMBERED = 64 };
+    static _Thread_local struct recent { uint64_t key; uint32_t id, tick; } recents[REMEMBERED];
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
+    uint32_t tick = (uint32_t)(now.tv_sec ^ now.tv_nsec) + journals;
+    uint64_t key = hash_words(addresses, count * sizeof *addresses);
+    struct recent *recent = &recents[key % REMEMBERED];
+    if (recent->key != key || recent->tick != tick)
+        *recent = (struct recent){key, look_up(key, addresses, count), tick};
+    return recent->id;
 }
 
 /* Unwinding takes the dynamic loader's lock, which a forked child must not inherit: hence the gate. */
@@ -175,6 +191,7 @@ void stacks_start(unsigned frames) {
     own_code = self.span;
     unwind = load_unwinder();
     kept_frames = frames;
+    journals++;
 }
 
 void stacks_forget(void) {

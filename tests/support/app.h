@@ -29,7 +29,7 @@ static const char *instance_extensions[4] = {"VK_EXT_debug_utils"};
 /* Enables every device extension that the tests use and the driver has. */
 static inline VkResult try_device(VkDevice *made) {
     static const char WANTED[] =
-        " VK_KHR_swapchain VK_KHR_map_memory2 VK_EXT_memory_priority VK_EXT_memory_budget "
+        " VK_KHR_map_memory2 VK_EXT_memory_priority VK_EXT_memory_budget "
         "VK_EXT_pageable_device_local_memory VK_NV_dedicated_allocation VK_EXT_debug_marker "
         "VK_KHR_external_memory_fd VK_EXT_external_memory_host VK_KHR_deferred_host_operations ";
     VkExtensionProperties offered[512];
@@ -41,6 +41,7 @@ static inline VkResult try_device(VkDevice *made) {
         if (found && found[strlen(offered[at].extensionName)] == ' ')
             names[enabled++] = offered[at].extensionName;
     }
+    if (instance_extensions[1]) names[enabled++] = "VK_KHR_swapchain"; /* it asked for a surface */
     VkDeviceQueueCreateInfo queues = {TYPE(DEVICE_QUEUE_CREATE_INFO), .queueCount = 1,
                                       .pQueuePriorities = &(float){1}};
     VkDeviceCreateInfo info = {TYPE(DEVICE_CREATE_INFO), .pNext = device_chain,

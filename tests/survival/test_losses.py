@@ -78,14 +78,11 @@ FULL_DISK = r"""
         const char *victim = getenv("VICTIM");
         return strstr(path, victim) && !fstat(file, &status) && end > status.st_size && end > 1 << 20;
     }
-    int posix_fallocate(int file, off_t at, off_t size) {
-        int (*real)(int, off_t, off_t) = dlsym(RTLD_NEXT, "posix_fallocate");
-        return is_full(file, at + size) ? ENOSPC : real(file, at, size);
-    }
     ssize_t pwrite64(int file, const void *bytes, size_t size, off_t at) {
         ssize_t (*real)(int, const void *, size_t, off_t) = dlsym(RTLD_NEXT, "pwrite64");
         return is_full(file, at + size) ? (errno = ENOSPC, -1) : real(file, bytes, size, at);
     }
+    ssize_t pwrite(int file, const void *bytes, size_t size, off_t at) { return pwrite64(file, bytes, size, at); }
 """
 
 

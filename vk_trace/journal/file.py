@@ -29,9 +29,9 @@ class Journal:
             # Not an open file's lock, which the mapping would keep alive in a forked child.
             fcntl.lockf(descriptor, fcntl.LOCK_EX, 1, C.LOCK_RECORDER)
             record = _run_record(run)
-            os.posix_fallocate(descriptor, 0, C.JOURNAL_HEADER_SIZE + len(record))
+            os.posix_fallocate(descriptor, 0, mmap.PAGESIZE)
             os.pwrite(descriptor, record, C.JOURNAL_HEADER_SIZE)
-            journal = cls(path, descriptor, mmap.mmap(descriptor, C.JOURNAL_HEADER_SIZE))
+            journal = cls(path, descriptor, mmap.mmap(descriptor, mmap.PAGESIZE))
         except OSError:
             os.close(descriptor)
             os.unlink(path)

@@ -3,6 +3,9 @@
 The handler for `struct x_record` is a method `on_x`. Its parameters are named after the fields it
 wants, in the header's order, and only those are unpacked. A nested struct arrives as bytes, which
 make a quick dictionary key.
+
+A handler named `on_x_run` is for records that come by the thousand. It is given an iterable of
+consecutive ones, each a tuple of all of its fields, with only the time from the head.
 """
 
 from __future__ import annotations
@@ -25,6 +28,8 @@ _CODES = {
 _HEAD = Struct("<BHQ")
 _TAIL_SIZE = Struct(f"<{_HEAD.size}xH")
 
+_LONGEST_RUN = 128
+
 LONGEST_RECORD = C.MAX_TAIL + 1024
 
 
@@ -37,23 +42,45 @@ class Reader:
             if name.startswith("on_")
         }
         self._entries: dict[int, Entry] = {}
+        self._runs: dict[int, tuple[Callable[..., None], Struct, bytes]] = {}
+        self._tailed: set[int] = set()
         self._fixed_sizes: dict[int, int] = {}
         self._last_offset = 0
         for kind, constant in ffi.typeof("enum record_kind").elements.items():
             name = constant.removeprefix("RECORD_").lower()
             record = ffi.typeof(f"struct {name}_record")
             self._fixed_sizes[kind] = ffi.sizeof(record)
-            self._entries[kind] = _entry(record, methods[f"on_{name}"])
+            if record.fields[-1][0] == "tail":
+                self._tailed.add(kind)
+            if run_handler := methods.get(f"on_{name}_run"):
+                fields = ("time", *(field for field, _ in record.fields[1:]))
+                self._runs[kind] = run_handler, _layout(record, fields), bytes([kind])
+            else:
+                self._entries[kind] = _entry(record, methods[f"on_{name}"])
 
     def dispatch(self, data: bytes, offset: int, stop: int) -> int:
         """Handles the records that start before `stop`. Returns where the next one starts."""
-        entries = self._entries
+        entries, runs = self._entries, self._runs
         last = offset
         while offset < stop:
             last = offset
-            handle, unpack, size = entries[data[offset]]
-            handle(*unpack(data, offset))
-            offset += size or self._size_at(data, offset)
+            kind = data[offset]
+            if kind in entries:
+                handle, unpack, size = entries[kind]
+                handle(*unpack(data, offset))
+                offset += size or self._size_at(data, offset)
+                continue
+            handle, layout, kind_byte = runs[kind]
+            size = layout.size
+            offset += size
+            if offset >= stop or data[offset] != kind:
+                handle((layout.unpack_from(data, last),))
+                continue
+            # While the run lasts, every size'th byte is its kind.
+            kinds = data[offset : min(stop, offset + size * _LONGEST_RUN) : size]
+            offset += size * (len(kinds) - len(kinds.lstrip(kind_byte)))
+            handle(layout.iter_unpack(data[last:offset]))
+            last = offset - size
         self._last_offset = last
         return offset
 
@@ -64,8 +91,8 @@ class Reader:
     def intact_length(self, data: bytes) -> int:
         """How much of the data is whole records with the right checks."""
         offset = 0
-        while offset + _TAIL_SIZE.size <= len(data) and data[offset] in self._entries:
-            end = offset + (self._entries[data[offset]][2] or self._size_at(data, offset))
+        while offset + _TAIL_SIZE.size <= len(data) and data[offset] in self._fixed_sizes:
+            end = offset + self._size_at(data, offset)
             check = _HEAD.unpack_from(data, offset)[1]
             others = sum(data[offset:end]) - sum(divmod(check, 256))
             if end > len(data) or others & 0xFFFF != check:
@@ -74,20 +101,27 @@ class Reader:
         return offset
 
     def _size_at(self, data: bytes, offset: int) -> int:
-        return self._fixed_sizes[data[offset]] + int(_TAIL_SIZE.unpack_from(data, offset)[0])
+        kind = data[offset]
+        tail: int = _TAIL_SIZE.unpack_from(data, offset)[0] if kind in self._tailed else 0
+        return self._fixed_sizes[kind] + tail
 
 
-def _entry(record: Any, handler: Any) -> Entry:
-    """The handler, its unpacker and the record's size, which is 0 if it has a tail."""
+def _layout(record: Any, wanted: Iterable[str]) -> Struct:
+    """Unpacks these fields, and skips the rest of the record's fixed part."""
     fields = dict(ffi.typeof("struct head").fields) | dict(record.fields)
-    wanted = handler.__code__.co_varnames[1 : handler.__code__.co_argcount]
     layout, position = "<", 0
     for field in (fields[name] for name in wanted if name != "tail"):
         size = ffi.sizeof(field.type)
         layout += f"{field.offset - position}x{_CODES.get(field.type.cname, f'{size}s')}"
         position = field.offset + size
-    unpack, fixed = Struct(layout).unpack_from, ffi.sizeof(record)
-    if "tail" not in fields:
+    return Struct(f"{layout}{ffi.sizeof(record) - position}x")
+
+
+def _entry(record: Any, handler: Any) -> Entry:
+    """The handler, its unpacker and the record's size, which is 0 if it has a tail."""
+    wanted = handler.__code__.co_varnames[1 : handler.__code__.co_argcount]
+    unpack, fixed = _layout(record, wanted).unpack_from, ffi.sizeof(record)
+    if record.fields[-1][0] != "tail":
         return handler, unpack, fixed
 
     def unpack_with_tail(data: bytes, offset: int) -> tuple[Any, ...]:

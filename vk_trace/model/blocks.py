@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_left, insort
+from struct import pack
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -98,16 +99,18 @@ class Extents:
 class RecentAddresses:
     """The last few hundred thousand addresses handed out, to tell a double free from a wild one."""
 
-    GENERATION = 1 << 17
+    MOST_BYTES = 1 << 21
 
     def __init__(self) -> None:
-        self._newer: set[int] = set()
-        self._older: set[int] = set()
+        self._packed = bytearray()  # not a set: most runs never ask, and checkpoints copy it
 
     def update(self, addresses: list[int]) -> None:
-        if len(self._newer) > self.GENERATION:
-            self._newer, self._older = set(), self._newer
-        self._newer.update(addresses)
+        self._packed += pack(f"{len(addresses)}q", *addresses)
+        del self._packed[: -self.MOST_BYTES]
 
     def __contains__(self, address: int) -> bool:
-        return address in self._newer or address in self._older
+        wanted = pack("q", address)
+        at = self._packed.rfind(wanted)
+        while at > 0 and at % len(wanted):
+            at = self._packed.rfind(wanted, 0, at + len(wanted) - 1)
+        return at >= 0

@@ -39,9 +39,10 @@ class Command:
 
 
 class Clock:
-    seq = 0  # of the last event
-    time = 0
-    frame = 0
+    def __init__(self) -> None:
+        self.seq = 0  # of the last event
+        self.time = 0
+        self.frame = 0
 
 
 class Call:

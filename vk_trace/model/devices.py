@@ -46,7 +46,7 @@ class DeviceHandlers:
             raw.simulated,
         )  # fmt: skip
         for heap in device.layout.heaps:
-            self._state.gauges[f"heap.{heap.index}"].add(0, 0)
+            self._state.gauges[heap.series].add(0, 0)
             rows.heaps += (
                 device.id,
                 heap.index,

@@ -19,6 +19,8 @@ def scope_name(scope: int) -> str:
 
 
 class Event:
+    __slots__ = ("origin",)
+
     origin: Origin
 
     @property
@@ -56,6 +58,10 @@ class Create(ObjectEvent):
 
 class Destroy(ObjectEvent):
     """The app is about to destroy or free an object."""
+
+
+class DestroyWithAllocator(ObjectEvent):
+    """The same, where the app gave an allocator now or at creation."""
 
 
 class Leak(ObjectEvent):
@@ -114,6 +120,14 @@ class Allocate(Event):
         self.type_index = type_index
 
 
+class Chain(Event):
+    """What the pNext chain of a vkAllocateMemory asks for, where it has one."""
+
+    def __init__(self, request: Allocate) -> None:
+        self.origin = request.origin
+        self.request = request
+
+
 class UnknownMemory(Event):
     def __init__(self, origin: Origin, handle: int, elsewhere: Object | None) -> None:
         self.origin = origin
@@ -124,7 +138,9 @@ class UnknownMemory(Event):
 class Operation(Event):
     """A command on one allocation. `size` is resolved where the app gave VK_WHOLE_SIZE."""
 
-    seq = 0
+    __slots__ = ("memory", "offset", "seq", "size", "time", "whole_size")
+
+    seq: int
 
     def __init__(
         self, origin: Origin, memory: Memory, offset: int = 0, size: int = 0, whole: int = 0

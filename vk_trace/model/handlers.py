@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from vk_trace.model.devices import DeviceHandlers
+from vk_trace.model.events import HostAllocation
 from vk_trace.model.host import HostHandlers
 from vk_trace.model.lifetimes import LifetimeHandlers
 from vk_trace.model.memory import MemoryHandlers
@@ -10,13 +11,16 @@ from vk_trace.model.returns import ReturnHandlers
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Container
+
     from vk_trace.model.state import Report, State
 
 
 class Handlers:
-    def __init__(self, state: State, report: Report, watch_every_block: bool) -> None:
+    def __init__(self, state: State, report: Report, watched: Container[type]) -> None:
+        """`watched` holds the events that users' rules want, some of which are costly to make."""
         memory = MemoryHandlers(state, report)
-        self.host = HostHandlers(state, report, watch_every_block)
-        self.lifetimes = LifetimeHandlers(state, report, memory)
+        self.host = HostHandlers(state, report, HostAllocation in watched)
+        self.lifetimes = LifetimeHandlers(state, report, memory, watched)
         self.returns = ReturnHandlers(state, report, self.lifetimes, memory, self.host)
         self.all = memory, self.host, self.lifetimes, self.returns, DeviceHandlers(state, report)

@@ -1,4 +1,4 @@
-"""Handlers for host callbacks. `on_host_alloc` and `on_host_free` are the recorder's hot loop."""
+"""Handlers for host callbacks. The two `_run` handlers are the recorder's hot loop."""
 
 from __future__ import annotations
 
@@ -18,8 +18,10 @@ from vk_trace.model.rows import HOST_ADDRESS_COLUMN, HOST_COLUMNS, fit
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterable
+
     from vk_trace.model.blocks import Block, Plan
-    from vk_trace.model.calls import Call
+    from vk_trace.model.calls import Call, Origin
     from vk_trace.model.objects import Object
     from vk_trace.model.state import Report, State
 
@@ -39,49 +41,66 @@ class HostHandlers:
         self._rows_noted = 0  # those whose addresses are in `state.recent`
         self._failed_or_live_rows = 0
 
-    def on_host_alloc(self, time: int, request: bytes, address: int, size: int) -> None:
-        plan = self._plans.get(request)
-        if plan is None or not plan.quick or not address or address in self._blocks:
-            plan = self._request_plan(time, request)
-            self._allocated(HostAllocation(plan, _call_of(plan), address, size))
-            return
-        clock = self._clock
-        clock.seq = seq = clock.seq + 1
-        owner = plan.owner or self._state.nascent(plan.origin)
-        self._blocks[address] = seq, time, size, plan, owner
-        gauge = plan.gauge  # Gauge.add, twice, without the calls
-        gauge.live = live = gauge.live + size
-        if live > gauge.high:
-            gauge.high = live
-        gauge = self._total
-        gauge.live = live = gauge.live + size
-        if live > gauge.high:
-            gauge.high = live
-            gauge.high_seq = seq
+    def on_host_alloc_run(self, records: Iterable[tuple[int, bytes, int, int]]) -> None:
+        blocks, clock = self._blocks, self._clock
+        seq, added, last_request = clock.seq, 0, b""
+        plan: Plan  # of the last request; the blocks since have `added` bytes to count
+        for time, request, address, size in records:
+            if request != last_request or not address or address in blocks:
+                if added:
+                    self._count(plan, added, seq)  # noqa: F821
+                clock.seq, added, last_request = seq, 0, b""
+                found = self._plans.get(request)
+                if not (found and found.quick and address) or address in blocks:
+                    found = self._request_plan(time, request)
+                    self._allocated(HostAllocation(found, _call_of(found), address, size))
+                    seq = clock.seq
+                    continue
+                plan, last_request = found, request
+                owner = plan.owner or self._state.nascent(plan.origin)
+            seq += 1
+            blocks[address] = seq, time, size, plan, owner
+            added += size
+        clock.seq = seq
+        if added:
+            self._count(plan, added, seq)
 
-    def on_host_free(self, time: int, callback: bytes, address: int) -> None:
-        free = self._plans.get(callback)
-        if free is None:
-            free = plan_callback(self._state, self._report, time, callback, "a free")
-        elif free.findings:
-            for finding in free.findings:
-                finding.count += 1
-        block = self._blocks.pop(address, None)
-        if block is None:
-            self._wild_free(time, free, address)
-            return
-        born, born_time, size, plan, owner = block
-        origin = free.origin
-        if plan.scope in free.unexpected_scopes and owner is not origin.call.destroying:
-            self._clock.time = time
-            self._report(UnexpectedFree(origin, block))
-        if plan.is_apps:
-            self._state.extents.remove(address, address + (size or 1))
-        clock = self._clock  # `_retire`, without the call
-        clock.seq = seq = clock.seq + 1
-        self._rows += (born, born_time, plan.site, size, address, owner.id, seq, time, origin.id)
-        plan.gauge.live -= size
-        self._total.live -= size
+    def _count(self, plan: Plan, size: int, seq: int) -> None:
+        plan.gauge.add(size, seq)
+        self._total.add(size, seq)
+
+    def on_host_free_run(self, records: Iterable[tuple[int, bytes, int]]) -> None:
+        take, rows, clock = self._blocks.pop, self._rows, self._clock
+        seq, freed, last_callback = clock.seq, 0, b""
+        for time, callback, address in records:
+            is_counted = False
+            if callback != last_callback:
+                last_callback, found = callback, self._plans.get(callback)
+                if not found:
+                    clock.seq, is_counted = seq, True
+                    found = plan_callback(self._state, self._report, time, callback, "a free")
+                findings, unexpected, origin = found.findings, found.unexpected_scopes, found.origin
+                origin_id = origin.id
+            if findings and not is_counted:
+                for finding in findings:
+                    finding.count += 1
+            block = take(address, None)
+            if block is None:
+                clock.seq = seq
+                self._wild_free(time, origin, address)
+                continue
+            born, born_time, size, plan, owner = block
+            if unexpected and plan.scope in unexpected and owner is not origin.call.destroying:
+                clock.seq, clock.time = seq, time
+                self._report(UnexpectedFree(origin, block))
+            if plan.is_apps:
+                self._state.extents.remove(address, address + (size or 1))
+            seq += 1  # from here, `_retire` without the call
+            rows += (born, born_time, plan.site, size, address, owner.id, seq, time, origin_id)
+            plan.gauge.live -= size
+            freed += size
+        clock.seq = seq
+        self._total.live -= freed
 
     # ---- The careful path ----
 
@@ -107,8 +126,7 @@ class HostHandlers:
             self._store_unfreed(0, block, block[0], block[1])
             return
         self._add(address, block)
-        plan.gauge.add(size, block[0])
-        self._total.add(size, block[0])
+        self._count(plan, size, block[0])
         if plan.scope == COMMAND_SCOPE and plan.origin.command.name:
             call.command_blocks.append((address, block))
 
@@ -158,13 +176,13 @@ class HostHandlers:
         plan.gauge.live -= size
         self._total.live -= size
 
-    def _wild_free(self, time: int, plan: Plan, address: int) -> None:
+    def _wild_free(self, time: int, origin: Origin, address: int) -> None:
         self._clock.time = time
         if address in self._state.handed_out_twice:
             self._state.handed_out_twice.remove(address)
             return
         self._note_addresses()
-        self._report(WildFree(plan.origin, address, address in self._state.recent))
+        self._report(WildFree(origin, address, address in self._state.recent))
 
     # ---- Reallocation ----
 
@@ -178,7 +196,7 @@ class HostHandlers:
             plan.origin.call.moving = block = self._take(address)
             self._store_unfreed(address, block, 0, 0)
         else:
-            self._wild_free(time, plan, address)
+            self._wild_free(time, plan.origin, address)
 
     def on_host_realloc(
         self, time: int, request: bytes, original: int, address: int, size: int, content_lost: int

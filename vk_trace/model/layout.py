@@ -23,14 +23,14 @@ RDMA_CAPABLE = PROPERTY_BITS["RDMA_CAPABLE_NV"]
 
 
 class Heap:
-    budget = 0  # the last one seen, if any
-    usage = 0  # the driver's figure, seen with the budget
-    used = 0  # live bytes of one device, imports aside
-
     def __init__(self, index: int, size: int, flags: int) -> None:
         self.index = index
+        self.series = f"heap.{index}"
         self.size = size
         self.flags = flags
+        self.budget = 0  # the last one seen, if any
+        self.usage = 0  # the driver's figure, seen with the budget
+        self.used = 0  # live bytes of one device, imports aside
 
 
 class MemoryType:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from vk_trace.built.registry import DEBUG_REPORT_TYPES, OBJECT_TYPES
 from vk_trace.journal import C
-from vk_trace.model.events import Create, Destroy, Leak
+from vk_trace.model.events import Create, Destroy, DestroyWithAllocator, Leak
 from vk_trace.model.objects import (
     GOES_WITH_PARENT,
     LEAKED,
@@ -19,16 +19,24 @@ from vk_trace.text import from_app
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Container
+
     from vk_trace.model.calls import Origin
     from vk_trace.model.memory import MemoryHandlers
     from vk_trace.model.state import Report, State
 
+_DEDICATED_NV, _NO_REQUIREMENTS = C.RESOURCE_DEDICATED_NV, C.RESOURCE_NO_REQUIREMENTS
+
 
 class LifetimeHandlers:
-    def __init__(self, state: State, report: Report, memory: MemoryHandlers) -> None:
+    def __init__(
+        self, state: State, report: Report, memory: MemoryHandlers, watched: Container[type]
+    ) -> None:
         self._state = state
         self._report = report
         self._memory = memory
+        self._watches_creates = Create in watched
+        self._watches_destroys = Destroy in watched
         self._live = state.gauges["objects"]
 
     def on_open(self, time: int, origin: bytes, instance: int) -> None:
@@ -76,9 +84,9 @@ class LifetimeHandlers:
         new = self._state.nascent(at)
         assert isinstance(new, Resource)
         new.usage = usage
-        if flags & C.RESOURCE_DEDICATED_NV:
+        if flags & _DEDICATED_NV:
             new.dedicated_nv = True
-        if not flags & C.RESOURCE_NO_REQUIREMENTS:
+        if not flags & _NO_REQUIREMENTS:
             new.requirements[0] = Requirements(size, alignment, type_bits)
         self.add(at, new, handle)
 
@@ -107,7 +115,8 @@ class LifetimeHandlers:
         if key in holder.objects:
             new.hidden = holder.objects[key]
         holder.objects[key] = state.changed[new.id] = new
-        self._report(Create(origin, new))
+        if self._watches_creates:
+            self._report(Create(origin, new))
         new.seq = state.tick()
         self._live.add(1, new.seq)
 
@@ -131,7 +140,10 @@ class LifetimeHandlers:
             if kind == "VkDeviceMemory":
                 self._memory.report_unknown(at, handle)
             return
-        self._report(Destroy(at, doomed))
+        if self._watches_destroys:
+            self._report(Destroy(at, doomed))
+        if doomed.allocator or at.call.given:
+            self._report(DestroyWithAllocator(at, doomed))
         if doomed is owner:
             self._leave_behind(at, owner)
         self._remove(at, doomed)

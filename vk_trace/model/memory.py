@@ -7,6 +7,7 @@ from vk_trace.model.events import (
     WHOLE_SIZE,
     Allocate,
     Bind,
+    Chain,
     Commitment,
     Committed,
     Map,
@@ -65,10 +66,12 @@ class MemoryHandlers:
         layout = memory.owner.layout
         if memory_type < len(layout.types):
             memory.memory_type = layout.types[memory_type]
+            memory.flags = memory.memory_type.flags
             memory.heap = layout.heap_of(memory.memory_type)
         request = Allocate(at, memory, memory_type)
         if options != _NO_OPTIONS:
             _read_options(request, options)
+            self._report(Chain(request))
         self._report(request)
         at.call.pending.append(request)
 
@@ -101,10 +104,10 @@ class MemoryHandlers:
         self._bytes.add(size, memory.seq)
         self._count.add(sign, memory.seq)
         device.allocation_count += sign
-        if memory.memory_type and memory.memory_type.flags & PROTECTED:
+        if memory.flags & PROTECTED:
             device.protected_count += sign
         if heap := memory.heap:
-            self._state.gauges[f"heap.{heap.index}"].add(size, memory.seq)
+            self._state.gauges[heap.series].add(size, memory.seq)
             if not memory.imported:
                 heap.used += size
 

@@ -16,12 +16,10 @@ TRANSFER_DESTINATION = 2  # VK_BUFFER_USAGE_TRANSFER_DST_BIT
 class Object:
     """Any Vulkan object. It exists here from the start of its create, to own host blocks."""
 
-    name = ""
-    children: dict[int, Object] | None = None  # of a pool or a swapchain
-    hidden: Object | None = None  # an older live object with the same handle, which is legal
-    deferred: Call | None = None  # of a deferred operation
-    plan_keys: list[bytes] | None = None  # the cached host plans that name it
-    fate = DESTROYABLE
+    __slots__ = (
+        "allocator", "children", "deferred", "end", "fate", "handle", "head", "hidden", "id",
+        "members", "name", "origin", "owner", "parent", "plan_keys", "seq", "time", "type",
+    )  # fmt: skip
 
     def __init__(self, id: int, origin: Origin) -> None:
         self.id = id
@@ -31,6 +29,12 @@ class Object:
         self.parent: Object | None = origin.owner
         self.allocator: Allocator | None = origin.call.given  # as the app passed it
         self.handle = 0
+        self.name = ""
+        self.fate = DESTROYABLE
+        self.children: dict[int, Object] | None = None  # of a pool or a swapchain
+        self.hidden: Object | None = None  # an older live object with the same handle: it is legal
+        self.deferred: Call | None = None  # of a deferred operation
+        self.plan_keys: list[bytes] | None = None  # the cached host plans that name it
         self.seq = origin.clock.seq
         self.time = 0
         self.end = (0, 0, 0)  # seq, time and origin of its destruction
@@ -94,11 +98,12 @@ class Binding:
 class Resource(Object):
     """A buffer or an image. Plane 0 is the whole of it; a disjoint image has others instead."""
 
-    usage = 0
-    dedicated_nv = False
+    __slots__ = ("bindings", "dedicated_nv", "requirements", "usage")
 
     def __init__(self, id: int, origin: Origin) -> None:
-        super().__init__(id, origin)
+        Object.__init__(self, id, origin)
+        self.usage = 0
+        self.dedicated_nv = False
         self.requirements: dict[int, Requirements] = {}
         self.bindings: dict[int, Binding] = {}
 
@@ -108,33 +113,32 @@ class Resource(Object):
 
 
 class Mapping:
-    synced = False  # flushed or invalidated at least once
-
     def __init__(self, origin: Origin, start: int, end: int, submits: int) -> None:
         self.origin = origin
         self.start = start
         self.end = end
         self.submits_before = submits
+        self.synced = False  # flushed or invalidated at least once
 
 
 class Memory(Object):
     """A VkDeviceMemory."""
 
+    __slots__ = (
+        "bindings", "committed", "dedicated_to", "flags", "heap", "imported", "mapping",
+        "memory_type", "readback_buffers", "size", "unflushed",
+    )  # fmt: skip
+
     owner: Device
-    size: int
-    memory_type: MemoryType | None = None  # None if the index was out of range
-    heap: Heap | None = None
-    imported = False
-    dedicated_to: Resource | None = None
-    mapping: Mapping | None = None
-    committed = 0
-    readback_buffers = 0
-    unflushed: list[tuple[int, int, Origin]] | None = None  # written ranges, and the submit
 
     def __init__(self, id: int, origin: Origin) -> None:
-        super().__init__(id, origin)
+        Object.__init__(self, id, origin)
+        self.size = self.committed = self.readback_buffers = 0
+        self.memory_type: MemoryType | None = None  # None if the index was out of range
+        self.flags = 0  # of that type
+        self.heap: Heap | None = None
+        self.imported = False
+        self.dedicated_to: Resource | None = None
+        self.mapping: Mapping | None = None
+        self.unflushed: list[tuple[int, int, Origin]] | None = None  # ranges, each with its submit
         self.bindings: dict[Binding, None] = {}
-
-    @property
-    def flags(self) -> int:
-        return self.memory_type.flags if self.memory_type else 0

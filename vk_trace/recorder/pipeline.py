@@ -8,7 +8,6 @@ from vk_trace import settings
 from vk_trace.built.registry import COMMANDS
 from vk_trace.journal.reader import LONGEST_RECORD, Reader
 from vk_trace.model import metrics
-from vk_trace.model.events import HostAllocation
 from vk_trace.model.handlers import Handlers
 from vk_trace.recorder import checkpoint
 from vk_trace.recorder.stacks import StackHandlers
@@ -26,7 +25,7 @@ if TYPE_CHECKING:
     from vk_trace.rules.judge import Violation
     from vk_trace.store.writer import Writer
 
-BATCH_SIZE = 1 << 19
+BATCH_SIZE = 1 << 18  # its rows stay in the processor's cache
 
 # The timeline is sampled after every record at first, and more rarely as the journal grows.
 SAMPLES_PER_DOUBLING = 256
@@ -63,8 +62,8 @@ class Pipeline:
             place_of=lambda stack: " ".join(stacks.describe(stack)),
             announce=lambda violation: announce(violation, stacks.describe(violation.stack)[1]),
         )
-        watch_every_block = any(HostAllocation in rule.events for rule in user_rules)
-        self._handlers = Handlers(memo.state, self.judge.judge, watch_every_block)
+        watched = {event for rule in user_rules for event in rule.events}
+        self._handlers = Handlers(memo.state, self.judge.judge, watched)
         self._reader = Reader([self, stacks, *self._handlers.all])
 
     def on_run(self, tail: bytes) -> None:

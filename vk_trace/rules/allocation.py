@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from vk_trace.model.events import Allocate, Commitment, Priority, UnknownMemory
+from vk_trace.model.events import Allocate, Chain, Commitment, Priority, UnknownMemory
 from vk_trace.model.layout import DEVICE_COHERENT, DEVICE_UNCACHED, LAZILY_ALLOCATED, PROTECTED
 from vk_trace.rules.api import Finding, rule
 from vk_trace.text import size_text
@@ -168,31 +168,30 @@ def unknown_handle(use: UnknownMemory) -> Finding:
     return Finding(f"{use.command}: memory {problem}", vuid=vuids[0])
 
 
-@rule("priority-range", (Allocate, Priority), vuid=_PRIORITY_VUIDS, advice="Clamp it to 0..1.")
-def priority_range(call: Allocate | Priority) -> Finding | None:
+@rule("priority-range", (Chain, Priority), vuid=_PRIORITY_VUIDS, advice="Clamp it to 0..1.")
+def priority_range(event: Chain | Priority) -> Finding | None:
     """A priority is outside 0 to 1, or NaN."""
+    call = event.request if isinstance(event, Chain) else event
     if call.priority is None or 0 <= call.priority <= 1:
         return None
     vuid = _PRIORITY_VUIDS[isinstance(call, Priority)]
     return Finding(f"{call.command}: priority {call.priority:g} is not from 0 to 1", vuid=vuid)
 
 
-@rule("dedicated-both", Allocate, vuid=_BOTH_VUIDS, advice="Leave one of them VK_NULL_HANDLE.")
-def dedicated_both(call: Allocate) -> Finding | None:
+@rule("dedicated-both", Chain, vuid=_BOTH_VUIDS, advice="Leave one of them VK_NULL_HANDLE.")
+def dedicated_both(chain: Chain) -> Finding | None:
     """A dedicated allocation names both an image and a buffer."""
-    if not call.memory.dedicated_to:
-        return None
+    call = chain.request
     for (image, buffer), vuid in zip((call.dedicated, call.dedicated_nv), _BOTH_VUIDS, strict=True):
         if image and buffer:
             return Finding(f"vkAllocateMemory: dedicated to both {image} and {buffer}", vuid=vuid)
     return None
 
 
-@rule("dedicated-size", Allocate, vuid=_SIZE_VUIDS, advice="Use VkMemoryRequirements::size.")
-def dedicated_size(call: Allocate) -> Finding | None:
+@rule("dedicated-size", Chain, vuid=_SIZE_VUIDS, advice="Use VkMemoryRequirements::size.")
+def dedicated_size(chain: Chain) -> Finding | None:
     """A dedicated allocation is smaller than its resource needs; with the NV struct, not equal."""
-    if not call.memory.dedicated_to:
-        return None
+    call = chain.request
     for resource, vuid in zip(call.dedicated + call.dedicated_nv, _SIZE_VUIDS, strict=True):
         needs = resource.requirements.get(0) if resource else None
         if needs and (call.size != needs.size if _NV in vuid else call.size < needs.size):
@@ -203,14 +202,13 @@ def dedicated_size(call: Allocate) -> Finding | None:
 
 @rule(
     "dedicated-nv-flag",
-    Allocate,
+    Chain,
     vuid=_NV_FLAG_VUIDS,
     advice="Set dedicatedAllocation when you create it, or use VkMemoryDedicatedAllocateInfo.",
 )
-def dedicated_nv_flag(call: Allocate) -> Finding | None:
+def dedicated_nv_flag(chain: Chain) -> Finding | None:
     """The resource was not created for NV dedicated allocation."""
-    if not call.memory.dedicated_to:
-        return None
+    call = chain.request
     for resource, vuid in zip(call.dedicated_nv, _NV_FLAG_VUIDS, strict=True):
         if resource and not resource.dedicated_nv:
             message = f"{resource} was not created for NV dedicated allocation"
@@ -220,12 +218,13 @@ def dedicated_nv_flag(call: Allocate) -> Finding | None:
 
 @rule(
     "import-multiple",
-    Allocate,
+    Chain,
     vuid="VUID-VkMemoryAllocateInfo-None-06657",
     advice="Import one handle for each allocation.",
 )
-def import_multiple(call: Allocate) -> str | None:
+def import_multiple(chain: Chain) -> str | None:
     """There is more than one import in the chain."""
+    call = chain.request
     return f"vkAllocateMemory: pNext holds {call.imports} imports" if call.imports > 1 else None
 
 

@@ -8,18 +8,17 @@ from vk_trace.text import storable
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Collection, Sequence
+    from typing import Any
 
     from vk_trace.model.events import Event
     from vk_trace.rules.api import Rule
 
 
 class Violation:
-    count = 0
-    stored_count = 0
-
     def __init__(
         self, rule: Rule, finding: Finding, event: Event, place: str, suppressed: bool
     ) -> None:
+        self.count = self.stored_count = 0
         self.rule = rule.id
         self.blame = rule.blame
         self.severity = finding.severity or rule.severity
@@ -55,16 +54,18 @@ class Judge:
         self._suppressed = suppressed
         self._place_of = place_of
         self._announce = announce
-        self._rules: dict[type[Event], list[Rule]] = {}
+        self._rules: dict[
+            type[Event], list[tuple[Callable[[Any], str | Finding | None], Rule]]
+        ] = {}
         for rule in rules:
             for event in rule.events:
-                self._rules.setdefault(event, []).append(rule)
+                self._rules.setdefault(event, []).append((rule.check, rule))
         self.guilty_threads: set[int] = set()  # those that on_violation=abort or break must stop
 
     def judge(self, event: Event) -> Sequence[Violation]:
         broken: tuple[Violation, ...] = ()
-        for rule in self._rules.get(type(event), ()):
-            if found := rule.check(event):
+        for check, rule in self._rules.get(type(event), ()):
+            if found := check(event):
                 broken += (self._count(rule, found, event),)
         return broken
 

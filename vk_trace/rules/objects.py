@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from vk_trace.model.events import Destroy, Leak
+from vk_trace.model.events import DestroyWithAllocator, Leak
 from vk_trace.model.objects import Memory
 from vk_trace.rules.api import Finding, rule
 from vk_trace.text import size_text
@@ -55,7 +55,7 @@ _DEVICE_LEAK = "VUID-vkDestroyDevice-device-05137"
 _INSTANCE_LEAK = "VUID-vkDestroyInstance-instance-00629"
 
 
-def _allocator_vuid(destroy: Destroy, step: int) -> str:
+def _allocator_vuid(destroy: DestroyWithAllocator, step: int) -> str:
     command = destroy.origin.command.canonical
     parameter, number = _ALLOCATOR_VUIDS.get(command.removeprefix("vkDestroy"), ("", 0))
     return f"VUID-{command}-{parameter}-{number + step:05}" if number else ""
@@ -63,10 +63,10 @@ def _allocator_vuid(destroy: Destroy, step: int) -> str:
 
 @rule(
     "destroy-allocator-missing",
-    Destroy,
+    DestroyWithAllocator,
     advice="Pass the same pAllocator as at creation.",
 )
-def allocator_missing(destroy: Destroy) -> Finding | None:
+def allocator_missing(destroy: DestroyWithAllocator) -> Finding | None:
     """An object was created with an allocator and is destroyed with NULL."""
     doomed = destroy.object
     if not doomed.allocator or destroy.origin.call.given or destroy.origin.command.subject_type:
@@ -77,8 +77,10 @@ def allocator_missing(destroy: Destroy) -> Finding | None:
     )
 
 
-@rule("destroy-allocator-unexpected", Destroy, advice="Pass NULL here, as at creation.")
-def allocator_unexpected(destroy: Destroy) -> Finding | None:
+@rule(
+    "destroy-allocator-unexpected", DestroyWithAllocator, advice="Pass NULL here, as at creation."
+)
+def allocator_unexpected(destroy: DestroyWithAllocator) -> Finding | None:
     """An object was created with NULL and is destroyed with an allocator."""
     if not destroy.origin.call.given or destroy.object.allocator:
         return None
@@ -90,11 +92,11 @@ def allocator_unexpected(destroy: Destroy) -> Finding | None:
 
 @rule(
     "destroy-allocator-differs",
-    Destroy,
+    DestroyWithAllocator,
     severity="warning",
     advice="This is legal only if each allocator can free the other's blocks.",
 )
-def allocator_differs(destroy: Destroy) -> str | None:
+def allocator_differs(destroy: DestroyWithAllocator) -> str | None:
     """An object is destroyed with other allocator functions than it was created with."""
     now, then = destroy.origin.call.given, destroy.object.allocator
     if now and then and now.functions[:3] != then.functions[:3]:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from vk_trace.rules.judge import Violation
 
 # One INSERT of many rows is over twice as fast as executemany, but takes a while to prepare.
-ROWS_PER_INSERT = 250
+ROWS_PER_INSERT = 100
 OPEN_FRAME = (1 << 63) - 1
 READER_WAIT_SECONDS = 2
 
@@ -92,7 +92,7 @@ class Writer:
         one_row = f"({','.join('?' * width)})"
         insert = f"INSERT OR REPLACE INTO {table} VALUES "
         step = width * ROWS_PER_INSERT
-        whole = len(values) - len(values) % step if len(values) >= 4 * step else 0
+        whole = len(values) - len(values) % step if len(values) >= step else 0
         if whole:
             many = insert + ",".join([one_row] * ROWS_PER_INSERT)
             self.db.executemany(many, (values[at : at + step] for at in range(0, whole, step)))
