@@ -5,18 +5,20 @@ PACKAGES := sh .ci/system-packages
 BUILD_PACKAGES := gcc libc6-dev python3 python3-dev python3-venv
 DEMO_PACKAGES := libvulkan1 mesa-vulkan-drivers vulkan-tools libunwind8 libdw1 xvfb xauth
 PEER_PACKAGES := vulkan-validationlayers gfxreconstruct
-TEST_PACKAGES := g++ gdb git sqlite3 rustc ffmpeg glmark2-x11 libgl1-mesa-dri fonts-dejavu-core
+TEST_PACKAGES := cmake g++ gdb git sqlite3 ffmpeg glmark2-x11 libgl1-mesa-dri fonts-dejavu-core \
+	$(if $(shell command -v rustc),,rustc)
 
 # Chromium brings the second driver, SwiftShader, and a new loader. Ubuntu has it only as a snap,
 # so there Playwright fetches it.
 IS_UBUNTU := $(shell grep -s '^ID.*ubuntu' /etc/os-release)
 BROWSER_PACKAGES := $(if $(IS_UBUNTU),,chromium chromium-common)
 
+LAVAPIPE := VK_ICD_FILENAMES="$$(ls /usr/share/vulkan/icd.d/lvp_icd*.json | paste -sd:)"
 SCREEN := $(if $(DISPLAY),,xvfb-run -a)
 BUILT_FROM := pyproject.toml vk_trace/settings.py vk_trace/symbols/libdw.h \
 	$(wildcard layer/*.[ch] layer/*.py layer/generate/*.py manifest/*)
 
-.PHONY: demo test lint bench docs clean
+.PHONY: demo test gate lint bench docs clean
 
 demo: .venv/built
 	@$(PACKAGES) $(DEMO_PACKAGES)
@@ -29,6 +31,11 @@ test: .venv/dev
 	@$(PACKAGES) $(DEMO_PACKAGES) $(PEER_PACKAGES) $(TEST_PACKAGES) $(BROWSER_PACKAGES)
 	$(if $(IS_UBUNTU),$(BIN)/playwright install --with-deps chromium)
 	$(BIN)/pytest -n auto --dist worksteal
+
+gate: .venv/built
+	@$(PACKAGES) $(DEMO_PACKAGES)
+	$(LAVAPIPE) $(SCREEN) $(BIN)/vk-trace run -o build/vkcube.db -- vkcube --c 300
+	$(BIN)/vk-trace check build/vkcube.db --baseline .ci/vkcube.json
 
 lint: .venv/dev
 	$(BIN)/ruff check

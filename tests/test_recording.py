@@ -4,6 +4,8 @@ import sys
 
 import pytest
 
+import vk_trace
+from tests.support.history import History
 from tests.test_real_programs import STACKS
 
 
@@ -259,6 +261,18 @@ def test_several_instances_and_devices_at_once(lab):
         " FROM device_allocations JOIN objects ON objects.id = device_id"
     ) == [(1000, 1, 1), (1001, 2, 1), (1002, 3, 2)]
     assert outcome.own_violations == []
+
+
+def test_a_driver_may_give_two_live_objects_one_handle(tmp_path):
+    history = History()
+    for _ in range(3):
+        history.call("vkCreateSampler", "create", handle=7, first=1)
+    for _ in range(2):
+        history.call("vkDestroySampler", "destroy", handle=7)
+    history.call("vkDestroyDevice", "destroy", handle=2, returns=0)
+    history.leave_behind(tmp_path / "trace.db")
+    leak = vk_trace.open(tmp_path / "trace.db").leaks[0]
+    assert (leak.kind, leak.type, leak.count) == ("leaked", "VkSampler", 1)
 
 
 def test_frames_are_submits_until_the_app_presents(lab):

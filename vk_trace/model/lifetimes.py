@@ -113,7 +113,7 @@ class LifetimeHandlers:
         holder = new.instance if isinstance(new, Owner) else new.owner
         key = new.type, handle
         if key in holder.objects:
-            new.hidden = holder.objects[key]
+            holder.twins.setdefault(key, []).append(holder.objects[key])
         holder.objects[key] = state.changed[new.id] = new
         if self._watches_creates:
             self._report(Create(origin, new))
@@ -177,13 +177,8 @@ class LifetimeHandlers:
 
     def _leave_behind(self, origin: Origin, owner: Owner) -> None:
         """Marks what is still alive in an instance or device as leaked."""
-        left = []
-        for item in owner.objects.values():
-            twin: Object | None = item
-            while twin:
-                left.append(twin)
-                twin = twin.hidden
-        for item in left:
+        twins = [twin for some in owner.twins.values() for twin in some]
+        for item in [*owner.objects.values(), *twins]:
             if item is owner or item.fate == LEAKED:
                 continue
             if item.type == "VkDisplayModeKHR":
@@ -225,14 +220,15 @@ def _adopt(holder: Object, child: Object) -> None:
 
 
 def _unregister(doomed: Object) -> None:
-    objects = (doomed.instance if isinstance(doomed, Owner) else doomed.owner).objects
+    holder = doomed.instance if isinstance(doomed, Owner) else doomed.owner
     key = doomed.type, doomed.handle
-    newer = objects[key]
-    if newer is not doomed:  # a pool's reset can reach one that a twin hides
-        while newer.hidden and newer.hidden is not doomed:
-            newer = newer.hidden
-        newer.hidden = doomed.hidden
-    elif doomed.hidden:
-        objects[key] = doomed.hidden
-    else:
-        del objects[key]
+    twins = holder.twins.get(key)
+    if not twins:
+        del holder.objects[key]
+        return
+    if holder.objects[key] is doomed:
+        holder.objects[key] = twins.pop()
+    else:  # a pool's reset can reach an older one
+        twins.remove(doomed)
+    if not twins:
+        del holder.twins[key]

@@ -17,7 +17,7 @@ class Object:
     """Any Vulkan object. It exists here from the start of its create, to own host blocks."""
 
     __slots__ = (
-        "allocator", "children", "deferred", "end", "fate", "handle", "head", "hidden", "id",
+        "allocator", "children", "deferred", "end", "fate", "handle", "head", "id",
         "members", "name", "origin", "owner", "parent", "plan_keys", "seq", "time", "type",
     )  # fmt: skip
 
@@ -32,7 +32,6 @@ class Object:
         self.name = ""
         self.fate = DESTROYABLE
         self.children: dict[int, Object] | None = None  # of a pool or a swapchain
-        self.hidden: Object | None = None  # an older live object with the same handle: it is legal
         self.deferred: Call | None = None  # of a deferred operation
         self.plan_keys: list[bytes] | None = None  # the cached host plans that name it
         self.seq = origin.clock.seq
@@ -60,6 +59,8 @@ class Owner(Object):
         self.parent = None
         self.instance = self
         self.objects: dict[tuple[str, int], Object] = {}
+        # Older live objects with the same handle as one of those, which is legal.
+        self.twins: dict[tuple[str, int], list[Object]] = {}
         self.internal_bytes: dict[int, int] = {}  # of an instance, by scope
         self.has_leaks = False
 

@@ -17,7 +17,7 @@ from vk_trace.rules import built_in_rules
 from vk_trace.rules.user import matching
 from vk_trace.rules.wording import violation_lines
 from vk_trace.store.writer import Writer
-from vk_trace.text import say, storable
+from vk_trace.text import say, size_text, storable
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 IDLE_MS = 50
 COMMIT_SECONDS = 0.5
 DEATH_WAIT_SECONDS = 5
+NOTICEABLE_BACKLOG = 16 << 20  # about a second's work, during which the app cannot exit
 
 # A checkpoint costs in proportion to what is alive, so a large one is repeated less often.
 CHECKPOINT_BYTES = C.JOURNAL_CAPACITY // 8
@@ -145,6 +146,9 @@ class LiveRecorder:
                 self._commit()
             self._reply(bytes([guilty]))
         else:
+            backlog = self._header.written - self._pipeline.position
+            if backlog > NOTICEABLE_BACKLOG and os.isatty(2):
+                say(f"finishing the trace: {size_text(backlog)} of events to go")
             self._finish("complete", "")
             self._reply(b"\1")
         return bool(question.kind != C.QUESTION_FINISH)

@@ -31,7 +31,8 @@ def main(channel: int, mode: str) -> None:
     gc.set_threshold(100_000, 20, 100)  # millions of short-lived tuples, and hardly any cycles
     if mode == "worker":
         os.dup2(WORKER_STDERR, 2)
-        os.closerange(WORKER_STDERR, (1 << 31) - 1)  # the app's, which we must not keep open
+        inherited = max(map(int, os.listdir("/proc/self/fd")))
+        os.closerange(WORKER_STDERR, inherited + 1)  # the app's, which we must not keep open
     sys.stdout = sys.stderr  # a user's handler may print, and stdout is the app's
     try:
         _serve(channel, mode)

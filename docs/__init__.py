@@ -1,0 +1,1 @@
+"""The manual. `tables.py` fills in the parts that the code defines."""

@@ -1,0 +1,41 @@
+"""Files that released versions wrote. They never change, and must always open whole."""
+
+import gzip
+import json
+import sqlite3
+from pathlib import Path
+
+import pytest
+
+import vk_trace
+from vk_trace.store import FORMAT_VERSION, schema
+
+FORMATS = Path(__file__).with_name("formats")
+
+
+def unpacked(lab, version):
+    path = lab.folder / "old.db"
+    path.write_bytes(gzip.decompress((FORMATS / f"trace-{version}.db.gz").read_bytes()))
+    return path
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_stored_trace_baseline_and_configuration_still_work(lab, version):
+    path = unpacked(lab, version)
+    with vk_trace.open(path) as trace:
+        assert trace.metrics == json.loads((FORMATS / "baseline-1.json").read_text())["metrics"]
+        assert len(trace.query("SELECT * FROM events")) == trace.info["events"]
+    assert "rebuild (app.c:" in lab.cli("report", path).stdout
+    checked = lab.cli("check --config", FORMATS / "config-1.toml", path)
+    assert checked.returncode == 0, checked.stdout + checked.stderr
+
+
+def test_a_changed_schema_needs_a_new_format_version(lab):
+    def definitions(db):
+        statements = db.execute("SELECT sql FROM sqlite_master WHERE sql NOT NULL ORDER BY name")
+        code = (line.partition("--")[0] for (sql,) in statements for line in sql.splitlines())
+        return " ".join(code).split()
+
+    current = sqlite3.connect(":memory:")
+    current.executescript(schema())
+    assert definitions(sqlite3.connect(unpacked(lab, FORMAT_VERSION))) == definitions(current)
