@@ -12,7 +12,7 @@ import vk_trace
 from bench.measure import TOOLS, TRACE_NAME, Sample, measure, medians
 from layer.generate.headers import write_headers
 
-ROUNDS = 5
+ROUNDS = 7
 HERE = Path(__file__).parent
 COUNTS = {"churn": 100_000, "record": 1000}
 TEN_MILLION_EVENTS = {"churn": 850_000, "record": 5000}

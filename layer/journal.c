@@ -84,7 +84,7 @@ bool journal_keep_waiting(struct patience *patience) {
 
 static bool wait_for_room(uint64_t end) {
     struct patience patience = {0};
-    while (journal_is_open() && journal_reader_is_alive()) {
+    while (journal_is_open() && !header->lost[0] && journal_reader_is_alive()) {
         if (end - __atomic_load_n(&header->released, __ATOMIC_ACQUIRE) <= JOURNAL_CAPACITY)
             return true;
         if (!journal_keep_waiting(&patience)) break;

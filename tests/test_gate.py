@@ -85,6 +85,12 @@ def test_known_violations_pass_but_one_more_leak_at_their_site_does_not(lab):
     assert lab.cli("check --baseline", known, worse).returncode == 1
 
 
+def test_an_output_never_replaces_the_baseline(lab, game):
+    game.save_baseline()
+    assert game.check("", "--baseline base.json --markdown ./base.json").returncode == 2
+    assert json.loads((lab.folder / "base.json").read_text())
+
+
 def test_host_figures_are_left_out_on_another_driver(game):
     game.save_baseline()
     outcome = game.check("", "--baseline base.json", driver="swiftshader")
@@ -110,7 +116,7 @@ def test_real_programs_pass_against_their_own_baselines(lab, name):
         ("exits", "--fail-on at-exit", 1),
         ("killed", "--allow-recovered", 0),
         ("", "--max 'device.peak_bytes=10.5 mb'", 0),
-        ("", "--max device.peak_bytes=10MiB", 1),
+        ("", "--max device.peak_bytes=10MiB --max device.peak_bytes=1GiB", 1),
         ("", "--max heap.0.peak_bytes=10_486_784 --max device.allocations=2", 0),
     ],
 )
@@ -139,6 +145,11 @@ def test_warnings_fail_only_on_request(lab):
         ("baselin = 'x'", "", "did you mean 'baseline'"),
         ("[[suppress]]\nrule = 'object-leek'", "", "did you mean 'object-leak'"),
         ("[assertions]\nmine = 'SELECT * FROM nowhere'", "", "assertion 'mine': SQL error"),
+        (
+            "[assertions]\nmine = 'SELECT 1 FROM heaps WHERE \"sise\" = 1'",
+            "",
+            "no such column: sise",
+        ),
         ("[assertions]\nmine = '-- to do'", "", "not a query"),
         (
             "[max]\ndevice.peak_bytes = '1,5 GB'",
@@ -182,8 +193,19 @@ def test_no_trace_and_limits_on_what_was_not_recorded_are_refused(lab, game):
         outcome = game.check("", arguments, host="off")
         assert outcome.returncode == 2
         assert "host=off" in outcome.stderr
+    assert game.check("", "--max host.peak_bytes=1GB", host="app").returncode == 2
     frameless = lab.trace("").path
-    assert lab.cli("check --max growth.objects_per_frame=0", frameless).returncode == 2
+    for arguments in ("--max growth.objects_per_frame=0", "--baseline base.json"):
+        assert lab.cli(f"check {arguments}", frameless).returncode == 2
+    assert lab.cli("check --baseline", frameless, frameless).returncode == 0
+    assert "Too few frames" in lab.cli("report", frameless).stdout
+
+
+def test_a_recovered_trace_that_handlers_did_not_see_to_its_end_is_refused(lab, game):
+    source = "from vk_trace.rules import *\nquiet = rule('quiet', Submit)(lambda call: None)"
+    path = game.trace("killed", handlers=lab.write("mine.py", source))
+    outcome = lab.cli("check --allow-recovered", path)
+    assert (outcome.returncode, "handler" in outcome.stderr) == (2, True)
 
 
 def test_a_configuration_in_pyproject(lab, game):
@@ -214,7 +236,9 @@ def test_several_traces_in_junit_markdown_and_annotations(lab, game):
     assert '`` VkDeviceMemory "`a` <b>|\\n::error::%"' in (lab.folder / "out.md").read_text()
     (annotation,) = (line for line in outcome.stdout.splitlines() if line.strip().startswith("::"))
     line = lab.line_of("// scratches").removeprefix("app.c:").removesuffix(")")
-    assert annotation.startswith(f"::error file=app.c,line={line},title=vk-trace%3A object-leak::")
+    assert annotation.startswith(
+        f"::error file=app.c,line={line},title=vk-trace%3A object-leak in "
+    )
 
 
 @pytest.mark.parametrize(

@@ -35,6 +35,8 @@ def test_noise_is_never_growth_and_does_not_hide_it():
         noise = random.Random(seed).randrange
         assert rise(lambda frame, noise=noise: noise(1000)) == 0
         assert rise(lambda frame, noise=noise: 100 * min(frame, 120) + noise(2) * 250) == 0
+        rare = lambda noise=noise: 400 * (noise(12) == 0) + 900 * (noise(12) == 0)  # noqa: E731
+        assert rise(lambda frame, rare=rare: 100 * min(frame, 120) + rare()) == 0
         assert rise(lambda frame, noise=noise: 100 * frame + noise(300)) == pytest.approx(100, 0.1)
 
 

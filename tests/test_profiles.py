@@ -60,6 +60,7 @@ def test_an_upload_needs_its_flush(lab, flushes):
     )
     found = [(v.rule, v.message, v.location) for v in errors(outcome)]
     assert found == ([] if flushes else [expected])
+    assert [v.frame for v in errors(outcome)] == ([] if flushes else [0])
 
 
 def test_a_download_needs_its_invalidate_which_discards_unflushed_writes(lab):

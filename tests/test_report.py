@@ -145,6 +145,14 @@ def test_diff_names_the_site_across_a_rebuild_that_moved_its_line(lab):
     assert "No metric" in lab.cli("diff", old.path, old.path).stdout
 
 
+def test_diff_counts_violations(lab):
+    app = lab.build(
+        "VkDeviceMemory memory = allocate(1, 0); REPEAT(1 + 49 * BAD) unmap(memory); exit(0);"
+    )
+    difference = lab.cli("diff", lab.run(app).path, lab.run(app, "bad").path).stdout
+    assert "unmap-not-mapped: 1 -> 50 times, in main" in difference
+
+
 def test_perfettos_package_reads_the_export_back(lab, cube):
     assert lab.cli("export --perfetto cube.pftrace", cube.path).returncode == 0
     packets = perfetto.Trace.FromString((lab.folder / "cube.pftrace").read_bytes()).packet

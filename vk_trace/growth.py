@@ -12,6 +12,7 @@ WARM_UP = 1 / 4
 TEARDOWN = 1 / 10
 STRETCHES = 3  # after warm-up; each must rise
 NOISE_QUANTILE = 0.9
+MANY_RISES, UNSETTLED_RISES = 20, 3
 STILL_RISING = 1 / 4  # the share of the rate that each stretch and the last frames must keep up
 
 
@@ -34,6 +35,10 @@ def steady_rise(frames: Sequence[int], values: Sequence[float]) -> float:
     for index in range(end - 2, -1, -1):
         floor[index] = min(floor[index], floor[index + 1])
     rises = [index for index in range(start, end) if floor[index] > floor[index - 1]]
+    # The last rises may be ripples that had no time to fall back.
+    if dropped := UNSETTLED_RISES * (len(rises) >= MANY_RISES):
+        del rises[-dropped:]
+        floor = [min(level, floor[rises[-1]]) for level in floor]
 
     ripples = sorted(values[index] - floor[index] for index in range(start, end))
     noise = ripples[int(len(ripples) * NOISE_QUANTILE)]
@@ -50,7 +55,9 @@ def steady_rise(frames: Sequence[int], values: Sequence[float]) -> float:
     rate = _median([slope(*pair) for pair in _pairs(sorted({*firsts, rises[-1]}))])
 
     usual_wait = _median([last - first for first, last in _pairs(rises)])
-    recently = max(0, end - 1 - int(max(2 * usual_wait, count * TEARDOWN)))
+    recently = max(
+        0, end - 1 - int(max(2 * usual_wait, count * TEARDOWN)) - int(usual_wait) * dropped
+    )
     slowest = min(slope(*pair) for pair in (*_pairs(edges), (recently, end - 1)))
     return rate if slowest >= rate * STILL_RISING else 0
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import shlex
+import shutil
 import signal
 import subprocess
 import tempfile
@@ -23,6 +24,7 @@ from vk_trace.rules.user import check_handlers_exist, is_file_name
 Command = str | Sequence[str | os.PathLike[str]]
 Stream = int | IO[Any] | None
 
+_OUTPUT, _PROFILE = settings.BY_KEY["output"].variable, settings.BY_KEY["profile"].variable
 _FORWARDED = (
     signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGUSR1, signal.SIGUSR2,
 )  # fmt: skip
@@ -74,7 +76,8 @@ def run(
     environment |= _setting_variables(layer_settings)
     _check_settings(environment, cwd)
     if layer_settings.get("output"):
-        _make_way(environment[settings.BY_KEY["output"].variable])
+        _require_runnable(arguments[0], environment, cwd)
+        _make_way(environment[_OUTPUT], environment.get(_PROFILE))
 
     with tempfile.NamedTemporaryFile(prefix="vk-trace-") as announced:
         environment[ANNOUNCE_VARIABLE] = announced.name
@@ -84,7 +87,7 @@ def run(
                 close_fds=False, start_new_session=timeout is not None,
             )  # fmt: skip
         except OSError as error:
-            raise VkTraceError(f"cannot run {arguments[0]}: {error.strerror}") from None
+            raise VkTraceError(f"cannot run {arguments[0]}: {error}") from None
         with process, _forwarding_signals(process) as received:
             output, errors, timed_out = _wait(process, timeout)
         paths = [Path(os.fsdecode(name)) for name in announced.read().split(b"\0") if name]
@@ -135,11 +138,22 @@ def _check_settings(environment: Mapping[str, str], cwd: str | os.PathLike[str] 
         load_profile(values["profile"])
 
 
-def _make_way(pattern: str) -> None:
+def _require_runnable(
+    program: str, environment: Mapping[str, str], cwd: str | os.PathLike[str] | None
+) -> None:
+    """Asked before an earlier trace is removed for a run that would not start."""
+    wanted = os.path.join(cwd or "", program) if os.sep in program else program
+    if not shutil.which(wanted, path=environment.get("PATH", os.defpath)):
+        raise VkTraceError(f"cannot run {program}: there is no such executable")
+
+
+def _make_way(pattern: str, profile: str | None) -> None:
     """Removes an earlier trace of this name, and nothing else."""
     if any(f"%{letter}" in pattern.replace("%%", "") for letter in "ep"):
         return
     path = pattern.replace("%%", "%")
+    if profile and os.path.realpath(profile) == os.path.realpath(path):
+        raise VkTraceError(f"{path} is also the profile; choose another name for the output")
     if not os.access(os.path.dirname(path), os.W_OK | os.X_OK):
         raise VkTraceError(f"cannot write {path}: its folder is missing or read-only")
     if os.path.lexists(path) and not trace.is_trace(path):

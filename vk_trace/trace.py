@@ -120,6 +120,10 @@ class Trace:
         return str(self.info["status"])
 
     @property
+    def frame_count(self) -> int:
+        return int(self.query("SELECT count(*) AS count FROM frames")[0]["count"])
+
+    @property
     def metrics(self) -> dict[str, float]:
         return {row["name"]: row["value"] for row in self.query("SELECT name, value FROM metrics")}
 

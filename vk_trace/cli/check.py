@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import math
 import os
 from pathlib import Path
 
@@ -51,6 +52,8 @@ def command(
 
     Exits with 1 if they do, and with 2 if any of them cannot be checked.
     """
+    outputs = {path.resolve() for path in (junit, markdown) if path}
+    _refuse_overwriting(outputs, baseline, config_path)
     try:
         config = load_config(config_path) if config_path else find_config(Path.cwd())
         config.baseline = baseline or config.baseline
@@ -80,13 +83,22 @@ def command(
     return FOUND_SOMETHING if any(verdict.failures for verdict in verdicts) else 0
 
 
+def _refuse_overwriting(outputs: set[Path], *inputs: Path | None) -> None:
+    for path in filter(None, inputs):
+        if path.resolve() in outputs:
+            raise VkTraceError(f"{path} is also an input; choose another name for the output")
+
+
 def _apply_amounts(config: Config, limits: tuple[str, ...], tolerance: str | None) -> None:
+    given: dict[str, float] = {}
     for limit in limits:
         with blaming(f"--max {limit}"):
             name, equals, value = limit.partition("=")
             if not equals:
                 raise ValueError("write METRIC=VALUE")
-            config.limits[metric_named(name)] = limit_for(metric_named(name), value)
+            metric = metric_named(name)
+            given[metric] = min(limit_for(metric, value), given.get(metric, math.inf))
+    config.limits |= given
     if tolerance is not None:
         with blaming("--tolerance"):
             config.tolerance = Tolerance.parse(tolerance, None)

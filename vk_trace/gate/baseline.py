@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import zlib
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -13,7 +14,9 @@ from vk_trace.errors import VkTraceError, unknown
 from vk_trace.gate.config import blaming
 from vk_trace.gate.limits import metric_named
 from vk_trace.gate.usable import require_usable
-from vk_trace.model.metrics import is_bytes
+from vk_trace.growth import MIN_FRAMES
+from vk_trace.model.metrics import GROWTH_COLUMNS, is_bytes
+from vk_trace.profiles.load import BUILT_IN
 from vk_trace.report.shares import NO_SITE, Shares
 from vk_trace.report.summary import driver_title
 from vk_trace.text import read_text
@@ -37,6 +40,8 @@ class Baseline:
     @classmethod
     def of(cls, trace: Trace) -> Baseline:
         shares, metrics, info = Shares(trace), trace.metrics, trace.info
+        if trace.frame_count < MIN_FRAMES:
+            metrics = {name: value for name, value in metrics.items() if name not in GROWTH_COLUMNS}
         sites = {}
         for metric in filter(metrics.get, metrics):
             ranked = sorted(shares.of(metric).items(), key=lambda s: (-s[1].amount, s[0]))
@@ -64,8 +69,15 @@ def violation_counts(trace: Trace) -> dict[str, dict[str, float]]:
 
 
 def profile_of(trace: Trace) -> str:
-    """Without its folder, which differs between machines."""
-    return Path(trace.info["profile"] or "").name
+    """A file's name, without its folder, which differs between machines, and what it presented."""
+    name = Path(trace.info["profile"] or "").name
+    if not name or name.lower() in BUILT_IN:
+        return name.lower()
+    layout = trace.query(
+        "SELECT DISTINCT memory_type, heap, size, memory_types.flags, atom_size FROM memory_types "
+        "JOIN heaps USING (device_id, heap) JOIN devices ON id = device_id ORDER BY 1, 2, 3, 4, 5"
+    )
+    return f"{name} ({zlib.crc32(json.dumps(layout).encode()):08x})"
 
 
 def load_baseline(path: Path, allow_recovered: bool) -> Baseline:

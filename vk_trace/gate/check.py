@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 import sqlite3
 from collections import defaultdict
@@ -36,16 +37,26 @@ def check_traces(paths: Sequence[Path], config: Config) -> list[Verdict]:
     if not paths:
         raise VkTraceError("there is no trace to check; was the layer enabled?")
     baseline = load_baseline(config.baseline, config.allow_recovered) if config.baseline else None
-    verdicts = []
+    verdicts, has_handlers = [], False
     for path in paths:
         verdict = Verdict(str(path))
         try:
             with traces.open(path) as trace:
+                has_handlers |= bool(trace.info["handlers"])
                 _Check(trace, config, verdict).run(baseline)
         except VkTraceError as error:
             verdict = Verdict(str(path), refusal=str(error))
         verdicts.append(verdict)
+    if not has_handlers:  # their rules' ids are not known here
+        _require_known_rules(config)
     return verdicts
+
+
+def _require_known_rules(config: Config) -> None:
+    ids = [rule.id for rule in built_in_rules()]
+    for suppression in config.suppressions:
+        if not matching([suppression.rule], ids):
+            raise VkTraceError(f"{suppression.source}: {unknown('rule', suppression.rule, ids)}")
 
 
 class _Check:
@@ -57,7 +68,6 @@ class _Check:
     def run(self, baseline: Baseline | None) -> None:
         require_usable(self._trace, self._config.allow_recovered)
         self._metrics, self._shares = self._trace.metrics, Shares(self._trace)
-        self._require_known_rules()
         self._verdict.outcomes += [
             *self._violations(baseline),
             *self._alive_at_exit(),
@@ -67,16 +77,6 @@ class _Check:
         ]
 
     # ---- Rules ----
-
-    def _require_known_rules(self) -> None:
-        if self._trace.info["handlers"]:
-            return  # their ids are not known here
-        ids = [rule.id for rule in built_in_rules()]
-        for suppression in self._config.suppressions:
-            if not matching([suppression.rule], ids):
-                raise VkTraceError(
-                    f"{suppression.source}: {unknown('rule', suppression.rule, ids)}"
-                )
 
     def _is_suppressed(self, rule: str, site: str | None, location: str | None) -> bool:
         return any(entry.covers(rule, site, location) for entry in self._config.suppressions)
@@ -96,6 +96,9 @@ class _Check:
             """Other counts follow the length of the run, but one more leak is a regression."""
             site = v.site or NO_SITE
             before = baseline.violations.get(v.rule, {}).get(site, 0) if baseline else 0
+            if before and now[v.rule][site] > before and v.rule != "object-leak":
+                rise = f"from {before:,} times to {now[v.rule][site]:,}"
+                self._verdict.notes.append(f"{v.rule} at {v.location or site} rose {rise}.")
             return before > 0 and (v.rule != "object-leak" or now[v.rule][site] <= before)
 
         for v in self._trace.violations:
@@ -110,7 +113,13 @@ class _Check:
                 when = f"{counted(v.count, 'time')}, first in frame {v.frame}"
                 heading, *details = violation_lines(v, v.location, when)
                 details = [line.strip() for line in details] + [f"site: {v.site}"] * bool(v.site)
-                yield Outcome(v.rule, False, heading, details, self._shares.places[v.stack_id])
+                yield Outcome(
+                    f"{v.rule} in {v.site or NO_SITE}",
+                    False,
+                    heading,
+                    details,
+                    self._shares.places[v.stack_id],
+                )
         if known := counts.get(_KNOWN):
             self._verdict.notes.append(f"{counted(known, 'violation')} passed as {_KNOWN}.")
         if not counts.pop("failed", 0):
@@ -129,16 +138,26 @@ class _Check:
         for leak in left:
             place = self._shares.places[leak.stack_id]
             message = f"{leak.type} alive at exit: {leak_amounts(leak)}"
-            yield Outcome("at-exit", False, message, [f"at {place}"], place)
+            yield Outcome(
+                f"at-exit {leak.type} in {leak.site or NO_SITE}",
+                False,
+                message,
+                [f"at {place}"],
+                place,
+            )
         if not left:
             yield Outcome("at-exit", True, "nothing is alive at exit")
 
     # ---- Metrics ----
 
     def _measured(self, metric: str, purpose: str) -> float:
-        if metric in self._metrics:
+        frames = self._trace.frame_count
+        if metric not in self._metrics:
+            why = "it was made with host=off" if is_host_metric(metric) else "it has no such heap"
+        elif metric in GROWTH_COLUMNS and frames < MIN_FRAMES:
+            why = f"it has {counted(frames, 'frame')}, and growth takes {MIN_FRAMES} to measure"
+        else:
             return self._metrics[metric]
-        why = "it was made with host=off" if is_host_metric(metric) else "it has no such heap"
         raise VkTraceError(f"{self._trace.path} did not record {metric}, {purpose}: {why}")
 
     def _over(self, name: str, metric: str, message: str, baseline: Baseline | None) -> Outcome:
@@ -156,8 +175,11 @@ class _Check:
     def _limits(self, baseline: Baseline | None) -> Iterator[Outcome]:
         for metric, limit in self._config.limits.items():
             value = self._measured(metric, "which has a limit")
-            if metric in GROWTH_COLUMNS:
-                self._require_enough_frames(metric)
+            if is_host_metric(metric) and not self._metrics["host.allocations"]:
+                raise VkTraceError(
+                    f"{self._trace.path} has no host block, so the limit on {metric} checks "
+                    f"nothing; it was made with host={self._trace.info['host']}"
+                )
             stated = _figures(metric, value, limit)
             if value <= limit:
                 yield Outcome(
@@ -166,14 +188,6 @@ class _Check:
             else:
                 message = "{} is {}, over the limit of {}".format(*stated)
                 yield self._over(f"max {metric}", metric, message, baseline)
-
-    def _require_enough_frames(self, metric: str) -> None:
-        frames = self._trace.query("SELECT count(*) AS count FROM frames")[0]["count"]
-        if frames < MIN_FRAMES:
-            raise VkTraceError(
-                f"{self._trace.path} has {counted(frames, 'frame')}, and {metric}, "
-                f"which has a limit, takes {MIN_FRAMES} to measure"
-            )
 
     def _against(self, baseline: Baseline) -> Iterator[Outcome]:
         if baseline.profile != profile_of(self._trace):
@@ -223,7 +237,7 @@ class _Check:
     def _assertions(self) -> Iterator[Outcome]:
         for name, sql in self._config.assertions.items():
             try:
-                cursor = self._trace.connection.execute(sql)
+                cursor = self._trace.connection.execute(_with_strict_names(sql))
                 if cursor.description is None:
                     raise VkTraceError(f"assertion {name!r} is not a query")
                 rows = cursor.fetchmany(MOST_DETAILS + 1)
@@ -242,6 +256,16 @@ class _Check:
             place = self._shares.places[found[0].get("stack_id")] if found else None
             message = f"assertion {name!r} returned {'rows' if found else 'no rows'}"
             yield Outcome(f"assert {name}", not found, message, details, place)
+
+
+def _with_strict_names(sql: str) -> str:
+    """SQLite takes a mistyped "name" for text, and the assertion would pass. It never does so
+    with a `name`."""
+
+    def requote(token: re.Match[str]) -> str:
+        return f"`{token[1]}`" if token[1] else token[0]
+
+    return re.sub(r"""'[^']*'|--.*|/\*[\s\S]*?\*/|"([^"`]+)\"""", requote, sql)
 
 
 def _reads_host(sql: str) -> bool:

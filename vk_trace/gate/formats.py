@@ -49,8 +49,7 @@ def as_junit(verdicts: Sequence[Verdict]) -> bytes:
             ElementTree.SubElement(case, "error", message=printable(verdict.refusal))
         for outcome in verdict.outcomes:
             case = ElementTree.SubElement(suite, "testcase", classname=name)
-            where = f" at {outcome.place}" if outcome.place and outcome.place.location else ""
-            case.set("name", printable(outcome.name + where))
+            case.set("name", printable(outcome.name))
             if not outcome.passed:
                 lines = _lines(outcome)
                 ElementTree.SubElement(case, "failure", message=lines[0]).text = "\n".join(lines)

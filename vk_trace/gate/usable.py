@@ -22,5 +22,5 @@ def _problem(trace: Trace, allow_recovered: bool) -> str | None:
     if not trace.query("SELECT 1 FROM devices"):
         return "has no device in it: the app never created one"
     if info["failed_handlers"]:
-        return f"was not checked by a handler that failed: {info['failed_handlers']}"
+        return f"has events that a handler missed: {info['failed_handlers']}"
     return None

@@ -29,7 +29,7 @@ class Journal:
             # Not an open file's lock, which the mapping would keep alive in a forked child.
             fcntl.lockf(descriptor, fcntl.LOCK_EX, 1, C.LOCK_RECORDER)
             record = _run_record(run)
-            os.posix_fallocate(descriptor, 0, mmap.PAGESIZE)
+            os.posix_fallocate(descriptor, 0, C.JOURNAL_HEADER_SIZE)
             os.pwrite(descriptor, record, C.JOURNAL_HEADER_SIZE)
             journal = cls(path, descriptor, mmap.mmap(descriptor, mmap.PAGESIZE))
         except OSError:
@@ -59,6 +59,11 @@ class Journal:
     def mark_lost(self, reason: str) -> None:
         if not self.lost:
             self.header.lost = reason.encode(errors="replace")[: len(self.header.lost) - 1]
+
+    def release_spare_blocks(self) -> None:
+        """Gives back the header's padding, which makes room on a full disk to mark the trace."""
+        with mmap.mmap(self._descriptor, C.JOURNAL_HEADER_SIZE) as header:
+            header.madvise(mmap.MADV_REMOVE, mmap.PAGESIZE, C.JOURNAL_HEADER_SIZE - mmap.PAGESIZE)
 
     def read(self, position: int, size: int) -> bytes:
         """Bytes of the endless stream that the ring holds. Short if the file was cut."""

@@ -81,6 +81,13 @@ class Origin:
     call: Call
     clock: Clock
 
+    def frozen(self) -> Origin:
+        """A copy whose clock has stopped, for a finding that will only be certain later."""
+        copy = Origin()
+        vars(copy).update(vars(self), clock=Clock())
+        vars(copy.clock).update(vars(self.clock))
+        return copy
+
     @property
     def is_loader(self) -> bool:
         return bool(self.flags & C.ORIGIN_LOADER)

@@ -275,7 +275,7 @@ class MemoryHandlers:
             self._report(WritesDiscarded(at, found, offset, size))
             return
         # The same bytes come again at every submit until they are flushed. Keep the first.
-        start, end, first = offset, offset + size, at
+        start, end, first = offset, offset + size, at.frozen()
         for known_start, known_end, submit in found.unflushed or ():
             if known_start <= end and start <= known_end:
                 start, end, first = min(start, known_start), max(end, known_end), submit

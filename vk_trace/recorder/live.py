@@ -206,7 +206,11 @@ class LiveRecorder:
             self._journal.mark_lost(reason)
             say(f"{reason}; the trace is incomplete and the app runs on")
         try:
-            self._writer.abandon(reason)
+            try:
+                self._writer.abandon(self._journal.lost)
+            except sqlite3.Error:
+                self._journal.release_spare_blocks()
+                self._writer.abandon(self._journal.lost)
             self._journal.delete()
         except (sqlite3.Error, OSError):
             pass  # the journal stays, with the reason, for whoever opens the trace

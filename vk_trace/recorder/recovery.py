@@ -127,4 +127,8 @@ def _replay(journal: Journal, writer: Writer, progress: Progress) -> None:
     reason = journal.lost if intact else f"its journal is damaged at byte {pipeline.position}"
     if memo.state.clock.seq < stored_events:  # the trace already holds more than the journal does
         raise _Damaged(reason or "its journal's header is damaged")
+    (handlers,) = writer.db.execute("SELECT handlers FROM trace").fetchone()
+    if handlers and memo.state.clock.seq > stored_events:
+        missed = f"{handlers}: killed with the app, before event {stored_events + 1}"
+        writer.update_trace(failed_handlers=missed)
     pipeline.finish("incomplete" if reason else "recovered", reason)

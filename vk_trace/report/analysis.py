@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from vk_trace.growth import MIN_FRAMES
 from vk_trace.report.occupancy import Allocation, allocations_at_peak
 from vk_trace.report.places import Places
 from vk_trace.report.rises import Rise, find_rises, growth_elsewhere
@@ -42,6 +43,13 @@ class Analysis:
     def caveat(self) -> str | None:
         text = _CAVEATS.get(self.trace["status"])
         return text and text.format(reason=self.trace["reason"])
+
+    @property
+    def all_clear(self) -> str:
+        """What to say when there is no finding."""
+        if self.frames < MIN_FRAMES:
+            return "No leaks and no violations by the app. Too few frames to measure growth."
+        return "No growth, no leaks and no violations by the app."
 
     @property
     def leaked(self) -> list[Leak]:
@@ -88,7 +96,7 @@ def _analyse(trace: Trace, places: Places) -> Analysis:
         trace=trace.info,
         driver=driver_title(trace),
         devices=trace.query("SELECT * FROM devices"),
-        frames=trace.query("SELECT count(*) AS count FROM frames")[0]["count"],
+        frames=trace.frame_count,
         metrics=trace.metrics,
         heaps=heap_peaks(trace),
         host_scopes=scope_peaks(trace),

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from vk_trace.model.metrics import amount_text, is_host_metric
-from vk_trace.report.shares import Change, Shares
+from vk_trace.report.shares import NO_SITE, Change, Shares
 from vk_trace.report.summary import driver_title
 from vk_trace.trace import Trace
 
@@ -22,10 +23,17 @@ class MetricChange:
 
 
 @dataclass(frozen=True)
+class ViolationChange:
+    rule: str
+    site: str
+    old: int  # how many times
+    new: int
+
+
+@dataclass(frozen=True)
 class Difference:
     metrics: list[MetricChange]
-    new_violations: list[str]
-    gone_violations: list[str]
+    violations: list[ViolationChange]
     notes: list[str]
 
 
@@ -44,21 +52,24 @@ def compare(old: Trace, new: Trace) -> Difference:
     notes = [f"{t.path} is {t.status}." for t in (old, new) if t.status != "complete"]
     if driver_title(old) != driver_title(new) and any(is_host_metric(m.name) for m in metrics):
         notes.append("The drivers differ, and host figures are the driver's.")
+    for key in ("host", "profile"):
+        if old.info[key] != new.info[key]:
+            notes.append(f"The setting {key} differs: {old.info[key]}, then {new.info[key]}.")
     was, now = _violations(old), _violations(new)
-    return Difference(
-        metrics,
-        [text for key, text in now.items() if key not in was],
-        [text for key, text in was.items() if key not in now],
-        notes,
-    )
+    violations = [
+        ViolationChange(rule, site, was[rule, site], now[rule, site])
+        for rule, site in sorted(was | now)
+        if was[rule, site] != now[rule, site]
+    ]
+    return Difference(metrics, violations, notes)
 
 
-def _violations(trace: Trace) -> dict[tuple[str, str | None], str]:
-    return {
-        (v.rule, v.site): f"{v.severity} {v.rule}" + (f" at {v.location}" if v.location else "")
-        for v in trace.violations
-        if v.blame != "driver"
-    }
+def _violations(trace: Trace) -> Counter[tuple[str, str]]:
+    counts: Counter[tuple[str, str]] = Counter()
+    for violation in trace.violations:
+        if violation.blame != "driver":
+            counts[violation.rule, violation.site or NO_SITE] += violation.count
+    return counts
 
 
 def change_text(metric: str, change: Change) -> str:
@@ -81,7 +92,7 @@ def lines_of(difference: Difference) -> Iterator[str]:
         yield from (f"  {change_text(metric.name, change)}" for change in largest[:MOST_SITES])
         if len(largest) > MOST_SITES:
             yield f"  and {len(largest) - MOST_SITES} more sites: see --json"
-    yield from (f"new: {text}" for text in difference.new_violations)
-    yield from (f"gone: {text}" for text in difference.gone_violations)
-    if not (difference.metrics or difference.new_violations or difference.gone_violations):
+    for v in difference.violations:
+        yield f"{v.rule}: {v.old:,} -> {v.new:,} times, in {v.site}"
+    if not (difference.metrics or difference.violations):
         yield "No metric, site or violation changed."

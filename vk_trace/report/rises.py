@@ -46,7 +46,7 @@ class Rise:
 
 class _Frames:
     def __init__(self, trace: Trace) -> None:
-        count = trace.query("SELECT count(*) AS count FROM frames")[0]["count"]
+        count = trace.frame_count
         step = growth.sampled_frames(count).step
         rows = trace.query("SELECT frame, seq FROM frames WHERE frame % ? = 0 ORDER BY seq", step)
         self.numbers = [row["frame"] for row in rows]

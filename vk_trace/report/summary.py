@@ -16,7 +16,7 @@ MOST_LISTED = 5
 
 def summarise(trace: Trace) -> list[str]:
     info, metrics, violations = trace.info, trace.metrics, trace.violations
-    frames = trace.query("SELECT count(*) AS count FROM frames")[0]["count"]
+    frames = trace.frame_count
     status = info["status"] + (f": {info['reason']}" if info["reason"] else "")
     sections = {
         "device": _device(trace, metrics),
@@ -25,6 +25,7 @@ def summarise(trace: Trace) -> list[str]:
         "growth": _growth(metrics),
         "violations": _violations([v for v in violations if v.blame != "driver"]),
         "driver": _driver(trace, [v for v in violations if v.blame == "driver"]),
+        "fail": _faults(trace) if info["fail"] else [],
         "next": [f"vk-trace report {shlex.quote(str(trace.path))}"],
     }
     counts = f"{counted(info['events'], 'event')}, {counted(frames, 'frame')}"
@@ -89,7 +90,7 @@ def _leaks(trace: Trace) -> list[str]:
 
 def _growth(metrics: dict[str, float]) -> list[str]:
     rises = [
-        f"{metrics[name]:g} objects"
+        counted(metrics[name], "object")
         if column == "objects"
         else f"{size_text(metrics[name])} of {column.removesuffix('_bytes')} memory"
         for name, column in GROWTH_COLUMNS.items()
@@ -110,6 +111,13 @@ def _violations(violations: list[Violation]) -> list[str]:
     if suppressed := len(violations) - len(active):
         lines.append(f"{suppressed} suppressed")
     return lines or ["none"]
+
+
+def _faults(trace: Trace) -> list[str]:
+    faults = trace.query("SELECT count(*) AS count, min(number), command FROM faults")[0]
+    if not faults["count"]:
+        return ["nothing was failed: the app made fewer calls"]
+    return [f"{counted(faults['count'], 'call')} failed, first in {faults['command']}"]
 
 
 def _driver(trace: Trace, violations: list[Violation]) -> list[str]:

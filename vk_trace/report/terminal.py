@@ -52,7 +52,7 @@ def render(analysis: Analysis) -> Iterator[Text]:
     if not any(findings.values()):
         yield from (
             Text(),
-            _line("No growth, no leaks and no violations by the app.", "bold green"),
+            _line(analysis.all_clear, "bold green"),
         )
     for title, lines in {
         **findings,
@@ -71,9 +71,13 @@ def _where(analysis: Analysis, location: str | None, stack_id: int | None) -> It
     if not location:
         return
     yield _line(f"    at {location}")
+    for frame in _callers(analysis, location, stack_id)[:MOST_CALLERS]:
+        yield _line(f"    from {frame}", "dim")
+
+
+def _callers(analysis: Analysis, location: str | None, stack_id: int | None) -> list[str]:
     frames = analysis.stacks.get(stack_id or 0, [])
-    callers = frames[frames.index(location) + 1 :] if location in frames else []
-    yield from (_line(f"    from {frame}", "dim") for frame in callers[:MOST_CALLERS])
+    return frames[frames.index(location) + 1 :] if location in frames else []
 
 
 def _growth(analysis: Analysis) -> Iterator[Text]:
@@ -126,6 +130,10 @@ def _device(analysis: Analysis) -> Iterator[Text]:
     for usage in shown:
         count = counted(usage.count_at_peak, "allocation")
         yield _line(f"  {size_text(usage.bytes_at_peak):>12} in {count} at {usage.place}")
+        yield from (
+            _line(f"  {'':>12}   from {frame}", "dim")
+            for frame in _callers(analysis, usage.place.location, usage.place.stack_id)[:1]
+        )
     yield from more
 
 

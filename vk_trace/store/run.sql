@@ -10,7 +10,7 @@ CREATE TABLE trace ( -- The run. One row.
     recorder TEXT,           -- embedded or worker.
     status TEXT,             -- running; complete; recovered (the app was killed or crashed, and every call that had returned is here); or incomplete (events are missing).
     reason TEXT,             -- Why it is incomplete.
-    failed_handlers TEXT,    -- The user's handlers that raised and were switched off, one a line.
+    failed_handlers TEXT,    -- The user's handlers that raised or were killed, and so missed events. One a line.
     ended_in TEXT,           -- With `fail`: the command that the failed thread was in when the process died.
     output TEXT,             -- The setting.
     host TEXT,               -- The setting.
