@@ -10,6 +10,7 @@
 #include <sys/resource.h>
 #include <time.h>
 
+#include "deadlock.h"
 #include "descriptor.h"
 #include "say.h"
 
@@ -18,7 +19,7 @@
 #endif
 
 /* Only one window of the ring is mapped at a time, so the app's RSS does not follow the journal. */
-enum { WINDOW_SIZE = 256 * 1024, PATIENCE_SECONDS = 60 };
+enum { WINDOW_SIZE = 256 * 1024, PATIENCE_SECONDS = 60, STEPS_BETWEEN_LOOKS = 50 };
 
 enum state { STATE_IDLE, STATE_OPEN, STATE_ABANDONED, STATE_CLOSED };
 
@@ -77,7 +78,11 @@ void journal_abandon(const char *format, ...) {
 bool journal_keep_waiting(struct patience *patience) {
     uint64_t heartbeat = __atomic_load_n(&header->heartbeat, __ATOMIC_RELAXED);
     if (heartbeat != patience->heartbeat) *patience = (struct patience){.heartbeat = heartbeat};
-    if (++patience->idle_steps < PATIENCE_SECONDS * 1000 / PATIENCE_STEP_MS) return true;
+    if (++patience->idle_steps % STEPS_BETWEEN_LOOKS == 0 && deadlock_with_watched_thread()) {
+        say("cannot wait for the recorder from inside the dynamic loader; recorder=worker can");
+        return false;
+    }
+    if (patience->idle_steps < PATIENCE_SECONDS * 1000 / PATIENCE_STEP_MS) return true;
     say("the recorder has made no progress for %d seconds", PATIENCE_SECONDS);
     return false;
 }

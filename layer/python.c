@@ -14,6 +14,7 @@
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
+#include "deadlock.h"
 #include "say.h"
 
 #ifndef SYS_close_range
@@ -168,6 +169,7 @@ static void *run_embedded(void *unused) {
     if (!atomic_compare_exchange_strong(&launch.state, &waiting, LAUNCH_CLAIMED)) return unused;
 
     pthread_setname_np(pthread_self(), "vk-trace");
+    deadlock_watch_this_thread();
     count_this_thread(-1);
     void *python = isolate_descriptors() ? open_library() : NULL;
     bool started = launch.started = python && initialise(python);

@@ -144,6 +144,53 @@ def test_a_library_that_lives_between_its_constructor_and_destructor(lab, loadin
     assert outcome.trace.leaks == []
 
 
+def test_verdicts_are_given_to_a_cxx_library_inside_dlopen_and_dlclose(lab):
+    source = """#include "vulkan_core.h"
+        extern "C" VkDevice exported;
+        struct Cache {
+            VkDeviceMemory memory;
+            VkMemoryAllocateInfo info = {VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO, nullptr, 5, 0};
+            Cache() { vkAllocateMemory(exported, &info, nullptr, &memory); }
+            ~Cache() { vkFreeMemory(exported, memory, nullptr); }
+        };
+        static Cache cache;"""
+    flags = ["-shared", "-fPIC", "-fno-gnu-unique"]
+    library = lab.build_source(
+        source, name="libcache.so", flags=flags, suffix=".cpp", compiler="c++"
+    )
+    outcome = lab.trace(
+        f'exported = device; dlclose(dlopen("{library}", RTLD_NOW));',
+        top=WAITING + "VkDevice exported;",
+        flags=["-rdynamic"],
+        on_violation="abort",
+    )
+    assert is_clean(outcome, "embedded")
+    site = outcome.value("SELECT site FROM device_allocations JOIN sites USING (stack_id)")
+    assert site.startswith("Cache::Cache")
+
+
+def test_exit_inside_dlopen_does_not_wait_for_a_recorder_that_needs_the_loader(lab):
+    source = """#include <stdlib.h>
+        void last_words(void);
+        __attribute__((constructor)) static void give_up(void) { last_words(), exit(3); }"""
+    library = lab.build_source(source, name="libquit.so", flags=["-shared", "-fPIC"])
+    rules = """from vk_trace.rules import *
+@rule("needs-the-loader", Submit)
+def check(call):
+    import _cffi_backend
+    _cffi_backend.load_library("libz.so.1", 0)"""
+    outcome = lab.trace(
+        f'dlopen("{library}", RTLD_NOW);',
+        top=WAITING + "void last_words(void) { allocate(5, 0), vkQueueSubmit(queue, 0, 0, 0); }",
+        flags=["-rdynamic"],
+        handlers=lab.write("rules.py", rules),
+        status=3,
+    )
+    assert ["inside the dynamic loader" in line for line in outcome.said] == [True]
+    assert outcome.trace.status == "recovered"
+    assert outcome.column("SELECT size FROM device_allocations") == [5]
+
+
 def test_destruction_from_an_exit_handler(lab):
     outcome = lab.trace("exit(0);", before="atexit(stop);")
     assert is_clean(outcome, "embedded")
@@ -165,7 +212,9 @@ def test_exit_from_a_signal_handler_never_hangs(lab):
     for microseconds in range(1000, 1800, 100):
         outcome = lab.run(app, str(microseconds), driver="test")
         assert outcome.returncode == 14
-        assert outcome.trace.status == ("incomplete" if outcome.said else "complete")
+        in_dlsym = "inside the dynamic loader" in outcome.stderr  # the test driver calls it
+        cut_short = "recovered" if in_dlsym else "incomplete"
+        assert outcome.trace.status == (cut_short if outcome.said else "complete")
 
 
 def test_a_longjmp_out_of_a_callback_raises_no_false_errors(lab):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from vk_trace.built.libdw_ffi import ffi
+from vk_trace.symbols.libraries import cxx_runtime, ffi, libc
 from vk_trace.text import from_app
 
 _RUST_HASH = len("17h0123456789abcdefE")
@@ -29,15 +29,11 @@ def _rust(symbol: str) -> str:
 
 
 def _cxx(symbol: str) -> str:
-    try:
-        runtime = ffi.dlopen("libstdc++.so.6", ffi.RTLD_NOW | ffi.RTLD_NODELETE)
-    except OSError:
-        return symbol
-    name = runtime.__cxa_demangle(symbol.encode(), ffi.NULL, ffi.NULL, ffi.NULL)
+    name = cxx_runtime and cxx_runtime.__cxa_demangle(symbol.encode(), ffi.NULL, ffi.NULL, ffi.NULL)
     if not name:
         return symbol
     text = from_app(ffi.string(name))
-    ffi.dlopen(None).free(name)
+    libc.free(name)
     return text
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 from bisect import bisect_right
 
-from vk_trace.built.libdw_ffi import ffi
 from vk_trace.symbols.demangle import demangle
+from vk_trace.symbols.libraries import dw, ffi
 from vk_trace.text import from_app
 
 TYPE_CHECKING = False
@@ -16,11 +16,6 @@ if TYPE_CHECKING:
 
     # Function, file and line; each is None where unknown.
     Source = tuple[str | None, str | None, int | None]
-
-try:
-    dw = ffi.dlopen("libdw.so.1")
-except OSError:
-    dw = None
 
 _DEBUG_ROOT = "/usr/lib/debug"
 
