@@ -5,14 +5,15 @@ from __future__ import annotations
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
+from statistics import median
 
 import vk_trace
 from bench.measure import TOOLS, TRACE_NAME, Sample, measure, medians
 from layer.generate.headers import write_headers
 
 ROUNDS = 7
+LONG_ROUNDS = 3  # for runs that take a minute
 HERE = Path(__file__).parent
 COUNTS = {"churn": 100_000, "record": 1000}
 TEN_MILLION_EVENTS = {"churn": 850_000, "record": 5000}
@@ -74,10 +75,21 @@ def report(command: list[str], folder: Path) -> tuple[float, float]:
     """Seconds and megabytes for the page."""
     measure(command, "vk-trace", folder / "large")
     path, page = folder / "large" / TRACE_NAME, folder / "large" / "page.html"
-    began = time.perf_counter()
     arguments = [sys.executable, "-m", "vk_trace", "report", str(path), "--html", str(page)]
-    subprocess.run(arguments, check=True, capture_output=True)
-    return time.perf_counter() - began, page.stat().st_size / 1e6
+    seconds = medians(arguments, TOOLS[:1], LONG_ROUNDS, folder)["bare"].whole
+    return seconds, page.stat().st_size / 1e6
+
+
+def ten_times(program: str, name: str, folder: Path) -> None:
+    """Each long run is compared with the short one just before it."""
+    pairs = [
+        [measure([program, name, str(COUNTS[name] * n)], "vk-trace", folder) for n in (1, 10)]
+        for _ in range(LONG_ROUNDS)
+    ]
+    slowdown = median(large.whole / small.whole for small, large in pairs)
+    target(f"Time for ten times the events, {name}", slowdown, 11)
+    before, after = (sample.peak_rss / 1e6 for sample in pairs[0])
+    row(f"Peak RSS with ten times the events, {name}", f"{before:.0f}, then {after:.0f} MB", "", "")
 
 
 def main(folder: Path) -> None:
@@ -98,12 +110,8 @@ def main(folder: Path) -> None:
         microseconds, size = per_event(results[name], folder / name / "vk-trace" / TRACE_NAME)
         target(f"Recorder's time for an event, {name}", microseconds, 1, " µs")
         target(f"Disk for an event, {name}", size, 40, " B")
-    for name, count in COUNTS.items():
-        small = results[name]["vk-trace"]
-        large = measure([program, name, str(10 * count)], "vk-trace", folder / "large")
-        target(f"Time for ten times the events, {name}", large.whole / small.whole, 11)
-        growth = f"{small.peak_rss / 1e6:.0f} MB, then {large.peak_rss / 1e6:.0f} MB"
-        row(f"Peak RSS with ten times the events, {name}", growth, "", "")
+    for name in COUNTS:
+        ten_times(program, name, folder / "large")
     for name, count in TEN_MILLION_EVENTS.items():
         seconds, megabytes = report([program, name, str(count)], folder)
         target(f"Report on 10 million events, {name}", seconds, 10, " s")

@@ -328,3 +328,9 @@ vk.vkDestroyDevice(device, None)
     ]
     assert trace.metrics["leaks.bytes"] == 12345
     assert next(trace.db["violations"].rows)["rule"] == "object-leak"
+
+
+def test_no_relation_copies_every_object_to_answer_a_query(cube):
+    views = cube.column("SELECT name FROM sqlite_master WHERE type = 'view'")
+    plans = {view: str(cube.rows(f"EXPLAIN QUERY PLAN SELECT * FROM {view}")) for view in views}
+    assert [view for view, plan in plans.items() if "MATERIALIZE _lives" in plan] == []

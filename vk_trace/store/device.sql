@@ -80,7 +80,7 @@ SELECT id, parent_id, size, memory_type, nullif(heap, -1),
         WHERE kind = 'allocate' AND bit & flags),
        thread, stack_id, created_seq, created_ns, created_frame,
        destroyed_seq, destroyed_ns, destroyed_frame
-FROM _allocations LEFT JOIN _lives USING (id);
+FROM _allocations JOIN _lives USING (id);
 
 CREATE TABLE _operations (
     seq INTEGER PRIMARY KEY, time_ns INTEGER, origin INTEGER, allocation_id INTEGER,
@@ -136,19 +136,20 @@ CREATE VIEW bindings ( -- A buffer or image bound to memory. Sparse binds are no
     destroyed_frame          -- In which frame.
 ) AS
 WITH with_end AS (
-    SELECT bind.*, resource.type,
-           CASE WHEN memory.destroyed_seq IS NULL OR resource.destroyed_seq < memory.destroyed_seq
-                THEN object_id ELSE allocation_id END AS first_gone
+    SELECT bind.*,
+           iif(NOT memory.end_seq OR resource.end_seq BETWEEN 1 AND memory.end_seq,
+               object_id, allocation_id) AS first_gone
     FROM _bindings AS bind
-    LEFT JOIN _lives AS resource ON resource.id = object_id
-    LEFT JOIN _lives AS memory ON memory.id = allocation_id
+    JOIN _objects AS resource ON resource.id = object_id
+    JOIN _objects AS memory ON memory.id = allocation_id
 )
 SELECT object_id, allocation_id, offset, size,
-       (SELECT group_concat(name, '|') FROM _flag_names WHERE kind = bind.type AND bit & usage),
+       (SELECT group_concat(name, '|') FROM _flag_names
+        WHERE kind = iif(_commands.name LIKE '%Buffer%', 'VkBuffer', 'VkImage') AND bit & usage),
        _commands.name, _origins.thread, nullif(_origins.stack_id, 0), bind.seq, bind.time_ns,
        (SELECT frame FROM _frames WHERE seq >= bind.seq ORDER BY seq),
        gone.destroyed_seq, gone.destroyed_ns, gone.destroyed_frame
 FROM with_end AS bind
-LEFT JOIN _lives AS gone ON gone.id = first_gone
+JOIN _lives AS gone ON gone.id = first_gone
 LEFT JOIN _origins ON _origins.id = origin
 LEFT JOIN _commands ON _commands.id = command_id;

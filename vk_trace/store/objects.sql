@@ -7,6 +7,7 @@ CREATE TABLE _objects (
     end_seq INTEGER, end_ns INTEGER, end_origin INTEGER
 );
 
+-- Never on the right of a LEFT JOIN: SQLite would first copy all of it, for every query.
 CREATE VIEW _lives AS
 SELECT item.id, maker.creates AS type, item.handle, nullif(item.name, '') AS name,
        nullif(item.parent_id, 0) AS parent_id, item.fate,
