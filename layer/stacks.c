@@ -2,6 +2,7 @@
 
 #include <link.h>
 #include <pthread.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
@@ -38,6 +39,17 @@ static bool within(struct span span, const void *address) {
 }
 
 /* ---- Loaded files ---- */
+
+/* A signal handler that called exit while this held the loader's list would deadlock with any
+ * thread that is in dlopen, such as the recorder's. libunwind blocks signals too. */
+static int visit_modules(int (*visit)(struct dl_phdr_info *, size_t, void *), void *argument) {
+    sigset_t all, before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    int result = dl_iterate_phdr(visit, argument);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    return result;
+}
 
 static void read_build_id(const char *notes, const ElfW(Phdr) *segment, struct module_record *out) {
     size_t padding = segment->p_align == 8 ? 7 : 3;
@@ -89,7 +101,7 @@ static int count_unloads(struct dl_phdr_info *info, size_t size, void *unloads) 
 static struct stack_frame frame_at(const void *address) {
     struct module_record record = {.head.kind = RECORD_MODULE};
     struct module module = {.wanted = (uintptr_t)address, .record = &record};
-    if (!dl_iterate_phdr(match_module, &module)) /* code made at run time */
+    if (!visit_modules(match_module, &module)) /* code made at run time */
         return (struct stack_frame){.address = (uintptr_t)address};
 
     record.module = (uint32_t)table_get(&module_ids, module.span.end);
@@ -116,7 +128,7 @@ static uint32_t journal_stack(void *const *addresses, size_t count) {
 
 static uint32_t look_up(uint64_t key, void *const *addresses, size_t count) {
     unsigned long long unloads = 0;
-    dl_iterate_phdr(count_unloads, &unloads);
+    visit_modules(count_unloads, &unloads);
 
     /* Held while journalling, so that no thread uses an id ahead of its record. */
     pthread_mutex_lock(&lock);
@@ -181,13 +193,13 @@ bool loader_is_on_stack(void) {
 
 void stacks_note_loader(const void *address) {
     struct module loader = {.wanted = (uintptr_t)address};
-    if (dl_iterate_phdr(match_module, &loader) && loader.span.start != loader_code.start)
+    if (visit_modules(match_module, &loader) && loader.span.start != loader_code.start)
         loader_code = loader.span;
 }
 
 void stacks_start(unsigned frames) {
     struct module self = {.wanted = (uintptr_t)&own_code};
-    dl_iterate_phdr(match_module, &self);
+    visit_modules(match_module, &self);
     own_code = self.span;
     unwind = load_unwinder();
     kept_frames = frames;

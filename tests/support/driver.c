@@ -1,6 +1,5 @@
 /* A driver that draws nothing and obeys the memory rules until its script says otherwise. It has
  * what no real driver here has: several heaps, non-coherent and lazy memory, and deferral. */
-#include <dlfcn.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -34,11 +33,12 @@ static void *plain_allocation(void *user, size_t size, size_t alignment, VkSyste
 static void plain_free(void *user, void *block) { free(block); }
 static const VkAllocationCallbacks PLAIN = {NULL, plain_allocation, NULL, plain_free};
 
+#pragma weak driver_script
+
 static VkResult script(const char *command, Thing *device, Allocator allocator, void *answer) {
-    void (*run)(struct driver_call *) = dlsym(RTLD_DEFAULT, "driver_script");
     Allocator inherited = device ? &device->allocator : &PLAIN;
     struct driver_call call = {command, allocator ?: inherited, inherited, answer, VK_SUCCESS};
-    if (run) run(&call);
+    if (driver_script) driver_script(&call);
     return call.result;
 }
 
