@@ -80,7 +80,8 @@ def test_programs_behave_as_untraced_and_raise_no_false_error(lab, name, driver,
     bare = lab.call(command, lab.environment(driver, loader, env))
     traced = lab.program(name, driver=driver, loader=loader)
 
-    assert traced.returncode == (bare.returncode if bare.returncode >= 0 else 128 - bare.returncode)
+    status = bare.returncode if bare.returncode >= 0 else 128 - bare.returncode
+    assert traced.returncode == status, traced.stderr + bare.stderr
     assert steady_output(name, traced) == steady_output(name, bare)
     assert bare.returncode == 0 or driver == "swiftshader"  # which lacks features that some need
     assert traced.trace.status == ("complete" if bare.returncode >= 0 else "recovered")
