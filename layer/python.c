@@ -16,6 +16,7 @@
 
 #include "deadlock.h"
 #include "say.h"
+#include "signals.h"
 
 #ifndef SYS_close_range
 #define SYS_close_range 436
@@ -188,11 +189,9 @@ bool python_start_embedded(int socket) {
     pthread_attr_init(&attributes);
     pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
     pthread_attr_setstacksize(&attributes, 8 << 20);
-    sigset_t all, before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before); /* the app's signals go to the app's threads */
+    sigset_t before = signals_block_all(); /* the app's signals go to the app's threads */
     int error = pthread_create(&thread, &attributes, run_embedded, NULL);
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    signals_restore(&before);
     pthread_attr_destroy(&attributes);
     if (error) return false;
 
@@ -245,13 +244,11 @@ static bool spawn_as_orphan(struct worker *worker) {
     char *stack = mmap(NULL, STACK_SIZE, PROT_READ | PROT_WRITE,
                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_STACK, -1, 0);
     if (stack == MAP_FAILED) return false;
-    sigset_t all, before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
+    sigset_t before = signals_block_all();
     int status = 1;
     pid_t go_between = __clone(spawn_and_leave, stack + STACK_SIZE, CLONE_VM | CLONE_VFORK, worker);
     if (go_between > 0) waitpid(go_between, &status, __WCLONE);
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    signals_restore(&before);
     munmap(stack, STACK_SIZE);
     return status == 0;
 }

@@ -2,13 +2,13 @@
 
 #include <link.h>
 #include <pthread.h>
-#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
 
 #include "gate.h"
 #include "journal.h"
+#include "signals.h"
 #include "table.h"
 #include "unwind.h"
 
@@ -43,11 +43,9 @@ static bool within(struct span span, const void *address) {
 /* A signal handler that called exit while this held the loader's list would deadlock with any
  * thread that is in dlopen, such as the recorder's. libunwind blocks signals too. */
 static int visit_modules(int (*visit)(struct dl_phdr_info *, size_t, void *), void *argument) {
-    sigset_t all, before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
+    sigset_t before = signals_block_all();
     int result = dl_iterate_phdr(visit, argument);
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    signals_restore(&before);
     return result;
 }
 

@@ -30,8 +30,8 @@ def find_libpython() -> str | None:
     return next(filter(os.path.isfile, candidates), None)
 
 
-def layer_variables(environment: Mapping[str, str]) -> dict[str, str]:
-    """What to set so that the layer can be found, on top of the layer paths already there."""
+def enabling_variables(environment: Mapping[str, str]) -> dict[str, str]:
+    """What to set to turn the layer on, on top of the layers and layer paths already there."""
     # The loader ignores VK_ADD_LAYER_PATH when VK_LAYER_PATH is set.
     search = "VK_LAYER_PATH" if environment.get("VK_LAYER_PATH") else "VK_ADD_LAYER_PATH"
     if os.pathsep in str(BUILT):
@@ -40,13 +40,8 @@ def layer_variables(environment: Mapping[str, str]) -> dict[str, str]:
         search: _with(str(BUILT), environment.get(search, "")),
         "VK_TRACE_PYTHON": sys.executable,
         "VK_TRACE_LIBPYTHON": find_libpython() or "",
+        "VK_INSTANCE_LAYERS": _with(settings.LAYER_NAME, environment.get("VK_INSTANCE_LAYERS", "")),
     }
-
-
-def enabling_variables(environment: Mapping[str, str]) -> dict[str, str]:
-    """The same, and what turns it on."""
-    layers = _with(settings.LAYER_NAME, environment.get("VK_INSTANCE_LAYERS", ""))
-    return layer_variables(environment) | {"VK_INSTANCE_LAYERS": layers}
 
 
 def _with(item: str, listed: str) -> str:

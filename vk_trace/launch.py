@@ -18,8 +18,8 @@ from typing import IO, Any
 from vk_trace import install, settings, trace
 from vk_trace.errors import VkTraceError
 from vk_trace.journal.file import SUFFIX, Journal
-from vk_trace.recorder.start import ANNOUNCE_VARIABLE, SIDE_FILES
-from vk_trace.rules.user import check_handlers_exist, is_file_name
+from vk_trace.recorder.start import ANNOUNCE_VARIABLE, SIDE_FILES, check_files
+from vk_trace.rules.user import is_file_name
 
 Command = str | Sequence[str | os.PathLike[str]]
 Stream = int | IO[Any] | None
@@ -130,12 +130,7 @@ def _check_settings(environment: Mapping[str, str], cwd: str | os.PathLike[str] 
     """The layer would only say so and run the app untraced, which may take a long time."""
     if cwd is not None:
         return  # files are found from there, which only the layer will see
-    values = settings.resolve(environment, {})
-    check_handlers_exist(settings.items(values["handlers"]))
-    if values["profile"]:
-        from vk_trace.profiles import load_profile
-
-        load_profile(values["profile"])
+    check_files(settings.resolve(environment, {}))
 
 
 def _require_runnable(

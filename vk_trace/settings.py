@@ -36,6 +36,7 @@ class Setting:
         self.kind = kind  # vkconfig's name for the type
         self.about = about
         self.choices = choices
+        self.is_list = clean is _list
         self._clean = clean
 
     def check(self, text: str, source: str) -> str:

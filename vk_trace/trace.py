@@ -17,6 +17,7 @@ from urllib.parse import quote
 from vk_trace.errors import VkTraceError
 from vk_trace.journal.file import SUFFIX
 from vk_trace.store import APPLICATION_ID, FORMAT_VERSION
+from vk_trace.text import from_app
 
 if TYPE_CHECKING:
     import sqlite_utils
@@ -169,7 +170,7 @@ def open(
         connection = sqlite3.connect(f"file:{quote(os.fsencode(real))}?mode={mode}", uri=True)
     except sqlite3.Error as error:
         raise VkTraceError(f"cannot open {name}: {error}") from None
-    connection.text_factory = lambda raw: raw.decode(errors="backslashreplace")
+    connection.text_factory = from_app
     connection.execute("PRAGMA trusted_schema = OFF")
     connection.setlimit(sqlite3.SQLITE_LIMIT_ATTACHED, 0)  # ATTACH and VACUUM INTO write files
     # Python notices Ctrl-C only when it runs, and then this handler's exception stops the query.

@@ -36,7 +36,7 @@ def setting_options(*, without: tuple[str, ...] = ()) -> Decorator:
             form: dict[str, Any] = {"metavar": "|".join(setting.choices) or None}
             if setting.kind == "BOOL":
                 form = {"flag_value": "on", "default": None}
-            elif "comma-separated" in setting.about:
+            elif setting.is_list:
                 form |= {"multiple": True, "callback": lambda ctx, option, value: value or None}
             function = click.option(*names, help=setting.about + default, **form)(function)
         return function

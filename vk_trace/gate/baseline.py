@@ -17,7 +17,7 @@ from vk_trace.gate.usable import require_usable
 from vk_trace.growth import MIN_FRAMES
 from vk_trace.model.metrics import GROWTH_COLUMNS, is_bytes
 from vk_trace.profiles.load import BUILT_IN
-from vk_trace.report.shares import NO_SITE, Shares
+from vk_trace.report.shares import Shares, violation_counts
 from vk_trace.report.summary import driver_title
 from vk_trace.text import read_text
 from vk_trace.trace import Trace
@@ -46,8 +46,10 @@ class Baseline:
         for metric in filter(metrics.get, metrics):
             ranked = sorted(shares.of(metric).items(), key=lambda s: (-s[1].amount, s[0]))
             sites[metric] = {site: share.amount for site, share in ranked[:MOST_SITES]}
-        driver, violations = driver_title(trace), violation_counts(trace)
-        return cls(driver, info["host"], profile_of(trace), metrics, sites, violations)
+        violations: dict[str, dict[str, float]] = {}
+        for (rule, site), count in violation_counts(trace).items():
+            violations.setdefault(rule, {})[site] = count
+        return cls(driver_title(trace), info["host"], profile_of(trace), metrics, sites, violations)
 
     def could_hide(self, metric: str, site: str, amount: float) -> bool:
         """Whether a site may have had this much already, and been too small to list."""
@@ -57,15 +59,6 @@ class Baseline:
     def as_text(self) -> str:
         document = {FORMAT_KEY: FORMAT_VERSION, **asdict(self)}
         return json.dumps(document, indent=2, sort_keys=True, ensure_ascii=False) + "\n"
-
-
-def violation_counts(trace: Trace) -> dict[str, dict[str, float]]:
-    counts: dict[str, dict[str, float]] = {}
-    for v in trace.violations:
-        if v.blame != "driver":
-            by_site, site = counts.setdefault(v.rule, {}), v.site or NO_SITE
-            by_site[site] = by_site.get(site, 0) + v.count
-    return counts
 
 
 def profile_of(trace: Trace) -> str:

@@ -11,16 +11,16 @@ from pathlib import Path
 
 from vk_trace import trace as traces
 from vk_trace.errors import VkTraceError, unknown
-from vk_trace.gate.baseline import Baseline, load_baseline, profile_of, violation_counts
+from vk_trace.gate.baseline import Baseline, load_baseline, profile_of
 from vk_trace.gate.config import Config
 from vk_trace.gate.usable import require_usable
 from vk_trace.gate.verdict import Outcome, Verdict
 from vk_trace.growth import MIN_FRAMES
 from vk_trace.model.metrics import GROWTH_COLUMNS, amount_text, is_host_metric
 from vk_trace.report.diff import change_text
-from vk_trace.report.shares import NO_SITE, Shares
+from vk_trace.report.shares import NO_SITE, Shares, violation_counts
 from vk_trace.report.summary import driver_title
-from vk_trace.report.terminal import leak_amounts
+from vk_trace.report.wording import how_often, leak_amounts
 from vk_trace.rules import built_in_rules
 from vk_trace.rules.user import matching
 from vk_trace.rules.wording import violation_lines
@@ -96,10 +96,10 @@ class _Check:
             """Other counts follow the length of the run, but one more leak is a regression."""
             site = v.site or NO_SITE
             before = baseline.violations.get(v.rule, {}).get(site, 0) if baseline else 0
-            if before and now[v.rule][site] > before and v.rule != "object-leak":
-                rise = f"from {before:,} times to {now[v.rule][site]:,}"
+            if before and now[v.rule, site] > before and v.rule != "object-leak":
+                rise = f"from {before:,} times to {now[v.rule, site]:,}"
                 self._verdict.notes.append(f"{v.rule} at {v.location or site} rose {rise}.")
-            return before > 0 and (v.rule != "object-leak" or now[v.rule][site] <= before)
+            return before > 0 and (v.rule != "object-leak" or now[v.rule, site] <= before)
 
         for v in self._trace.violations:
             if v.suppressed or self._is_suppressed(v.rule, v.site, v.location):
@@ -110,8 +110,7 @@ class _Check:
                 counts[_KNOWN] += 1
             else:
                 counts["failed"] += 1
-                when = f"{counted(v.count, 'time')}, first in frame {v.frame}"
-                heading, *details = violation_lines(v, v.location, when)
+                heading, *details = violation_lines(v, v.location, how_often(v))
                 details = [line.strip() for line in details] + [f"site: {v.site}"] * bool(v.site)
                 yield Outcome(
                     f"{v.rule} in {v.site or NO_SITE}",
@@ -151,10 +150,9 @@ class _Check:
     # ---- Metrics ----
 
     def _measured(self, metric: str, purpose: str) -> float:
-        frames = self._trace.frame_count
         if metric not in self._metrics:
             why = "it was made with host=off" if is_host_metric(metric) else "it has no such heap"
-        elif metric in GROWTH_COLUMNS and frames < MIN_FRAMES:
+        elif metric in GROWTH_COLUMNS and (frames := self._trace.frame_count) < MIN_FRAMES:
             why = f"it has {counted(frames, 'frame')}, and growth takes {MIN_FRAMES} to measure"
         else:
             return self._metrics[metric]

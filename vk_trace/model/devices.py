@@ -107,7 +107,7 @@ class DeviceHandlers:
             return
         heaps = device.layout.heaps if rss else ()
         state.rows.frames += (
-            seq, (state.presents or state.submits) - 1, time, int(presents),
+            seq, state.frames - 1, time, int(presents),
             fit(state.gauges["device"].live), state.gauges["host"].live,
             state.gauges["objects"].live, rss, fit(sum(heap.budget for heap in heaps)),
             fit(sum(heap.usage for heap in heaps)),

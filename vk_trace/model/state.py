@@ -63,6 +63,11 @@ class State:
         self.allocations = self.allocated_bytes = self.freed_blocks = 0
         self.leaked_objects = self.leaked_bytes = 0
 
+    @property
+    def frames(self) -> int:
+        """Those that have ended: presents, or submits if there has been none."""
+        return self.presents or self.submits
+
     def at(self, time: int, key: bytes) -> Origin:
         """Moves the clock to a record, and gives the origin that its bytes stand for."""
         self.clock.time = time

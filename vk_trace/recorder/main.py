@@ -19,10 +19,6 @@ from vk_trace.journal import C
 from vk_trace.recorder import start
 from vk_trace.text import printable, say
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from vk_trace.profiles import Profile
-
 WORKER_STDERR = 4
 LONGEST_GREETING = 1 << 20
 
@@ -48,7 +44,7 @@ def _serve(channel: int, mode: str) -> None:
         if values["recorder"] == "worker" and mode != "worker":
             os.write(channel, bytes([C.START_USE_WORKER]))
             return
-        profile = _check_files(values)
+        profile = start.check_files(values)
         path, journal, run = start.begin_trace(pid, values, mode)
     except VkTraceError as error:
         os.write(channel, bytes([C.START_REFUSED]) + printable(error).encode())
@@ -67,15 +63,3 @@ def _serve(channel: int, mode: str) -> None:
     from vk_trace.recorder.live import LiveRecorder
 
     LiveRecorder(channel, path, journal, run, profile, user_rules).record()
-
-
-def _check_files(values: dict[str, str]) -> Profile | None:
-    if values["handlers"]:
-        from vk_trace.rules.user import check_handlers_exist
-
-        check_handlers_exist(settings.items(values["handlers"]))
-    if not values["profile"]:
-        return None
-    from vk_trace.profiles import load_profile
-
-    return load_profile(values["profile"])

@@ -100,7 +100,7 @@ class Pipeline:
         self._sample()
         self._write_rows()
         self._writer.write_violations(self._memo.violations.by_key.values())
-        self._writer.write_open_frame(state.presents or state.submits)
+        self._writer.write_open_frame(state.frames)
         self._write_metrics(metrics.measure(state))
         self._writer.update_trace(events=state.clock.seq, duration_ns=state.clock.time)
 
@@ -127,10 +127,9 @@ class Pipeline:
         state = self._state
         self._handlers.returns.end_process(normally=status == "complete")
         self._write_everything()
-        frames = state.presents or state.submits
         self._write_metrics(
             [
-                (name, self._writer.growth_of(column, frames), None)
+                (name, self._writer.growth_of(column, state.frames), None)
                 for name, column in metrics.GROWTH_COLUMNS.items()
             ]
         )

@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 from vk_trace.built.registry import JOURNAL_FORMAT
 from vk_trace.errors import VkTraceError
-from vk_trace.journal import C, ffi
+from vk_trace.journal import C, ffi, view
 from vk_trace.journal.file import SUFFIX, Journal
 from vk_trace.recorder import checkpoint
 from vk_trace.recorder.pipeline import Pipeline, read_run
@@ -100,19 +100,20 @@ def _first_record(journal: Journal) -> dict[str, str]:
     data = journal.read(0, fixed + C.MAX_TAIL)
     if len(data) < fixed or data[0] != C.RECORD_RUN:
         raise _Damaged("its journal is damaged at the start")
-    size = ffi.from_buffer("struct run_record *", data).tail_size
+    size = view("struct run_record *", data).tail_size
     return {"status": "running"} | read_run(data[fixed : fixed + size])
 
 
 def _replay(journal: Journal, writer: Writer, progress: Progress) -> None:
     if journal.header.format != JOURNAL_FORMAT:
         raise _Damaged("its journal is damaged, or is from another version of vk-trace")
-    (stored_events,) = writer.db.execute("SELECT events FROM trace").fetchone()
+    stored_events, host, suppress, handlers = writer.db.execute(
+        "SELECT events, host, suppress, handlers FROM trace"
+    ).fetchone()
     if saved := writer.read_checkpoint():
         start, memo = saved[0], checkpoint.load(saved[1])
     else:
         start, memo = 0, checkpoint.Memo()
-        host, suppress = writer.db.execute("SELECT host, suppress FROM trace").fetchone()
         memo.run = {"host": host, "suppress": suppress or ""}
     end = journal.header.written
     if not 0 <= end - start <= C.JOURNAL_CAPACITY:
@@ -127,7 +128,6 @@ def _replay(journal: Journal, writer: Writer, progress: Progress) -> None:
     reason = journal.lost if intact else f"its journal is damaged at byte {pipeline.position}"
     if memo.state.clock.seq < stored_events:  # the trace already holds more than the journal does
         raise _Damaged(reason or "its journal's header is damaged")
-    (handlers,) = writer.db.execute("SELECT handlers FROM trace").fetchone()
     if handlers and memo.state.clock.seq > stored_events:
         missed = f"{handlers}: killed with the app, before event {stored_events + 1}"
         writer.update_trace(failed_handlers=missed)

@@ -16,6 +16,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from vk_trace.profiles import Profile
+
 # Set by `vk-trace run`: a file to which each traced process appends its trace's path and a NUL.
 ANNOUNCE_VARIABLE = "VK_TRACE_ANNOUNCE"
 
@@ -27,6 +29,19 @@ def read_greeting(greeting: bytes) -> tuple[int, dict[str, str]]:
     pid, *pairs = os.fsdecode(greeting).split("\0")
     from_app = dict(zip(pairs[::2], pairs[1::2], strict=True))
     return int(pid), settings.resolve(os.environ, from_app)
+
+
+def check_files(values: dict[str, str]) -> Profile | None:
+    """Refuses missing handlers and a bad profile. Returns the profile, if one is set."""
+    if values["handlers"]:
+        from vk_trace.rules.user import check_handlers_exist
+
+        check_handlers_exist(settings.items(values["handlers"]))
+    if not values["profile"]:
+        return None
+    from vk_trace.profiles import load_profile
+
+    return load_profile(values["profile"])
 
 
 def begin_trace(pid: int, values: dict[str, str], mode: str) -> tuple[str, Journal, dict[str, str]]:

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from vk_trace.model.metrics import amount_text, is_host_metric
-from vk_trace.report.shares import NO_SITE, Change, Shares
+from vk_trace.report.shares import Change, Shares, violation_counts
 from vk_trace.report.summary import driver_title
 from vk_trace.trace import Trace
 
@@ -55,21 +54,13 @@ def compare(old: Trace, new: Trace) -> Difference:
     for key in ("host", "profile"):
         if old.info[key] != new.info[key]:
             notes.append(f"The setting {key} differs: {old.info[key]}, then {new.info[key]}.")
-    was, now = _violations(old), _violations(new)
+    was, now = violation_counts(old), violation_counts(new)
     violations = [
         ViolationChange(rule, site, was[rule, site], now[rule, site])
         for rule, site in sorted(was | now)
         if was[rule, site] != now[rule, site]
     ]
     return Difference(metrics, violations, notes)
-
-
-def _violations(trace: Trace) -> Counter[tuple[str, str]]:
-    counts: Counter[tuple[str, str]] = Counter()
-    for violation in trace.violations:
-        if violation.blame != "driver":
-            counts[violation.rule, violation.site or NO_SITE] += violation.count
-    return counts
 
 
 def change_text(metric: str, change: Change) -> str:

@@ -10,8 +10,8 @@ from markupsafe import Markup
 
 from vk_trace.errors import VkTraceError
 from vk_trace.report.analysis import Analysis
-from vk_trace.report.terminal import leak_amounts
 from vk_trace.report.timeline import series_of
+from vk_trace.report.wording import how_often, leak_amounts
 from vk_trace.text import counted, duration_text, printable, size_text
 from vk_trace.trace import Trace
 
@@ -33,7 +33,11 @@ def render_page(trace: Trace, analysis: Analysis) -> str:
         finalize=_tidy,
     )
     templates.filters.update(
-        size=size_text, duration=duration_text, counted=counted, leak_amounts=leak_amounts
+        size=size_text,
+        duration=duration_text,
+        counted=counted,
+        how_often=how_often,
+        leak_amounts=leak_amounts,
     )
     chart = {
         "series": series_of(trace, POINTS_PER_SERIES),

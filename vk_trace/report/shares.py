@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -94,3 +94,12 @@ class Shares:
         parameters = [peak_seq(self._trace, metric)] if "?1" in query else []
         rows = self._trace.connection.execute(query, parameters)
         return [(self.places[stack], amount) for stack, amount in rows]
+
+
+def violation_counts(trace: Trace) -> Counter[tuple[str, str]]:
+    """The app's and its allocator's, by rule and site."""
+    counts: Counter[tuple[str, str]] = Counter()
+    for violation in trace.violations:
+        if violation.blame != "driver":
+            counts[violation.rule, violation.site or NO_SITE] += violation.count
+    return counts

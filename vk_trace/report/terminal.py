@@ -9,6 +9,7 @@ from rich.text import Text
 
 from vk_trace.report.analysis import Analysis
 from vk_trace.report.summary import heap_line
+from vk_trace.report.wording import how_often, leak_amounts
 from vk_trace.rules.wording import violation_lines
 from vk_trace.text import counted, duration_text, printable, size_text
 from vk_trace.trace import Leak, Violation
@@ -90,12 +91,6 @@ def _growth(analysis: Analysis) -> Iterator[Text]:
         yield _line(f"  {analysis.growth_elsewhere}", _STYLES["warning"])
 
 
-def leak_amounts(leak: Leak) -> str:
-    sizes = {"device": leak.bytes, "bound": leak.bound_bytes, "host": leak.host_bytes}
-    parts = (f"{size_text(size)} {word}" for word, size in sizes.items() if size)
-    return ", ".join([counted(leak.count, "object"), *parts])
-
-
 def _leaks(analysis: Analysis, leaks: list[Leak], style: str) -> Iterator[Text]:
     shown, more = _first(leaks, MOST_FINDINGS if style else MOST_ROWS)
     for leak in shown:
@@ -108,9 +103,8 @@ def _leaks(analysis: Analysis, leaks: list[Leak], style: str) -> Iterator[Text]:
 
 def _violations(violations: list[Violation]) -> Iterator[Text]:
     for violation in violations:
-        when = f"{counted(violation.count, 'time')}, first in frame {violation.frame}"
         location = violation.location if violation.blame != "driver" else None
-        heading, *details = violation_lines(violation, location, when)
+        heading, *details = violation_lines(violation, location, how_often(violation))
         if violation.suppressed:
             yield _line(f"  {heading} (suppressed)", "dim")
         else:

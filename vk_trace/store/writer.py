@@ -92,7 +92,7 @@ class Writer:
         one_row = f"({','.join('?' * width)})"
         insert = f"INSERT OR REPLACE INTO {table} VALUES "
         step = width * ROWS_PER_INSERT
-        whole = len(values) - len(values) % step if len(values) >= step else 0
+        whole = len(values) - len(values) % step
         if whole:
             many = insert + ",".join([one_row] * ROWS_PER_INSERT)
             self.db.executemany(many, (values[at : at + step] for at in range(0, whole, step)))
