@@ -16,7 +16,7 @@ BROWSER_PACKAGES := $(if $(IS_UBUNTU),,chromium chromium-common)
 LAVAPIPE := VK_ICD_FILENAMES="$$(ls /usr/share/vulkan/icd.d/lvp_icd*.json | paste -sd:)"
 SCREEN := $(if $(DISPLAY),,xvfb-run -a)
 BUILT_FROM := pyproject.toml vk_trace/settings.py vk_trace/symbols/libdw.h \
-	$(wildcard layer/*.[ch] layer/*.py layer/generate/*.py manifest/*)
+	$(wildcard layer/*/*.[ch] layer/*/*.py manifest/*)
 
 .PHONY: demo test gate lint bench docs clean
 

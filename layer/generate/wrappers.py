@@ -47,11 +47,11 @@ TYPE_BITS = {
 PRELUDE = """\
 #include <string.h>
 
-#include "frames.h"
-#include "host.h"
+#include "host/callbacks.h"
 #include "intercepts.h"
-#include "objects.h"
-#include "simulation.h"
+#include "simulate/simulation.h"
+#include "vulkan/frames.h"
+#include "vulkan/objects.h"
 
 static VkValidationCacheEXT validation_cache_of(const VkShaderModuleCreateInfo *info) {
     const VkShaderModuleValidationCacheCreateInfoEXT *named =
@@ -76,7 +76,7 @@ def write_wrappers(folder: Path, sources: list[Path]) -> None:
         "extern const struct command COMMANDS[COMMAND_COUNT]; /* sorted by name */\n"
     )
 
-    prototypes = ['#pragma once\n#include "call.h"']
+    prototypes = ['#pragma once\n#include "vulkan/call.h"']
     for c in commands:
         if c.name in by_hand:
             prototypes.append(f"{c.returnType} wrap_{c.name}({_parameters(c)});")

@@ -1,4 +1,4 @@
-"""The reading end of the journal. Its layout is defined in layer/records.h and protocol.h."""
+"""The reading end of the journal. Its layout is defined by the headers in layer/journal/."""
 
 from __future__ import annotations
 

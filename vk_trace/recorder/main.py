@@ -1,4 +1,4 @@
-"""Where the layer enters Python: see layer/python.c."""
+"""Where the layer enters Python: see layer/python/."""
 
 from __future__ import annotations
 

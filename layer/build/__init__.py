@@ -1,0 +1,1 @@
+"""Builds the layer. Nothing here is installed."""

@@ -1,0 +1,96 @@
+"""Builds the layer, its manifest and the generated modules into `vk_trace/built/`.
+
+`pip install` runs this through `hatch_plugin.py`. CC and CFLAGS are honoured.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import shlex
+import subprocess
+import sys
+import sysconfig
+import tempfile
+import tomllib
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from vulkan_object import get_vulkan_object
+
+from layer.generate.bindings import write_bindings
+from layer.generate.headers import write_headers
+from layer.generate.registry import write_registry
+from layer.generate.wrappers import write_wrappers
+from vk_trace import settings
+
+SOURCES = Path(__file__).parent.parent
+ROOT = SOURCES.parent
+
+COMPILE_FLAGS = [
+    "-std=gnu11", "-O2", "-g1", "-Wall", "-Wextra", "-D_GNU_SOURCE", "-fPIC",
+    "-fvisibility=hidden", "-fno-plt", "-fasynchronous-unwind-tables",
+]  # fmt: skip
+
+# nodelete: the loader unloads layers at every vkDestroyInstance, and Python's thread lives on.
+LINK_FLAGS = ["-shared", "-pthread", "-Wl,-z,nodelete", "-Wl,--as-needed", "-ldl"]
+
+
+def build(package: Path) -> None:
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    built = package / "built"
+    built.mkdir(exist_ok=True)
+    manifest = _manifest(version)
+    records, protocol = SOURCES / "journal/records.h", SOURCES / "journal/protocol.h"
+    sources = sorted(SOURCES.glob("*/*.c"))
+
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        write_headers(folder)
+        write_wrappers(folder, sources)
+        shared = b"".join(path.read_bytes() for path in (records, protocol, folder / "commands.h"))
+        library = built / manifest["layer"]["library_path"]
+        _compile([folder / "wrappers.c", *sources], folder, library, version)
+
+    journal_format = int.from_bytes(hashlib.sha256(shared).digest()[:8])
+    (built / "__init__.py").write_text('"""Made by the build: see layer/build/."""\n')
+    write_registry(built / "registry.py", version, journal_format)
+    write_bindings(built / "journal_ffi.py", packed=[records], aligned=[protocol])
+    write_bindings(built / "libdw_ffi.py", [], aligned=[ROOT / "vk_trace/symbols/libdw.h"])
+    (built / settings.MANIFEST_NAME).write_text(json.dumps(manifest, indent=2) + "\n")
+
+
+def _manifest(version: str) -> dict[str, dict[str, str]]:
+    manifest = json.loads((ROOT / "manifest" / settings.MANIFEST_NAME).read_text())
+    layer = manifest["layer"]
+    layer["api_version"] = get_vulkan_object().headerVersionComplete
+    layer["description"] += f" (vk-trace {version})"
+    layer["features"] = {"settings": [setting.for_vkconfig() for setting in settings.SETTINGS]}
+    return dict(manifest)
+
+
+def _compile(sources: list[Path], generated: Path, library: Path, version: str) -> None:
+    python_headers = Path(sysconfig.get_paths()["include"])
+    if not (python_headers / "Python.h").exists():
+        sys.exit(f"vk-trace needs Python's headers in {python_headers} (Debian: python3-dev)")
+    compiler = shlex.split(os.environ.get("CC", "cc"))
+    extra = shlex.split(os.environ.get("CFLAGS", ""))
+    flags = [
+        *COMPILE_FLAGS,
+        f'-DVK_TRACE_VERSION="{version}"',
+        f"-iquote{SOURCES}",
+        f"-I{generated}",
+        f"-isystem{python_headers}",
+        *extra,
+    ]
+
+    def compile_one(source: Path) -> str:
+        output = str(generated / f"{source.parent.name}_{source.stem}.o")
+        subprocess.run([*compiler, *flags, "-c", str(source), "-o", output], check=True)
+        return output
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        objects = list(pool.map(compile_one, sources))
+    library.unlink(missing_ok=True)  # a running app may have the old one mapped
+    subprocess.run([*compiler, *objects, *LINK_FLAGS, *extra, "-o", str(library)], check=True)

@@ -1,0 +1,235 @@
+#include "host/callbacks.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "host/allocator.h"
+#include "simulate/fault.h"
+#include "stacks/stacks.h"
+
+/* Lives as long as its instance or device: drivers keep the pointers. */
+struct wrapper {
+    VkAllocationCallbacks ours;
+    VkAllocationCallbacks apps; /* all zero if the layer's own allocator serves it */
+    bool is_apps;
+    uint32_t id;
+    struct dispatch *dispatch;
+};
+
+/* Runs one of the app's functions, so that a Vulkan call from inside it is noticed. */
+#define IN_APP(thread, statement)                                          \
+    do {                                                                   \
+        uintptr_t outer = (thread)->callback_frame;                        \
+        (thread)->callback_frame = (uintptr_t)__builtin_frame_address(0);  \
+        statement;                                                         \
+        (thread)->callback_frame = outer;                                  \
+    } while (0)
+
+static inline struct callback describe(const struct wrapper *wrapper, const struct thread *thread,
+                                       const void *caller) {
+    struct callback callback = {.origin = thread_origin(thread),
+                                .subject = thread->marker.subject,
+                                .allocator = wrapper->id};
+    bool by_loader = address_is_in_loader(caller);
+    if (!callback.origin.command) {
+        callback.origin.owner = wrapper->dispatch->id;
+        /* Newer loaders destroy unused drivers' instances between commands. */
+        if (wrapper->dispatch == wrapper->dispatch->instance) by_loader |= loader_is_on_stack();
+    }
+    if (by_loader) callback.origin.flags |= ORIGIN_LOADER;
+    return callback;
+}
+
+static inline void journal_callback(const struct wrapper *wrapper, void *record, size_t size) {
+    if (wrapper->dispatch->id) journal_append(record, size);
+}
+
+/* The loader may release its blocks, and those of a driver's instance, with plain `free`. */
+static bool may_guard(const struct callback *callback) {
+    return config.guard && !(callback->origin.flags & ORIGIN_LOADER) &&
+           callback->origin.command != COMMAND_vkCreateInstance;
+}
+
+static void note_outcome(struct thread *thread, VkSystemAllocationScope scope, const void *block) {
+    if (scope == VK_SYSTEM_ALLOCATION_SCOPE_COMMAND || !block) thread->marker.wants_return = true;
+}
+
+static void *on_allocation(void *user, size_t size, size_t alignment, VkSystemAllocationScope scope) {
+    struct wrapper *wrapper = user;
+    struct thread *thread = this_thread();
+    struct host_alloc_record record = {
+        .head.kind = RECORD_HOST_ALLOC,
+        .request = {describe(wrapper, thread, __builtin_return_address(0)), scope, alignment},
+        .size = size};
+
+    void *block = NULL;
+    if (fault_is_due(FAIL_HOST, thread, wrapper->dispatch->id)) {
+        /* no block */
+    } else if (wrapper->is_apps) {
+        IN_APP(thread, block = wrapper->apps.pfnAllocation(wrapper->apps.pUserData, size, alignment, scope));
+        block_remember_size(block, size);
+    } else {
+        block = block_allocate(size, alignment, may_guard(&record.request.callback));
+    }
+
+    record.address = (intptr_t)block;
+    journal_callback(wrapper, &record, sizeof record);
+    note_outcome(thread, scope, block);
+    if (wrapper->is_apps) await_verdict(thread);
+    return block;
+}
+
+static void on_free(void *user, void *block) {
+    struct wrapper *wrapper = user;
+    struct thread *thread = this_thread();
+    struct host_free_record record = {
+        .head.kind = RECORD_HOST_FREE,
+        .callback = describe(wrapper, thread, __builtin_return_address(0)),
+        .address = (intptr_t)block};
+    if (block) journal_callback(wrapper, &record, sizeof record);
+
+    if (wrapper->is_apps) {
+        block_forget_size(block);
+        IN_APP(thread, wrapper->apps.pfnFree(wrapper->apps.pUserData, block));
+    } else if (!(wrapper->dispatch->holds_foreign_blocks &&
+                 record.callback.origin.flags & ORIGIN_LOADER)) {
+        block_free(block);
+    }
+}
+
+static uint64_t digest(const void *block, size_t size) {
+    size_t whole = size - size % sizeof(uint64_t);
+    uint64_t last = 0;
+    if (size > whole) memcpy(&last, (const char *)block + whole, size - whole);
+    return hash_words(block, whole) ^ last;
+}
+
+static void *reallocate_in_app(struct wrapper *wrapper, struct thread *thread,
+                               struct host_realloc_record *record) {
+    void *original = (void *)record->original, *block;
+    size_t old_size = block_forget_size(original);
+    size_t kept = old_size < record->size ? old_size : record->size;
+    if (record->request.callback.origin.flags & ORIGIN_LOADER) kept = 0; /* it may have moved unseen */
+    uint64_t before = digest(original, kept);
+    IN_APP(thread, block = wrapper->apps.pfnReallocation(wrapper->apps.pUserData, original, record->size,
+                                                         record->request.alignment,
+                                                         record->request.scope));
+    record->content_lost = block && digest(block, kept) != before;
+    if (block) block_remember_size(block, record->size);
+    else if (record->size) block_remember_size(original, old_size);
+    return block;
+}
+
+static void *on_reallocation(void *user, void *original, size_t size, size_t alignment,
+                             VkSystemAllocationScope scope) {
+    struct wrapper *wrapper = user;
+    struct thread *thread = this_thread();
+    struct callback callback = describe(wrapper, thread, __builtin_return_address(0));
+    struct host_move_record move = {{.kind = RECORD_HOST_MOVE}, callback, (intptr_t)original};
+    struct host_realloc_record record = {.head.kind = RECORD_HOST_REALLOC,
+                                         .request = {callback, scope, alignment},
+                                         .original = (intptr_t)original,
+                                         .size = size};
+    if (original) journal_callback(wrapper, &move, sizeof move);
+
+    void *block = NULL;
+    if (!size || !fault_is_due(FAIL_HOST, thread, wrapper->dispatch->id))
+        block = wrapper->is_apps ? reallocate_in_app(wrapper, thread, &record)
+                                 : block_reallocate(original, size, alignment, may_guard(&callback));
+
+    record.address = (intptr_t)block;
+    journal_callback(wrapper, &record, sizeof record);
+    note_outcome(thread, scope, block);
+    if (wrapper->is_apps) await_verdict(thread);
+    return block;
+}
+
+static void notify(struct wrapper *wrapper, bool freed, size_t size, VkInternalAllocationType type,
+                   VkSystemAllocationScope scope) {
+    struct thread *thread = this_thread();
+    struct internal_record record = {
+        {.kind = RECORD_INTERNAL}, describe(wrapper, thread, NULL), size, type, scope, freed};
+    journal_callback(wrapper, &record, sizeof record);
+    PFN_vkInternalFreeNotification forward =
+        freed ? wrapper->apps.pfnInternalFree : wrapper->apps.pfnInternalAllocation;
+    if (forward) IN_APP(thread, forward(wrapper->apps.pUserData, size, type, scope));
+}
+
+static void on_internal_allocation(void *user, size_t size, VkInternalAllocationType type,
+                                   VkSystemAllocationScope scope) {
+    notify(user, false, size, type, scope);
+}
+
+static void on_internal_free(void *user, size_t size, VkInternalAllocationType type,
+                             VkSystemAllocationScope scope) {
+    notify(user, true, size, type, scope);
+}
+
+/* ---- Choosing a wrapper ---- */
+
+static struct wrapper *new_wrapper(struct call *call, const VkAllocationCallbacks *apps) {
+    static _Atomic uint32_t last_id;
+    struct wrapper *wrapper = calloc(1, sizeof *wrapper);
+    if (!wrapper) return NULL;
+    *wrapper = (struct wrapper){.ours = {wrapper, on_allocation, on_reallocation, on_free,
+                                         on_internal_allocation, on_internal_free},
+                                .is_apps = apps,
+                                .id = ++last_id,
+                                .dispatch = call->dispatch};
+    if (apps) wrapper->apps = *apps;
+    apps = &wrapper->apps;
+    struct allocator_record record = {.head.kind = RECORD_ALLOCATOR,
+                                      .origin = thread_origin(call->thread),
+                                      .allocator = wrapper->id,
+                                      .user_data = HANDLE(apps->pUserData),
+                                      .allocation = HANDLE(apps->pfnAllocation),
+                                      .reallocation = HANDLE(apps->pfnReallocation),
+                                      .free = HANDLE(apps->pfnFree),
+                                      .internal_allocation = HANDLE(apps->pfnInternalAllocation),
+                                      .internal_free = HANDLE(apps->pfnInternalFree),
+                                      .allocation_stack = stack_of_function(apps->pfnAllocation),
+                                      .reallocation_stack = stack_of_function(apps->pfnReallocation)};
+    journal_callback(wrapper, &record, sizeof record);
+    return wrapper;
+}
+
+/* The one wrapper for these functions and this user data; `apps` is NULL for our own allocator. */
+static struct wrapper *wrapper_for(struct call *call, const VkAllocationCallbacks *apps) {
+    struct dispatch *dispatch = call->dispatch;
+    uint64_t key = hash_words(apps, apps ? sizeof *apps : 0);
+    pthread_mutex_lock(&dispatch->lock);
+    struct wrapper *wrapper = (struct wrapper *)table_get(&dispatch->wrappers, key);
+    if (!wrapper && (wrapper = new_wrapper(call, apps)))
+        table_put(&dispatch->wrappers, key, HANDLE(wrapper));
+    pthread_mutex_unlock(&dispatch->lock);
+    if (!wrapper) journal_abandon("the layer ran out of memory");
+    return wrapper;
+}
+
+static struct wrapper *note_given(struct call *call, const VkAllocationCallbacks *given) {
+    struct wrapper *wrapper = wrapper_for(call, given);
+    call_wants_return(call);
+    if (wrapper) RECORD(call, given_record, RECORD_GIVEN, .allocator = wrapper->id);
+    return wrapper;
+}
+
+bool host_is_apps(const struct dispatch *dispatch) {
+    return dispatch->own_wrapper && dispatch->own_wrapper->is_apps;
+}
+
+void host_adopt(struct call *call, const VkAllocationCallbacks *given) {
+    struct dispatch *instance = call->dispatch->instance;
+    if (!given && host_is_apps(instance)) given = &instance->own_wrapper->apps;
+    call->dispatch->own_wrapper = wrapper_for(call, given);
+}
+
+const VkAllocationCallbacks *host_choose(struct call *call, const VkAllocationCallbacks *given) {
+    struct wrapper *wrapper = given ? note_given(call, given) : call->dispatch->own_wrapper;
+    enum host_mode mode = call->dispatch->host_mode;
+    return wrapper && (mode == HOST_ALL || (mode == HOST_APP && given)) ? &wrapper->ours : given;
+}
+
+const VkAllocationCallbacks *host_pass(struct call *call, const VkAllocationCallbacks *given) {
+    if (given) note_given(call, given);
+    return given;
+}

@@ -1,0 +1,60 @@
+/* What the layer and the recorder share besides records: the journal's first page and the
+ * questions sent over their socket. Python reads this file through cffi too. */
+#pragma once
+#include "journal/records.h"
+
+enum journal_sizes {
+    JOURNAL_HEADER_SIZE = 262144, /* as large as a window, so that windows are aligned */
+    JOURNAL_CAPACITY = 268435456  /* the ring after the header */
+};
+
+/* Bytes of the journal that are locked while their owner lives. */
+enum journal_locks { LOCK_APP = 0, LOCK_RECORDER = 1 };
+
+enum host_mode { HOST_ALL, HOST_APP, HOST_OFF };
+enum fail_kind { FAIL_NONE, FAIL_DEVICE, FAIL_MAP, FAIL_HOST };
+
+/* The settings that the layer acts on, checked and reduced to numbers by Python. */
+struct config {
+    uint64_t fail_first;
+    uint64_t fail_last;
+    uint32_t fail_kind;
+    uint32_t host_mode;
+    uint32_t stack_frames;
+    uint8_t awaits_verdicts;
+    uint8_t stops_with_trap;
+    uint8_t guard;
+    uint8_t has_profile;
+};
+
+struct journal_header {
+    uint64_t format;          /* a digest of these headers and of the command numbers */
+    uint64_t written;         /* by the layer: bytes of whole records, ever */
+    uint64_t released;        /* by the recorder: bytes that recovery no longer needs */
+    uint64_t heartbeat;       /* by the recorder: rises while it makes progress */
+    uint64_t faulted_command; /* by the layer: where the thread that `fail` struck is now */
+    struct config config;
+    char lost[256];           /* by either: why tracing stopped early, else empty */
+};
+
+/* The layer's first message is NUL-separated text: its pid, then the names and values of
+ * VK_EXT_layer_settings. The reply is one of these bytes, then a path or a message. */
+enum start_reply { START_JOURNAL = 1, START_USE_WORKER, START_REFUSED };
+
+enum question_kind {
+    QUESTION_VERDICT, /* answer: one byte, set if `thread` must stop */
+    QUESTION_BACKING, /* answer: the struct backing for a device with this `layout` */
+    QUESTION_FINISH   /* answer: one byte, once the trace is closed */
+};
+
+struct question { uint32_t kind; uint32_t thread; struct memory_layout layout; };
+
+/* A profile as one physical device will present it. */
+struct backing {
+    uint32_t possible;
+    uint32_t max_allocation_count;
+    uint64_t max_allocation_size;
+    uint64_t atom_size;
+    uint32_t real_types[MAX_TYPES];
+    struct memory_layout layout;
+};

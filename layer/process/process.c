@@ -1,0 +1,59 @@
+#include "process/process.h"
+
+#include <pthread.h>
+#include <stdlib.h>
+
+#include "host/allocator.h"
+#include "journal/journal.h"
+#include "process/section.h"
+#include "python/recorder.h"
+#include "stacks/stacks.h"
+#include "vulkan/call.h"
+
+struct config config = {.host_mode = HOST_OFF};
+
+static pthread_mutex_t starting = PTHREAD_MUTEX_INITIALIZER;
+static bool started;
+
+void process_start(const VkInstanceCreateInfo *info) {
+    pthread_mutex_lock(&starting);
+    if (!started) {
+        started = true;
+        const struct config *settings = recorder_start(info);
+        if (settings) {
+            config = *settings;
+            stacks_start(config.stack_frames);
+        }
+    }
+    pthread_mutex_unlock(&starting);
+}
+
+/* The child passes calls on the parent's objects through, unrecorded. If it creates an instance,
+ * it gets a trace of its own. */
+static void after_fork_in_child(void) {
+    sections_reset();
+    allocator_after_fork();
+    journal_forget();
+    recorder_forget();
+    stacks_forget();
+    dispatch_disown_all();
+    call_forget_thread();
+    starting = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
+    started = false;
+}
+
+__attribute__((constructor)) static void watch_forks(void) {
+    pthread_atfork(sections_pause, sections_resume, after_fork_in_child);
+}
+
+static void finish_trace(int status, void *unused) {
+    (void)status, (void)unused;
+    char done;
+    if (journal_close()) recorder_ask(&(struct question){.kind = QUESTION_FINISH}, &done, 1);
+}
+
+/* Apps destroy objects in exit handlers and in libraries' destructors. A handler registered from a
+ * destructor runs after all of those. */
+__attribute__((destructor)) static void finish_trace_last(void) {
+    if (on_exit(finish_trace, NULL)) finish_trace(0, NULL);
+}

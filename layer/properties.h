@@ -1,9 +1,0 @@
-/* What a physical device says of itself. */
-#pragma once
-#include "call.h"
-
-/* In vkCreateDevice: journals the new device's names, limits and memory layout. */
-void record_device(struct call *call, const VkDeviceCreateInfo *info);
-
-/* In a device command: journals the heaps' budgets now. */
-void sample_budgets(struct call *call);

@@ -1,0 +1,19 @@
+#include "simulate/fault.h"
+
+#include "stacks/stacks.h"
+
+bool fault_count(struct thread *thread, uint32_t owner) {
+    static _Atomic uint64_t calls;
+    uint64_t number = ++calls;
+    if (number < config.fail_first || number > config.fail_last) return false;
+
+    struct fault_record record = {
+        .head.kind = RECORD_FAULT, .origin = thread_origin(thread), .number = number};
+    record.origin.owner = owner;
+    record.origin.stack = stack_here();
+    journal_append(&record, sizeof record);
+    /* From here on the journal shows whether this thread is in a command, to place a crash. */
+    thread->was_faulted = true;
+    journal_note_faulted_command(thread->marker.command);
+    return true;
+}

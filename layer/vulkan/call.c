@@ -1,0 +1,89 @@
+#include "vulkan/call.h"
+
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "process/process.h"
+#include "python/recorder.h"
+#include "stacks/stacks.h"
+
+static _Thread_local struct thread current;
+
+struct thread *this_thread(void) {
+    struct thread *thread = &current;
+    if (!thread->id) thread->id = (uint32_t)syscall(SYS_gettid);
+    return thread;
+}
+
+void call_forget_thread(void) { current.id = 0, current.was_faulted = false; }
+
+/* The thread is above its callback's frame, so an exception or a longjmp has left that call. */
+static void abandon_call(struct thread *thread) {
+    call_leave(&(struct call){.thread = thread}, VK_RESULT_MAX_ENUM);
+}
+
+PFN_vkVoidFunction call_enter(struct call *call, struct dispatch *dispatch, unsigned command,
+                              uint64_t subject) {
+    struct thread *thread = this_thread();
+    if (thread->callback_frame && (uintptr_t)call > thread->callback_frame) abandon_call(thread);
+    *call = (struct call){.thread = thread,
+                          .dispatch = dispatch,
+                          .outer = thread->marker,
+                          .outer_callback_frame = thread->callback_frame};
+    thread->marker = (struct marker){.subject = subject,
+                                     .owner = dispatch->id,
+                                     .command = (uint16_t)command,
+                                     .depth = (uint8_t)(call->outer.depth + 1)};
+    thread->has_entered = true;
+    thread->callback_frame = 0;
+    if (call->outer_callback_frame) RECORD(call, reentry_record, RECORD_REENTRY);
+    if (thread->was_faulted) journal_note_faulted_command(command);
+    return dispatch_next(dispatch, command);
+}
+
+void call_leave(struct call *call, VkResult result) {
+    struct thread *thread = call->thread;
+    if (thread->marker.wants_return && thread->marker.owner) {
+        struct return_record record = {.head.kind = RECORD_RETURN,
+                                       .origin = thread_origin(thread),
+                                       .result = result,
+                                       .value = call->return_value};
+        record.origin.stack = call->stack;
+        journal_append(&record, sizeof record);
+    }
+    thread->marker = call->outer;
+    thread->callback_frame = call->outer_callback_frame;
+    if (thread->was_faulted) journal_note_faulted_command(thread->marker.command);
+}
+
+struct origin thread_origin(const struct thread *thread) {
+    return (struct origin){.thread = thread->id,
+                           .owner = thread->marker.owner,
+                           .command = thread->marker.command,
+                           .depth = thread->marker.depth,
+                           .flags = thread->has_entered ? 0 : ORIGIN_DRIVER_THREAD};
+}
+
+struct origin call_origin(struct call *call) {
+    struct origin origin = thread_origin(call->thread);
+    if (!call->stack && origin.owner) call->stack = stack_here();
+    origin.stack = call->stack;
+    return origin;
+}
+
+void await_verdict(struct thread *thread) {
+    if (!config.awaits_verdicts || !journal_is_open()) return;
+    struct question question = {.kind = QUESTION_VERDICT, .thread = thread->id};
+    char guilty;
+    if (!recorder_ask(&question, &guilty, 1) || !guilty) return;
+    if (config.stops_with_trap) raise(SIGTRAP);
+    else abort();
+}
+
+void call_record(struct call *call, void *record, size_t size) {
+    if (!call->thread->marker.owner) return;
+    journal_append(record, size);
+    await_verdict(call->thread);
+}

@@ -1,0 +1,58 @@
+/* Marks the command that each thread is in, and writes records on that call's behalf. */
+#pragma once
+#include "journal/journal.h"
+#include "vulkan/dispatch.h"
+
+/* By value, not a pointer into the stack: an exception or longjmp may unwind through a call. */
+struct marker {
+    uint64_t subject;
+    uint32_t owner;
+    uint16_t command; /* 0 between commands */
+    uint8_t depth;
+    bool wants_return; /* the recorder has something to settle when the call returns */
+};
+
+struct thread {
+    struct marker marker;
+    uintptr_t callback_frame; /* set while inside one of the app's allocator functions */
+    uint32_t id;
+    bool has_entered;
+    bool was_faulted;
+};
+
+struct call {
+    struct thread *thread;
+    struct dispatch *dispatch;
+    struct marker outer;
+    uintptr_t outer_callback_frame;
+    uint32_t stack;        /* taken once, when first needed */
+    uint64_t return_value; /* for the return record */
+};
+
+struct thread *this_thread(void);
+void call_forget_thread(void);
+
+/* Returns the command's function in the chain below. */
+PFN_vkVoidFunction call_enter(struct call *call, struct dispatch *dispatch, unsigned command,
+                              uint64_t subject);
+void call_leave(struct call *call, VkResult result);
+
+static inline void call_wants_return(struct call *call) { call->thread->marker.wants_return = true; }
+
+struct origin thread_origin(const struct thread *thread);
+
+/* With the app's stack. */
+struct origin call_origin(struct call *call);
+
+/* With on_violation=abort or break: stops here if this thread's records so far broke a rule. */
+void await_verdict(struct thread *thread);
+
+/* Journals what a call did, and lets the rules stop it. */
+void call_record(struct call *call, void *record, size_t size);
+
+#define RECORD(call, type, KIND, ...)                                                            \
+    call_record(call,                                                                            \
+                &(struct type){.head.kind = KIND, .origin = call_origin(call), __VA_ARGS__},     \
+                sizeof(struct type))
+
+#define HANDLE(handle) ((uint64_t)(uintptr_t)(handle))

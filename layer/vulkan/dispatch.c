@@ -1,0 +1,91 @@
+#include "vulkan/dispatch.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "journal/journal.h"
+#include "process/process.h"
+
+_Atomic(struct dispatch *) all_dispatches;
+
+static pthread_mutex_t list_lock = PTHREAD_MUTEX_INITIALIZER;
+static uint32_t last_id;
+
+static struct loader_link take_link(const void *chain, VkStructureType type) {
+    struct loader_create_info *info = find_struct(chain, type);
+    while (info->function != LOADER_LINK_INFO) info = find_struct(info->pNext, type);
+    struct loader_link link = *info->link;
+    info->link = link.next;
+    return link;
+}
+
+static struct dispatch *unused_entry(void) {
+    struct dispatch *entry = all_dispatches;
+    while (entry && entry->in_use) entry = entry->following;
+    if (entry) {
+        memset(&entry->id, 0, sizeof *entry - offsetof(struct dispatch, id));
+    } else if ((entry = calloc(1, sizeof *entry))) {
+        entry->following = all_dispatches;
+        all_dispatches = entry;
+    }
+    return entry;
+}
+
+struct dispatch *dispatch_new(struct dispatch *instance, const void *chain) {
+    pthread_mutex_lock(&list_lock);
+    struct dispatch *entry = unused_entry();
+    if (entry) {
+        entry->in_use = true;
+        entry->instance = instance ? instance : entry;
+        if (instance ? instance->id : journal_is_open()) entry->id = ++last_id;
+        entry->host_mode = instance ? instance->host_mode : config.host_mode;
+        entry->link = take_link(chain, instance ? VK_STRUCTURE_TYPE_LOADER_DEVICE_CREATE_INFO
+                                                : VK_STRUCTURE_TYPE_LOADER_INSTANCE_CREATE_INFO);
+        pthread_mutex_init(&entry->lock, NULL);
+    }
+    pthread_mutex_unlock(&list_lock);
+    return entry;
+}
+
+void dispatch_publish(struct dispatch *entry, const void *handle) {
+    void *key = *(void *const *)handle;
+    /* A device that the app leaked still has the key that the loader has now reused. */
+    for (struct dispatch *other = all_dispatches; other; other = other->following) {
+        void *expected = key;
+        atomic_compare_exchange_strong(&other->key, &expected, NULL);
+    }
+    entry->key = key;
+}
+
+void dispatch_release(struct dispatch *entry) {
+    TABLE_EACH(slot, &entry->wrappers) free((void *)slot->value);
+    TABLE_EACH(slot, &entry->deferred_calls) free((void *)slot->value);
+    TABLE_EACH(slot, &entry->simulations) free((void *)slot->value);
+    table_clear(&entry->wrappers);
+    table_clear(&entry->deferred_calls);
+    table_clear(&entry->simulations);
+    table_clear(&entry->simulated_memory);
+    table_clear(&entry->transient_images);
+    pthread_mutex_destroy(&entry->lock);
+    pthread_mutex_lock(&list_lock);
+    entry->key = NULL;
+    entry->in_use = false;
+    pthread_mutex_unlock(&list_lock);
+}
+
+void dispatch_disown_all(void) {
+    list_lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
+    for (struct dispatch *entry = all_dispatches; entry; entry = entry->following) entry->id = 0;
+}
+
+PFN_vkVoidFunction dispatch_resolve(struct dispatch *entry, unsigned command) {
+    const char *name = COMMANDS[command].name;
+    struct dispatch *instance = entry->instance;
+    PFN_vkVoidFunction next = entry->device ? entry->link.get_device_proc(entry->device, name) : NULL;
+    /* The device commands of instance extensions may be known only by this route. */
+    if (!next) next = instance->link.get_instance_proc(instance->instance_handle, name);
+    if (!next && instance->link.get_physical_device_proc)
+        next = instance->link.get_physical_device_proc(instance->instance_handle, name);
+    atomic_store_explicit(&entry->next[command], next, memory_order_relaxed);
+    return next;
+}

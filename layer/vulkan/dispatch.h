@@ -1,0 +1,63 @@
+/* One instance or device, and the way down the chain for its commands. */
+#pragma once
+#include <pthread.h>
+#include <stdatomic.h>
+#include <stdbool.h>
+
+#include "commands.h"
+#include "support/table.h"
+#include "vulkan/loader.h"
+
+struct dispatch {
+    _Atomic(void *) key; /* the loader's table, shared by all of its dispatchable handles */
+    struct dispatch *following;
+    bool in_use;
+
+    uint32_t id; /* 0 if it is not traced */
+    struct dispatch *instance; /* itself, for an instance */
+    VkInstance instance_handle;
+    VkPhysicalDevice physical_device;
+    VkDevice device;
+    struct loader_link link;
+    _Atomic PFN_vkVoidFunction next[COMMAND_COUNT];
+    unsigned properties2, memory_properties2; /* the command to use, or 0 if the app enabled none */
+    bool has_budget;
+
+    pthread_mutex_t lock; /* for the tables */
+    uint32_t host_mode;
+    struct table wrappers;
+    struct wrapper *own_wrapper; /* what its children get if the app gives them no allocator */
+    bool holds_foreign_blocks;
+    struct table deferred_calls;
+    struct table simulations; /* an instance's, by physical device */
+    struct simulation *simulation;
+    struct table simulated_memory, transient_images;
+};
+
+/* Entries are reused but never freed, so the list is read without a lock. */
+extern _Atomic(struct dispatch *) all_dispatches;
+
+static inline struct dispatch *dispatch_of(const void *handle) {
+    void *key = *(void *const *)handle;
+    struct dispatch *entry = atomic_load_explicit(&all_dispatches, memory_order_acquire);
+    while (atomic_load_explicit(&entry->key, memory_order_acquire) != key) entry = entry->following;
+    return entry;
+}
+
+/* Takes our link off the loader's chain. `instance` is NULL for an instance. */
+struct dispatch *dispatch_new(struct dispatch *instance, const void *create_info_chain);
+void dispatch_publish(struct dispatch *entry, const void *handle);
+void dispatch_release(struct dispatch *entry);
+
+/* In a forked child: what the parent created is no longer traced. */
+void dispatch_disown_all(void);
+
+/* Asks the chain for a command. NULL if it lacks it. */
+PFN_vkVoidFunction dispatch_resolve(struct dispatch *entry, unsigned command);
+
+static inline PFN_vkVoidFunction dispatch_next(struct dispatch *entry, unsigned command) {
+    PFN_vkVoidFunction next = atomic_load_explicit(&entry->next[command], memory_order_relaxed);
+    return next ? next : dispatch_resolve(entry, command);
+}
+
+#define BELOW(dispatch, name) ((PFN_##name)dispatch_next(dispatch, COMMAND_##name))

@@ -1,0 +1,171 @@
+#include "vulkan/properties.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "intercepts.h"
+#include "simulate/simulation.h"
+#include "vulkan/layout.h"
+
+/* ---- Limits ---- */
+
+void intercept_vkGetPhysicalDeviceProperties(struct call *call, PFN_vkGetPhysicalDeviceProperties next,
+                                             VkPhysicalDevice physical,
+                                             VkPhysicalDeviceProperties *properties) {
+    next(physical, properties);
+    present_limits(simulation_of(call->dispatch, physical), &properties->limits, NULL);
+}
+
+void intercept_vkGetPhysicalDeviceProperties2(struct call *call, PFN_vkGetPhysicalDeviceProperties2 next,
+                                              VkPhysicalDevice physical,
+                                              VkPhysicalDeviceProperties2 *answer) {
+    next(physical, answer);
+    present_limits(simulation_of(call->dispatch, physical), &answer->properties.limits, answer->pNext);
+}
+
+/* ---- Memory ---- */
+
+static void record_budgets(struct call *call, VkPhysicalDevice physical,
+                           const VkPhysicalDeviceMemoryProperties *properties,
+                           const VkPhysicalDeviceMemoryBudgetPropertiesEXT *budget) {
+    struct heap_budgets heaps = {.physical_device = HANDLE(physical),
+                                 .heap_count = properties->memoryHeapCount};
+    for (uint32_t i = 0; i < MAX_HEAPS; i++) {
+        heaps.sizes[i] = i < heaps.heap_count ? properties->memoryHeaps[i].size : 0;
+        heaps.budgets[i] = budget->heapBudget[i];
+        heaps.usages[i] = budget->heapUsage[i];
+    }
+    RECORD(call, budget_record, RECORD_BUDGET, .heaps = heaps);
+}
+
+static bool has_extension(struct dispatch *instance, VkPhysicalDevice physical, const char *name) {
+    PFN_vkEnumerateDeviceExtensionProperties list = BELOW(instance, vkEnumerateDeviceExtensionProperties);
+    uint32_t count = 0;
+    list(physical, NULL, &count, NULL);
+    VkExtensionProperties *extensions = calloc(count + 1, sizeof *extensions);
+    bool found = false;
+    if (extensions && list(physical, NULL, &count, extensions) >= VK_SUCCESS)
+        for (uint32_t i = 0; i < count; i++) found |= !strcmp(extensions[i].extensionName, name);
+    free(extensions);
+    return found;
+}
+
+void intercept_vkGetPhysicalDeviceMemoryProperties(struct call *call,
+                                                   PFN_vkGetPhysicalDeviceMemoryProperties next,
+                                                   VkPhysicalDevice physical,
+                                                   VkPhysicalDeviceMemoryProperties *properties) {
+    next(physical, properties);
+    present_memory(simulation_of(call->dispatch, physical), properties, NULL);
+    RECORD(call, layout_record, RECORD_LAYOUT, .layout = layout_of(properties));
+}
+
+/* A driver without the extension leaves the struct as the app left it, which is not a budget. */
+static bool reports_budgets(struct dispatch *instance, VkPhysicalDevice physical) {
+    for (struct dispatch *device = all_dispatches; device; device = device->following)
+        if (device->key && device->physical_device == physical && device->instance == instance)
+            return device->has_budget; /* spares apps that ask every frame the long list */
+    return has_extension(instance, physical, VK_EXT_MEMORY_BUDGET_EXTENSION_NAME);
+}
+
+void intercept_vkGetPhysicalDeviceMemoryProperties2(struct call *call,
+                                                    PFN_vkGetPhysicalDeviceMemoryProperties2 next,
+                                                    VkPhysicalDevice physical,
+                                                    VkPhysicalDeviceMemoryProperties2 *answer) {
+    next(physical, answer);
+    VkPhysicalDeviceMemoryBudgetPropertiesEXT *budget =
+        find_struct(answer->pNext, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MEMORY_BUDGET_PROPERTIES_EXT);
+    present_memory(simulation_of(call->dispatch, physical), &answer->memoryProperties, budget);
+    RECORD(call, layout_record, RECORD_LAYOUT, .layout = layout_of(&answer->memoryProperties));
+    if (budget && reports_budgets(call->dispatch, physical))
+        record_budgets(call, physical, &answer->memoryProperties, budget);
+}
+
+void sample_budgets(struct call *call) {
+    struct dispatch *device = call->dispatch, *instance = device->instance;
+    VkPhysicalDeviceMemoryBudgetPropertiesEXT budget = {
+        .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MEMORY_BUDGET_PROPERTIES_EXT};
+    VkPhysicalDeviceMemoryProperties2 answer = {
+        .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MEMORY_PROPERTIES_2, .pNext = &budget};
+    ((PFN_vkGetPhysicalDeviceMemoryProperties2)dispatch_next(instance, instance->memory_properties2))(
+        device->physical_device, &answer);
+    present_memory(device->simulation, &answer.memoryProperties, &budget);
+    record_budgets(call, device->physical_device, &answer.memoryProperties, &budget);
+}
+
+/* ---- A new device ---- */
+
+static void read_properties(struct dispatch *device, struct device_facts *facts) {
+    struct dispatch *instance = device->instance;
+    VkPhysicalDeviceDriverProperties driver = {
+        .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DRIVER_PROPERTIES};
+    VkPhysicalDeviceMaintenance3Properties sizes = {
+        .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MAINTENANCE_3_PROPERTIES};
+    VkPhysicalDeviceProperties2 answer = {.sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PROPERTIES_2};
+    VkPhysicalDeviceProperties *core = &answer.properties;
+    BELOW(instance, vkGetPhysicalDeviceProperties)(device->physical_device, core);
+    if (instance->properties2 && core->apiVersion >= VK_API_VERSION_1_1) {
+        answer.pNext = &sizes;
+        if (core->apiVersion >= VK_API_VERSION_1_2) sizes.pNext = &driver;
+        ((PFN_vkGetPhysicalDeviceProperties2)dispatch_next(instance, instance->properties2))(
+            device->physical_device, &answer);
+    }
+    present_limits(device->simulation, &core->limits, answer.pNext);
+
+    memcpy(facts->name, core->deviceName, sizeof facts->name);
+    memcpy(facts->driver_name, driver.driverName, sizeof facts->driver_name);
+    memcpy(facts->driver_info, driver.driverInfo, sizeof facts->driver_info);
+    facts->vendor_id = core->vendorID;
+    facts->api_version = core->apiVersion;
+    facts->driver_version = core->driverVersion;
+    facts->max_allocation_count = core->limits.maxMemoryAllocationCount;
+    facts->max_allocation_size = sizes.maxMemoryAllocationSize;
+    facts->atom_size = core->limits.nonCoherentAtomSize;
+    facts->map_alignment = core->limits.minMemoryMapAlignment;
+}
+
+void record_device(struct call *call, const VkDeviceCreateInfo *info) {
+    struct dispatch *device = call->dispatch, *instance = device->instance;
+    if (!device->id) return;
+    const VkPhysicalDeviceCoherentMemoryFeaturesAMD *coherent =
+        find_struct(info->pNext, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_COHERENT_MEMORY_FEATURES_AMD);
+    const VkPhysicalDeviceDedicatedAllocationImageAliasingFeaturesNV *aliasing = find_struct(
+        info->pNext, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DEDICATED_ALLOCATION_IMAGE_ALIASING_FEATURES_NV);
+    VkPhysicalDeviceMemoryProperties memory;
+    BELOW(instance, vkGetPhysicalDeviceMemoryProperties)(device->physical_device, &memory);
+    present_memory(device->simulation, &memory, NULL);
+    struct device_facts facts = {
+        .physical_device = HANDLE(device->physical_device),
+        .device_coherent = coherent && coherent->deviceCoherentMemory,
+        .dedicated_aliasing = aliasing && aliasing->dedicatedAllocationImageAliasing,
+        .simulated = device->simulation != NULL,
+        .layout = layout_of(&memory)};
+    read_properties(device, &facts);
+    RECORD(call, device_record, RECORD_DEVICE, .facts = facts);
+
+    device->has_budget =
+        instance->memory_properties2 &&
+        has_extension(instance, device->physical_device, VK_EXT_MEMORY_BUDGET_EXTENSION_NAME);
+    if (device->has_budget) sample_budgets(call);
+}
+
+/* ---- This layer, as a tool ---- */
+
+VkResult intercept_vkGetPhysicalDeviceToolProperties(struct call *call,
+                                                     PFN_vkGetPhysicalDeviceToolProperties next,
+                                                     VkPhysicalDevice physical, uint32_t *count,
+                                                     VkPhysicalDeviceToolProperties *tools) {
+    if (tools && !*count) return VK_INCOMPLETE;
+    uint32_t below = tools && next ? *count - 1 : 0;
+    VkResult result = next ? next(physical, &below, tools ? tools + 1 : NULL) : VK_SUCCESS;
+    *count = below + 1;
+    if (!tools) return result;
+
+    snprintf(tools->name, sizeof tools->name, "vk-trace");
+    snprintf(tools->version, sizeof tools->version, VK_TRACE_VERSION);
+    snprintf(tools->description, sizeof tools->description, "Records memory use into SQLite");
+    snprintf(tools->layer, sizeof tools->layer, LAYER_NAME);
+    tools->purposes = VK_TOOL_PURPOSE_TRACING_BIT | VK_TOOL_PURPOSE_VALIDATION_BIT;
+    if (simulation_of(call->dispatch, physical)) tools->purposes |= VK_TOOL_PURPOSE_MODIFYING_FEATURES_BIT;
+    return result;
+}
