@@ -3,10 +3,12 @@ BIN := .venv/bin
 PACKAGES := sh .ci/system-packages
 
 BUILD_PACKAGES := gcc libc6-dev python3 python3-dev python3-venv
-DEMO_PACKAGES := libvulkan1 mesa-vulkan-drivers vulkan-tools libunwind8 libdw1 xvfb xauth
+DEMO_PACKAGES := libvulkan1 mesa-vulkan-drivers vulkan-tools libdw1 xvfb xauth
 PEER_PACKAGES := vulkan-validationlayers gfxreconstruct
 TEST_PACKAGES := cmake g++ gdb git sqlite3 ffmpeg glmark2-x11 libgl1-mesa-dri fonts-dejavu-core \
 	$(if $(shell command -v rustc),,rustc)
+REAL_PACKAGES := wine wine64 gcc-mingw-w64-x86-64-win32 vkd3d-demos xdotool mangohud qml-qt6 \
+	qml6-module-qtquick qml6-module-qtquick-window qml6-module-qtqml-workerscript qt6-qpa-plugins
 
 # Chromium brings the second driver, SwiftShader, and a new loader. Ubuntu has it only as a snap,
 # so there Playwright fetches it.
@@ -18,7 +20,7 @@ SCREEN := $(if $(DISPLAY),,xvfb-run -a)
 BUILT_FROM := pyproject.toml vk_trace/settings.py vk_trace/symbols/libdw.h \
 	$(wildcard layer/*/*.[ch] layer/*/*.py manifest/*)
 
-.PHONY: demo test gate lint bench docs clean
+.PHONY: demo test test-real gate lint bench docs clean
 
 demo: .venv/built
 	@$(PACKAGES) $(DEMO_PACKAGES)
@@ -31,6 +33,10 @@ test: .venv/dev
 	@$(PACKAGES) $(DEMO_PACKAGES) $(PEER_PACKAGES) $(TEST_PACKAGES) $(BROWSER_PACKAGES)
 	$(if $(IS_UBUNTU),$(BIN)/playwright install --with-deps chromium)
 	$(BIN)/pytest -n auto --dist worksteal
+
+test-real: .venv/dev build/radv/unpacked
+	@$(PACKAGES) $(DEMO_PACKAGES) $(TEST_PACKAGES) $(BROWSER_PACKAGES) $(REAL_PACKAGES)
+	$(BIN)/pytest -n auto --dist worksteal tests/real
 
 gate: .venv/built
 	@$(PACKAGES) $(DEMO_PACKAGES)
@@ -51,6 +57,11 @@ docs: .venv/dev
 
 clean:
 	rm -rf .venv build vk_trace/built
+
+build/radv/unpacked: .ci/unpack-radv
+	@$(PACKAGES) $(DEMO_PACKAGES)
+	sh .ci/unpack-radv $(@D)
+	@touch $@
 
 .venv/built: $(BUILT_FROM)
 	@$(PACKAGES) $(BUILD_PACKAGES)

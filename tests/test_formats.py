@@ -22,12 +22,15 @@ def unpacked(lab, version):
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_stored_trace_baseline_and_configuration_still_work(lab, version):
     path = unpacked(lab, version)
+    before = path.read_bytes()
     with vk_trace.open(path) as trace:
-        assert trace.metrics == json.loads((FORMATS / "baseline-1.json").read_text())["metrics"]
+        stored = json.loads((FORMATS / "baseline-1.json").read_text())["metrics"]
+        assert trace.metrics.items() >= stored.items()
         assert len(trace.query("SELECT * FROM events")) == trace.info["events"]
     assert "rebuild (app.c:" in lab.cli("report", path).stdout
     checked = lab.cli("check --config", FORMATS / "config-1.toml", path)
     assert checked.returncode == 0, checked.stdout + checked.stderr
+    assert path.read_bytes() == before
 
 
 def test_a_changed_schema_needs_a_new_format_version(lab):

@@ -24,7 +24,6 @@ class Check:
 
 def examine() -> Iterator[Check]:
     yield _library("loader", "libvulkan.so.1", "failed", "libvulkan1", "Nothing can run")
-    yield _library("unwinder", "libunwind.so.8", "warning", "libunwind8", "Stacks will be slow")
     yield _library("symboliser", "libdw.so.1", "warning", "libdw1", "Stacks will have no names")
     yield _libpython()
     yield _manifest()
@@ -95,7 +94,8 @@ def _embedding() -> Iterator[Check]:
             if trace.info["recorder"] == "embedded":
                 yield Check("embedding", "ok", "Python ran inside vulkaninfo")
             else:
-                yield Check("embedding", "warning", "It did not start, so a worker records.")
+                reason = trace.info["recorder_reason"]
+                yield Check("embedding", "warning", f"A worker records, because {reason}.")
 
 
 def _trace(command: list[str], folder: str) -> launch.Run:

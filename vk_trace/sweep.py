@@ -134,7 +134,7 @@ def _read_evidence(paths: list[Path]) -> _Evidence:
             for v in trace.violations:
                 if v.rule == "oom-create-leak":
                     seen.driver_leaks += v.count
-                elif v.severity == "error" and v.blame != "driver" and not v.suppressed:
+                elif v.severity == "error" and v.is_own and not v.suppressed:
                     seen.errors[v.rule] += v.count * (v.rule != "object-leak")
             seen.leaked += int(trace.metrics["leaks.objects"])
             faults = trace.query("SELECT * FROM faults LEFT JOIN sites USING (stack_id)")

@@ -16,7 +16,9 @@ from urllib.parse import quote
 
 from vk_trace.errors import VkTraceError
 from vk_trace.journal.file import SUFFIX
+from vk_trace.rules.api import OWN_BLAMES
 from vk_trace.store import APPLICATION_ID, FORMAT_VERSION
+from vk_trace.store.older import present_as_current
 from vk_trace.text import from_app
 
 if TYPE_CHECKING:
@@ -48,6 +50,12 @@ class Violation:
     stack_id: int | None
     site: str | None
     location: str | None
+    layer: str | None = None
+
+    @property
+    def is_own(self) -> bool:
+        """Whether it is the app's or its allocator's, and not the driver's or another layer's."""
+        return self.blame in OWN_BLAMES
 
 
 @dataclass(frozen=True)
@@ -132,8 +140,8 @@ class Trace:
     def violations(self) -> list[Violation]:
         """The app's first, and the most severe first."""
         rows = self.query(
-            f"SELECT {_columns(Violation)} FROM violations ORDER BY suppressed, blame = 'driver', "
-            "severity != 'error', severity != 'warning', seq"
+            f"SELECT {_columns(Violation)} FROM violations ORDER BY suppressed, "
+            "blame IN ('driver', 'layer'), severity != 'error', severity != 'warning', seq"
         )
         for row in rows:
             row["suppressed"] = bool(row["suppressed"])
@@ -162,7 +170,7 @@ def open(
 
         recover(real, progress)
     is_live = _wait_for_first_commit(real)
-    _check_header(name, _read_header(name), is_live)
+    version = _check_header(name, _read_header(name), is_live)
 
     # SQLite would otherwise make side files for any file that says it uses a write-ahead log.
     mode = "ro" if is_live or os.path.exists(real + "-wal") else "ro&immutable=1"
@@ -178,7 +186,9 @@ def open(
     trace = Trace(Path(name), connection)
     try:
         trace.query("SELECT status FROM trace LIMIT 1")
-    except VkTraceError as error:
+        if version < FORMAT_VERSION:
+            present_as_current(connection)
+    except (VkTraceError, sqlite3.Error) as error:
         trace.close()
         cause = str(error).rpartition(": ")[2]
         raise VkTraceError(f"{name} is truncated or damaged: {cause}") from None
@@ -217,7 +227,8 @@ def _wait_for_first_commit(path: str) -> bool:
     return False
 
 
-def _check_header(path: str, header: bytes, is_live: bool) -> None:
+def _check_header(path: str, header: bytes, is_live: bool) -> int:
+    """Returns the format's version."""
     if not header:
         raise VkTraceError(f"{path} is empty, not a trace")
     if not header.startswith(_SQLITE_MAGIC[: len(header)]):
@@ -237,3 +248,4 @@ def _check_header(path: str, header: bytes, is_live: bool) -> None:
     actual = os.path.getsize(path)
     if actual < expected and not is_live and not os.path.exists(path + "-wal"):
         raise VkTraceError(f"{path} is truncated: it has {actual} of its {expected} bytes")
+    return version

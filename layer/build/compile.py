@@ -51,7 +51,7 @@ def build(package: Path) -> None:
         write_wrappers(folder, sources)
         shared = b"".join(path.read_bytes() for path in (records, protocol, folder / "commands.h"))
         library = built / manifest["layer"]["library_path"]
-        _compile([folder / "wrappers.c", *sources], folder, library, version)
+        _compile([*folder.glob("*.c"), *sources], folder, library, version)
 
     journal_format = int.from_bytes(hashlib.sha256(shared).digest()[:8])
     (built / "__init__.py").write_text('"""Made by the build: see layer/build/."""\n')

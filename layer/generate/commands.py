@@ -119,3 +119,20 @@ def subject_of(command: Command) -> tuple[str, str] | None:
         if param.type in SUBJECT_TYPES and not param.pointer:
             return param.type, param.name
     return None
+
+
+def _declaration(command: Command, param: Param) -> str:
+    """Platform commands are declared without their platforms' headers, by calling convention."""
+    if not command.protect or param.type == "VkAllocationCallbacks":
+        return " ".join(param.cDeclaration.split())
+    if param.pointer:
+        return f"void *{param.name}"
+    if handle_type(param):
+        is_declared = not get_vulkan_object().handles[handle_type(param)].protect
+    else:
+        is_declared = param.type.startswith("Vk") or param.type == "uint32_t"
+    return f"{param.type if is_declared else 'uintptr_t'} {param.name}"
+
+
+def parameters_of(command: Command) -> str:
+    return ", ".join(_declaration(command, param) for param in command.params)

@@ -10,17 +10,19 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
-from vulkan_object import Command, Param, get_vulkan_object
+from vulkan_object import Command, Param
 
 from layer.generate.commands import (
     all_commands,
     created_by,
     destroyed_by,
     handle_type,
+    parameters_of,
     subject_of,
     takes,
     takes_allocator,
 )
+from layer.generate.stand_ins import write_stand_ins
 
 BEFORE_THE_DRIVER = {
     "vkQueueSubmit": "record_submit(&call);",
@@ -34,22 +36,13 @@ UNWRAPPED_TYPES = ("VkDebugUtilsMessengerEXT", "VkDebugReportCallbackEXT")
 # A failed create may still have made some of these, and nulls the rest.
 PARTLY_CREATED_TYPES = ("VkPipeline", "VkShaderEXT", "VkPipelineBinaryKHR")
 
-# Output structs that hold memoryTypeBits: where, and what the memory is for.
-TYPE_BITS = {
-    "VkMemoryRequirements": ("memoryTypeBits", "FOR_RESOURCE"),
-    "VkMemoryRequirements2": ("memoryRequirements.memoryTypeBits", "FOR_RESOURCE"),
-    "VkMemoryRequirements2KHR": ("memoryRequirements.memoryTypeBits", "FOR_RESOURCE"),
-    "VkVideoSessionMemoryRequirementsKHR": ("memoryRequirements.memoryTypeBits", "FOR_RESOURCE"),
-    "VkMemoryFdPropertiesKHR": ("memoryTypeBits", "FOR_IMPORT"),
-    "VkMemoryHostPointerPropertiesEXT": ("memoryTypeBits", "FOR_IMPORT"),
-}
+NEWER = "VK_VERSION_1_4"  # than some loaders that are still in use
 
 PRELUDE = """\
 #include <string.h>
 
 #include "host/callbacks.h"
 #include "intercepts.h"
-#include "simulate/simulation.h"
 #include "vulkan/frames.h"
 #include "vulkan/objects.h"
 
@@ -65,6 +58,7 @@ def write_wrappers(folder: Path, sources: list[Path]) -> None:
     text = "".join(source.read_text() for source in sources)
     by_hand = set(re.findall(r"\bwrap_(vk\w+)\(", text))
     intercepted = set(re.findall(r"\bintercept_(vk\w+)\(", text))
+    simulated = set(re.findall(r"\bsimulate_(vk\w+)\(", text))
     commands = all_commands()
     generated = [c for c in commands if _is_dispatched(c) and c.name not in by_hand]
     wrapped = by_hand | {command.name for command in generated}
@@ -72,52 +66,52 @@ def write_wrappers(folder: Path, sources: list[Path]) -> None:
     numbers = "".join(f"    COMMAND_{command.name},\n" for command in commands)
     (folder / "commands.h").write_text(
         f"#pragma once\nenum {{\n    COMMAND_NONE,\n{numbers}    COMMAND_COUNT\n}};\n"
-        "struct command { const char *name; void (*wrapper)(void); };\n"
+        "struct command {\n    const char *name;\n    void (*wrapper)(void);\n"
+        "    _Bool is_of_instance, is_in_every_loader;\n};\n"
         "extern const struct command COMMANDS[COMMAND_COUNT]; /* sorted by name */\n"
     )
 
     prototypes = ['#pragma once\n#include "vulkan/call.h"']
     for c in commands:
         if c.name in by_hand:
-            prototypes.append(f"{c.returnType} wrap_{c.name}({_parameters(c)});")
+            prototypes.append(f"{c.returnType} wrap_{c.name}({parameters_of(c)});")
         if c.name in intercepted:
-            own = f"struct call *, PFN_{c.name}, {_parameters(c)}"
+            own = f"struct call *, PFN_{c.name}, {parameters_of(c)}"
             prototypes.append(f"{c.returnType} intercept_{c.name}({own});")
+        if c.name in simulated:
+            own = f"struct dispatch *, PFN_{c.name}, {parameters_of(c)}"
+            prototypes.append(f"{c.returnType} simulate_{c.name}({own});")
     (folder / "intercepts.h").write_text("\n".join(prototypes) + "\n")
 
-    table = "".join(
-        f'    {{"{c.name}", {f"(void (*)(void))wrap_{c.name}" if c.name in wrapped else 0}}},\n'
-        for c in commands
-    )
+    table = "".join(_table_row(command, command.name in wrapped) for command in commands)
     (folder / "wrappers.c").write_text(
         "\n".join([PRELUDE, *(_wrapper(command, intercepted) for command in generated)])
-        + f'\nconst struct command COMMANDS[] = {{\n    {{"", 0}},\n{table}}};\n'
+        + f'\nconst struct command COMMANDS[] = {{\n    {{"", 0, 0, 0}},\n{table}}};\n'
     )
+    write_stand_ins(folder, simulated)
+
+
+def _table_row(command: Command, is_wrapped: bool) -> str:
+    name, dispatched_by = command.name, command.params[0].type
+    wrapper = f"(void (*)(void))wrap_{name}" if is_wrapped else 0
+    of_instance = dispatched_by in ("VkInstance", "VkPhysicalDevice") and _is_dispatched(command)
+    in_every_loader = (
+        dispatched_by in ("VkDevice", "VkQueue", "VkCommandBuffer")
+        and not name.startswith("vkGetDeviceQueue")  # the loader answers these itself, under a lock
+        and (
+            "VK_KHR_swapchain" in command.extensions
+            or (not command.extensions and (not command.version or command.version.name < NEWER))
+        )
+    )
+    return f'    {{"{name}", {wrapper}, {of_instance:d}, {in_every_loader:d}}},\n'
 
 
 def _is_dispatched(command: Command) -> bool:
     return bool(handle_type(command.params[0])) and not command.name.endswith("ProcAddr")
 
 
-def _declaration(command: Command, param: Param) -> str:
-    """Platform commands are declared without their platforms' headers, by calling convention."""
-    if not command.protect or param.type == "VkAllocationCallbacks":
-        return " ".join(param.cDeclaration.split())
-    if param.pointer:
-        return f"void *{param.name}"
-    if handle_type(param):
-        is_declared = not get_vulkan_object().handles[handle_type(param)].protect
-    else:
-        is_declared = param.type.startswith("Vk") or param.type == "uint32_t"
-    return f"{param.type if is_declared else 'uintptr_t'} {param.name}"
-
-
-def _parameters(command: Command) -> str:
-    return ", ".join(_declaration(command, param) for param in command.params)
-
-
 def _wrapper(command: Command, intercepted: set[str]) -> str:
-    name, returns, parameters = command.name, command.returnType, _parameters(command)
+    name, returns, parameters = command.name, command.returnType, parameters_of(command)
     canonical = command.alias or name
     subject = subject_of(command)
     arguments = ", ".join(param.name for param in command.params)
@@ -176,17 +170,4 @@ def _after(command: Command) -> list[str]:
         lines.append(f"if (!{deferred}) {record}" if deferred else record)
     elif deferred:
         lines.append(f"{deferred};")
-    for param in command.params:
-        if param.type in TYPE_BITS and not param.const:
-            lines.append(_translation(command, param))
     return lines
-
-
-def _translation(command: Command, param: Param) -> str:
-    field, use = TYPE_BITS[param.type]
-    succeeded = "result >= 0 && " if command.returnType == "VkResult" else ""
-    count = f"*{param.length}" if param.length else "1"
-    return (
-        f"for (uint32_t i = 0; {succeeded}{param.name} && i < {count}; i++) "
-        f"present_type_bits(call.dispatch, &{param.name}[i].{field}, {use});"
-    )

@@ -12,5 +12,3 @@ void block_free(void *block);
 /* The sizes of blocks from the app's allocators, to check what a reallocation kept. */
 void block_remember_size(const void *block, size_t size);
 size_t block_forget_size(const void *block); /* 0 if unknown */
-
-void allocator_after_fork(void);

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "host/allocator.h"
-#include "simulate/fault.h"
+#include "simulate/simulate.h"
 #include "stacks/stacks.h"
 
 /* Lives as long as its instance or device: drivers keep the pointers. */
@@ -25,12 +25,24 @@ struct wrapper {
         (thread)->callback_frame = outer;                                  \
     } while (0)
 
+/* Which of the instance's drivers is calling, from 1, or 0. They are met in vkCreateInstance. */
+static uint8_t driver_at(struct dispatch *instance, uintptr_t caller, unsigned command) {
+    unsigned count = instance->driver_count;
+    for (unsigned driver = 0; driver < count; driver++)
+        if (within(instance->drivers[driver], caller)) return (uint8_t)(driver + 1);
+    if (command != COMMAND_vkCreateInstance || count == MOST_DRIVERS) return 0;
+    instance->drivers[count] = module_span(caller);
+    return (uint8_t)(instance->driver_count = count + 1);
+}
+
 static inline struct callback describe(const struct wrapper *wrapper, const struct thread *thread,
                                        const void *caller) {
     struct callback callback = {.origin = thread_origin(thread),
                                 .subject = thread->marker.subject,
                                 .allocator = wrapper->id};
-    bool by_loader = address_is_in_loader(caller);
+    bool by_loader = address_is_in_loader((uintptr_t)caller);
+    if (caller && !by_loader && !wrapper->dispatch->device)
+        callback.driver = driver_at(wrapper->dispatch->instance, (uintptr_t)caller, callback.origin.command);
     if (!callback.origin.command) {
         callback.origin.owner = wrapper->dispatch->id;
         /* Newer loaders destroy unused drivers' instances between commands. */
@@ -63,7 +75,7 @@ static void *on_allocation(void *user, size_t size, size_t alignment, VkSystemAl
         .size = size};
 
     void *block = NULL;
-    if (fault_is_due(FAIL_HOST, thread, wrapper->dispatch->id)) {
+    if (fault_is_due(FAIL_HOST, thread, wrapper->dispatch)) {
         /* no block */
     } else if (wrapper->is_apps) {
         IN_APP(thread, block = wrapper->apps.pfnAllocation(wrapper->apps.pUserData, size, alignment, scope));
@@ -133,7 +145,7 @@ static void *on_reallocation(void *user, void *original, size_t size, size_t ali
     if (original) journal_callback(wrapper, &move, sizeof move);
 
     void *block = NULL;
-    if (!size || !fault_is_due(FAIL_HOST, thread, wrapper->dispatch->id))
+    if (!size || !fault_is_due(FAIL_HOST, thread, wrapper->dispatch))
         block = wrapper->is_apps ? reallocate_in_app(wrapper, thread, &record)
                                  : block_reallocate(original, size, alignment, may_guard(&callback));
 

@@ -37,8 +37,8 @@ struct journal_header {
     char lost[256];           /* by either: why tracing stopped early, else empty */
 };
 
-/* The layer's first message is NUL-separated text: its pid, then the names and values of
- * VK_EXT_layer_settings. The reply is one of these bytes, then a path or a message. */
+/* The layer's first message is NUL-separated text: its pid, why Python is not embedded, then the
+ * names and values of VK_EXT_layer_settings. The reply is one of these bytes, then a path or a message. */
 enum start_reply { START_JOURNAL = 1, START_USE_WORKER, START_REFUSED };
 
 enum question_kind {
@@ -56,5 +56,6 @@ struct backing {
     uint64_t max_allocation_size;
     uint64_t atom_size;
     uint32_t real_types[MAX_TYPES];
+    uint32_t added_types; /* a bit for each type that is there only to reach a real one */
     struct memory_layout layout;
 };

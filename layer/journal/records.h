@@ -11,6 +11,7 @@
 enum record_kind {
     RECORD_RUN = 1,
     RECORD_MODULE,
+    RECORD_LAYER,
     RECORD_STACK,
     RECORD_OPEN,
     RECORD_DEVICE,
@@ -31,6 +32,7 @@ enum record_kind {
     RECORD_COMMITMENT,
     RECORD_PRIORITY,
     RECORD_BIND,
+    RECORD_BIND_STATUS,
     RECORD_WRITTEN,
     RECORD_FRAME,
     RECORD_ALLOCATOR,
@@ -84,8 +86,17 @@ struct module_record {
 
 struct stack_frame { uint32_t module; uint64_t address; /* as in the file, not as loaded */ };
 
+/* Another layer in the chain. */
+struct layer_record { struct head head; uint32_t module; uint8_t is_above; };
+
 /* The tail is stack_frames, innermost first. */
-struct stack_record { struct head head; uint16_t tail_size; uint32_t stack; char tail[]; };
+struct stack_record {
+    struct head head;
+    uint16_t tail_size;
+    uint32_t stack;
+    uint32_t layer; /* the module of a layer above that made the call for itself, else 0 */
+    char tail[];
+};
 
 /* ---- Instances and devices ---- */
 
@@ -106,6 +117,8 @@ struct device_facts {
     char name[256];
     char driver_name[256];
     char driver_info[256];
+    uint8_t cache_uuid[16];
+    uint32_t driver_id;           /* 0 where the instance is too old to ask */
     uint32_t vendor_id;
     uint32_t api_version;
     uint32_t driver_version;
@@ -116,6 +129,7 @@ struct device_facts {
     uint8_t device_coherent;      /* the deviceCoherentMemory feature is on */
     uint8_t dedicated_aliasing;   /* the dedicatedAllocationImageAliasing feature is on */
     uint8_t simulated;
+    uint32_t added_types;         /* as in struct backing */
     struct memory_layout layout;
 };
 
@@ -162,6 +176,7 @@ struct resource_record {
     uint64_t alignment;
     uint32_t type_bits;
     uint64_t usage;
+    uint64_t parameters; /* a digest of its create info */
     uint8_t flags;
 };
 
@@ -247,6 +262,15 @@ struct bind_record {
     uint32_t plane; /* 0 unless the image is disjoint */
 };
 
+/* A call that binds several failed, and VkBindMemoryStatus says how this one went. */
+struct bind_status_record {
+    struct head head;
+    struct origin origin;
+    uint64_t resource;
+    uint32_t plane;
+    int32_t result;
+};
+
 /* Unflushed host writes, found at a submit or an invalidate under a profile. */
 struct written_record {
     struct head head;
@@ -257,7 +281,12 @@ struct written_record {
 };
 
 /* A submit or a present. */
-struct frame_record { struct head head; struct origin origin; uint64_t rss; /* 0 if not sampled */ };
+struct frame_record {
+    struct head head;
+    struct origin origin;
+    uint64_t rss;        /* 0 if not sampled */
+    uint8_t has_budgets; /* they were sampled for this frame */
+};
 
 /* ---- Host memory ---- */
 
@@ -286,6 +315,7 @@ struct callback {
     struct origin origin;
     uint64_t subject; /* the command buffer, pool, cache or deferred operation of the command */
     uint32_t allocator;
+    uint8_t driver; /* until there is a device: which of the instance's, from 1, or 0 */
 };
 
 struct request { struct callback callback; int32_t scope; uint64_t alignment; };

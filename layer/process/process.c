@@ -3,9 +3,9 @@
 #include <pthread.h>
 #include <stdlib.h>
 
-#include "host/allocator.h"
 #include "journal/journal.h"
 #include "process/section.h"
+#include "process/shared_table.h"
 #include "python/recorder.h"
 #include "stacks/stacks.h"
 #include "vulkan/call.h"
@@ -32,7 +32,7 @@ void process_start(const VkInstanceCreateInfo *info) {
  * it gets a trace of its own. */
 static void after_fork_in_child(void) {
     sections_reset();
-    allocator_after_fork();
+    shared_tables_after_fork();
     journal_forget();
     recorder_forget();
     stacks_forget();

@@ -1,13 +1,20 @@
 /* Starting the Python that runs the recorder, on a thread of this process or in a worker. */
 #pragma once
+#include <limits.h>
 #include <stdbool.h>
+#include <stddef.h>
 
-/* Finds the interpreter that vk-trace is installed for. Says why, and returns NULL, if it cannot. */
-const char *python_locate(void);
+/* The interpreter that vk-trace is installed for. `library` is empty if it has no shared one. */
+extern struct python { char executable[PATH_MAX], library[PATH_MAX], package_folder[PATH_MAX]; } python;
 
-/* Whether this process can take an interpreter without a clash. */
-bool python_can_embed(void);
+extern const char PYTHON_BOOT[];
 
-/* Each returns whether Python is on its way. It then owns `socket`; otherwise the caller does. */
-bool python_start_embedded(int socket);
-bool python_start_worker(int socket);
+/* Fills in `python`. Says why if it cannot. */
+bool python_locate(void);
+
+/* Whether this process can take an interpreter without harm. If not, `obstacle` says why. */
+bool python_can_embed(char *obstacle, size_t size);
+
+/* Each returns NULL if Python is on its way, and it then owns `socket`. Otherwise, what went wrong. */
+const char *python_start_embedded(int socket);
+const char *python_start_worker(int socket);

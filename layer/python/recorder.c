@@ -56,12 +56,12 @@ static void print_layer_settings(FILE *text, const void *chain) {
     }
 }
 
-static bool send_greeting(const VkInstanceCreateInfo *info) {
+static bool send_greeting(const VkInstanceCreateInfo *info, const char *obstacle) {
     char *greeting = NULL;
     size_t size = 0;
     FILE *text = open_memstream(&greeting, &size);
     if (!text) return false;
-    fprintf(text, "%d", getpid());
+    fprintf(text, "%d%c%s", getpid(), '\0', obstacle);
     print_layer_settings(text, info->pNext);
     bool sent = !fclose(text) && send(channel.number, greeting, size, MSG_NOSIGNAL) > 0;
     free(greeting);
@@ -82,19 +82,20 @@ static ssize_t receive(void *message, size_t size) {
                                                : received;
 }
 
-/* Starts a Python one way and leaves its reply in `reply`, which stays empty if there is none. */
-static void greet(bool (*start)(int socket), const VkInstanceCreateInfo *info, char *reply,
-                  size_t size) {
+/* Starts a Python one way. Returns NULL if it has replied, and otherwise what went wrong. */
+static const char *greet(const char *(*start)(int socket), const VkInstanceCreateInfo *info,
+                         const char *obstacle, char *reply, size_t size) {
     memset(reply, 0, size);
     descriptor_close(&channel);
-    int ends[2];
-    if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends)) return;
+    int ends[2] = {-1, -1};
+    socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends);
     channel = descriptor_adopt(ends[0]);
     struct descriptor far_end = descriptor_adopt(ends[1]);
-    if (!channel.number || !far_end.number || !send_greeting(info) || !start(far_end.number))
-        descriptor_close(&far_end);
-    else if (readable_within(START_TIMEOUT_MS))
-        receive(reply, size - 1);
+    bool greeted = channel.number && far_end.number && send_greeting(info, obstacle);
+    const char *failure = greeted ? start(far_end.number) : "no socket could be made";
+    if (failure) descriptor_close(&far_end);
+    else if (!readable_within(START_TIMEOUT_MS) || receive(reply, size - 1) <= 0) failure = "it did not answer";
+    return failure;
 }
 
 static bool recorder_is_alive(void) {
@@ -103,20 +104,20 @@ static bool recorder_is_alive(void) {
 }
 
 const struct config *recorder_start(const VkInstanceCreateInfo *info) {
-    const char *python = python_locate(), *wanted = getenv("VK_TRACE_RECORDER");
-    if (!python) return NULL;
-
-    char reply[PATH_MAX + 1024] = "";
-    if (!(wanted && !strcmp(wanted, "worker")) && python_can_embed())
-        greet(python_start_embedded, info, reply, sizeof reply);
+    if (!python_locate()) return NULL;
+    const char *wanted = getenv("VK_TRACE_RECORDER"), *failure = NULL;
+    char obstacle[512] = "", reply[PATH_MAX + 1024] = "";
+    if (!(wanted && !strcmp(wanted, "worker")) && python_can_embed(obstacle, sizeof obstacle))
+        failure = greet(python_start_embedded, info, "", reply, sizeof reply);
     if (!reply[0] || reply[0] == START_USE_WORKER)
-        greet(python_start_worker, info, reply, sizeof reply);
+        failure = greet(python_start_worker, info, failure ?: obstacle, reply, sizeof reply);
 
     journal_reader_is_alive = recorder_is_alive;
     const struct config *config = NULL;
     if (reply[0] == START_JOURNAL) config = journal_open(reply + 1);
     else if (reply[0] == START_REFUSED) say("%s; the app runs untraced", reply + 1);
-    else say("Python at %s did not start (try `vk-trace doctor`); the app runs untraced", python);
+    else say("Python at %s did not start: %s (try `vk-trace doctor`); the app runs untraced",
+             python.executable, failure);
     if (!config) descriptor_close(&channel);
     return config;
 }

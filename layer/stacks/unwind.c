@@ -1,62 +1,150 @@
+/* libunwind and libgcc trust the stack, and fault on one that Wine, a fiber or a bug has made.
+ * This checks each address before it reads it, and each return address before it believes it. */
 #include "stacks/unwind.h"
 
-#include <dlfcn.h>
 #include <errno.h>
-#include <execinfo.h>
-#include <stdbool.h>
-#include <stdint.h>
+#include <pthread.h>
+#include <stdatomic.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#if defined(__x86_64__)
-#define ARCHITECTURE "x86_64"
-#else
-#define ARCHITECTURE "aarch64"
-#endif
+#include "stacks/frame_rule.h"
+#include "stacks/machine.h"
+#include "stacks/modules.h"
 
-/* The start of libunwind's unw_accessors_t. */
-struct accessors {
-    void *find_proc_info, *put_unwind_info, *get_dyn_info_list_addr;
-    int (*access_mem)(void *space, uintptr_t address, uintptr_t *value, int writing, void *cursor);
+/* ---- The rule for a return address ---- */
+
+struct lookup { uintptr_t address; struct frame_rule rule; };
+
+static void look_up(const struct dl_phdr_info *module, const ElfW(Phdr) *segment, void *argument) {
+    struct lookup *lookup = argument;
+    uintptr_t start = module->dlpi_addr + segment->p_vaddr, end = start + segment->p_memsz;
+    if ((segment->p_flags & (PF_R | PF_X)) != (PF_R | PF_X) || lookup->address < start + LONGEST_CALL) return;
+    const uint8_t *after = (const uint8_t *)lookup->address;
+    uintptr_t callee = direct_callee(after);
+    bool is_direct = callee >= start && callee < end;
+    if (!callee && !follows_indirect_call(after)) return;
+    lookup->rule = frame_rule_in(module, lookup->address - 1);
+    lookup->rule.enters_described = is_direct && frame_rule_in(module, callee).function == callee &&
+                                    !(callee + LONGEST_CALL <= end && is_jump_stub((const uint8_t *)callee));
+}
+
+/* Threads share the cache without a lock: a slot that two of them have mixed fails its check. */
+enum { RULE_WORDS = sizeof(struct frame_rule) / sizeof(uint64_t), CACHE_BITS = 12, WAYS = 2 };
+union rule_words { struct frame_rule rule; uint64_t words[RULE_WORDS]; };
+static _Alignas(64) struct cached_rule { _Atomic uint64_t check, words[RULE_WORDS]; } cache[1 << CACHE_BITS][WAYS];
+
+static inline uint64_t check_of(uint64_t key, const union rule_words *found) {
+    for (int i = 0; i < RULE_WORDS; i++) key ^= found->words[i] * (uint64_t)(2 * i + 3);
+    return key;
+}
+
+__attribute__((cold)) static struct frame_rule learn(uintptr_t address, uint64_t key, struct cached_rule *set) {
+    static _Thread_local unsigned turn;
+    struct lookup lookup = {address, {.kind = FRAME_FALSE}};
+    module_visit(address - 1, look_up, &lookup);
+    union rule_words found = {lookup.rule};
+    struct cached_rule *slot = &set[set->check ? ++turn % WAYS : 0];
+    for (int i = 0; i < RULE_WORDS; i++) slot->words[i] = found.words[i];
+    slot->check = check_of(key, &found);
+    return found.rule;
+}
+
+static inline struct frame_rule rule_for(uintptr_t address, uint64_t generation) {
+    uint64_t key = (address + (generation << 48)) * 0x9e3779b97f4a7c15u;
+    struct cached_rule *set = cache[key >> (64 - CACHE_BITS)];
+    for (struct cached_rule *slot = set; slot < set + WAYS; slot++) {
+        union rule_words found;
+        for (int i = 0; i < RULE_WORDS; i++)
+            found.words[i] = atomic_load_explicit(&slot->words[i], memory_order_relaxed);
+        if (atomic_load_explicit(&slot->check, memory_order_relaxed) == check_of(key, &found)) return found.rule;
+    }
+    return learn(address, key, set);
+}
+
+uintptr_t function_returned_to(uintptr_t address, uint64_t generation) {
+    return rule_for(address, generation).function;
+}
+
+/* ---- Reading the stack ---- */
+
+struct walk {
+    uintptr_t sp, fp;
+    uintptr_t readable_end; /* all from sp up to here is known to be mapped */
+    bool is_foreign;        /* not the thread's own stack, so its end is unknown */
 };
 
-/* libunwind tests an address by writing it to a pipe of its own, and closes and reopens that when
- * it misbehaves. Once the app has closed those descriptors and reused the numbers, the files are
- * the app's. This asks the kernel instead: it reads the signal set before it rejects the -1. */
-static bool is_readable(uintptr_t address) {
-    enum { SMALLEST_PAGE = 4096, REMEMBERED = 4 };
-    static _Thread_local uintptr_t good_pages[REMEMBERED];
-    uintptr_t page = address / SMALLEST_PAGE, *known = &good_pages[page % REMEMBERED];
-    if (!page) return false;
-    if (*known == page && (address + sizeof address - 1) / SMALLEST_PAGE == page) return true;
+static struct span thread_stack(void) {
+    static _Thread_local struct span span;
+    static _Thread_local bool asked;
+    if (asked) return span;
+    asked = true;
     int app_errno = errno;
-    syscall(SYS_rt_sigprocmask, -1, address, NULL, sizeof address);
-    bool readable = errno != EFAULT;
+    pthread_attr_t attributes;
+    void *start;
+    size_t size;
+    if (!pthread_getattr_np(pthread_self(), &attributes)) {
+        if (!pthread_attr_getstack(&attributes, &start, &size))
+            span = (struct span){(uintptr_t)start, (uintptr_t)start + size};
+        pthread_attr_destroy(&attributes);
+    }
     errno = app_errno;
-    if (readable) *known = page;
-    return readable;
+    return span;
 }
 
-__attribute__((no_sanitize("address", "alignment"))) /* it reads other frames, and code */
-static int access_memory(void *space, uintptr_t address, uintptr_t *value, int writing, void *cursor) {
-    (void)space, (void)cursor;
-    if (!is_readable(address)) return -1;
-    if (writing) *(uintptr_t *)address = *value;
-    else *value = *(uintptr_t *)address;
-    return 0;
+/* Asks the kernel about each page on the way: it reads the signal set before it rejects the -1. */
+__attribute__((cold)) static bool extend_to(struct walk *walk, uintptr_t address) {
+    enum { SMALLEST_PAGE = 4096, LARGEST_FRAME = 1 << 20 };
+    if (!walk->is_foreign || address - walk->sp > LARGEST_FRAME) return false;
+    int app_errno = errno;
+    for (uintptr_t *end = &walk->readable_end; *end <= address; *end += SMALLEST_PAGE - *end % SMALLEST_PAGE)
+        if (syscall(SYS_rt_sigprocmask, -1, *end, NULL, sizeof address) && errno != EINVAL) break;
+    errno = app_errno;
+    return address < walk->readable_end;
 }
 
-unwinder load_unwinder(void) {
-    /* libunwind frees a thread's cache after ThreadSanitizer has forgotten the thread. */
-    if (dlsym(RTLD_DEFAULT, "__tsan_init")) return backtrace;
-    /* Local, or its _Unwind functions would replace the ones that the app's exceptions use. */
-    void *library = dlopen("libunwind.so.8", RTLD_NOW | RTLD_LOCAL);
-    unwinder fast = library ? dlsym(library, "unw_backtrace") : NULL;
-    void **space = library ? dlsym(library, "_UL" ARCHITECTURE "_local_addr_space") : NULL;
-    struct accessors *(*accessors_of)(void *) =
-        library ? dlsym(library, "_U" ARCHITECTURE "_get_accessors") : NULL;
-    dlerror(); /* the app must not find our failed lookups there */
-    if (!fast || !space || !accessors_of) return backtrace;
-    accessors_of(*space)->access_mem = access_memory;
-    return fast;
+__attribute__((no_sanitize("address", "thread"))) /* it reads other functions' frames */
+static inline bool read_word(struct walk *walk, uintptr_t address, uintptr_t *value) {
+    if (address < walk->sp || address % sizeof address) return false;
+    if (address >= walk->readable_end && !extend_to(walk, address)) return false;
+    *value = *(const uintptr_t *)address;
+    return true;
+}
+
+/* ---- Walking ---- */
+
+/* Moves to the caller's frame, and returns the address there, or 0. */
+static inline uintptr_t step(struct walk *walk, struct frame_rule rule) {
+    if (rule.kind == FRAME_LAST) return 0;
+    if (rule.kind == FRAME_UNDESCRIBED) /* perhaps it was built with frame pointers instead */
+        rule = (struct frame_rule){.kind = FRAME_FROM_FP, .cfa_offset = 16, .return_offset = -8,
+                                   .saved_fp = FP_AT_CFA, .fp_offset = -16};
+    uintptr_t cfa = (rule.kind == FRAME_FROM_SP ? walk->sp : walk->fp) + (uintptr_t)rule.cfa_offset, address;
+    if (rule.kind == FRAME_REALIGNED && !read_word(walk, cfa, &cfa)) return 0;
+    if (cfa <= walk->sp || !read_word(walk, cfa + (uintptr_t)rule.return_offset, &address)) return 0;
+    uintptr_t saved_at = (rule.saved_fp == FP_AT_FP ? walk->fp : cfa) + (uintptr_t)rule.fp_offset;
+    if (rule.saved_fp == FP_LOST || (rule.saved_fp != FP_UNCHANGED && !read_word(walk, saved_at, &walk->fp)))
+        walk->fp = 0;
+    walk->sp = cfa;
+    return unsigned_address(address);
+}
+
+__attribute__((noinline, no_sanitize("address", "thread")))
+size_t unwind(uintptr_t *addresses, size_t most, uint64_t generation) {
+    struct walk walk = {.sp = (uintptr_t)__builtin_dwarf_cfa(), .fp = *(uintptr_t *)__builtin_frame_address(0)};
+    struct span stack = thread_stack();
+    walk.is_foreign = !within(stack, walk.sp);
+    walk.readable_end = walk.is_foreign ? walk.sp : stack.end;
+
+    size_t count = 0;
+    bool guessed = false;
+    for (uintptr_t address = (uintptr_t)__builtin_return_address(0); address && count < most;) {
+        struct frame_rule rule = rule_for(address, generation);
+        /* The guess was wrong if the call that it led to is of some other function. */
+        if (rule.kind == FRAME_FALSE || (guessed && rule.enters_described)) break;
+        addresses[count++] = address;
+        guessed = rule.kind == FRAME_UNDESCRIBED;
+        address = step(&walk, rule);
+    }
+    return count;
 }

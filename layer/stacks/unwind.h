@@ -1,6 +1,10 @@
-/* Return addresses, from libunwind where it is installed, which is twenty times faster than libc. */
+/* Walks this thread's stack. Where a step is in doubt the walk ends: it never faults. */
 #pragma once
+#include <stddef.h>
+#include <stdint.h>
 
-typedef int (*unwinder)(void **addresses, int count);
+/* Return addresses, innermost first. `generation` is that of the modules. */
+size_t unwind(uintptr_t *addresses, size_t most, uint64_t generation);
 
-unwinder load_unwinder(void);
+/* The start of the function that one of them is in, or 0. */
+uintptr_t function_returned_to(uintptr_t address, uint64_t generation);

@@ -7,7 +7,7 @@
 
 #include "process/process.h"
 #include "python/recorder.h"
-#include "stacks/stacks.h"
+#include "vulkan/neighbours.h"
 
 static _Thread_local struct thread current;
 
@@ -68,7 +68,7 @@ struct origin thread_origin(const struct thread *thread) {
 
 struct origin call_origin(struct call *call) {
     struct origin origin = thread_origin(call->thread);
-    if (!call->stack && origin.owner) call->stack = stack_here();
+    if (!call->stack && origin.owner) call->stack = callers_stack(call->dispatch, origin.command);
     origin.stack = call->stack;
     return origin;
 }

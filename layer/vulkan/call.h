@@ -54,5 +54,3 @@ void call_record(struct call *call, void *record, size_t size);
     call_record(call,                                                                            \
                 &(struct type){.head.kind = KIND, .origin = call_origin(call), __VA_ARGS__},     \
                 sizeof(struct type))
-
-#define HANDLE(handle) ((uint64_t)(uintptr_t)(handle))

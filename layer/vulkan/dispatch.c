@@ -60,12 +60,10 @@ void dispatch_publish(struct dispatch *entry, const void *handle) {
 void dispatch_release(struct dispatch *entry) {
     TABLE_EACH(slot, &entry->wrappers) free((void *)slot->value);
     TABLE_EACH(slot, &entry->deferred_calls) free((void *)slot->value);
-    TABLE_EACH(slot, &entry->simulations) free((void *)slot->value);
     table_clear(&entry->wrappers);
     table_clear(&entry->deferred_calls);
-    table_clear(&entry->simulations);
-    table_clear(&entry->simulated_memory);
-    table_clear(&entry->transient_images);
+    profile_close(entry);
+    free(entry->entrances);
     pthread_mutex_destroy(&entry->lock);
     pthread_mutex_lock(&list_lock);
     entry->key = NULL;
@@ -78,14 +76,22 @@ void dispatch_disown_all(void) {
     for (struct dispatch *entry = all_dispatches; entry; entry = entry->following) entry->id = 0;
 }
 
+void dispatch_resolve_early(struct dispatch *instance) {
+    for (unsigned command = 1; command < COMMAND_COUNT; command++)
+        if (COMMANDS[command].is_of_instance)
+            instance->driver[command] = instance->link.get_instance_proc(instance->instance_handle, COMMANDS[command].name);
+}
+
 PFN_vkVoidFunction dispatch_resolve(struct dispatch *entry, unsigned command) {
     const char *name = COMMANDS[command].name;
     struct dispatch *instance = entry->instance;
     PFN_vkVoidFunction next = entry->device ? entry->link.get_device_proc(entry->device, name) : NULL;
     /* The device commands of instance extensions may be known only by this route. */
-    if (!next) next = instance->link.get_instance_proc(instance->instance_handle, name);
+    if (!next && !COMMANDS[command].is_of_instance)
+        next = instance->link.get_instance_proc(instance->instance_handle, name);
     if (!next && instance->link.get_physical_device_proc)
         next = instance->link.get_physical_device_proc(instance->instance_handle, name);
-    atomic_store_explicit(&entry->next[command], next, memory_order_relaxed);
+    if (next == COMMANDS[command].wrapper) next = NULL; /* the top of the chain: there is none below */
+    atomic_store_explicit(&entry->driver[command], next, memory_order_relaxed);
     return next;
 }

@@ -5,8 +5,12 @@
 #include <stdbool.h>
 
 #include "commands.h"
+#include "simulate/simulate.h"
+#include "stacks/modules.h"
 #include "support/table.h"
 #include "vulkan/loader.h"
+
+enum { MOST_LAYERS_ABOVE = 16, MOST_DRIVERS = 32 };
 
 struct dispatch {
     _Atomic(void *) key; /* the loader's table, shared by all of its dispatchable handles */
@@ -19,9 +23,16 @@ struct dispatch {
     VkPhysicalDevice physical_device;
     VkDevice device;
     struct loader_link link;
-    _Atomic PFN_vkVoidFunction next[COMMAND_COUNT];
+    _Atomic PFN_vkVoidFunction driver[COMMAND_COUNT]; /* or the next layer down */
     unsigned properties2, memory_properties2; /* the command to use, or 0 if the app enabled none */
     bool has_budget;
+
+    struct layer_above { struct span code; uint32_t module; } above[MOST_LAYERS_ABOVE];
+    unsigned above_count;
+    PFN_vkGetDeviceProcAddr loaders_lookup; /* these two are for neighbours.c */
+    _Atomic(uintptr_t *) entrances;
+    struct span drivers[MOST_DRIVERS]; /* of an instance: the files that allocated while it was made */
+    _Atomic unsigned driver_count;
 
     pthread_mutex_t lock; /* for the tables */
     uint32_t host_mode;
@@ -29,9 +40,7 @@ struct dispatch {
     struct wrapper *own_wrapper; /* what its children get if the app gives them no allocator */
     bool holds_foreign_blocks;
     struct table deferred_calls;
-    struct table simulations; /* an instance's, by physical device */
-    struct simulation *simulation;
-    struct table simulated_memory, transient_images;
+    struct simulation *simulation; /* the simulator's own */
 };
 
 /* Entries are reused but never freed, so the list is read without a lock. */
@@ -52,12 +61,22 @@ void dispatch_release(struct dispatch *entry);
 /* In a forked child: what the parent created is no longer traced. */
 void dispatch_disown_all(void);
 
+/* For a new instance, before its vkCreateInstance returns: asks the chain for all of its commands.
+ * Later, loaders before 1.3.251 answer with the top of the chain, which leads back to us. */
+void dispatch_resolve_early(struct dispatch *instance);
+
 /* Asks the chain for a command. NULL if it lacks it. */
 PFN_vkVoidFunction dispatch_resolve(struct dispatch *entry, unsigned command);
 
-static inline PFN_vkVoidFunction dispatch_next(struct dispatch *entry, unsigned command) {
-    PFN_vkVoidFunction next = atomic_load_explicit(&entry->next[command], memory_order_relaxed);
-    return next ? next : dispatch_resolve(entry, command);
+static inline PFN_vkVoidFunction dispatch_driver(struct dispatch *entry, unsigned command) {
+    PFN_vkVoidFunction known = atomic_load_explicit(&entry->driver[command], memory_order_relaxed);
+    return known ? known : dispatch_resolve(entry, command);
 }
 
+/* What the core calls: the driver, or under a profile the simulator. */
+static inline PFN_vkVoidFunction dispatch_next(struct dispatch *entry, unsigned command) {
+    return simulated(command, dispatch_driver(entry, command));
+}
+
+#define DRIVER(dispatch, name) ((PFN_##name)dispatch_driver(dispatch, COMMAND_##name))
 #define BELOW(dispatch, name) ((PFN_##name)dispatch_next(dispatch, COMMAND_##name))

@@ -25,7 +25,7 @@ static bool always_offered(unsigned command) {
 /* Our wrapper where the chain has the command, and otherwise whatever the chain said. */
 static PFN_vkVoidFunction offer(struct dispatch *entry, unsigned command, PFN_vkVoidFunction next) {
     if (!COMMANDS[command].wrapper || !(next || always_offered(command))) return next;
-    if (next) atomic_store_explicit(&entry->next[command], next, memory_order_relaxed);
+    if (next) atomic_store_explicit(&entry->driver[command], next, memory_order_relaxed);
     return COMMANDS[command].wrapper;
 }
 
@@ -39,8 +39,10 @@ static PFN_vkVoidFunction get_device_proc(VkDevice device, const char *name) {
 
 static PFN_vkVoidFunction get_physical_device_proc(VkInstance instance, const char *name) {
     struct dispatch *entry = dispatch_of(instance);
+    unsigned command = command_named(name);
+    if (COMMANDS[command].is_of_instance) return offer(entry, command, dispatch_driver(entry, command));
     PFN_get_physical_device_proc below = entry->link.get_physical_device_proc;
-    return offer(entry, command_named(name), below ? below(instance, name) : NULL);
+    return offer(entry, command, below ? below(instance, name) : NULL);
 }
 
 static PFN_vkVoidFunction get_instance_proc(VkInstance instance, const char *name) {
@@ -54,6 +56,7 @@ static PFN_vkVoidFunction get_instance_proc(VkInstance instance, const char *nam
         return (PFN_vkVoidFunction)get_physical_device_proc;
     if (!instance) return NULL;
     struct dispatch *entry = dispatch_of(instance);
+    if (COMMANDS[command].is_of_instance) return offer(entry, command, dispatch_driver(entry, command));
     return offer(entry, command, entry->link.get_instance_proc(instance, name));
 }
 

@@ -5,12 +5,14 @@
 #include "host/callbacks.h"
 #include "intercepts.h"
 #include "process/process.h"
-#include "simulate/simulation.h"
+#include "simulate/simulate.h"
+#include "vulkan/neighbours.h"
 #include "vulkan/objects.h"
 #include "vulkan/properties.h"
 
 static void open_call(struct call *call, struct dispatch *entry, unsigned command,
                       const VkAllocationCallbacks *allocator) {
+    neighbours_meet(entry);
     call_enter(call, entry, command, 0);
     call_wants_return(call);
     RECORD(call, open_record, RECORD_OPEN, .instance = entry->instance->id);
@@ -44,6 +46,7 @@ VkResult wrap_vkCreateInstance(const VkInstanceCreateInfo *info,
     VkResult result = BELOW(entry, vkCreateInstance)(info, host_choose(&call, allocator), instance);
     if (result == VK_SUCCESS) {
         entry->instance_handle = *instance;
+        dispatch_resolve_early(entry);
         dispatch_publish(entry, *instance);
         record_created(&call, instance, 1, 0);
     }
@@ -57,7 +60,8 @@ VkResult wrap_vkCreateDevice(VkPhysicalDevice physical, const VkDeviceCreateInfo
     struct dispatch *instance = dispatch_of(physical), *entry = dispatch_new(instance, info->pNext);
     if (!entry) return VK_ERROR_OUT_OF_HOST_MEMORY;
     entry->physical_device = physical;
-    entry->next[COMMAND_vkCreateDevice] =
+    if (!profile_open(entry)) return dispatch_release(entry), VK_ERROR_OUT_OF_HOST_MEMORY;
+    entry->driver[COMMAND_vkCreateDevice] =
         entry->link.get_instance_proc(instance->instance_handle, "vkCreateDevice");
 
     struct call call;
@@ -66,7 +70,6 @@ VkResult wrap_vkCreateDevice(VkPhysicalDevice physical, const VkDeviceCreateInfo
         BELOW(entry, vkCreateDevice)(physical, info, host_choose(&call, allocator), device);
     if (result == VK_SUCCESS) {
         entry->device = *device;
-        entry->simulation = simulation_of(instance, physical);
         dispatch_publish(entry, *device);
         record_device(&call, info);
         record_created(&call, device, 1, 0);
@@ -85,7 +88,6 @@ void wrap_vkDestroyDevice(VkDevice device, const VkAllocationCallbacks *allocato
     call_wants_return(&call);
     allocator = host_choose(&call, allocator);
     record_destroyed(&call, &device, 1);
-    simulation_release_device(entry);
     next(device, allocator);
     call_leave(&call, VK_SUCCESS);
     dispatch_release(entry);

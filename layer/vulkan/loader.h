@@ -4,6 +4,8 @@
 
 #define LAYER_NAME "VK_LAYER_VKTRACE_memory"
 
+#define HANDLE(handle) ((uint64_t)(uintptr_t)(handle))
+
 typedef PFN_vkGetInstanceProcAddr PFN_get_physical_device_proc;
 
 struct loader_negotiation {

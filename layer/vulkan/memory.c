@@ -1,83 +1,28 @@
-/* Device memory. Each intercept journals its arguments, then calls down or lets the simulation. */
+/* Device memory. Each intercept journals its arguments, then calls down. */
 #include "intercepts.h"
-#include "simulate/fault.h"
-#include "simulate/shadow.h"
-#include "simulate/simulation.h"
-
-static void note_import(struct allocate_options *options, uint32_t handle_type) {
-    options->imports += handle_type != 0; /* a type of 0 means that the struct is ignored */
-    options->import_types |= handle_type;
-}
-
-static struct allocate_options read_options(const VkMemoryAllocateInfo *info) {
-    struct allocate_options options = {0};
-    for (const VkBaseInStructure *item = info->pNext; item; item = item->pNext) {
-        const void *any = item;
-        switch (item->sType) {
-        case VK_STRUCTURE_TYPE_MEMORY_DEDICATED_ALLOCATE_INFO:
-            options.image = HANDLE(((const VkMemoryDedicatedAllocateInfo *)any)->image);
-            options.buffer = HANDLE(((const VkMemoryDedicatedAllocateInfo *)any)->buffer);
-            break;
-        case VK_STRUCTURE_TYPE_DEDICATED_ALLOCATION_MEMORY_ALLOCATE_INFO_NV:
-            options.image_nv = HANDLE(((const VkDedicatedAllocationMemoryAllocateInfoNV *)any)->image);
-            options.buffer_nv = HANDLE(((const VkDedicatedAllocationMemoryAllocateInfoNV *)any)->buffer);
-            break;
-        case VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_FLAGS_INFO:
-            options.flags = ((const VkMemoryAllocateFlagsInfo *)any)->flags;
-            break;
-        case VK_STRUCTURE_TYPE_MEMORY_PRIORITY_ALLOCATE_INFO_EXT:
-            options.has_priority = true;
-            options.priority = ((const VkMemoryPriorityAllocateInfoEXT *)any)->priority;
-            break;
-        case VK_STRUCTURE_TYPE_IMPORT_MEMORY_FD_INFO_KHR:
-            note_import(&options, ((const VkImportMemoryFdInfoKHR *)any)->handleType);
-            break;
-        case VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT:
-            note_import(&options, ((const VkImportMemoryHostPointerInfoEXT *)any)->handleType);
-            break;
-        case VK_STRUCTURE_TYPE_EXPORT_MEMORY_ALLOCATE_INFO:
-            options.export_types = ((const VkExportMemoryAllocateInfo *)any)->handleTypes;
-            break;
-        default:
-            break;
-        }
-    }
-    return options;
-}
+#include "simulate/simulate.h"
+#include "vulkan/chains.h"
 
 VkResult intercept_vkAllocateMemory(struct call *call, PFN_vkAllocateMemory next, VkDevice device,
                                     const VkMemoryAllocateInfo *info,
                                     const VkAllocationCallbacks *allocator, VkDeviceMemory *memory) {
-    struct allocate_options options = read_options(info);
     call_wants_return(call);
     RECORD(call, allocate_record, RECORD_ALLOCATE, .size = info->allocationSize,
-           .memory_type = info->memoryTypeIndex, .options = options);
-    if (fault_is_due(FAIL_DEVICE, call->thread, call->dispatch->id))
+           .memory_type = info->memoryTypeIndex, .options = options_of(info));
+    if (fault_is_due(FAIL_DEVICE, call->thread, call->dispatch))
         return VK_ERROR_OUT_OF_DEVICE_MEMORY;
-
-    VkResult result = call->dispatch->simulation
-                          ? simulate_allocate(call->dispatch, info, options.imports, allocator, memory)
-                          : next(device, info, allocator, memory);
+    VkResult result = next(device, info, allocator, memory);
     if (result == VK_SUCCESS) call->return_value = HANDLE(*memory);
     return result;
 }
 
-void intercept_vkFreeMemory(struct call *call, PFN_vkFreeMemory next, VkDevice device,
-                            VkDeviceMemory memory, const VkAllocationCallbacks *allocator) {
-    if (call->dispatch->simulation) simulate_free(call->dispatch, memory);
-    next(device, memory, allocator);
-}
-
 /* ---- Mapping ---- */
 
-/* Returns whether the layer has answered the call itself, in `result`. */
-static bool begin_map(struct call *call, const VkMemoryMapInfo *info, void **data, VkResult *result) {
+/* Returns whether the driver is to be called. */
+static bool begin_map(struct call *call, VkDeviceMemory memory, VkDeviceSize offset, VkDeviceSize size) {
     call_wants_return(call);
-    RECORD(call, map_record, RECORD_MAP, .memory = HANDLE(info->memory), .offset = info->offset,
-           .size = info->size);
-    *result = VK_ERROR_MEMORY_MAP_FAILED;
-    return fault_is_due(FAIL_MAP, call->thread, call->dispatch->id) ||
-           (call->dispatch->simulation && simulate_map(call->dispatch, info, data, result));
+    RECORD(call, map_record, RECORD_MAP, .memory = HANDLE(memory), .offset = offset, .size = size);
+    return !fault_is_due(FAIL_MAP, call->thread, call->dispatch);
 }
 
 static VkResult end_map(struct call *call, VkResult result, void **data) {
@@ -88,33 +33,26 @@ static VkResult end_map(struct call *call, VkResult result, void **data) {
 VkResult intercept_vkMapMemory(struct call *call, PFN_vkMapMemory next, VkDevice device,
                                VkDeviceMemory memory, VkDeviceSize offset, VkDeviceSize size,
                                VkMemoryMapFlags flags, void **data) {
-    VkMemoryMapInfo info = {.flags = flags, .memory = memory, .offset = offset, .size = size};
-    VkResult result;
-    if (!begin_map(call, &info, data, &result)) result = next(device, memory, offset, size, flags, data);
-    return end_map(call, result, data);
+    if (!begin_map(call, memory, offset, size)) return VK_ERROR_MEMORY_MAP_FAILED;
+    return end_map(call, next(device, memory, offset, size, flags, data), data);
 }
 
 VkResult intercept_vkMapMemory2(struct call *call, PFN_vkMapMemory2 next, VkDevice device,
                                 const VkMemoryMapInfo *info, void **data) {
-    VkResult result;
-    if (!begin_map(call, info, data, &result)) result = next(device, info, data);
-    return end_map(call, result, data);
-}
-
-/* Returns whether the layer has answered the call itself. */
-static bool begin_unmap(struct call *call, VkDeviceMemory memory) {
-    RECORD(call, unmap_record, RECORD_UNMAP, .memory = HANDLE(memory));
-    return call->dispatch->simulation && simulate_unmap(call->dispatch, memory);
+    if (!begin_map(call, info->memory, info->offset, info->size)) return VK_ERROR_MEMORY_MAP_FAILED;
+    return end_map(call, next(device, info, data), data);
 }
 
 void intercept_vkUnmapMemory(struct call *call, PFN_vkUnmapMemory next, VkDevice device,
                              VkDeviceMemory memory) {
-    if (!begin_unmap(call, memory)) next(device, memory);
+    RECORD(call, unmap_record, RECORD_UNMAP, .memory = HANDLE(memory));
+    next(device, memory);
 }
 
 VkResult intercept_vkUnmapMemory2(struct call *call, PFN_vkUnmapMemory2 next, VkDevice device,
                                   const VkMemoryUnmapInfo *info) {
-    return begin_unmap(call, info->memory) ? VK_SUCCESS : next(device, info);
+    RECORD(call, unmap_record, RECORD_UNMAP, .memory = HANDLE(info->memory));
+    return next(device, info);
 }
 
 static void record_ranges(struct call *call, uint32_t count, const VkMappedMemoryRange *ranges) {
@@ -124,14 +62,11 @@ static void record_ranges(struct call *call, uint32_t count, const VkMappedMemor
                .offset = range->offset, .size = range->size);
 }
 
-/* A profile's visible types are all backed by coherent ones, so the driver needs neither call. */
-
 VkResult intercept_vkFlushMappedMemoryRanges(struct call *call, PFN_vkFlushMappedMemoryRanges next,
                                              VkDevice device, uint32_t count,
                                              const VkMappedMemoryRange *ranges) {
     record_ranges(call, count, ranges);
-    if (!call->dispatch->simulation) return next(device, count, ranges);
-    return simulate_ranges(call, count, ranges, shadow_flush);
+    return next(device, count, ranges);
 }
 
 VkResult intercept_vkInvalidateMappedMemoryRanges(struct call *call,
@@ -139,8 +74,7 @@ VkResult intercept_vkInvalidateMappedMemoryRanges(struct call *call,
                                                   VkDevice device, uint32_t count,
                                                   const VkMappedMemoryRange *ranges) {
     record_ranges(call, count, ranges);
-    if (!call->dispatch->simulation) return next(device, count, ranges);
-    return simulate_ranges(call, count, ranges, shadow_invalidate);
+    return next(device, count, ranges);
 }
 
 /* ---- Commitment and priority ---- */
@@ -150,8 +84,7 @@ void intercept_vkGetDeviceMemoryCommitment(struct call *call, PFN_vkGetDeviceMem
                                            VkDeviceSize *committed) {
     call_wants_return(call);
     RECORD(call, commitment_record, RECORD_COMMITMENT, .memory = HANDLE(memory));
-    if (call->dispatch->simulation) *committed = simulate_commitment(call->dispatch, memory);
-    else next(device, memory, committed);
+    next(device, memory, committed);
     call->return_value = *committed;
 }
 

@@ -5,24 +5,9 @@
 #include <string.h>
 
 #include "intercepts.h"
-#include "simulate/simulation.h"
+#include "simulate/simulate.h"
 #include "vulkan/layout.h"
-
-/* ---- Limits ---- */
-
-void intercept_vkGetPhysicalDeviceProperties(struct call *call, PFN_vkGetPhysicalDeviceProperties next,
-                                             VkPhysicalDevice physical,
-                                             VkPhysicalDeviceProperties *properties) {
-    next(physical, properties);
-    present_limits(simulation_of(call->dispatch, physical), &properties->limits, NULL);
-}
-
-void intercept_vkGetPhysicalDeviceProperties2(struct call *call, PFN_vkGetPhysicalDeviceProperties2 next,
-                                              VkPhysicalDevice physical,
-                                              VkPhysicalDeviceProperties2 *answer) {
-    next(physical, answer);
-    present_limits(simulation_of(call->dispatch, physical), &answer->properties.limits, answer->pNext);
-}
+#include "vulkan/sampling.h"
 
 /* ---- Memory ---- */
 
@@ -56,7 +41,6 @@ void intercept_vkGetPhysicalDeviceMemoryProperties(struct call *call,
                                                    VkPhysicalDevice physical,
                                                    VkPhysicalDeviceMemoryProperties *properties) {
     next(physical, properties);
-    present_memory(simulation_of(call->dispatch, physical), properties, NULL);
     RECORD(call, layout_record, RECORD_LAYOUT, .layout = layout_of(properties));
 }
 
@@ -75,22 +59,24 @@ void intercept_vkGetPhysicalDeviceMemoryProperties2(struct call *call,
     next(physical, answer);
     VkPhysicalDeviceMemoryBudgetPropertiesEXT *budget =
         find_struct(answer->pNext, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MEMORY_BUDGET_PROPERTIES_EXT);
-    present_memory(simulation_of(call->dispatch, physical), &answer->memoryProperties, budget);
     RECORD(call, layout_record, RECORD_LAYOUT, .layout = layout_of(&answer->memoryProperties));
     if (budget && reports_budgets(call->dispatch, physical))
         record_budgets(call, physical, &answer->memoryProperties, budget);
 }
 
-void sample_budgets(struct call *call) {
+bool sample_budgets(struct call *call) {
+    static struct sampler sampler;
     struct dispatch *device = call->dispatch, *instance = device->instance;
+    if (!device->has_budget || !sample_begin(&sampler)) return false;
     VkPhysicalDeviceMemoryBudgetPropertiesEXT budget = {
         .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MEMORY_BUDGET_PROPERTIES_EXT};
     VkPhysicalDeviceMemoryProperties2 answer = {
         .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MEMORY_PROPERTIES_2, .pNext = &budget};
     ((PFN_vkGetPhysicalDeviceMemoryProperties2)dispatch_next(instance, instance->memory_properties2))(
         device->physical_device, &answer);
-    present_memory(device->simulation, &answer.memoryProperties, &budget);
+    sample_end(&sampler);
     record_budgets(call, device->physical_device, &answer.memoryProperties, &budget);
+    return true;
 }
 
 /* ---- A new device ---- */
@@ -104,17 +90,20 @@ static void read_properties(struct dispatch *device, struct device_facts *facts)
     VkPhysicalDeviceProperties2 answer = {.sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PROPERTIES_2};
     VkPhysicalDeviceProperties *core = &answer.properties;
     BELOW(instance, vkGetPhysicalDeviceProperties)(device->physical_device, core);
-    if (instance->properties2 && core->apiVersion >= VK_API_VERSION_1_1) {
-        answer.pNext = &sizes;
-        if (core->apiVersion >= VK_API_VERSION_1_2) sizes.pNext = &driver;
+    if (instance->properties2) {
+        if (core->apiVersion >= VK_API_VERSION_1_2 ||
+            has_extension(instance, device->physical_device, VK_KHR_DRIVER_PROPERTIES_EXTENSION_NAME))
+            answer.pNext = &driver;
+        if (core->apiVersion >= VK_API_VERSION_1_1) sizes.pNext = answer.pNext, answer.pNext = &sizes;
         ((PFN_vkGetPhysicalDeviceProperties2)dispatch_next(instance, instance->properties2))(
             device->physical_device, &answer);
     }
-    present_limits(device->simulation, &core->limits, answer.pNext);
 
     memcpy(facts->name, core->deviceName, sizeof facts->name);
     memcpy(facts->driver_name, driver.driverName, sizeof facts->driver_name);
     memcpy(facts->driver_info, driver.driverInfo, sizeof facts->driver_info);
+    memcpy(facts->cache_uuid, core->pipelineCacheUUID, sizeof facts->cache_uuid);
+    facts->driver_id = driver.driverID;
     facts->vendor_id = core->vendorID;
     facts->api_version = core->apiVersion;
     facts->driver_version = core->driverVersion;
@@ -133,12 +122,13 @@ void record_device(struct call *call, const VkDeviceCreateInfo *info) {
         info->pNext, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DEDICATED_ALLOCATION_IMAGE_ALIASING_FEATURES_NV);
     VkPhysicalDeviceMemoryProperties memory;
     BELOW(instance, vkGetPhysicalDeviceMemoryProperties)(device->physical_device, &memory);
-    present_memory(device->simulation, &memory, NULL);
+    const struct backing *backing = profile_backing(instance, device->physical_device);
     struct device_facts facts = {
         .physical_device = HANDLE(device->physical_device),
         .device_coherent = coherent && coherent->deviceCoherentMemory,
         .dedicated_aliasing = aliasing && aliasing->dedicatedAllocationImageAliasing,
-        .simulated = device->simulation != NULL,
+        .simulated = backing != NULL,
+        .added_types = backing ? backing->added_types : 0,
         .layout = layout_of(&memory)};
     read_properties(device, &facts);
     RECORD(call, device_record, RECORD_DEVICE, .facts = facts);
@@ -146,7 +136,7 @@ void record_device(struct call *call, const VkDeviceCreateInfo *info) {
     device->has_budget =
         instance->memory_properties2 &&
         has_extension(instance, device->physical_device, VK_EXT_MEMORY_BUDGET_EXTENSION_NAME);
-    if (device->has_budget) sample_budgets(call);
+    sample_budgets(call);
 }
 
 /* ---- This layer, as a tool ---- */
@@ -166,6 +156,6 @@ VkResult intercept_vkGetPhysicalDeviceToolProperties(struct call *call,
     snprintf(tools->description, sizeof tools->description, "Records memory use into SQLite");
     snprintf(tools->layer, sizeof tools->layer, LAYER_NAME);
     tools->purposes = VK_TOOL_PURPOSE_TRACING_BIT | VK_TOOL_PURPOSE_VALIDATION_BIT;
-    if (simulation_of(call->dispatch, physical)) tools->purposes |= VK_TOOL_PURPOSE_MODIFYING_FEATURES_BIT;
+    if (profile_backing(call->dispatch, physical)) tools->purposes |= VK_TOOL_PURPOSE_MODIFYING_FEATURES_BIT;
     return result;
 }

@@ -5,5 +5,5 @@
 /* In vkCreateDevice: journals the new device's names, limits and memory layout. */
 void record_device(struct call *call, const VkDeviceCreateInfo *info);
 
-/* In a device command: journals the heaps' budgets now. */
-void sample_budgets(struct call *call);
+/* In a device command: journals the heaps' budgets, if it has them and there is time to ask. */
+bool sample_budgets(struct call *call);

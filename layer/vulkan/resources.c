@@ -1,14 +1,16 @@
 /* Buffers and images: their memory requirements and their binds. Requirements are asked for at
  * creation, because an app may rely on the answer it got for an identical resource. */
 #include "intercepts.h"
-#include "simulate/simulation.h"
+#include "vulkan/chains.h"
 
 static void record_resource(struct call *call, uint64_t handle, const VkMemoryRequirements *needs,
-                            uint64_t usage, uint8_t flags) {
+                            uint64_t usage, uint64_t parameters, uint8_t flags) {
     RECORD(call, resource_record, RECORD_RESOURCE, .handle = handle, .size = needs->size,
            .alignment = needs->alignment, .type_bits = needs->memoryTypeBits, .usage = usage,
-           .flags = flags);
+           .parameters = parameters, .flags = flags);
 }
+
+#define DIGEST(...) hash_words((uint64_t[]){__VA_ARGS__}, sizeof((uint64_t[]){__VA_ARGS__}))
 
 VkResult intercept_vkCreateBuffer(struct call *call, PFN_vkCreateBuffer next, VkDevice device,
                                   const VkBufferCreateInfo *info,
@@ -19,25 +21,19 @@ VkResult intercept_vkCreateBuffer(struct call *call, PFN_vkCreateBuffer next, Vk
 
     VkMemoryRequirements needs = {0};
     BELOW(call->dispatch, vkGetBufferMemoryRequirements)(device, *buffer, &needs);
-    present_type_bits(call->dispatch, &needs.memoryTypeBits, FOR_RESOURCE);
-    const VkBufferUsageFlags2CreateInfo *usage =
-        find_struct(info->pNext, VK_STRUCTURE_TYPE_BUFFER_USAGE_FLAGS_2_CREATE_INFO);
     const VkDedicatedAllocationBufferCreateInfoNV *nv =
         find_struct(info->pNext, VK_STRUCTURE_TYPE_DEDICATED_ALLOCATION_BUFFER_CREATE_INFO_NV);
-    record_resource(call, HANDLE(*buffer), &needs, usage ? usage->usage : info->usage,
+    uint64_t usage = buffer_usage(info);
+    record_resource(call, HANDLE(*buffer), &needs, usage, DIGEST(info->flags, info->size, usage, info->sharingMode),
                     nv && nv->dedicatedAllocation ? RESOURCE_DEDICATED_NV : 0);
     return result;
-}
-
-static enum memory_use use_of(const VkImageCreateInfo *info) {
-    return info->usage & VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT ? FOR_TRANSIENT_IMAGE : FOR_RESOURCE;
 }
 
 /* A disjoint image has requirements only by plane, and one that aliases a swapchain's has none. */
 static bool has_requirements(const VkImageCreateInfo *info) {
     const VkImageSwapchainCreateInfoKHR *alias =
         find_struct(info->pNext, VK_STRUCTURE_TYPE_IMAGE_SWAPCHAIN_CREATE_INFO_KHR);
-    return !(info->flags & VK_IMAGE_CREATE_DISJOINT_BIT) && !(alias && alias->swapchain);
+    return !(image_flags(info) & VK_IMAGE_CREATE_DISJOINT_BIT) && !(alias && alias->swapchain);
 }
 
 VkResult intercept_vkCreateImage(struct call *call, PFN_vkCreateImage next, VkDevice device,
@@ -45,7 +41,6 @@ VkResult intercept_vkCreateImage(struct call *call, PFN_vkCreateImage next, VkDe
                                  const VkAllocationCallbacks *allocator, VkImage *image) {
     VkResult result = next(device, info, allocator, image);
     if (result != VK_SUCCESS) return call_wants_return(call), result;
-    simulation_note_image(call->dispatch, *image, use_of(info));
     if (!journal_is_open()) return result;
 
     VkMemoryRequirements needs = {0};
@@ -54,16 +49,12 @@ VkResult intercept_vkCreateImage(struct call *call, PFN_vkCreateImage next, VkDe
     uint8_t flags = nv && nv->dedicatedAllocation ? RESOURCE_DEDICATED_NV : 0;
     if (has_requirements(info)) BELOW(call->dispatch, vkGetImageMemoryRequirements)(device, *image, &needs);
     else flags |= RESOURCE_NO_REQUIREMENTS;
-    present_type_bits(call->dispatch, &needs.memoryTypeBits, use_of(info));
-    record_resource(call, HANDLE(*image), &needs, info->usage, flags);
+    uint64_t usage = image_usage(info);
+    uint64_t parameters = DIGEST(image_flags(info), info->imageType, info->format, info->extent.width,
+                                 info->extent.height, info->extent.depth, info->mipLevels, info->arrayLayers,
+                                 info->samples, info->tiling, usage, info->sharingMode, info->initialLayout);
+    record_resource(call, HANDLE(*image), &needs, usage, parameters, flags);
     return result;
-}
-
-void intercept_vkGetImageMemoryRequirements(struct call *call, PFN_vkGetImageMemoryRequirements next,
-                                            VkDevice device, VkImage image,
-                                            VkMemoryRequirements *needs) {
-    next(device, image, needs);
-    present_type_bits(call->dispatch, &needs->memoryTypeBits, simulation_use_of(call->dispatch, image));
 }
 
 void intercept_vkGetImageMemoryRequirements2(struct call *call, PFN_vkGetImageMemoryRequirements2 next,
@@ -71,24 +62,12 @@ void intercept_vkGetImageMemoryRequirements2(struct call *call, PFN_vkGetImageMe
                                              VkMemoryRequirements2 *answer) {
     next(device, info, answer);
     VkMemoryRequirements *needs = &answer->memoryRequirements;
-    present_type_bits(call->dispatch, &needs->memoryTypeBits,
-                      simulation_use_of(call->dispatch, info->image));
     const VkImagePlaneMemoryRequirementsInfo *plane =
         find_struct(info->pNext, VK_STRUCTURE_TYPE_IMAGE_PLANE_MEMORY_REQUIREMENTS_INFO);
     if (plane)
         RECORD(call, plane_record, RECORD_PLANE, .handle = HANDLE(info->image),
                .plane = plane->planeAspect, .size = needs->size, .alignment = needs->alignment,
                .type_bits = needs->memoryTypeBits);
-}
-
-void intercept_vkGetDeviceImageMemoryRequirements(struct call *call,
-                                                  PFN_vkGetDeviceImageMemoryRequirements next,
-                                                  VkDevice device,
-                                                  const VkDeviceImageMemoryRequirements *info,
-                                                  VkMemoryRequirements2 *answer) {
-    next(device, info, answer);
-    present_type_bits(call->dispatch, &answer->memoryRequirements.memoryTypeBits,
-                      use_of(info->pCreateInfo));
 }
 
 /* ---- Binds ---- */
@@ -112,11 +91,27 @@ VkResult intercept_vkBindImageMemory(struct call *call, PFN_vkBindImageMemory ne
     return next(device, image, memory, offset);
 }
 
+/* When a call with several binds fails, some of them may still have been made. */
+static void record_status(struct call *call, uint64_t resource, uint32_t plane, const void *chain) {
+    const VkBindMemoryStatus *status = find_struct(chain, VK_STRUCTURE_TYPE_BIND_MEMORY_STATUS);
+    if (status && status->pResult)
+        RECORD(call, bind_status_record, RECORD_BIND_STATUS, .resource = resource, .plane = plane,
+               .result = *status->pResult);
+}
+
 VkResult intercept_vkBindBufferMemory2(struct call *call, PFN_vkBindBufferMemory2 next, VkDevice device,
                                        uint32_t count, const VkBindBufferMemoryInfo *binds) {
     for (const VkBindBufferMemoryInfo *bind = binds; bind < binds + count; bind++)
         record_bind(call, HANDLE(bind->buffer), bind->memory, bind->memoryOffset, 0);
-    return next(device, count, binds);
+    VkResult result = next(device, count, binds);
+    for (const VkBindBufferMemoryInfo *bind = binds; result < 0 && bind < binds + count; bind++)
+        record_status(call, HANDLE(bind->buffer), 0, bind->pNext);
+    return result;
+}
+
+static uint32_t plane_of(const VkBindImageMemoryInfo *bind) {
+    const VkBindImagePlaneMemoryInfo *plane = find_struct(bind->pNext, VK_STRUCTURE_TYPE_BIND_IMAGE_PLANE_MEMORY_INFO);
+    return plane ? plane->planeAspect : 0;
 }
 
 VkResult intercept_vkBindImageMemory2(struct call *call, PFN_vkBindImageMemory2 next, VkDevice device,
@@ -124,10 +119,10 @@ VkResult intercept_vkBindImageMemory2(struct call *call, PFN_vkBindImageMemory2 
     for (const VkBindImageMemoryInfo *bind = binds; bind < binds + count; bind++) {
         if (find_struct(bind->pNext, VK_STRUCTURE_TYPE_BIND_IMAGE_MEMORY_SWAPCHAIN_INFO_KHR))
             continue; /* the memory is the swapchain's, which no layer sees */
-        const VkBindImagePlaneMemoryInfo *plane =
-            find_struct(bind->pNext, VK_STRUCTURE_TYPE_BIND_IMAGE_PLANE_MEMORY_INFO);
-        record_bind(call, HANDLE(bind->image), bind->memory, bind->memoryOffset,
-                    plane ? plane->planeAspect : 0);
+        record_bind(call, HANDLE(bind->image), bind->memory, bind->memoryOffset, plane_of(bind));
     }
-    return next(device, count, binds);
+    VkResult result = next(device, count, binds);
+    for (const VkBindImageMemoryInfo *bind = binds; result < 0 && bind < binds + count; bind++)
+        record_status(call, HANDLE(bind->image), plane_of(bind), bind->pNext);
+    return result;
 }

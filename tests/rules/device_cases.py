@@ -308,4 +308,13 @@ CASES = [
         + "DESTROY(Buffer, other);",
         "VUID-vkBindBufferMemory-memory-01508",
     ),
+    on_buffer(
+        "bind-dedicated-other",
+        f"VkBuffer other = {BUFFER_NV.replace('.usage = 1', '.usage = 1 + BAD') % 1};"
+        + binding("vkBindBufferMemory(device, other, memory, 0)", 512, chain=DEDICATED_NV)
+        + "DESTROY(Buffer, other);",
+        "VUID-vkBindBufferMemory-buffer-01038",
+        buffer=BUFFER_NV % 1,
+        validation=False,
+    ),
 ]

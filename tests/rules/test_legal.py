@@ -51,6 +51,26 @@ LEGAL = {
         "",
     ),
     "ending without destroying anything": ("allocate(1, 0); new_sampler(); exit(0);", "", ""),
+    "an image that is disjoint by its extended flags": (
+        """DESTROY(Image, image_with(.pNext = &(VkImageCreateFlags2CreateInfoKHR){
+            TYPE(IMAGE_CREATE_FLAGS_2_CREATE_INFO_KHR), .flags = VK_IMAGE_CREATE_DISJOINT_BIT}));""",
+        'IN(vkGetImageMemoryRequirements) EXPECT(!"the whole of a disjoint image is asked about");',
+        "",
+    ),
+    "binding tile memory, which has requirements of its own": (
+        """VkImage image = new_image();
+        VkDeviceMemory memory = allocate(1024, TYPE_COUNT);
+        vkBindImageMemory2(device, 1, &(VkBindImageMemoryInfo){TYPE(BIND_IMAGE_MEMORY_INFO), NULL, image, memory});
+        DESTROY(Image, image), release(memory);""",
+        """IN(vkGetPhysicalDeviceMemoryProperties) {
+            VkPhysicalDeviceMemoryProperties *memory = call->answer;
+            memory->memoryTypes[LAZY] = memory->memoryTypes[PROTECTED] = memory->memoryTypes[AMD_COHERENT] = memory->memoryTypes[LOCAL];
+            memory->memoryTypes[memory->memoryTypeCount++] = (VkMemoryType){VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT, 2};
+            memory->memoryHeaps[memory->memoryHeapCount++] =
+                (VkMemoryHeap){MiB, VK_MEMORY_HEAP_DEVICE_LOCAL_BIT | VK_MEMORY_HEAP_TILE_MEMORY_BIT_QCOM};
+        }""",
+        "",
+    ),
     "binding the planes of a disjoint image": (
         """VkImage image = image_with(.flags = VK_IMAGE_CREATE_DISJOINT_BIT);
         VkDeviceMemory memory = allocate(2048, LOCAL);
@@ -74,6 +94,33 @@ def test_never_reported(lab, name):
     assert outcome.trace.status == "complete"
     assert outcome.trace.violations == []
     assert outcome.said == []
+
+
+def test_each_bind_of_a_failed_call_has_its_own_result(lab):
+    body = """VkDeviceMemory memory = allocate(512, LOCAL);
+        VkResult results[2];
+        VkBindMemoryStatus statuses[2];
+        VkBindBufferMemoryInfo binds[2];
+        REPEAT(2) {
+            statuses[i] = (VkBindMemoryStatus){TYPE(BIND_MEMORY_STATUS), .pResult = &results[i]};
+            binds[i] = (VkBindBufferMemoryInfo){TYPE(BIND_BUFFER_MEMORY_INFO), &statuses[i], new_buffer(256), memory, 256 * i};
+        }
+        EXPECT(vkBindBufferMemory2(device, 2, binds) < 0);
+        OK(vkBindBufferMemory(device, binds[1].buffer, memory, 256));
+        exit(0);"""
+    script = """IN(vkBindBufferMemory2) REPEAT(2)
+        call->result = *((VkBindMemoryStatus *)((VkBindBufferMemoryInfo *)call->answer)[i].pNext)->pResult = -2 * i;"""
+    outcome = lab.trace(body, script=script)
+    assert outcome.trace.violations == []
+    assert outcome.column("SELECT offset FROM bindings ORDER BY 1") == [0, 256]
+
+
+def test_an_image_is_transient_by_its_extended_usage(lab):
+    body = """VkMemoryRequirements needs;
+        vkGetImageMemoryRequirements(device, image_with(.usage = 1, .pNext = &(VkImageUsageFlags2CreateInfoKHR){
+            TYPE(IMAGE_USAGE_FLAGS_2_CREATE_INFO_KHR), .usage = VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT}), &needs);
+        printf("%x", needs.memoryTypeBits), exit(0);"""
+    assert lab.trace(body, profile="mobile").stdout == "f"  # with the lazily allocated type
 
 
 def test_a_deferred_pipeline_owns_what_its_join_allocated(lab):

@@ -24,6 +24,7 @@ static VkDevice device;
 static VkQueue queue;
 static const VkAllocationCallbacks *instance_allocator, *device_allocator;
 static const void *instance_chain, *device_chain;
+static uint32_t api_version = VK_API_VERSION_1_3;
 static const char *instance_extensions[4] = {"VK_EXT_debug_utils"};
 
 /* Enables every device extension that the tests use and the driver has. */
@@ -53,7 +54,7 @@ static inline VkResult try_device(VkDevice *made) {
 static inline void start(void) {
     uint32_t count = 0;
     while (count < 4 && instance_extensions[count]) count++;
-    VkApplicationInfo app = {TYPE(APPLICATION_INFO), .apiVersion = VK_API_VERSION_1_3};
+    VkApplicationInfo app = {TYPE(APPLICATION_INFO), .apiVersion = api_version};
     VkInstanceCreateInfo info = {TYPE(INSTANCE_CREATE_INFO), .pNext = instance_chain,
                                  .pApplicationInfo = &app, .enabledExtensionCount = count,
                                  .ppEnabledExtensionNames = instance_extensions};

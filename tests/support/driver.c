@@ -21,6 +21,7 @@ typedef struct Thing {
     struct Thing *device, *child, *sibling;
     VkDeviceSize size;
     uint32_t type_bits;
+    const char *requirements_query;
     void *mapping;
     VkPipeline *deferred_pipeline;
 } Thing;
@@ -78,6 +79,9 @@ static VkResult CreateInstance(const void *info, Allocator allocator, Thing **in
 static void DestroyInstance(Thing *instance) { unmake(instance); }
 
 static VkResult EnumeratePhysicalDevices(Thing *instance, uint32_t *count, Thing **physical) {
+#ifdef WITHOUT_DEVICES
+    return *count = 0, VK_SUCCESS;
+#endif
     if (physical) *physical = instance->child;
     return *count = 1, VK_SUCCESS;
 }
@@ -114,8 +118,10 @@ static void GetPhysicalDeviceProperties2(Thing *physical, VkPhysicalDeviceProper
             ((VkPhysicalDeviceMaintenance3Properties *)item)->maxMemoryAllocationSize = 512 * MiB;
         if (item->sType == VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_1_PROPERTIES)
             ((VkPhysicalDeviceVulkan11Properties *)item)->maxMemoryAllocationSize = 512 * MiB;
-        if (item->sType == VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DRIVER_PROPERTIES)
+        if (item->sType == VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DRIVER_PROPERTIES) {
             strcpy(((VkPhysicalDeviceDriverProperties *)item)->driverName, "test driver");
+            script("vkGetPhysicalDeviceProperties2", NULL, NULL, item);
+        }
     }
 }
 
@@ -177,7 +183,8 @@ static void FutureCommand(Thing *device) { script("vkFutureCommand", device, NUL
 
 static VkResult AllocateMemory(Thing *device, const VkMemoryAllocateInfo *info, Allocator allocator,
                                Thing **memory) {
-    VkResult result = create("vkAllocateMemory", device, allocator, memory);
+    VkResult result = script("vkAllocateMemory", device, allocator, (void *)info)
+                          ?: make(device, allocator, VK_SYSTEM_ALLOCATION_SCOPE_OBJECT, memory);
     if (!result) (*memory)->size = info->allocationSize;
     return result;
 }
@@ -205,22 +212,29 @@ static void GetDeviceMemoryCommitment(Thing *device, Thing *memory, VkDeviceSize
 
 static VkResult CreateBuffer(Thing *device, const VkBufferCreateInfo *info, Allocator allocator, Thing **buffer) {
     VkResult result = create("vkCreateBuffer", device, allocator, buffer);
-    if (!result) (*buffer)->size = info->size, (*buffer)->type_bits = ~(1u << LAZY);
-    return result;
+    if (result) return result;
+    (*buffer)->size = info->size, (*buffer)->type_bits = ~(1u << LAZY);
+    (*buffer)->requirements_query = "vkGetBufferMemoryRequirements";
+    return VK_SUCCESS;
 }
 static VkResult CreateImage(Thing *device, const VkImageCreateInfo *info, Allocator allocator, Thing **image) {
     VkResult result = create("vkCreateImage", device, allocator, image);
     if (result) return result;
     (*image)->size = info->extent.width * info->extent.height * 4;
+    (*image)->requirements_query = "vkGetImageMemoryRequirements";
     (*image)->type_bits = info->usage & VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT ? ~0u : ~(1u << LAZY);
     return VK_SUCCESS;
 }
 static void GetRequirements(Thing *device, Thing *resource, VkMemoryRequirements *needs) {
     *needs = (VkMemoryRequirements){resource->size, 256, resource->type_bits & ((1 << TYPE_COUNT) - 1)};
+    script(resource->requirements_query, device, NULL, needs);
 }
 static void GetRequirements2(Thing *device, const VkImageMemoryRequirementsInfo2 *info,
                              VkMemoryRequirements2 *answer) {
     GetRequirements(device, (Thing *)info->image, &answer->memoryRequirements);
+}
+static VkResult BindBufferMemory2(Thing *device, uint32_t count, VkBindBufferMemoryInfo *binds) {
+    return script("vkBindBufferMemory2", device, NULL, binds);
 }
 
 /* ---- Pools ---- */
@@ -319,7 +333,7 @@ static PFN_vkVoidFunction GetDeviceProcAddr(void *handle, const char *name) {
         NOTHING(GetPhysicalDeviceFeatures) NOTHING(GetPhysicalDeviceImageFormatProperties)
         NOTHING(GetPhysicalDeviceSparseImageFormatProperties) NOTHING(UnmapMemory)
         NOTHING(UnmapMemory2KHR) NOTHING(InvalidateMappedMemoryRanges) NOTHING(BindBufferMemory)
-        NOTHING(BindBufferMemory2) NOTHING(BindImageMemory) NOTHING(BindImageMemory2)
+        OWN(BindBufferMemory2) NOTHING(BindImageMemory) NOTHING(BindImageMemory2)
         NOTHING(SetDeviceMemoryPriorityEXT) NOTHING(QueueWaitIdle) NOTHING(BeginCommandBuffer)
         NOTHING(EndCommandBuffer) NOTHING(GetDeferredOperationResultKHR)
         NOTHING(DebugMarkerSetObjectNameEXT)};

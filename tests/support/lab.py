@@ -37,15 +37,20 @@ class Tools:
     def __init__(self, folder, display):
         self.include = folder / "include"
         write_headers(self.include)
-        self.compile([machine.SUPPORT / "driver.c"], folder / "driver.so", "-shared", "-fPIC")
-        icd = {"library_path": str(folder / "driver.so"), "api_version": "1.3.0"}
-        self.test_driver = folder / "driver.json"
-        self.test_driver.write_text(json.dumps({"file_format_version": "1.0.0", "ICD": icd}))
+        self.test_driver = self.build_driver(folder)
         self.new_loader_folder = folder / "loader"
         self.new_loader_folder.mkdir()
         for name in ("libvulkan.so.1", "libvulkan.so"):
             (self.new_loader_folder / name).symlink_to(machine.new_loader())
         self.display = display
+
+    def build_driver(self, folder, *flags):
+        """The test driver's manifest."""
+        library, manifest = folder / "driver.so", folder / "driver.json"
+        self.compile([machine.SUPPORT / "driver.c"], library, "-shared", "-fPIC", *flags)
+        icd = {"library_path": str(library), "api_version": "1.3.0"}
+        manifest.write_text(json.dumps({"file_format_version": "1.0.0", "ICD": icd}))
+        return manifest
 
     def compile(self, sources, output, *flags, compiler="cc"):
         includes = [f"-I{self.include}", f"-I{machine.SUPPORT}"]

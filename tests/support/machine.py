@@ -41,6 +41,13 @@ PROGRAMS = {
     "wgpu": ([sys.executable, str(SUPPORT / "wgpu_app.py")], {"WGPU_BACKEND_TYPE": "Vulkan"}),
 }
 
+# It runs until Escape. With no window manager, keys go to the window under the pointer.
+GEARS = """vkd3d-gears & app=$!
+    window=$(xdotool search --sync --onlyvisible --name 'Vkd3d Gears')
+    sleep 2
+    while xdotool windowraise $window mousemove --window $window 9 9 key Escape; do sleep 0.2; done 2>&-
+    wait $app"""
+
 
 @cache
 def chromium():
@@ -63,6 +70,19 @@ def lavapipe():
 
 def swiftshader():
     return chromium()[1] / "vk_swiftshader_icd.json"
+
+
+def radv():
+    """The environment in which AMD's real driver runs with no GPU."""
+    unpacked = ROOT / "build/radv/usr"
+    libraries = unpacked / f"lib/{platform.machine()}-linux-gnu"
+    assert libraries.exists(), "RADV is missing: run `make test-real`"
+    return {
+        "VK_ICD_FILENAMES": str(next(unpacked.glob("share/vulkan/icd.d/radeon_icd*.json"))),
+        "LD_LIBRARY_PATH": str(libraries),
+        "LD_PRELOAD": str(libraries / "libamdgpu_noop_drm_shim.so"),
+        "AMDGPU_GPU_ID": "navi21",
+    }
 
 
 def new_loader():

@@ -9,7 +9,7 @@ struct driver_call {
     const char *command;
     const VkAllocationCallbacks *allocator; /* the nearest one */
     const VkAllocationCallbacks *device_allocator;
-    void *answer; /* what the command is about to give the app */
+    void *answer; /* what the command is about to give the app, or else what it was given */
     VkResult result;
 };
 

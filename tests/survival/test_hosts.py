@@ -267,6 +267,18 @@ def test_a_host_that_exports_its_own_sqlite(lab):
     assert is_clean(lab.trace("", top=top, flags=["-rdynamic"]), "worker")
 
 
+def test_a_host_that_watches_its_descriptors_gets_a_worker_and_the_trace_says_why(lab):
+    top = """#include <fcntl.h>
+        #include <sys/syscall.h>
+        int owned[64];
+        int close(int file) { EXPECT(file >= 64 || !owned[file]); return syscall(SYS_close, file); }"""
+    before = 'REPEAT(20) owned[open("/dev/null", O_RDONLY)] = 1;'
+    outcome = lab.trace("release(allocate(1, 0));", top=top, before=before, flags=["-rdynamic"])
+    assert is_clean(outcome, "worker")
+    assert outcome.trace.info["recorder_reason"] == "app replaces close"
+    assert lab.trace("").rows("SELECT recorder, recorder_reason FROM trace") == [("embedded", None)]
+
+
 def test_an_app_built_with_address_sanitizer(lab):
     outcome = lab.trace("release(allocate(1, 0));", script="", flags=["-fsanitize=address"])
     assert outcome.stderr == ""

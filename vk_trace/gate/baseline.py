@@ -67,8 +67,10 @@ def profile_of(trace: Trace) -> str:
     if not name or name.lower() in BUILT_IN:
         return name.lower()
     layout = trace.query(
-        "SELECT DISTINCT memory_type, heap, size, memory_types.flags, atom_size FROM memory_types "
-        "JOIN heaps USING (device_id, heap) JOIN devices ON id = device_id ORDER BY 1, 2, 3, 4, 5"
+        "SELECT DISTINCT rank() OVER (PARTITION BY id ORDER BY memory_type) - 1 AS memory_type, "
+        "heap, size, memory_types.flags, atom_size FROM memory_types "
+        "JOIN heaps USING (device_id, heap) JOIN devices ON id = device_id "
+        "WHERE NOT added ORDER BY 1, 2, 3, 4, 5"
     )
     return f"{name} ({zlib.crc32(json.dumps(layout).encode()):08x})"
 

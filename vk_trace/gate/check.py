@@ -19,7 +19,7 @@ from vk_trace.growth import MIN_FRAMES
 from vk_trace.model.metrics import GROWTH_COLUMNS, amount_text, is_host_metric
 from vk_trace.report.diff import change_text
 from vk_trace.report.shares import NO_SITE, Shares, violation_counts
-from vk_trace.report.summary import driver_title
+from vk_trace.report.summary import driver_title, plain_driver_title
 from vk_trace.report.wording import how_often, leak_amounts
 from vk_trace.rules import built_in_rules
 from vk_trace.rules.user import matching
@@ -83,7 +83,7 @@ class _Check:
 
     def _fails(self, violation: Violation) -> bool:
         wanted = self._config.fail_on
-        if violation.blame == "driver" and "driver" not in wanted:
+        if not violation.is_own and "driver" not in wanted:
             return False
         switch = {"warning": "warnings", "performance": "performance"}.get(violation.severity)
         return switch is None or switch in wanted
@@ -224,7 +224,7 @@ class _Check:
 
     def _why_not_host(self, baseline: Baseline) -> str | None:
         driver, host = driver_title(self._trace), self._trace.info["host"]
-        if driver != baseline.driver:
+        if baseline.driver not in (driver, plain_driver_title(self._trace)):
             return f"they are the driver's, and this is {driver}, not {baseline.driver}"
         if host not in ("off", baseline.host):  # with off, a missing figure is refused instead
             return f"this trace has host={host}, and the baseline host={baseline.host}"

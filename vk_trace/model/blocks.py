@@ -39,12 +39,13 @@ class Plan:
     """All that equal callbacks share, worked out and judged once."""
 
     __slots__ = (
-        "alignment", "allocator", "findings", "gauge", "is_apps", "is_for_surface", "origin",
-        "owner", "quick", "scope", "site", "subject", "unexpected_scopes",
+        "alignment", "allocator", "driver", "findings", "gauge", "is_apps", "is_for_surface",
+        "origin", "owner", "quick", "scope", "site", "subject", "unexpected_scopes",
     )  # fmt: skip
 
     origin: Origin
     allocator: Allocator
+    driver: int  # which of the instance's, or 0
     subject: Object | None
     findings: Sequence[Tally]  # what each such callback breaks
     quick: bool  # nothing but bookkeeping is left to do
@@ -60,6 +61,16 @@ class Plan:
     is_apps: bool
     is_for_surface: bool
     owner: Object | None  # None where it is the object that the call is creating
+
+    @property
+    def may_be_freed_unseen(self) -> bool:
+        """The loader frees its own blocks above the layer. Newer ones also unload a driver that has
+        no device, and give it the app's allocator directly."""
+        origin, instance = self.origin, self.origin.owner.instance
+        is_idle = (
+            bool(self.driver and instance.handle) and self.driver not in instance.working_drivers
+        )
+        return origin.is_loader or is_idle
 
 
 class Extents:

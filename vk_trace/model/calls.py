@@ -17,12 +17,19 @@ COMMAND_SCOPE, OBJECT_SCOPE, CACHE_SCOPE, DEVICE_SCOPE, INSTANCE_SCOPE = range(l
 POOL_TYPES = ("VkCommandPool", "VkDescriptorPool")
 CACHE_TYPES = ("VkPipelineCache", "VkValidationCacheEXT")
 
+_FOR_ALL_DRIVERS = (
+    "", "vkCreateInstance", "vkEnumeratePhysicalDevices", "vkEnumeratePhysicalDeviceGroups",
+    "vkCreateDebugUtilsMessengerEXT", "vkCreateDebugReportCallbackEXT",
+)  # fmt: skip
+
 
 class Command:
     def __init__(self, number: int) -> None:
         self.number = number
         self.name, self.canonical, self.creates, self.destroys, self.subject_type = COMMANDS[number]
         self.names = self.name.endswith("ObjectNameEXT")
+        # Every installed driver takes part in these, whether or not it has a device.
+        self.reaches_all_drivers = self.canonical in _FOR_ALL_DRIVERS
         self.joins = self.subject_type == "VkDeferredOperationKHR"
 
     def may_allocate(self, scope: int, names_subject: bool) -> bool:
@@ -76,6 +83,7 @@ class Origin:
     thread: int
     stack: int
     flags: int
+    layer: str  # the layer above ours whose own call this is, if any
     command: Command
     owner: Owner
     call: Call

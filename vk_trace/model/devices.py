@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from vk_trace.built.registry import HEAP_FLAGS
+from binascii import crc32
+
+from vk_trace.built.registry import DRIVER_IDS, HEAP_FLAGS
 from vk_trace.journal import C, ffi, view
 from vk_trace.model.events import Budget, Present, Properties, Submit
 from vk_trace.model.layout import Layout
@@ -12,10 +14,14 @@ from vk_trace.text import flag_words, from_app
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from vk_trace.model.calls import Origin
     from vk_trace.model.state import Report, State
 
 _NVIDIA = 0x10DE
+_NVIDIAS_OWN = DRIVER_IDS["VK_DRIVER_ID_NVIDIA_PROPRIETARY"]
+_NVIDIAS_FIRST = 355  # with Vulkan; Mesa's versions are years
 
 
 class DeviceHandlers:
@@ -39,9 +45,12 @@ class DeviceHandlers:
         name, driver, info = (
             from_app(ffi.string(text)) for text in (raw.name, raw.driver_name, raw.driver_info)
         )
+        version, api = _driver_version(raw), _version(raw.api_version)
+        if not driver:  # lavapipe's version is always 0.0.1, so that alone does not tell it apart
+            info = f"{version} (Vulkan {api}, build {crc32(bytes(raw.cache_uuid)):08x})"
         rows.devices += (
-            device.id, name, driver or name, _driver_version(raw.vendor_id, raw.driver_version),
-            info, _version(raw.api_version), raw.vendor_id, raw.max_allocation_count,
+            device.id, name, driver or name, version, info, api, raw.vendor_id,
+            raw.max_allocation_count,
             fit(raw.max_allocation_size) or None, fit(raw.atom_size), fit(raw.map_alignment),
             raw.simulated,
         )  # fmt: skip
@@ -54,7 +63,8 @@ class DeviceHandlers:
                 flag_words(heap.flags, HEAP_FLAGS),
             )
         for kind in device.layout.types:
-            rows.memory_types += (device.id, kind.index, kind.heap_index, kind.words)
+            is_added = raw.added_types >> kind.index & 1
+            rows.memory_types += (device.id, kind.index, kind.heap_index, kind.words, is_added)
 
     def on_layout(self, time: int, origin: bytes, layout: bytes) -> None:
         at = self._state.at(time, origin)
@@ -87,7 +97,7 @@ class DeviceHandlers:
                     seq, time, device.id, heap.index, fit(heap.budget), fit(heap.usage),
                 )  # fmt: skip
 
-    def on_frame(self, time: int, origin: bytes, rss: int) -> None:
+    def on_frame(self, time: int, origin: bytes, rss: int, has_budgets: int) -> None:
         state = self._state
         at = state.at(time, origin)
         device, presents = at.owner, "Present" in at.command.name
@@ -105,7 +115,7 @@ class DeviceHandlers:
         state.clock.frame = state.presents or (0 if state.has_swapchain else state.submits)
         if state.presents and not presents:
             return
-        heaps = device.layout.heaps if rss else ()
+        heaps = device.layout.heaps if has_budgets else ()
         state.rows.frames += (
             seq, state.frames - 1, time, int(presents),
             fit(state.gauges["device"].live), state.gauges["host"].live,
@@ -122,7 +132,9 @@ def _version(packed: int) -> str:
     return f"{packed >> 22}.{packed >> 12 & 0x3FF}.{packed & 0xFFF}"
 
 
-def _driver_version(vendor: int, packed: int) -> str:
-    if vendor == _NVIDIA:
+def _driver_version(facts: Any) -> str:
+    packed: int = facts.driver_version
+    looks_like_nvidias = facts.vendor_id == _NVIDIA and packed >> 22 >= _NVIDIAS_FIRST
+    if facts.driver_id == _NVIDIAS_OWN if facts.driver_id else looks_like_nvidias:
         return f"{packed >> 22}.{packed >> 14 & 0xFF}.{packed >> 6 & 0xFF}"
     return _version(packed)

@@ -158,8 +158,8 @@ class HostHandlers:
             if other is None:
                 return
             block = self._blocks[other]
-            # The loader frees some blocks above the layer, and malloc makes no overlaps.
-            if event.plan.is_apps and block[3].is_apps and not block[3].origin.is_loader:
+            # malloc makes no overlaps.
+            if event.plan.is_apps and block[3].is_apps and not block[3].may_be_freed_unseen:
                 event.overlaps = other, block
                 if other != address:
                     return

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from vk_trace.built.registry import MEMORY_PROPERTIES
+from vk_trace.built.registry import HEAP_FLAGS, MEMORY_PROPERTIES
 from vk_trace.journal import C
 from vk_trace.text import flag_words
 
@@ -20,6 +20,15 @@ PROTECTED = PROPERTY_BITS["PROTECTED"]
 DEVICE_COHERENT = PROPERTY_BITS["DEVICE_COHERENT_AMD"]
 DEVICE_UNCACHED = PROPERTY_BITS["DEVICE_UNCACHED_AMD"]
 RDMA_CAPABLE = PROPERTY_BITS["RDMA_CAPABLE_NV"]
+AMD_BITS = DEVICE_COHERENT | DEVICE_UNCACHED
+
+_TILE_MEMORY = next(bit for bit, name in HEAP_FLAGS.items() if name == "TILE_MEMORY_QCOM")
+
+
+def must_precede(flags: int, other: int) -> bool:
+    """Whether the specification puts a type with these flags before one with the others."""
+    is_subset = flags != other and not flags & ~other
+    return is_subset or bool(other & AMD_BITS and not flags & AMD_BITS)
 
 
 class Heap:
@@ -66,3 +75,7 @@ class Layout:
     def heap_of(self, memory_type: MemoryType) -> Heap | None:
         index = memory_type.heap_index
         return self.heaps[index] if index < len(self.heaps) else None
+
+    def is_tile_memory(self, memory_type: MemoryType) -> bool:
+        heap = self.heap_of(memory_type)
+        return bool(heap and heap.flags & _TILE_MEMORY)

@@ -78,12 +78,13 @@ class LifetimeHandlers:
         alignment: int,
         type_bits: int,
         usage: int,
+        parameters: int,
         flags: int,
     ) -> None:
         at = self._state.at(time, origin)
         new = self._state.nascent(at)
         assert isinstance(new, Resource)
-        new.usage = usage
+        new.usage, new.parameters = usage, parameters
         if flags & _DEDICATED_NV:
             new.dedicated_nv = True
         if not flags & _NO_REQUIREMENTS:
@@ -191,9 +192,10 @@ class LifetimeHandlers:
         item.fate = LEAKED
         item.owner.has_leaks = item.owner.instance.has_leaks = True
         state.changed[item.id] = item
-        state.leaked_objects += 1
+        if not item.origin.layer:
+            state.leaked_objects += 1
+            state.leaked_bytes += item.size if isinstance(item, Memory) else 0
         if isinstance(item, Memory):
-            state.leaked_bytes += item.size
             self._memory.abandon(item)
         # The objects of a leaked device are leaks too, but the device is what broke the rule.
         if item.parent is origin.owner or item.owner is origin.owner:

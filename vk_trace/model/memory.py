@@ -164,6 +164,16 @@ class MemoryHandlers:
             bind.resource, bind.plane, bind.needs = target, plane, needs
             self._request(bind)
 
+    def on_bind_status(
+        self, time: int, origin: bytes, resource: int, plane: int, result: int
+    ) -> None:
+        pending = self._state.at(time, origin).call.pending
+        for bind in pending:
+            if isinstance(bind, Bind) and (bind.resource.handle, bind.plane) == (resource, plane):
+                pending.remove(bind)
+                self.settle(bind, result, 0)
+                return
+
     def on_unmap(self, time: int, origin: bytes, memory: int) -> None:
         at = self._state.at(time, origin)
         if found := self._find(at, memory):
@@ -316,3 +326,4 @@ def _read_options(request: Allocate, raw: bytes) -> None:
         request.priority = options.priority
     memory.imported = bool(options.imports)
     memory.dedicated_to = next(filter(None, request.dedicated + request.dedicated_nv), None)
+    memory.dedicated_nv = any(request.dedicated_nv) and not any(request.dedicated)

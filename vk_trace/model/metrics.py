@@ -20,7 +20,8 @@ METRICS = {
     "host.allocations": "Blocks that the driver got from allocation and reallocation callbacks.",
     "host.peak_bytes": "The most bytes alive at once in those blocks, as requested, without the "
     "allocator's overhead. Memory that the driver takes past the callbacks is not seen.",
-    "leaks.objects": "Objects still alive when their device or instance was destroyed.",
+    "leaks.objects": "Objects still alive when their device or instance was destroyed, "
+    "other layers' aside.",
     "leaks.bytes": "Device memory among them. What is alive when the app just ends is not counted.",
     "growth.objects_per_frame": "The steady rise in live objects after warm-up.",
     "growth.device_bytes_per_frame": "The same for device memory.",

@@ -63,6 +63,7 @@ class Owner(Object):
         self.twins: dict[tuple[str, int], list[Object]] = {}
         self.internal_bytes: dict[int, int] = {}  # of an instance, by scope
         self.has_leaks = False
+        self.working_drivers: set[int] = set()  # of an instance: those known to have a device
 
 
 class Device(Owner):
@@ -99,14 +100,19 @@ class Binding:
 class Resource(Object):
     """A buffer or an image. Plane 0 is the whole of it; a disjoint image has others instead."""
 
-    __slots__ = ("bindings", "dedicated_nv", "requirements", "usage")
+    __slots__ = ("bindings", "dedicated_nv", "parameters", "requirements", "usage")
 
     def __init__(self, id: int, origin: Origin) -> None:
         Object.__init__(self, id, origin)
         self.usage = 0
+        self.parameters = 0  # a digest of its create info
         self.dedicated_nv = False
         self.requirements: dict[int, Requirements] = {}
         self.bindings: dict[int, Binding] = {}
+
+    def is_like(self, other: Resource) -> bool:
+        """Whether the two were created identically."""
+        return (self.parameters, self.dedicated_nv) == (other.parameters, other.dedicated_nv)
 
     @property
     def is_readback(self) -> bool:
@@ -126,8 +132,8 @@ class Memory(Object):
     """A VkDeviceMemory."""
 
     __slots__ = (
-        "bindings", "committed", "dedicated_to", "flags", "heap", "imported", "mapping",
-        "memory_type", "readback_buffers", "size", "unflushed",
+        "bindings", "committed", "dedicated_nv", "dedicated_to", "flags", "heap", "imported",
+        "mapping", "memory_type", "readback_buffers", "size", "unflushed",
     )  # fmt: skip
 
     owner: Device
@@ -140,6 +146,7 @@ class Memory(Object):
         self.heap: Heap | None = None
         self.imported = False
         self.dedicated_to: Resource | None = None
+        self.dedicated_nv = False  # only by the NV struct
         self.mapping: Mapping | None = None
         self.unflushed: list[tuple[int, int, Origin]] | None = None  # ranges, each with its submit
         self.bindings: dict[Binding, None] = {}

@@ -70,6 +70,9 @@ def _plan(state: State, time: int, key: bytes) -> Plan:
     origin, raw = state.at(time, key[:_ORIGIN_SIZE]), view("struct callback *", key)
     plan = state.plans[key] = Plan()
     plan.origin, plan.allocator = origin, state.allocators[raw.allocator]
+    plan.driver, command = raw.driver, origin.command
+    if not (command.reaches_all_drivers or command.creates == "VkSurfaceKHR"):
+        origin.owner.instance.working_drivers.add(raw.driver)
     plan.subject = subject = origin.owner.objects.get((origin.command.subject_type, raw.subject))
     if subject:  # its handle will mean something else once it is destroyed
         if subject.plan_keys is None:

@@ -96,7 +96,7 @@ class ReturnHandlers:
         for address, block in list(self._state.blocks.items()):
             if block[4].owner is not owner:
                 continue
-            if block[3].origin.is_loader:
+            if block[3].may_be_freed_unseen:
                 self._host.retire_unseen(address)
             else:
                 left.append(block)

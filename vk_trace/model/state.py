@@ -43,6 +43,7 @@ class State:
 
         self.origins: dict[bytes, Origin] = {}
         self.calls: dict[tuple[int, int], Call] = {}
+        self.layers_by_stack: dict[int, str] = {}  # of calls that a layer above made for itself
         self.owners: dict[int, Owner] = {}
         self.changed: dict[int, Object] = {}  # objects whose rows are out of date
 
@@ -117,6 +118,7 @@ class State:
         origin = self.origins[key] = Origin()
         origin.id = self.last_origin = self.last_origin + 1
         origin.thread, origin.stack, origin.flags = raw.thread, raw.stack, raw.flags
+        origin.layer = self.layers_by_stack.get(raw.stack, "")
         origin.command = Command(raw.command)
         origin.owner = self.owners[raw.owner]
         origin.call = self.calls.setdefault((raw.thread, raw.depth), Call())

@@ -14,6 +14,7 @@ from vk_trace.model.layout import Layout
 from vk_trace.recorder.checkpoint import Memo
 from vk_trace.recorder.pipeline import BATCH_SIZE, Pipeline
 from vk_trace.rules import built_in_rules
+from vk_trace.rules.api import OWN_BLAMES
 from vk_trace.rules.user import matching
 from vk_trace.rules.wording import violation_lines
 from vk_trace.store.writer import Writer
@@ -170,7 +171,7 @@ class LiveRecorder:
             return bytes(ffi.sizeof("struct backing"))
 
     def _announce(self, violation: Violation, location: str) -> None:
-        is_serious = violation.blame != "driver" and violation.severity != "performance"
+        is_serious = violation.blame in OWN_BLAMES and violation.severity != "performance"
         if is_serious and not violation.suppressed and self._run["on_violation"] != "quiet":
             say(*violation_lines(violation, location, f"in frame {violation.frame}"))
 

@@ -40,17 +40,17 @@ def main(channel: int, mode: str) -> None:
 
 def _serve(channel: int, mode: str) -> None:
     try:
-        pid, values = start.read_greeting(os.read(channel, LONGEST_GREETING))
+        pid, obstacle, values = start.read_greeting(os.read(channel, LONGEST_GREETING))
         if values["recorder"] == "worker" and mode != "worker":
             os.write(channel, bytes([C.START_USE_WORKER]))
             return
         profile = start.check_files(values)
-        path, journal, run = start.begin_trace(pid, values, mode)
+        path, journal, run = start.begin_trace(pid, values, mode, obstacle)
     except VkTraceError as error:
         os.write(channel, bytes([C.START_REFUSED]) + printable(error).encode())
         return
     if values["recorder"] == "embedded" and mode != "embedded":
-        say("Python cannot be embedded in this app, so the recorder runs as a worker")
+        say(f"Python cannot be embedded in this app, so the recorder runs as a worker: {obstacle}")
 
     # Users' rules are found from the app's folder, which may change once it goes on.
     user_rules = None

@@ -54,11 +54,12 @@ class Pipeline:
 
         rules = [*built_in_rules(), *user_rules]
         patterns = settings.items(memo.run.get("suppress", ""))
-        stacks = StackHandlers(memo.modules, writer.db)
+        stacks = StackHandlers(memo.modules, memo.state.layers_by_stack, writer.db)
         self.judge = Judge(
             memo.violations,
             rules,
             matching(patterns, [rule.id for rule in rules]) if patterns else (),
+            memo.state.layers_by_stack,
             place_of=lambda stack: " ".join(stacks.describe(stack)),
             announce=lambda violation: announce(violation, stacks.describe(violation.stack)[1]),
         )

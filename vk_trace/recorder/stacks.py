@@ -7,6 +7,7 @@ from struct import iter_unpack
 
 from vk_trace.model.rows import signed
 from vk_trace.symbols import sites
+from vk_trace.symbols.layers import layer_name
 from vk_trace.text import storable
 
 TYPE_CHECKING = False
@@ -19,7 +20,10 @@ if TYPE_CHECKING:
 
 
 class StackHandlers:
-    def __init__(self, modules: Modules, db: sqlite3.Connection) -> None:
+    def __init__(
+        self, modules: Modules, layers_by_stack: dict[int, str], db: sqlite3.Connection
+    ) -> None:
+        self._layers_by_stack = layers_by_stack
         self._modules = modules
         self._db = db
         self._binaries: dict[tuple[str, bytes], Binary | None] = {}
@@ -28,25 +32,35 @@ class StackHandlers:
     def on_module(self, module: int, build_id_size: int, build_id: bytes, tail: bytes) -> None:
         self._modules[module] = os.fsdecode(tail), build_id[:build_id_size]
 
-    def on_stack(self, stack: int, tail: bytes) -> None:
+    def on_layer(self, module: int, is_above: int) -> None:
+        path = self._modules[module][0]
+        if not self._layer_at(module):
+            row = storable(layer_name(path)), storable(path), "above" if is_above else "below"
+            self._db.execute("INSERT INTO layers VALUES (?, ?, ?)", row)
+
+    def _layer_at(self, module: int) -> str | None:
+        query = "SELECT name FROM layers WHERE module = ?"
+        found = self._db.execute(query, (storable(self._modules[module][0]),)).fetchone()
+        return str(found[0]) if found else None
+
+    def on_stack(self, stack: int, layer: int, tail: bytes) -> None:
+        maker = self._layer_at(layer) if layer else None
+        if maker:
+            self._layers_by_stack[stack] = maker
         # In recovery, keep what was looked up while the app ran: it may have been rebuilt since.
         if self._db.execute("SELECT 1 FROM sites WHERE stack_id = ?", (stack,)).fetchone():
             return
         frames: list[tuple[int, sites.Frame]] = []
         for module, address in iter_unpack("<IQ", tail):
             path, build_id = self._modules.get(module, ("", b""))
-            if frames or not sites.is_glue(path):
+            if frames or maker or not sites.is_glue(path):
                 frames += self._frames_at(path, build_id, address)
         self._db.executemany(
             "INSERT OR REPLACE INTO _stack_frames VALUES (?, ?, ?)",
             [(stack, depth, symbol) for depth, (symbol, _) in enumerate(frames)],
         )
-        own = sites.own_frames([frame for _, frame in frames])
-        shown = sites.frame_to_show(own)
-        place = (str(shown), shown.file, shown.line) if shown else (None, None, None)
-        self._db.execute(
-            "INSERT INTO sites VALUES (?, ?, ?, ?, ?)", (stack, sites.site_of(own), *place)
-        )
+        row = sites.in_brief([frame for _, frame in frames], maker)
+        self._db.execute("INSERT INTO sites VALUES (?, ?, ?, ?, ?, ?)", (stack, *row, maker))
 
     def describe(self, stack: int) -> tuple[str, str]:
         """A stack's site and location."""

@@ -24,11 +24,11 @@ ANNOUNCE_VARIABLE = "VK_TRACE_ANNOUNCE"
 SIDE_FILES = (SUFFIX, "-wal", "-shm", "-journal")
 
 
-def read_greeting(greeting: bytes) -> tuple[int, dict[str, str]]:
-    """The app's pid and its settings."""
-    pid, *pairs = os.fsdecode(greeting).split("\0")
+def read_greeting(greeting: bytes) -> tuple[int, str, dict[str, str]]:
+    """The app's pid, what keeps Python from being embedded in it, and its settings."""
+    pid, obstacle, *pairs = os.fsdecode(greeting).split("\0")
     from_app = dict(zip(pairs[::2], pairs[1::2], strict=True))
-    return int(pid), settings.resolve(os.environ, from_app)
+    return int(pid), obstacle, settings.resolve(os.environ, from_app)
 
 
 def check_files(values: dict[str, str]) -> Profile | None:
@@ -44,12 +44,15 @@ def check_files(values: dict[str, str]) -> Profile | None:
     return load_profile(values["profile"])
 
 
-def begin_trace(pid: int, values: dict[str, str], mode: str) -> tuple[str, Journal, dict[str, str]]:
+def begin_trace(
+    pid: int, values: dict[str, str], mode: str, obstacle: str
+) -> tuple[str, Journal, dict[str, str]]:
     """Claims the output's name and makes its journal. Also returns the row for `trace`."""
     arguments = _command_line(pid)
     wanted = _expand(values["output"], os.path.basename(arguments[0]), pid)
     run = values | {
         "recorder": mode,
+        "recorder_reason": "the setting is worker" if values["recorder"] == "worker" else obstacle,
         "pid": str(pid),
         "version": VERSION,
         "started": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime()),

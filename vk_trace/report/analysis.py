@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from vk_trace.growth import MIN_FRAMES
+from vk_trace.report.layers import Layer, other_layers
 from vk_trace.report.occupancy import Allocation, allocations_at_peak
 from vk_trace.report.places import Places
 from vk_trace.report.rises import Rise, find_rises, growth_elsewhere
@@ -38,6 +39,7 @@ class Analysis:
     churn: list[Churn]
     host_commands: list[dict[str, Any]]
     stacks: dict[int, list[str]]
+    layers: list[Layer]
 
     @property
     def caveat(self) -> str | None:
@@ -62,7 +64,7 @@ class Analysis:
     @property
     def own_violations(self) -> list[Violation]:
         """The app's and its allocator's, without the leaks, which have a list of their own."""
-        return [v for v in self.violations if v.blame != "driver" and v.rule != "object-leak"]
+        return [v for v in self.violations if v.is_own and v.rule != "object-leak"]
 
     @property
     def driver_violations(self) -> list[Violation]:
@@ -109,4 +111,5 @@ def _analyse(trace: Trace, places: Places) -> Analysis:
         churn=busy,
         host_commands=trace.query("SELECT * FROM host_totals ORDER BY blocks DESC"),
         stacks={stack: places.frames(stack) for stack in sorted(filter(None, stack_ids))},
+        layers=other_layers(trace),
     )

@@ -25,9 +25,8 @@ class Place:
 class Places:
     def __init__(self, trace: Trace) -> None:
         self._trace = trace
-        self._by_stack = {
-            row["stack_id"]: Place(**row) for row in trace.query("SELECT * FROM sites")
-        }
+        rows = trace.query("SELECT stack_id, site, location, file, line FROM sites")
+        self._by_stack = {row["stack_id"]: Place(**row) for row in rows}
 
     def __getitem__(self, stack_id: int | None) -> Place:
         return self._by_stack.get(stack_id) or Place()

@@ -33,7 +33,8 @@ _QUERIES = {
     "device.peak_mapped_bytes": _MAPPED,
     "host.allocations": f"SELECT stack_id, count(*) {_BLOCKS} GROUP BY 1",
     "host.peak_bytes": f"SELECT stack_id, sum(size) {_BLOCKS} AND {ALIVE_AT} GROUP BY 1",
-    "leaks.objects": "SELECT stack_id, count(*) FROM objects WHERE leaked GROUP BY 1",
+    "leaks.objects": "SELECT stack_id, count(*) FROM objects LEFT JOIN sites USING (stack_id) "
+    "WHERE leaked AND layer IS NULL GROUP BY 1",
     "leaks.bytes": "SELECT stack_id, bytes FROM leaks WHERE kind = 'leaked'",
 }
 
@@ -100,6 +101,6 @@ def violation_counts(trace: Trace) -> Counter[tuple[str, str]]:
     """The app's and its allocator's, by rule and site."""
     counts: Counter[tuple[str, str]] = Counter()
     for violation in trace.violations:
-        if violation.blame != "driver":
+        if violation.is_own:
             counts[violation.rule, violation.site or NO_SITE] += violation.count
     return counts

@@ -8,6 +8,7 @@ from typing import Any
 
 from vk_trace.model.calls import SCOPES
 from vk_trace.model.metrics import GROWTH_COLUMNS
+from vk_trace.report.layers import other_layers
 from vk_trace.text import counted, printable, size_text
 from vk_trace.trace import Trace, Violation
 
@@ -23,8 +24,9 @@ def summarise(trace: Trace) -> list[str]:
         "host": _host(trace, metrics),
         "leaks": _leaks(trace),
         "growth": _growth(metrics),
-        "violations": _violations([v for v in violations if v.blame != "driver"]),
+        "violations": _violations([v for v in violations if v.is_own]),
         "driver": _driver(trace, [v for v in violations if v.blame == "driver"]),
+        "layers": [layer.line() for layer in other_layers(trace) if layer.did_something],
         "fail": _faults(trace) if info["fail"] else [],
         "next": [f"vk-trace report {shlex.quote(str(trace.path))}"],
     }
@@ -42,6 +44,12 @@ def driver_title(trace: Trace) -> str:
         "AS title FROM devices ORDER BY 1"
     )
     return ", ".join(driver["title"] for driver in drivers) or "the driver"
+
+
+def plain_driver_title(trace: Trace) -> str:
+    """What a format 1 baseline calls drivers that the instance was too old to ask for a name."""
+    rows = trace.query("SELECT DISTINCT name || ' ' || driver_version AS t FROM devices ORDER BY 1")
+    return ", ".join(row["t"] for row in rows)
 
 
 def heap_peaks(trace: Trace) -> list[dict[str, Any]]:

@@ -62,6 +62,7 @@ def render(analysis: Analysis) -> Iterator[Text]:
         "Host memory": list(_host(analysis)),
         "Churn": list(_churn(analysis)),
         "Alive at exit, which is legal": list(_leaks(analysis, analysis.alive_at_exit, "")),
+        "Other layers": [_line(f"  {layer.line()}") for layer in analysis.layers],
         f"Driver findings: {analysis.driver}": list(_violations(analysis.driver_violations)),
     }.items():
         if lines:

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     Blame = Literal["app", "allocator", "driver"]
     Severity = Literal["error", "warning", "performance"]
 
-BLAMES = ("app", "allocator", "driver")
+OWN_BLAMES = ("app", "allocator")  # what the app's authors can mend
+BLAMES = (*OWN_BLAMES, "driver")
 SEVERITIES = ("error", "warning", "performance")
 
 

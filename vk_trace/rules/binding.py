@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-from vk_trace.built.registry import HEAP_FLAGS
 from vk_trace.model.events import Bind
 from vk_trace.rules.api import Finding, rule
-
-_TILE_MEMORY = next(bit for bit, name in HEAP_FLAGS.items() if name == "TILE_MEMORY_QCOM")
 
 _FORMS = ("vkBindBufferMemory", "vkBindBufferMemory2", "vkBindImageMemory", "vkBindImageMemory2")
 
@@ -28,6 +25,7 @@ _ALIGNMENT = _vuids("None-10739", "None-10735", "pNext-01616", "pNext-01620")
 _OFFSET = _vuids("memoryOffset-01031", "memoryOffset-01046")
 _SIZE = _vuids("None-10741", "None-10737", "pNext-01617", "pNext-01621")
 _DEDICATED = _vuids("memory-01508", "memory-02628")
+_DEDICATED_NV = _vuids("buffer-01038", "image-01050")
 
 
 def _finding(call: Bind, vuids: tuple[str, ...], problem: str) -> Finding:
@@ -39,7 +37,8 @@ def _finding(call: Bind, vuids: tuple[str, ...], problem: str) -> Finding:
 
 def _is_tile_memory(call: Bind) -> bool:
     """It has requirements of its own, which the layer does not see."""
-    return bool(call.memory.heap and call.memory.heap.flags & _TILE_MEMORY)
+    kind = call.memory.memory_type
+    return bool(kind and call.memory.owner.layout.is_tile_memory(kind))
 
 
 @rule("bind-already-bound", Bind, vuid=_BOUND, advice="A bind is for life: create a new resource.")
@@ -61,7 +60,8 @@ def type_bits(call: Bind) -> Finding | None:
     kind, needs = call.memory.memory_type, call.needs
     if not kind or not needs or needs.type_bits >> kind.index & 1:
         return None
-    return _finding(call, _TYPE_BITS, f"{kind} is not in memoryTypeBits ({needs.type_bits:#x})")
+    found = _finding(call, _TYPE_BITS, f"{kind} is not in memoryTypeBits ({needs.type_bits:#x})")
+    return None if found.vuid.endswith("01615") and _is_tile_memory(call) else found
 
 
 @rule(
@@ -100,19 +100,22 @@ def overrun(call: Bind) -> Finding | None:
 @rule(
     "bind-dedicated-other",
     Bind,
-    vuid=_DEDICATED,
+    vuid=_DEDICATED + _DEDICATED_NV,
     advice="Bind dedicated memory only to its own resource, at offset 0.",
 )
 def dedicated_other(call: Bind) -> Finding | None:
-    """Dedicated memory is bound to another resource, or not at offset 0."""
-    own = call.memory.dedicated_to
+    """Dedicated memory is bound to another resource, or not at offset 0. With the NV struct, a
+    resource that was created identically will do."""
+    memory, own = call.memory, call.memory.dedicated_to
     if not own:
         return None
-    may_alias = call.memory.owner.dedicated_aliasing and own.type == call.resource.type == "VkImage"
-    if own is not call.resource and not may_alias:
-        return _finding(call, _DEDICATED, f"the memory is dedicated to {own}")
+    if memory.dedicated_nv:
+        vuids, fits = _DEDICATED_NV, own.is_like(call.resource)
+    else:
+        may_alias = memory.owner.dedicated_aliasing and own.type == call.resource.type == "VkImage"
+        vuids, fits = _DEDICATED, own is call.resource or may_alias
+    if not fits:
+        return _finding(call, vuids, f"the memory is dedicated to {own}")
     if call.offset:
-        return _finding(
-            call, _DEDICATED, f"the memory is dedicated, but the offset is {call.offset}"
-        )
+        return _finding(call, vuids, f"the memory is dedicated, but the offset is {call.offset}")
     return None

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from vk_trace.rules.api import Finding
+from vk_trace.rules.api import OWN_BLAMES, Finding
 from vk_trace.text import storable
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Collection, Sequence
+    from collections.abc import Callable, Collection, Mapping, Sequence
     from typing import Any
 
     from vk_trace.model.events import Event
@@ -16,18 +16,18 @@ if TYPE_CHECKING:
 
 class Violation:
     def __init__(
-        self, rule: Rule, finding: Finding, event: Event, place: str, suppressed: bool
+        self, rule: Rule, finding: Finding, event: Event, place: str, suppressed: bool, layer: str
     ) -> None:
         self.count = self.stored_count = 0
         self.rule = rule.id
-        self.blame = rule.blame
+        self.blame = "layer" if layer else rule.blame
         self.severity = finding.severity or rule.severity
         self.vuid = finding.vuid or (rule.vuids[0] if len(rule.vuids) == 1 else "")
-        self.message = storable(finding.message)
+        self.message = storable(f"{layer}: {finding.message}" if layer else finding.message)
         self.advice = finding.advice or rule.advice
         self.key = f"{rule.id} {event.command} {finding.group} {place}"
         self.suppressed = suppressed
-        self.stops = self.severity == "error" and self.blame != "driver" and not suppressed
+        self.stops = self.severity == "error" and self.blame in OWN_BLAMES and not suppressed
         origin = event.origin
         self.seq, self.time, self.frame = origin.clock.seq + 1, origin.clock.time, event.frame
         self.thread, self.command, self.stack = origin.thread, event.command, event.stack
@@ -47,11 +47,13 @@ class Judge:
         violations: Violations,
         rules: Sequence[Rule],
         suppressed: Collection[str],
+        layers_by_stack: Mapping[int, str],
         place_of: Callable[[int], str],
         announce: Callable[[Violation], None],
     ) -> None:
         self._violations = violations
         self._suppressed = suppressed
+        self._layers_by_stack = layers_by_stack
         self._place_of = place_of
         self._announce = announce
         self._rules: dict[
@@ -77,9 +79,8 @@ class Judge:
         violation = self._violations.by_stack.get(key)
         if violation is None:
             finding = found if isinstance(found, Finding) else Finding(str(found))
-            new = Violation(
-                rule, finding, event, self._place_of(stack), rule.id in self._suppressed
-            )
+            place, layer = self._place_of(stack), self._layers_by_stack.get(stack, "")
+            new = Violation(rule, finding, event, place, rule.id in self._suppressed, layer)
             # Two stacks are one site where the compiler made two calls of one line.
             violation = self._violations.by_key.setdefault(new.key, new)
             self._violations.by_stack[key] = violation

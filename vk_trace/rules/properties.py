@@ -5,9 +5,9 @@ from __future__ import annotations
 from vk_trace.journal import C
 from vk_trace.model.events import Budget, Committed, Mapped, Properties
 from vk_trace.model.layout import (
+    AMD_BITS,
     DEVICE_COHERENT,
     DEVICE_LOCAL,
-    DEVICE_UNCACHED,
     HOST_CACHED,
     HOST_COHERENT,
     HOST_VISIBLE,
@@ -15,6 +15,7 @@ from vk_trace.model.layout import (
     PROPERTY_BITS,
     PROTECTED,
     RDMA_CAPABLE,
+    must_precede,
 )
 from vk_trace.rules.api import Finding, rule
 from vk_trace.rules.callbacks import REPORT_IT
@@ -28,10 +29,9 @@ _AMD_BASES = (
     DEVICE_LOCAL | _COHERENT,
     DEVICE_LOCAL | _COHERENT | HOST_CACHED,
 )
-_AMD = DEVICE_COHERENT | DEVICE_UNCACHED
 ALLOWED_FLAG_SETS = frozenset(
     [host | local for host in _HOST_SETS for local in (0, DEVICE_LOCAL)]
-    + [base | amd for base in _AMD_BASES for amd in (DEVICE_COHERENT, _AMD)]
+    + [base | amd for base in _AMD_BASES for amd in (DEVICE_COHERENT, AMD_BITS)]
     + [PROTECTED, DEVICE_LOCAL | PROTECTED]
     + [DEVICE_LOCAL | LAZILY_ALLOCATED, DEVICE_LOCAL | RDMA_CAPABLE]
 )
@@ -97,8 +97,7 @@ def order(properties: Properties) -> str | None:
     types = properties.layout.types
     for later in types:
         for earlier in types[: later.index]:
-            is_superset = earlier.flags != later.flags and not later.flags & ~earlier.flags
-            if is_superset or (earlier.flags & _AMD and not later.flags & _AMD):
+            if must_precede(later.flags, earlier.flags):
                 return f"{later} must come before {earlier}"
     return None
 

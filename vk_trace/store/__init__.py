@@ -6,8 +6,8 @@ import os
 
 APPLICATION_ID = int.from_bytes(b"vktr")
 
-# Raise it for any change to the .sql files, and migrate older traces in `vk_trace.trace`.
-FORMAT_VERSION = 1
+# Raise it for any change to the .sql files, and see that `older.py` copes.
+FORMAT_VERSION = 2
 
 _TOPICS = ("run", "stacks", "objects", "device", "host", "findings", "events")
 

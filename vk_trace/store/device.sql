@@ -5,7 +5,7 @@ CREATE TABLE devices ( -- A VkDevice, as the app saw it.
     name TEXT,               -- deviceName.
     driver_name TEXT,        -- driverName, or the device's name where the instance is too old to ask.
     driver_version TEXT,     -- driverVersion, decoded.
-    driver_info TEXT,        -- driverInfo.
+    driver_info TEXT,        -- driverInfo. Where the instance is too old to ask: the versions, and a digest of pipelineCacheUUID.
     api_version TEXT,        -- The Vulkan version that it supports.
     vendor_id INTEGER,       -- vendorID.
     max_allocation_count INTEGER, -- maxMemoryAllocationCount.
@@ -28,6 +28,7 @@ CREATE TABLE memory_types ( -- A memory type of a device.
     memory_type INTEGER,     -- Its index.
     heap INTEGER,            -- Its heap's index.
     flags TEXT,              -- Such as HOST_VISIBLE|HOST_COHERENT.
+    added INTEGER,           -- 1 if the layer added it to a profile, to keep a real type within reach.
     PRIMARY KEY (device_id, memory_type)
 ) WITHOUT ROWID;
 
@@ -68,7 +69,8 @@ CREATE VIEW device_allocations ( -- A vkAllocateMemory call. A failed one is des
     created_frame,           -- In which frame.
     destroyed_seq,           -- The event of its vkFreeMemory; NULL while it is alive.
     destroyed_ns,            -- When.
-    destroyed_frame          -- In which frame.
+    destroyed_frame,         -- In which frame.
+    layer                    -- As in sites.
 ) AS
 SELECT id, parent_id, size, memory_type, nullif(heap, -1),
        (SELECT _results.name FROM _results WHERE code = result), name,
@@ -79,7 +81,8 @@ SELECT id, parent_id, size, memory_type, nullif(heap, -1),
        (SELECT group_concat(_flag_names.name, '|') FROM _flag_names
         WHERE kind = 'allocate' AND bit & flags),
        thread, stack_id, created_seq, created_ns, created_frame,
-       destroyed_seq, destroyed_ns, destroyed_frame
+       destroyed_seq, destroyed_ns, destroyed_frame,
+       (SELECT layer FROM sites WHERE sites.stack_id = _lives.stack_id)
 FROM _allocations JOIN _lives USING (id);
 
 CREATE TABLE _operations (

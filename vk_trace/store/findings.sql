@@ -9,7 +9,7 @@ CREATE TABLE _violations (
 CREATE VIEW violations ( -- One rule broken at one site. A driver's are grouped by command.
     rule,                    -- Its id: see `vk-trace rules`.
     severity,                -- error, warning or performance.
-    blame,                   -- Who can fix it: app, allocator or driver.
+    blame,                   -- Who can fix it: app, allocator, driver, or layer for one above ours.
     vuid,                    -- The specification's id, where it has one.
     message,                 -- What happened, the first time.
     advice,                  -- What to do.
@@ -22,14 +22,16 @@ CREATE VIEW violations ( -- One rule broken at one site. A driver's are grouped 
     command,                 -- In which command.
     stack_id,                -- The call; for a leak, the creation; for a bad block, the app's callback.
     site,                    -- As in sites.
-    location                 -- As in sites.
+    location,                -- As in sites.
+    layer                    -- With that blame, the layer's name.
 ) AS
 SELECT rule, severity, blame, nullif(vuid, ''), message, advice, count, suppressed, broken.seq,
        time_ns, (SELECT frame FROM _frames WHERE seq >= broken.seq ORDER BY seq), thread,
-       nullif(command, ''), nullif(broken.stack_id, 0), site, location
+       nullif(command, ''), nullif(broken.stack_id, 0), site, location,
+       iif(blame = 'layer', layer, NULL)
 FROM _violations AS broken LEFT JOIN sites USING (stack_id);
 
-CREATE VIEW leaks ( -- Objects of one type from one line of one site, never destroyed.
+CREATE VIEW leaks ( -- Objects of one type from one line of one site, never destroyed. Other layers' own are left out.
     kind,                    -- leaked if the device or instance was destroyed first; at_exit if the app just ended, which is legal. A running or incomplete trace has no at_exit rows.
     type,                    -- Such as VkBuffer.
     count,                   -- How many.
@@ -46,6 +48,7 @@ WITH survivors AS (
     FROM _lives
     WHERE destroyed_seq IS NULL
       AND (fate = 1 OR fate = 0 AND (SELECT status FROM trace) IN ('complete', 'recovered'))
+      AND coalesce(stack_id, 0) NOT IN (SELECT stack_id FROM sites WHERE layer NOT NULL)
 ), bound AS (
     SELECT object_id AS id, sum(size) AS bytes FROM _bindings
     WHERE object_id IN (SELECT id FROM survivors) GROUP BY 1

@@ -20,7 +20,8 @@ CREATE TABLE trace ( -- The run. One row.
     handlers TEXT,           -- The setting.
     profile TEXT,            -- The setting.
     fail TEXT,               -- The setting.
-    guard TEXT               -- The setting.
+    guard TEXT,              -- The setting.
+    recorder_reason TEXT     -- Why a worker recorded it, such as `chromium replaces close`.
 );
 
 CREATE TABLE metrics ( -- A figure. Host figures are absent with host=off, and growth while running.

@@ -9,7 +9,7 @@ CREATE TABLE _stack_frames (
     stack_id INTEGER, depth INTEGER, symbol INTEGER, PRIMARY KEY (stack_id, depth)
 ) WITHOUT ROWID;
 
-CREATE VIEW stacks ( -- A stack frame. The loader's and other layers' frames are left off the top.
+CREATE VIEW stacks ( -- A stack frame. The loader's and other layers' frames are left off the top, unless the call is that layer's own.
     stack_id,                -- As in the other relations.
     depth,                   -- 0 is the caller of the Vulkan command.
     function,                -- Demangled; NULL in a stripped binary.
@@ -27,5 +27,12 @@ CREATE TABLE sites ( -- A stack in brief.
     site TEXT,               -- The app's own functions, innermost first, as in `upload < load < main`. It has no lines or addresses, so it survives edits and rebuilds, unless the binary is stripped.
     location TEXT,           -- The line to look at, as in `upload (ui.c:88)`: the innermost frame that is not in a system header or a package.
     file TEXT,               -- The full path of that frame's file.
-    line INTEGER             -- Its line.
+    line INTEGER,            -- Its line.
+    layer TEXT               -- The name of the layer above ours that made this call for itself, which is then also the site. NULL for the app's calls.
+);
+
+CREATE TABLE layers ( -- Another layer that was in the chain.
+    name TEXT,               -- From its manifest, or else the name of its library.
+    module TEXT,             -- The path of its library.
+    position TEXT            -- above, nearer the app, or below, where it cannot be told from the driver.
 );

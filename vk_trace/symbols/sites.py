@@ -71,3 +71,14 @@ def frame_to_show(own: list[Frame]) -> Frame | None:
     """Past wrappers such as vulkan.hpp, VMA or a Rust crate, to the line that the user wrote."""
     users = (f for f in own if f.file and not any(part in f.file for part in _NOT_THE_USERS))
     return next(users, own[0] if own else None)
+
+
+def in_brief(
+    frames: list[Frame], layer: str | None
+) -> tuple[str | None, str | None, str | None, int | None]:
+    """A stack's site, location, file and line. A layer's own call goes by the layer's name."""
+    if layer:
+        return layer, f"{layer} ({frames[0].name})" if frames else layer, None, None
+    own = own_frames(frames)
+    shown = frame_to_show(own)
+    return (site_of(own), str(shown), shown.file, shown.line) if shown else (None,) * 4

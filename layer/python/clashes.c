@@ -1,0 +1,56 @@
+/* What in a process makes it unsafe to embed Python. */
+#include <dlfcn.h>
+#include <limits.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/auxv.h>
+#include <unistd.h>
+
+#include "python/python.h"
+
+/* A second Python or SQLite would bind to the host's. */
+static const char *const MUST_BE_ABSENT[] = {"Py_IsInitialized", "sqlite3_open", "sqlite3_open_v2", NULL};
+
+static const char *const MUST_BE_LIBCS[] = {
+    /* A sanitizer or a profiler would count Python's blocks as the app's, and as leaks. */
+    "malloc",
+    /* The recorder's thread has descriptors of its own, with the same numbers as the app's. Code
+     * that wraps these, as Chromium and Mesa's DRM shim do, would take one for the other. What
+     * wraps only reads and writes cannot know which file a number stands for, and is harmless. */
+    "close", "close_range", "closefrom", "fclose", "closedir", "dup", "dup2", "dup3", "fcntl", "fcntl64",
+    "open", "open64", "openat", "openat64", "fopen", "fopen64", "opendir", "ioctl", "poll", "mmap", "mmap64", NULL};
+
+/* The name of the file that supplies a symbol, or NULL. */
+static const char *supplier_of(const char *symbol) {
+    static char program[PATH_MAX];
+    void *address = dlsym(RTLD_DEFAULT, symbol);
+    Dl_info found, entry;
+    if (!address || !dladdr(address, &found)) return NULL;
+    /* For the program, dladdr gives argv[0], which Chromium overwrites. */
+    bool is_program = dladdr((void *)getauxval(AT_ENTRY), &entry) && entry.dli_fbase == found.dli_fbase;
+    return basename(is_program && readlink("/proc/self/exe", program, sizeof program - 1) > 0 ? program : found.dli_fname);
+}
+
+static bool is_libc(const char *file) {
+    return !strcmp(file, "libc.so.6") || !strcmp(file, "libpthread.so.0"); /* apart before glibc 2.34 */
+}
+
+static int describe_obstacle(char *text, size_t size) {
+    const char *file;
+    if (!*python.library) return snprintf(text, size, "vk-trace's Python has no shared library");
+    for (const char *const *symbol = MUST_BE_ABSENT; *symbol; symbol++)
+        if ((file = supplier_of(*symbol))) return snprintf(text, size, "%s exports %s", file, *symbol);
+    for (const char *const *symbol = MUST_BE_LIBCS; *symbol; symbol++)
+        if ((file = supplier_of(*symbol)) && !is_libc(file))
+            return snprintf(text, size, "%s replaces %s", file, *symbol);
+    void *loaded = dlopen(python.library, RTLD_LAZY | RTLD_NOLOAD);
+    if (!loaded) return 0;
+    dlclose(loaded);
+    return snprintf(text, size, "the app has already loaded %s", basename(python.library));
+}
+
+bool python_can_embed(char *obstacle, size_t size) {
+    bool found = describe_obstacle(obstacle, size);
+    dlerror(); /* the app must not find our failed lookups there */
+    return !found;
+}

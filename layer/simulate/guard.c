@@ -1,0 +1,66 @@
+/* The `guard` setting: host blocks that end at an inaccessible page. */
+#include <stdatomic.h>
+#include <stdio.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "process/shared_table.h"
+#include "simulate/simulate.h"
+#include "support/say.h"
+
+static struct table rooms; /* bytes from each block to its guard page, plus one */
+static atomic_size_t live_blocks;
+
+static size_t round_up(size_t size, size_t unit) { return (size + unit - 1) / unit * unit; }
+
+/* A guarded block takes two mappings. A quarter of the kernel's limit is left for the app. */
+static size_t most_blocks(void) {
+    static atomic_size_t limit;
+    if (!limit) {
+        size_t mappings = 65530;
+        FILE *setting = fopen("/proc/sys/vm/max_map_count", "re");
+        if (setting && fscanf(setting, "%zu", &mappings) != 1) mappings = 65530;
+        if (setting) fclose(setting);
+        limit = mappings / 8 * 3;
+    }
+    return limit;
+}
+
+static void *map_guarded(size_t room, size_t page) {
+    size_t open_part = round_up(room, page);
+    char *start = mmap(NULL, open_part + page, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (start == MAP_FAILED) return NULL;
+    char *block = start + open_part - room;
+    if (!mprotect(start, open_part, PROT_READ | PROT_WRITE) && shared_put(&rooms, (uintptr_t)block, room + 1)) {
+        live_blocks++;
+        return block;
+    }
+    munmap(start, open_part + page);
+    return NULL;
+}
+
+void *guard_allocate(size_t size, size_t alignment) {
+    static atomic_flag warned = ATOMIC_FLAG_INIT;
+    size_t page = (size_t)getpagesize();
+    if (alignment > page || size > SIZE_MAX / 2) return NULL;
+    void *block = live_blocks < most_blocks() ? map_guarded(round_up(size, alignment), page) : NULL;
+    if (!block && !atomic_flag_test_and_set(&warned))
+        say("guard: near the kernel's limit on mappings (vm.max_map_count) with %zu blocks; "
+            "those beyond it are unguarded", (size_t)live_blocks);
+    return block;
+}
+
+bool guard_usable_size(const void *block, size_t *size) {
+    uint64_t found = live_blocks ? shared_get(&rooms, (uintptr_t)block) : 0;
+    *size = found - 1;
+    return found;
+}
+
+bool guard_free(void *block) {
+    uint64_t found = live_blocks ? shared_take(&rooms, (uintptr_t)block) : 0;
+    if (!found) return false;
+    size_t page = (size_t)getpagesize(), room = found - 1, open_part = round_up(room, page);
+    munmap((char *)block + room - open_part, open_part + page);
+    live_blocks--;
+    return true;
+}

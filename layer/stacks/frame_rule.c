@@ -1,0 +1,221 @@
+/* Reads call frame information (DWARF 5, section 6.4) as the Linux Standard Base lays it out. */
+#include "stacks/frame_rule.h"
+
+#include <stdbool.h>
+#include <string.h>
+
+#include "stacks/machine.h"
+
+typedef const uint8_t *cursor;
+
+static uint64_t read_fixed(cursor *at, size_t size) {
+    uint64_t value = 0;
+    memcpy(&value, *at, size);
+    *at += size;
+    return value;
+}
+
+static uint64_t read_leb(cursor *at, bool is_signed) {
+    uint64_t value = 0, byte;
+    unsigned shift = 0;
+    do {
+        byte = *(*at)++;
+        value |= shift < 64 ? (byte & 0x7f) << shift : 0;
+        shift += 7;
+    } while (byte & 0x80);
+    return is_signed && shift < 64 && byte & 0x40 ? value | ~0ull << shift : value;
+}
+
+static uint64_t read_unsigned(cursor *at) { return read_leb(at, false); }
+static int64_t read_signed(cursor *at) { return (int64_t)read_leb(at, true); }
+
+/* Its low half says how long an encoded pointer is. Only that matters here. */
+static uint64_t read_encoded(cursor *at, uint8_t encoding) {
+    switch (encoding & 7) {
+    case 1: return read_unsigned(at);
+    case 2: return read_fixed(at, 2);
+    case 3: return read_fixed(at, 4);
+    default: return read_fixed(at, 8);
+    }
+}
+
+/* ---- Finding a function's entry ---- */
+
+struct index_entry { int32_t function, entry; }; /* both from the start of the index */
+
+static cursor find_entry(const struct dl_phdr_info *module, uintptr_t address, uintptr_t *function) {
+    enum { VERSION = 1, OMITTED = 0xff, SIGNED_4_FROM_INDEX = 0x3b };
+    cursor index = NULL;
+    for (const ElfW(Phdr) *part = module->dlpi_phdr; part < module->dlpi_phdr + module->dlpi_phnum; part++)
+        if (part->p_type == PT_GNU_EH_FRAME && part->p_memsz) index = (cursor)(module->dlpi_addr + part->p_vaddr);
+    if (!index || index[0] != VERSION || index[2] == OMITTED || index[3] != SIGNED_4_FROM_INDEX) return NULL;
+    cursor at = index + 4;
+    read_encoded(&at, index[1]);
+    size_t low = 0, high = read_encoded(&at, index[2]);
+    const struct index_entry *entries = (const void *)at;
+    while (low < high) {
+        size_t middle = (low + high) / 2;
+        if ((uintptr_t)(index + entries[middle].function) <= address) low = middle + 1;
+        else high = middle;
+    }
+    if (!low) return NULL;
+    *function = (uintptr_t)(index + entries[low - 1].function);
+    return index + entries[low - 1].entry;
+}
+
+/* What many functions' entries share: the CIE. */
+struct common {
+    cursor program, end;
+    uint64_t code_unit, return_register;
+    int64_t data_unit;
+    uint8_t pointer_encoding;
+    bool has_augmentation;
+};
+
+static struct common read_common(cursor at) {
+    struct common common = {0};
+    size_t length = read_fixed(&at, 4);
+    common.end = at + length;
+    uint8_t version = at[4];
+    const char *augmentation = (const char *)at + 5;
+    at = (cursor)augmentation + strlen(augmentation) + 1;
+    common.code_unit = read_unsigned(&at);
+    common.data_unit = read_signed(&at);
+    common.return_register = version == 1 ? *at++ : read_unsigned(&at);
+    common.has_augmentation = *augmentation == 'z';
+    size_t extra = common.has_augmentation ? read_unsigned(&at) : 0;
+    common.program = at + extra;
+    for (const char *letter = augmentation; common.has_augmentation && *++letter;) {
+        uint8_t encoding = strchr("LPR", *letter) ? *at++ : 0;
+        if (*letter == 'P') read_encoded(&at, encoding);
+        if (*letter == 'R') common.pointer_encoding = encoding;
+    }
+    return common;
+}
+
+/* ---- Running its program ---- */
+
+enum {
+    NOP, SET_LOC, ADVANCE_1, ADVANCE_2, ADVANCE_4, OFFSET_EXTENDED, RESTORE_EXTENDED, UNDEFINED,
+    SAME_VALUE, REGISTER, REMEMBER_STATE, RESTORE_STATE, DEF_CFA, DEF_CFA_REGISTER, DEF_CFA_OFFSET,
+    DEF_CFA_EXPRESSION, EXPRESSION, OFFSET_EXTENDED_SF, DEF_CFA_SF, DEF_CFA_OFFSET_SF, VAL_OFFSET,
+    VAL_OFFSET_SF, VAL_EXPRESSION, NEGATE_RETURN_SIGNING = 0x2d, ARGS_SIZE,
+    ADVANCE = 0x40, OFFSET = 0x80, RESTORE = 0xc0, /* these hold an operand in their low six bits */
+    OP_DEREF = 0x06, OP_FROM_FP = 0x70 + DWARF_FRAME_POINTER, MOST_REMEMBERED = 8
+};
+
+struct program {
+    struct common common;
+    struct frame_rule rule, initial, remembered[MOST_REMEMBERED];
+    unsigned depth;
+    uint64_t bytes_left; /* of code, before the instruction that is asked about */
+};
+
+static void set_cfa_register(struct frame_rule *rule, uint64_t number) {
+    rule->kind = number == DWARF_STACK_POINTER ? FRAME_FROM_SP : number == DWARF_FRAME_POINTER ? FRAME_FROM_FP : FRAME_LAST;
+}
+
+/* Only two registers matter. A return_offset of 0 means that the address is not on the stack. */
+static void set_saved(struct program *program, uint64_t number, enum saved_fp where, int64_t offset) {
+    struct frame_rule *rule = &program->rule;
+    if (number == DWARF_FRAME_POINTER) rule->saved_fp = where, rule->fp_offset = (int32_t)offset;
+    if (number == program->common.return_register) rule->return_offset = where == FP_AT_CFA ? (int32_t)offset : 0;
+    if (number == DWARF_STACK_POINTER && where != FP_UNCHANGED) rule->kind = FRAME_LAST; /* a switch of stacks */
+}
+
+static void restore_saved(struct program *program, uint64_t number) {
+    const struct frame_rule *initial = &program->initial;
+    if (number == DWARF_FRAME_POINTER) set_saved(program, number, initial->saved_fp, initial->fp_offset);
+    else if (number == program->common.return_register) program->rule.return_offset = initial->return_offset;
+}
+
+/* Compilers write two expressions, both for functions that realign the stack: the frame pointer
+ * plus an offset, and what is stored there. Returns whether this is the one asked for. */
+static bool read_expression(cursor *at, bool dereferenced, int64_t *offset) {
+    size_t length = read_unsigned(at);
+    cursor next = *at, end = *at += length;
+    if (!length || *next++ != OP_FROM_FP) return false;
+    *offset = read_signed(&next);
+    return dereferenced ? next + 1 == end && *next == OP_DEREF : next == end;
+}
+
+static bool advance(struct program *program, uint64_t units) {
+    return !__builtin_sub_overflow(program->bytes_left, units * program->common.code_unit, &program->bytes_left);
+}
+
+/* Returns whether to go on. */
+static bool run_one(struct program *program, cursor *at) {
+    struct frame_rule *rule = &program->rule;
+    int64_t unit = program->common.data_unit, offset = 0;
+    uint8_t code = *(*at)++;
+    uint64_t number = code & 0x3f;
+    if (code >= ADVANCE) code &= 0xc0;
+    switch (code) {
+    case NOP: case NEGATE_RETURN_SIGNING: break;
+    case ARGS_SIZE: read_unsigned(at); break;
+    case ADVANCE: return advance(program, number);
+    case ADVANCE_1: case ADVANCE_2: case ADVANCE_4: return advance(program, read_fixed(at, 1u << (code - ADVANCE_1)));
+    case OFFSET: case OFFSET_EXTENDED: case OFFSET_EXTENDED_SF:
+        if (code != OFFSET) number = read_unsigned(at);
+        set_saved(program, number, FP_AT_CFA, (int64_t)read_leb(at, code == OFFSET_EXTENDED_SF) * unit);
+        break;
+    case RESTORE: restore_saved(program, number); break;
+    case RESTORE_EXTENDED: restore_saved(program, read_unsigned(at)); break;
+    case SAME_VALUE: set_saved(program, read_unsigned(at), FP_UNCHANGED, 0); break;
+    case UNDEFINED: case REGISTER: case VAL_OFFSET: case VAL_OFFSET_SF:
+        set_saved(program, read_unsigned(at), FP_LOST, 0);
+        if (code != UNDEFINED) read_unsigned(at);
+        break;
+    case EXPRESSION: case VAL_EXPRESSION:
+        number = read_unsigned(at);
+        bool is_at_fp = read_expression(at, false, &offset) && code == EXPRESSION;
+        set_saved(program, number, is_at_fp ? FP_AT_FP : FP_LOST, offset);
+        break;
+    case DEF_CFA_REGISTER: set_cfa_register(rule, read_unsigned(at)); break;
+    case DEF_CFA: case DEF_CFA_SF: case DEF_CFA_OFFSET: case DEF_CFA_OFFSET_SF:
+        if (code == DEF_CFA || code == DEF_CFA_SF) set_cfa_register(rule, read_unsigned(at));
+        offset = code == DEF_CFA || code == DEF_CFA_OFFSET ? (int64_t)read_unsigned(at) : read_signed(at) * unit;
+        rule->cfa_offset = (int32_t)offset;
+        break;
+    case DEF_CFA_EXPRESSION:
+        rule->kind = read_expression(at, true, &offset) ? FRAME_REALIGNED : FRAME_LAST;
+        rule->cfa_offset = (int32_t)offset;
+        break;
+    case REMEMBER_STATE:
+        if (program->depth == MOST_REMEMBERED) return rule->kind = FRAME_LAST, false;
+        program->remembered[program->depth++] = *rule;
+        break;
+    case RESTORE_STATE:
+        if (program->depth) *rule = program->remembered[--program->depth];
+        break;
+    default: return rule->kind = FRAME_LAST, false;
+    }
+    return true;
+}
+
+static bool run(struct program *program, cursor at, cursor end) {
+    while (at < end)
+        if (!run_one(program, &at)) return false;
+    return true;
+}
+
+struct frame_rule frame_rule_in(const struct dl_phdr_info *module, uintptr_t address) {
+    const struct frame_rule undescribed = {.kind = FRAME_UNDESCRIBED};
+    uintptr_t function;
+    cursor at = find_entry(module, address, &function);
+    uint64_t length = at ? read_fixed(&at, 4) : 0;
+    if (!length || length == UINT32_MAX) return undescribed; /* no linker writes the 64-bit form */
+    cursor start = at;
+    struct program program = {.common = read_common(start - read_fixed(&at, 4)),
+                              .rule = {.function = function, .kind = FRAME_LAST},
+                              .bytes_left = address - function};
+    read_encoded(&at, program.common.pointer_encoding);
+    if (address - function >= read_encoded(&at, program.common.pointer_encoding)) return undescribed;
+    size_t extra = program.common.has_augmentation ? read_unsigned(&at) : 0;
+    if (run(&program, program.common.program, program.common.end)) {
+        program.initial = program.rule;
+        run(&program, at + extra, start + length);
+    }
+    if (!program.rule.return_offset) program.rule.kind = FRAME_LAST;
+    return program.rule;
+}

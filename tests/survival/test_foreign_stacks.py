@@ -1,0 +1,99 @@
+"""Stacks that the compiler did not describe, or that a bug has damaged, end early and truthfully."""
+
+import platform
+
+import pytest
+
+only_x86 = pytest.mark.skipif(platform.machine() != "x86_64", reason="has x86-64 machine code")
+
+TOP = """
+    #include <sys/mman.h>
+    #include <ucontext.h>
+    #define KEPT __attribute__((noinline, noclone))
+    KEPT void leaf(void) { allocate(1, 0); asm(""); }
+    KEPT void entry(void) { leaf(); asm(""); }
+    enum { STACK = 1 << 18 };
+    /* With nothing readable on either side. */
+    char *new_stack(void) {
+        char *pages = mmap(NULL, 3 * STACK, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+        return mprotect(pages + STACK, STACK, PROT_READ | PROT_WRITE), pages + STACK;
+    }
+"""
+
+# Calls its first argument on the stack that ends at its second, as Wine and fiber libraries do. Its
+# description still says that the caller's frame lies just above.
+SWITCH = r"""
+    void on_stack(void (*function)(void), char *top);
+    asm(".globl on_stack; .type on_stack, @function; on_stack: .cfi_startproc; push %rbx; .cfi_def_cfa_offset 16\n"
+        "mov %rsp, %rbx; mov %rsi, %rsp; call *%rdi; mov %rbx, %rsp; pop %rbx; ret\n"
+        ".cfi_endproc; .size on_stack, . - on_stack");
+"""
+
+
+def functions(lab, body, top="", flags=("-O2",)):
+    outcome = lab.trace(body + "exit(0);", top=TOP + top, flags=flags)
+    assert outcome.trace.status == "complete"
+    return outcome.column(
+        "SELECT function FROM device_allocations JOIN stacks USING (stack_id) "
+        "WHERE module NOT LIKE '%libc.so%' AND function IS NOT '_start' ORDER BY id, depth"
+    )
+
+
+def test_a_fiber(lab):
+    body = """ucontext_t home, fiber;
+        getcontext(&fiber);
+        fiber.uc_stack = (stack_t){.ss_sp = new_stack(), .ss_size = STACK}, fiber.uc_link = &home;
+        makecontext(&fiber, entry, 0), swapcontext(&home, &fiber);"""
+    assert functions(lab, body) == ["leaf", "entry"]
+
+
+def test_a_signal_stack(lab):
+    body = """sigaltstack(&(stack_t){.ss_sp = new_stack(), .ss_size = STACK}, NULL);
+        sigaction(SIGUSR1, &(struct sigaction){.sa_handler = (void *)entry, .sa_flags = SA_ONSTACK}, NULL);
+        raise(SIGUSR1);"""
+    assert functions(lab, body) == ["leaf", "entry"]
+
+
+@only_x86
+@pytest.mark.parametrize(
+    "above", ["0", "0x4141414141414141", "(uintptr_t)stack", "(uintptr_t)leaf"]
+)
+@pytest.mark.parametrize("room", [0, 64])
+def test_a_switched_stack_whatever_lies_above_it(lab, above, room):
+    body = f"""char *stack = new_stack();
+        REPEAT(STACK / 8) ((uintptr_t *)stack)[i] = {above};
+        on_stack(entry, stack + STACK - {room});"""
+    assert functions(lab, body, SWITCH) == ["leaf", "entry", "on_stack"]
+
+
+@only_x86
+def test_code_made_at_run_time(lab):
+    body = r"""char code[] = "\x55\x48\xc7\xc5\x08\0\0\0\xff\xd7\x5d\xc3"; /* spoils rbp, and calls rdi */
+        void *page = mmap(NULL, 4096, PROT_READ | PROT_WRITE | PROT_EXEC, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+        ((void (*)(void *))memcpy(page, code, sizeof code))(entry);"""
+    assert functions(lab, body) == ["leaf", "entry"]
+
+
+@only_x86
+@pytest.mark.parametrize("garbage", ["8", "-4096", "(uintptr_t)frame", "(uintptr_t)entry + 1"])
+@pytest.mark.parametrize(("slot", "beyond"), [(0, ["main"]), (1, [])])
+def test_a_corrupt_frame(lab, garbage, slot, beyond):
+    top = f"""KEPT void corrupt(void) {{
+        volatile uintptr_t *frame = __builtin_frame_address(0), saved = frame[{slot}];
+        frame[{slot}] = {garbage}, leaf(), frame[{slot}] = saved;
+    }}"""
+    assert functions(lab, "corrupt();", top, ["-O0"]) == ["leaf", "corrupt", *beyond]
+
+
+def test_a_realigned_frame_of_variable_size_is_passed(lab):
+    top = """KEPT void aligned(int size) {
+        _Alignas(128) volatile char wide[128], variable[size];
+        wide[0] = variable[0] = 0, entry(), wide[1] = variable[0];
+    }"""
+    assert functions(lab, "aligned(argc);", top) == ["leaf", "entry", "aligned", "main"]
+
+
+def test_a_build_with_only_frame_pointers_is_followed(lab):
+    flags = ["-g0", "-O1", "-fno-asynchronous-unwind-tables", "-fno-unwind-tables"]
+    found = functions(lab, "entry();", flags=[*flags, "-fno-omit-frame-pointer"])
+    assert found == ["leaf", "entry", "main"]

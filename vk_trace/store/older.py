@@ -1,0 +1,32 @@
+"""Shows a trace of an earlier format as one of today's, without changing its file.
+
+Temporary relations hide those of the same name. Each table gets the columns that it lacks, as NULL,
+and all the views are today's.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import sqlite3
+
+from vk_trace.store import schema
+
+# Where the right value for a missing column is known, by table and column.
+_DERIVED = {("memory_types", "added"): "0"}
+
+
+def present_as_current(trace: sqlite3.Connection) -> None:
+    with contextlib.closing(sqlite3.connect(":memory:")) as current:
+        current.executescript(schema())
+        relations = "SELECT name, sql FROM sqlite_master WHERE type IN ('table', 'view')"
+        for name, sql in current.execute(relations).fetchall():
+            stored = _columns(trace, name) if sql.startswith("CREATE TABLE") else []
+            if not stored:
+                trace.execute(sql.replace("CREATE", "CREATE TEMP", 1))
+            elif missing := [column for column in _columns(current, name) if column not in stored]:
+                added = ", ".join(f"{_DERIVED.get((name, c), 'NULL')} AS {c}" for c in missing)
+                trace.execute(f"CREATE TEMP VIEW {name} AS SELECT *, {added} FROM main.{name}")
+
+
+def _columns(db: sqlite3.Connection, table: str) -> list[str]:
+    return [column[1] for column in db.execute(f"PRAGMA main.table_info({table})")]
