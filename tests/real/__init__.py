@@ -1,0 +1,1 @@
+"""Large programs and a real GPU driver, for `make test-real`."""

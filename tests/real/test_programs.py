@@ -1,0 +1,92 @@
+"""Each behaves as it does untraced, with default settings, and leaves a true trace."""
+
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from tests.support import machine
+from tests.test_real_programs import errors
+
+HERE = Path(__file__).parent
+MiB = 1 << 20
+
+
+@pytest.fixture
+def wine(lab):
+    env = {
+        "WINEPREFIX": str(lab.folder / "prefix"),
+        "WINEDLLOVERRIDES": "mscoree,mshtml,winemenubuilder.exe=",
+        "WINEDEBUG": "-all",
+    }
+    quiet = {
+        "env": lab.environment(env=env),
+        "stdout": subprocess.DEVNULL,
+        "stderr": subprocess.DEVNULL,
+    }
+    subprocess.run(["wine", "wineboot", "-i"], check=True, **quiet)
+    yield env
+    subprocess.run(["wineserver", "-k"], check=False, **quiet)  # only this prefix's
+    shutil.rmtree(env["WINEPREFIX"], ignore_errors=True)
+
+
+def test_wine(lab, wine):
+    compiler = "x86_64-w64-mingw32-gcc"
+    lab.tools.compile([HERE / "windows_app.c"], lab.folder / "app.exe", compiler=compiler)
+    outcome = lab.run(["wine", "app.exe"], env=wine)
+    assert (outcome.returncode, outcome.stdout.strip()) == (0, "done")
+    assert outcome.trace.status == "complete"
+    assert outcome.rows("SELECT type, count, bytes FROM leaks") == [
+        ("VkDeviceMemory", 40, 40 * MiB)
+    ]
+
+
+def test_chromium(lab):
+    flags = shlex.split(
+        "--headless --no-sandbox --use-angle=swiftshader --enable-unsafe-swiftshader "
+        "--disable-background-networking --disable-component-update --no-first-run "
+        "--host-resolver-rules='MAP * ~NOTFOUND' --user-data-dir=profile --dump-dom"
+    )
+    outcome = lab.run([machine.chromium()[0], *flags, (HERE / "textures.html").as_uri()])
+    assert outcome.returncode == 0
+    assert "<output>59 59 59 59</output>" in outcome.stdout
+    assert "FD ownership" not in outcome.stderr
+    assert outcome.rows("SELECT recorder, recorder_reason FROM trace") == [
+        ("worker", "chromium replaces malloc")
+    ]
+    assert outcome.trace.status != "incomplete"
+    assert errors(outcome) == []
+    assert (
+        outcome.value("SELECT count(*) FROM bindings WHERE size BETWEEN ? AND ?", MiB, MiB * 1.1)
+        >= 60
+    )
+
+
+def test_qt_quick(lab):
+    env = {"QSG_RHI_BACKEND": "vulkan", "QSG_RENDER_LOOP": "basic"}
+    outcome = lab.run(["/usr/lib/qt6/bin/qml", HERE / "cards.qml"], env=env)
+    assert (outcome.returncode, outcome.trace.status, errors(outcome)) == (0, "complete", [])
+    assert outcome.trace.frame_count >= 100
+    assert outcome.value("SELECT count(*) FROM objects WHERE type = 'VkFramebuffer'") >= 49
+
+
+def test_direct3d_12_through_vkd3d(lab):
+    outcome = lab.run(["sh", "-c", machine.GEARS])
+    assert (outcome.returncode, outcome.trace.status, errors(outcome)) == (0, "complete", [])
+    assert outcome.trace.frame_count > 1
+
+
+@pytest.mark.parametrize("loader", ["old", "new"])
+def test_mangohud_answers_for_its_own_calls(lab, loader):
+    plain = lab.program("vkcube", loader=loader)
+    outcome = lab.program("vkcube", loader=loader, env={"MANGOHUD": "1"})
+    assert (outcome.returncode, outcome.trace.status) == (0, "complete")
+    (name,) = outcome.column("SELECT name FROM layers WHERE position = 'above'")
+    assert "MANGOHUD" in name
+
+    own = "SELECT size FROM device_allocations WHERE layer IS NULL ORDER BY id"
+    assert outcome.column(own) == plain.column(own)
+    assert outcome.value("SELECT sum(size) FROM device_allocations WHERE layer = ?", name) > MiB
+    assert [v for v in outcome.trace.violations if v.is_own] == []
