@@ -5,21 +5,39 @@
 #include <string.h>
 
 #include "stacks/machine.h"
+#include "stacks/modules.h"
 
-typedef const uint8_t *cursor;
+/* Tools such as strip leave tables that point anywhere. A read past the end gives zeros, and leaves
+ * the cursor overrun for good. */
+typedef struct { uintptr_t next, end; } cursor;
+
+static bool is_overrun(cursor at) { return at.next > at.end; }
+
+static cursor cursor_in(const struct dl_phdr_info *module, uintptr_t address) {
+    return (cursor){address, address + module_bytes_at(module, address)};
+}
+
+/* Passes over some bytes, and returns a cursor for just those. */
+static cursor take(cursor *at, uint64_t size) {
+    if (is_overrun(*at) || size > at->end - at->next) return *at = (cursor){.next = 1, .end = 0};
+    at->next += size;
+    return (cursor){at->next - size, at->next};
+}
 
 static uint64_t read_fixed(cursor *at, size_t size) {
     uint64_t value = 0;
-    memcpy(&value, *at, size);
-    *at += size;
+    cursor bytes = take(at, size);
+    if (!is_overrun(bytes)) memcpy(&value, (const void *)bytes.next, size);
     return value;
 }
+
+static uint8_t read_byte(cursor *at) { return (uint8_t)read_fixed(at, 1); }
 
 static uint64_t read_leb(cursor *at, bool is_signed) {
     uint64_t value = 0, byte;
     unsigned shift = 0;
     do {
-        byte = *(*at)++;
+        byte = read_byte(at);
         value |= shift < 64 ? (byte & 0x7f) << shift : 0;
         shift += 7;
     } while (byte & 0x80);
@@ -43,54 +61,68 @@ static uint64_t read_encoded(cursor *at, uint8_t encoding) {
 
 struct index_entry { int32_t function, entry; }; /* both from the start of the index */
 
-static cursor find_entry(const struct dl_phdr_info *module, uintptr_t address, uintptr_t *function) {
+/* The address of the last entry that starts at or before an address, or 0. */
+static uintptr_t find_entry(const struct dl_phdr_info *module, uintptr_t address, uintptr_t *function) {
     enum { VERSION = 1, OMITTED = 0xff, SIGNED_4_FROM_INDEX = 0x3b };
-    cursor index = NULL;
+    uintptr_t index = 0;
     for (const ElfW(Phdr) *part = module->dlpi_phdr; part < module->dlpi_phdr + module->dlpi_phnum; part++)
-        if (part->p_type == PT_GNU_EH_FRAME && part->p_memsz) index = (cursor)(module->dlpi_addr + part->p_vaddr);
-    if (!index || index[0] != VERSION || index[2] == OMITTED || index[3] != SIGNED_4_FROM_INDEX) return NULL;
-    cursor at = index + 4;
-    read_encoded(&at, index[1]);
-    size_t low = 0, high = read_encoded(&at, index[2]);
-    const struct index_entry *entries = (const void *)at;
+        if (part->p_type == PT_GNU_EH_FRAME && part->p_memsz) index = module->dlpi_addr + part->p_vaddr;
+    cursor at = cursor_in(module, index);
+    uint8_t version = read_byte(&at), start_encoding = read_byte(&at), count_encoding = read_byte(&at);
+    if (version != VERSION || count_encoding == OMITTED || read_byte(&at) != SIGNED_4_FROM_INDEX) return 0;
+    read_encoded(&at, start_encoding);
+    size_t low = 0, high = (uint32_t)read_encoded(&at, count_encoding);
+    const struct index_entry *entries = (const void *)take(&at, high * sizeof *entries).next;
+    if (is_overrun(at)) return 0;
     while (low < high) {
         size_t middle = (low + high) / 2;
-        if ((uintptr_t)(index + entries[middle].function) <= address) low = middle + 1;
+        if (index + (uintptr_t)entries[middle].function <= address) low = middle + 1;
         else high = middle;
     }
-    if (!low) return NULL;
-    *function = (uintptr_t)(index + entries[low - 1].function);
-    return index + entries[low - 1].entry;
+    if (!low) return 0;
+    *function = index + (uintptr_t)entries[low - 1].function;
+    return index + (uintptr_t)entries[low - 1].entry;
+}
+
+/* The contents of an entry, which follow its length. No linker writes the 64-bit form. */
+static cursor open_entry(const struct dl_phdr_info *module, uintptr_t address) {
+    cursor at = cursor_in(module, address);
+    return take(&at, read_fixed(&at, 4));
 }
 
 /* What many functions' entries share: the CIE. */
 struct common {
-    cursor program, end;
+    cursor program;
     uint64_t code_unit, return_register;
     int64_t data_unit;
     uint8_t pointer_encoding;
     bool has_augmentation;
 };
 
-static struct common read_common(cursor at) {
-    struct common common = {0};
-    size_t length = read_fixed(&at, 4);
-    common.end = at + length;
-    uint8_t version = at[4];
-    const char *augmentation = (const char *)at + 5;
-    at = (cursor)augmentation + strlen(augmentation) + 1;
-    common.code_unit = read_unsigned(&at);
-    common.data_unit = read_signed(&at);
-    common.return_register = version == 1 ? *at++ : read_unsigned(&at);
-    common.has_augmentation = *augmentation == 'z';
-    size_t extra = common.has_augmentation ? read_unsigned(&at) : 0;
-    common.program = at + extra;
-    for (const char *letter = augmentation; common.has_augmentation && *++letter;) {
-        uint8_t encoding = strchr("LPR", *letter) ? *at++ : 0;
-        if (*letter == 'P') read_encoded(&at, encoding);
-        if (*letter == 'R') common.pointer_encoding = encoding;
+static bool read_common(cursor at, struct common *common) {
+    if (read_fixed(&at, 4)) return false; /* it is a function's entry */
+    uint8_t version = read_byte(&at);
+    cursor letters = at;
+    while (read_byte(&at)) continue;
+    common->code_unit = read_unsigned(&at);
+    common->data_unit = read_signed(&at);
+    common->return_register = version == 1 ? read_byte(&at) : read_unsigned(&at);
+    common->has_augmentation = read_byte(&letters) == 'z';
+    cursor extra = take(&at, common->has_augmentation ? read_unsigned(&at) : 0);
+    for (uint8_t letter; common->has_augmentation && (letter = read_byte(&letters));) {
+        uint8_t encoding = strchr("LPR", letter) ? read_byte(&extra) : 0;
+        if (letter == 'P') read_encoded(&extra, encoding);
+        if (letter == 'R') common->pointer_encoding = encoding;
     }
-    return common;
+    common->program = at;
+    return !is_overrun(extra);
+}
+
+/* Whether an entry is the one that the index took it for. The low bits are enough to tell. */
+static bool read_start(cursor *at, uint8_t encoding, uintptr_t function) {
+    enum { FROM_HERE = 0x10 };
+    uintptr_t base = encoding & FROM_HERE ? at->next : 0;
+    return (uint32_t)(base + read_encoded(at, encoding)) == (uint32_t)function;
 }
 
 /* ---- Running its program ---- */
@@ -132,11 +164,10 @@ static void restore_saved(struct program *program, uint64_t number) {
 /* Compilers write two expressions, both for functions that realign the stack: the frame pointer
  * plus an offset, and what is stored there. Returns whether this is the one asked for. */
 static bool read_expression(cursor *at, bool dereferenced, int64_t *offset) {
-    size_t length = read_unsigned(at);
-    cursor next = *at, end = *at += length;
-    if (!length || *next++ != OP_FROM_FP) return false;
-    *offset = read_signed(&next);
-    return dereferenced ? next + 1 == end && *next == OP_DEREF : next == end;
+    cursor expression = take(at, read_unsigned(at));
+    if (read_byte(&expression) != OP_FROM_FP) return false;
+    *offset = read_signed(&expression);
+    return (!dereferenced || read_byte(&expression) == OP_DEREF) && expression.next == expression.end;
 }
 
 static bool advance(struct program *program, uint64_t units) {
@@ -147,7 +178,7 @@ static bool advance(struct program *program, uint64_t units) {
 static bool run_one(struct program *program, cursor *at) {
     struct frame_rule *rule = &program->rule;
     int64_t unit = program->common.data_unit, offset = 0;
-    uint8_t code = *(*at)++;
+    uint8_t code = read_byte(at);
     uint64_t number = code & 0x3f;
     if (code >= ADVANCE) code &= 0xc0;
     switch (code) {
@@ -193,28 +224,26 @@ static bool run_one(struct program *program, cursor *at) {
     return true;
 }
 
-static bool run(struct program *program, cursor at, cursor end) {
-    while (at < end)
-        if (!run_one(program, &at)) return false;
-    return true;
+static bool run(struct program *program, cursor at) {
+    bool goes_on = true;
+    while (goes_on && at.next < at.end) goes_on = run_one(program, &at);
+    if (is_overrun(at)) return program->rule.kind = FRAME_LAST, false;
+    return goes_on;
 }
 
 struct frame_rule frame_rule_in(const struct dl_phdr_info *module, uintptr_t address) {
-    const struct frame_rule undescribed = {.kind = FRAME_UNDESCRIBED};
-    uintptr_t function;
-    cursor at = find_entry(module, address, &function);
-    uint64_t length = at ? read_fixed(&at, 4) : 0;
-    if (!length || length == UINT32_MAX) return undescribed; /* no linker writes the 64-bit form */
-    cursor start = at;
-    struct program program = {.common = read_common(start - read_fixed(&at, 4)),
-                              .rule = {.function = function, .kind = FRAME_LAST},
-                              .bytes_left = address - function};
-    read_encoded(&at, program.common.pointer_encoding);
-    if (address - function >= read_encoded(&at, program.common.pointer_encoding)) return undescribed;
-    size_t extra = program.common.has_augmentation ? read_unsigned(&at) : 0;
-    if (run(&program, program.common.program, program.common.end)) {
+    uintptr_t function = 0;
+    cursor at = open_entry(module, find_entry(module, address, &function));
+    uintptr_t start = at.next;
+    struct program program = {.rule = {.function = function, .kind = FRAME_LAST}, .bytes_left = address - function};
+    if (!read_common(open_entry(module, start - read_fixed(&at, 4)), &program.common) ||
+        !read_start(&at, program.common.pointer_encoding, function) ||
+        address - function >= read_encoded(&at, program.common.pointer_encoding))
+        return (struct frame_rule){.kind = FRAME_UNDESCRIBED};
+    if (program.common.has_augmentation) take(&at, read_unsigned(&at));
+    if (run(&program, program.common.program)) {
         program.initial = program.rule;
-        run(&program, at + extra, start + length);
+        run(&program, at);
     }
     if (!program.rule.return_offset) program.rule.kind = FRAME_LAST;
     return program.rule;

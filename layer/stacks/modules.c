@@ -36,6 +36,14 @@ bool module_visit(uintptr_t address, module_visitor *visit, void *argument) {
     return iterate(visit_if_it_holds, &(struct search){address, visit, argument});
 }
 
+size_t module_bytes_at(const struct dl_phdr_info *module, uintptr_t address) {
+    for (const ElfW(Phdr) *part = module->dlpi_phdr; part < module->dlpi_phdr + module->dlpi_phnum; part++) {
+        uintptr_t offset = address - module->dlpi_addr - part->p_vaddr;
+        if (part->p_type == PT_LOAD && part->p_flags & PF_R && offset < part->p_memsz) return part->p_memsz - offset;
+    }
+    return 0;
+}
+
 static void read_build_id(const char *notes, const ElfW(Phdr) *segment, struct module_record *out) {
     size_t padding = segment->p_align == 8 ? 7 : 3;
     for (size_t at = 0; at + sizeof(ElfW(Nhdr)) <= segment->p_memsz;) {
@@ -99,7 +107,7 @@ static void describe(const struct dl_phdr_info *info, const ElfW(Phdr) *segment,
     module->bias = info->dlpi_addr;
     module->path = *info->dlpi_name ? info->dlpi_name : "/proc/self/exe";
     for (const ElfW(Phdr) *part = info->dlpi_phdr; part < info->dlpi_phdr + info->dlpi_phnum; part++)
-        if (part->p_type == PT_NOTE)
+        if (part->p_type == PT_NOTE && part->p_memsz <= module_bytes_at(info, info->dlpi_addr + part->p_vaddr))
             read_build_id((const char *)(info->dlpi_addr + part->p_vaddr), part, module->record);
 }
 

@@ -17,6 +17,9 @@ static inline bool within(struct span span, uintptr_t address) {
 typedef void module_visitor(const struct dl_phdr_info *module, const ElfW(Phdr) *segment, void *argument);
 bool module_visit(uintptr_t address, module_visitor *visit, void *argument);
 
+/* How many bytes of a file can be read from an address on. 0 if the address is not in it. */
+size_t module_bytes_at(const struct dl_phdr_info *module, uintptr_t address);
+
 /* All of the file that holds an address. Empty if none does. */
 struct span module_span(uintptr_t address);
 

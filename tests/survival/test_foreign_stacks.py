@@ -1,6 +1,8 @@
 """Stacks that the compiler did not describe, or that a bug has damaged, end early and truthfully."""
 
 import platform
+import struct
+import subprocess
 
 import pytest
 
@@ -31,8 +33,11 @@ SWITCH = r"""
 
 
 def functions(lab, body, top="", flags=("-O2",)):
-    outcome = lab.trace(body + "exit(0);", top=TOP + top, flags=flags)
-    assert outcome.trace.status == "complete"
+    return functions_in(lab.trace(body + "exit(0);", top=TOP + top, flags=flags))
+
+
+def functions_in(outcome):
+    assert (outcome.returncode, outcome.trace.status) == (0, "complete")
     return outcome.column(
         "SELECT function FROM device_allocations JOIN stacks USING (stack_id) "
         "WHERE module NOT LIKE '%libc.so%' AND function IS NOT '_start' ORDER BY id, depth"
@@ -97,3 +102,25 @@ def test_a_build_with_only_frame_pointers_is_followed(lab):
     flags = ["-g0", "-O1", "-fno-asynchronous-unwind-tables", "-fno-unwind-tables"]
     found = functions(lab, "entry();", flags=[*flags, "-fno-omit-frame-pointer"])
     assert found == ["leaf", "entry", "main"]
+
+
+def test_a_program_whose_descriptions_were_stripped_from_under_their_index(lab):
+    pages_of_them = "".join(f"int filler{n}(void) {{ return {n}; }}" for n in range(600))
+    app = lab.build("entry(), exit(0);", top=pages_of_them + TOP)
+    subprocess.run(["objcopy", "-R", ".eh_frame", app], check=True)
+    assert functions_in(lab.run(app)) == ["leaf", "entry", "main"]
+
+
+@pytest.mark.parametrize("damaged", ["count", "place", "length", "common"])
+def test_descriptions_that_point_out_of_the_program(lab, damaged):
+    app = lab.build("entry(), exit(0);", top=TOP)
+    headers = subprocess.check_output(["readelf", "-lW", app], text=True)
+    index = int(headers.partition("GNU_EH_FRAME")[2].split()[0], 16)
+    image = bytearray(app.read_bytes())
+    (count,) = struct.unpack_from("i", image, index + 8)
+    for place in range(index + 16, index + 16 + 8 * count, 8):
+        entry = index + struct.unpack_from("i", image, place)[0]
+        fields = {"count": index + 8, "place": place, "length": entry, "common": entry + 4}
+        struct.pack_into("i", image, fields[damaged], 1 << 30)
+    app.write_bytes(image)
+    assert functions_in(lab.run(app)) == ["leaf", "entry", "main"]
