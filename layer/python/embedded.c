@@ -88,6 +88,7 @@ static void count_this_thread(int change) {
 }
 
 static void *run_embedded(void *unused) {
+    signals_block_all();
     Dl_info self;
     dladdr(PYTHON_BOOT, &self); /* blocks while the app is inside dlopen */
     enum launch_state waiting = LAUNCH_WAITING;
@@ -117,7 +118,7 @@ const char *python_start_embedded(int socket) {
     pthread_attr_init(&attributes);
     pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
     pthread_attr_setstacksize(&attributes, 8 << 20);
-    sigset_t before = signals_block_all(); /* the app's signals go to the app's threads */
+    sigset_t before = signals_block_all_but_faults(); /* the app's signals go to the app's threads */
     int error = pthread_create(&thread, &attributes, run_embedded, NULL);
     signals_restore(&before);
     pthread_attr_destroy(&attributes);

@@ -49,7 +49,7 @@ static bool spawn_as_orphan(struct worker *worker) {
     char *stack = mmap(NULL, STACK_SIZE, PROT_READ | PROT_WRITE,
                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_STACK, -1, 0);
     if (stack == MAP_FAILED) return false;
-    sigset_t before = signals_block_all();
+    sigset_t before = signals_block_all_but_faults();
     int status = 1;
     pid_t go_between = __clone(spawn_and_leave, stack + STACK_SIZE, CLONE_VM | CLONE_VFORK, worker);
     if (go_between > 0) waitpid(go_between, &status, __WCLONE);

@@ -15,7 +15,7 @@ static uint32_t last_id;
 /* A signal handler that called exit while this held the loader's list would deadlock with any
  * thread that is in dlopen, such as the recorder's. */
 static int iterate(int (*step)(struct dl_phdr_info *, size_t, void *), void *argument) {
-    sigset_t before = signals_block_all();
+    sigset_t before = signals_block_all_but_faults();
     int result = dl_iterate_phdr(step, argument);
     signals_restore(&before);
     return result;

@@ -124,3 +124,30 @@ def test_descriptions_that_point_out_of_the_program(lab, damaged):
         struct.pack_into("i", image, fields[damaged], 1 << 30)
     app.write_bytes(image)
     assert functions_in(lab.run(app)) == ["leaf", "entry", "main"]
+
+
+def test_a_fiber_whose_stack_grows_from_a_fault_handler(lab):
+    top = """char *stack;
+        int depth;
+        void grow(int number, siginfo_t *fault, void *context) {
+            char *page = (char *)((uintptr_t)fault->si_addr & -(uintptr_t)getpagesize());
+            EXPECT(page >= stack && !mprotect(page, stack + STACK - page, PROT_READ | PROT_WRITE));
+        }
+        void work(void) {
+            volatile char used[depth];
+            used[0] = 0, ((void (*)(void))dlsym(library, "work"))(), used[0] = 0;
+        }"""
+    source = "void entry(void); void work(void) { entry(); }"
+    library = lab.build_source(source, name="work.so", flags=["-shared", "-fPIC"])
+    body = f"""sigaltstack(&(stack_t){{.ss_sp = new_stack(), .ss_size = STACK}}, NULL);
+        sigaction(SIGSEGV, &(struct sigaction){{.sa_sigaction = grow, .sa_flags = SA_ONSTACK | SA_SIGINFO}}, NULL);
+        library = dlopen("{library}", RTLD_NOW);
+        for (depth = 64; depth <= 4096; depth += 64) {{
+            ucontext_t home, fiber;
+            getcontext(&fiber), stack = new_stack();
+            fiber.uc_stack = (stack_t){{.ss_sp = stack, .ss_size = STACK}}, fiber.uc_link = &home;
+            makecontext(&fiber, work, 0);
+            mprotect(stack, STACK - getpagesize(), PROT_NONE), usleep(5000), swapcontext(&home, &fiber);
+        }}"""
+    found = functions(lab, body, "#include <dlfcn.h>\nvoid *library;" + top, ["-rdynamic"])
+    assert found == ["leaf", "entry", "work", "work"] * 64
