@@ -5,7 +5,6 @@
 #include <string.h>
 
 #include "stacks/machine.h"
-#include "stacks/modules.h"
 
 /* Tools such as strip leave tables that point anywhere. A read past the end gives zeros, and leaves
  * the cursor overrun for good. */
@@ -13,8 +12,8 @@ typedef struct { uintptr_t next, end; } cursor;
 
 static bool is_overrun(cursor at) { return at.next > at.end; }
 
-static cursor cursor_in(const struct dl_phdr_info *module, uintptr_t address) {
-    return (cursor){address, address + module_bytes_at(module, address)};
+static cursor cursor_in(const struct module *module, uintptr_t address) {
+    return (cursor){address, address + module_bytes_at(module, address, PF_R)};
 }
 
 /* Passes over some bytes, and returns a cursor for just those. */
@@ -62,11 +61,10 @@ static uint64_t read_encoded(cursor *at, uint8_t encoding) {
 struct index_entry { int32_t function, entry; }; /* both from the start of the index */
 
 /* The address of the last entry that starts at or before an address, or 0. */
-static uintptr_t find_entry(const struct dl_phdr_info *module, uintptr_t address, uintptr_t *function) {
+static uintptr_t find_entry(const struct module *module, uintptr_t address, uintptr_t *function) {
     enum { VERSION = 1, OMITTED = 0xff, SIGNED_4_FROM_INDEX = 0x3b };
     uintptr_t index = 0;
-    for (const ElfW(Phdr) *part = module->dlpi_phdr; part < module->dlpi_phdr + module->dlpi_phnum; part++)
-        if (part->p_type == PT_GNU_EH_FRAME && part->p_memsz) index = module->dlpi_addr + part->p_vaddr;
+    MODULE_EACH(part, module, PT_GNU_EH_FRAME) index = part->p_memsz ? module->bias + part->p_vaddr : 0;
     cursor at = cursor_in(module, index);
     uint8_t version = read_byte(&at), start_encoding = read_byte(&at), count_encoding = read_byte(&at);
     if (version != VERSION || count_encoding == OMITTED || read_byte(&at) != SIGNED_4_FROM_INDEX) return 0;
@@ -85,7 +83,7 @@ static uintptr_t find_entry(const struct dl_phdr_info *module, uintptr_t address
 }
 
 /* The contents of an entry, which follow its length. No linker writes the 64-bit form. */
-static cursor open_entry(const struct dl_phdr_info *module, uintptr_t address) {
+static cursor open_entry(const struct module *module, uintptr_t address) {
     cursor at = cursor_in(module, address);
     return take(&at, read_fixed(&at, 4));
 }
@@ -231,7 +229,7 @@ static bool run(struct program *program, cursor at) {
     return goes_on;
 }
 
-struct frame_rule frame_rule_in(const struct dl_phdr_info *module, uintptr_t address) {
+struct frame_rule frame_rule_in(const struct module *module, uintptr_t address) {
     uintptr_t function = 0;
     cursor at = open_entry(module, find_entry(module, address, &function));
     uintptr_t start = at.next;

@@ -1,7 +1,8 @@
 /* How to get from a function's frame to its caller's, as its file's .eh_frame section says. */
 #pragma once
-#include <link.h>
 #include <stdint.h>
+
+#include "stacks/modules.h"
 
 /* DWARF places a frame by its CFA: the caller's stack pointer at the call. */
 enum frame_kind {
@@ -24,4 +25,4 @@ struct frame_rule {
 };
 
 /* For the instruction that holds an address. */
-struct frame_rule frame_rule_in(const struct dl_phdr_info *module, uintptr_t address);
+struct frame_rule frame_rule_in(const struct module *module, uintptr_t address);

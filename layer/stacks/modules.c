@@ -1,134 +1,133 @@
 #include "stacks/modules.h"
 
+#include <gnu/libc-version.h>
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
+#include <sys/auxv.h>
 
 #include "journal/journal.h"
 #include "support/signals.h"
 #include "support/table.h"
 
-static struct table ids;
-static uint64_t ids_generation, forks;
-static uint32_t last_id;
+/* ---- Reading one ---- */
+
+size_t module_bytes_at(const struct module *module, uintptr_t address, unsigned flags) {
+    MODULE_EACH(part, module, PT_LOAD) {
+        uintptr_t offset = address - module->bias - part->p_vaddr;
+        if (offset < part->p_memsz && (part->p_flags & flags) == flags) return part->p_memsz - offset;
+    }
+    return 0;
+}
+
+struct bytes { const void *start; size_t size; };
+
+static struct bytes build_id_of(const struct module *module) {
+    MODULE_EACH(part, module, PT_NOTE) {
+        const char *notes = (const char *)(module->bias + part->p_vaddr);
+        if (part->p_memsz > module_bytes_at(module, (uintptr_t)notes, PF_R)) continue;
+        size_t padding = part->p_align == 8 ? 7 : 3;
+        for (size_t at = 0; at + sizeof(ElfW(Nhdr)) <= part->p_memsz;) {
+            const ElfW(Nhdr) *note = (const void *)(notes + at);
+            size_t value = (at + sizeof *note + note->n_namesz + padding) & ~padding;
+            if (value + note->n_descsz > part->p_memsz) break;
+            if (note->n_type == NT_GNU_BUILD_ID && note->n_namesz == sizeof "GNU" && !memcmp(note + 1, "GNU", sizeof "GNU"))
+                return (struct bytes){notes + value, note->n_descsz};
+            at = (value + note->n_descsz + padding) & ~padding;
+        }
+    }
+    return (struct bytes){0};
+}
+
+static uint64_t hash_bytes(struct bytes bytes) {
+    uint64_t last = 0;
+    size_t whole = bytes.size - bytes.size % sizeof last;
+    for (size_t at = whole; at < bytes.size; at++) last = last << 8 | ((const uint8_t *)bytes.start)[at];
+    return hash_words(bytes.start, whole) ^ last;
+}
+
+/* The next library to be loaded often gets the addresses, and even the link map, of the last to go. */
+static uint64_t identity_of(const struct module *module) {
+    struct bytes build = build_id_of(module);
+    if (!build.size) build = (struct bytes){module->parts, (size_t)(module->parts_end - module->parts) * sizeof *module->parts};
+    uint64_t marks[] = {module->bias, hash_bytes(build), hash_bytes((struct bytes){module->path, strlen(module->path)})};
+    return hash_words(marks, sizeof marks);
+}
+
+/* ---- Finding one ---- */
+
+static struct module describe(uintptr_t bias, const ElfW(Phdr) *parts, size_t count, const char *path) {
+    struct module module = {.bias = bias, .parts = parts, .parts_end = parts + count, .path = *path ? path : "/proc/self/exe"};
+    MODULE_EACH(part, &module, PT_LOAD) { /* they are in order */
+        if (!module.span.end) module.span.start = bias + part->p_vaddr;
+        module.span.end = bias + part->p_vaddr + part->p_memsz;
+    }
+    return module;
+}
+
+struct search { uintptr_t address; struct module found; };
+
+static int stop_if_it_holds(struct dl_phdr_info *info, size_t size, void *argument) {
+    (void)size;
+    struct search *search = argument;
+    search->found = describe(info->dlpi_addr, info->dlpi_phdr, info->dlpi_phnum, info->dlpi_name);
+    return module_bytes_at(&search->found, search->address, 0) > 0;
+}
 
 /* A signal handler that called exit while this held the loader's list would deadlock with any
  * thread that is in dlopen, such as the recorder's. */
-static int iterate(int (*step)(struct dl_phdr_info *, size_t, void *), void *argument) {
+static struct module search_list(uintptr_t address) {
+    struct search search = {.address = address};
     sigset_t before = signals_block_all_but_faults();
-    int result = dl_iterate_phdr(step, argument);
+    bool is_found = dl_iterate_phdr(stop_if_it_holds, &search);
     signals_restore(&before);
-    return result;
+    return is_found ? search.found : (struct module){0};
 }
 
-struct search { uintptr_t address; module_visitor *visit; void *argument; };
+/* This layer, the program and libc are never unloaded, and most stacks hold nothing else. */
+static struct module lasting[3];
 
-static int visit_if_it_holds(struct dl_phdr_info *info, size_t size, void *argument) {
-    (void)size;
-    struct search *search = argument;
-    for (const ElfW(Phdr) *part = info->dlpi_phdr; part < info->dlpi_phdr + info->dlpi_phnum; part++)
-        if (part->p_type == PT_LOAD && search->address - info->dlpi_addr - part->p_vaddr < part->p_memsz)
-            return search->visit(info, part, search->argument), 1;
-    return 0;
+__attribute__((constructor)) static void find_lasting(void) {
+    lasting[0] = search_list((uintptr_t)lasting);
+    lasting[1] = search_list(getauxval(AT_ENTRY));
+    lasting[2] = search_list((uintptr_t)gnu_get_libc_version());
 }
 
-bool module_visit(uintptr_t address, module_visitor *visit, void *argument) {
-    return iterate(visit_if_it_holds, &(struct search){address, visit, argument});
+struct module module_at(uintptr_t address) {
+    for (size_t i = 0; i < sizeof lasting / sizeof *lasting; i++)
+        if (within(lasting[i].span, address)) return lasting[i];
+    struct module module = search_list(address);
+    if (module.parts) module.identity = identity_of(&module);
+    return module;
 }
 
-size_t module_bytes_at(const struct dl_phdr_info *module, uintptr_t address) {
-    for (const ElfW(Phdr) *part = module->dlpi_phdr; part < module->dlpi_phdr + module->dlpi_phnum; part++) {
-        uintptr_t offset = address - module->dlpi_addr - part->p_vaddr;
-        if (part->p_type == PT_LOAD && part->p_flags & PF_R && offset < part->p_memsz) return part->p_memsz - offset;
+/* ---- Journalling one ---- */
+
+static struct table ids;
+static uint32_t last_id;
+
+static uint32_t journal_module(const struct module *module) {
+    struct module_record record = {.head.kind = RECORD_MODULE, .module = ++last_id};
+    struct bytes build = build_id_of(module);
+    if (build.size && build.size <= sizeof record.build_id) {
+        record.build_id_size = (uint8_t)build.size;
+        memcpy(record.build_id, build.start, build.size);
     }
-    return 0;
+    char *resolved = realpath(module->path, NULL);
+    const char *path = resolved ? resolved : module->path;
+    journal_append_with_tail(&record, sizeof record, path, strlen(path));
+    free(resolved);
+    return record.module;
 }
 
-static void read_build_id(const char *notes, const ElfW(Phdr) *segment, struct module_record *out) {
-    size_t padding = segment->p_align == 8 ? 7 : 3;
-    for (size_t at = 0; at + sizeof(ElfW(Nhdr)) <= segment->p_memsz;) {
-        const ElfW(Nhdr) *note = (const void *)(notes + at);
-        size_t value = (at + sizeof *note + note->n_namesz + padding) & ~padding;
-        if (value + note->n_descsz > segment->p_memsz) return;
-        if (note->n_type == NT_GNU_BUILD_ID && note->n_namesz == sizeof "GNU" &&
-            !memcmp(note + 1, "GNU", sizeof "GNU") && note->n_descsz <= sizeof out->build_id) {
-            out->build_id_size = (uint8_t)note->n_descsz;
-            memcpy(out->build_id, notes + value, note->n_descsz);
-        }
-        at = (value + note->n_descsz + padding) & ~padding;
-    }
-}
-
-static struct span span_of(const struct dl_phdr_info *info) {
-    struct span span = {UINTPTR_MAX, 0};
-    for (const ElfW(Phdr) *part = info->dlpi_phdr; part < info->dlpi_phdr + info->dlpi_phnum; part++) {
-        if (part->p_type != PT_LOAD) continue;
-        uintptr_t start = info->dlpi_addr + part->p_vaddr;
-        if (start < span.start) span.start = start;
-        if (start + part->p_memsz > span.end) span.end = start + part->p_memsz;
-    }
-    return span;
-}
-
-static void note_span(const struct dl_phdr_info *info, const ElfW(Phdr) *segment, void *span) {
-    (void)segment;
-    *(struct span *)span = span_of(info);
-}
-
-struct span module_span(uintptr_t address) {
-    struct span span = {0};
-    module_visit(address, note_span, &span);
-    return span;
-}
-
-static int count_unloads(struct dl_phdr_info *info, size_t size, void *unloads) {
-    (void)size;
-    *(uint64_t *)unloads = info->dlpi_subs;
-    return 1;
-}
-
-/* Asking takes a lock and two system calls, so a thread asks once for each tick of the coarse clock. */
-uint64_t modules_generation(void) {
-    static _Thread_local uint64_t asked_at, unloads;
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
-    uint64_t tick = (uint64_t)now.tv_sec << 32 | (uint64_t)now.tv_nsec;
-    if (tick != asked_at) iterate(count_unloads, &unloads);
-    asked_at = tick;
-    return unloads + forks;
-}
-
-struct description { struct module_record *record; uintptr_t end, bias; const char *path; };
-
-static void describe(const struct dl_phdr_info *info, const ElfW(Phdr) *segment, void *argument) {
-    (void)segment;
-    struct description *module = argument;
-    module->end = span_of(info).end;
-    module->bias = info->dlpi_addr;
-    module->path = *info->dlpi_name ? info->dlpi_name : "/proc/self/exe";
-    for (const ElfW(Phdr) *part = info->dlpi_phdr; part < info->dlpi_phdr + info->dlpi_phnum; part++)
-        if (part->p_type == PT_NOTE && part->p_memsz <= module_bytes_at(info, info->dlpi_addr + part->p_vaddr))
-            read_build_id((const char *)(info->dlpi_addr + part->p_vaddr), part, module->record);
-}
-
-struct stack_frame module_frame(uintptr_t address, uint64_t generation) {
-    struct module_record record = {.head.kind = RECORD_MODULE};
-    struct description module = {.record = &record};
-    if (!module_visit(address, describe, &module)) return (struct stack_frame){.address = address};
-
-    if (generation > ids_generation) table_clear(&ids), ids_generation = generation;
-    record.module = (uint32_t)table_get(&ids, module.end);
-    if (!record.module) {
-        table_put(&ids, module.end, record.module = ++last_id);
-        char *resolved = realpath(module.path, NULL);
-        const char *path = resolved ? resolved : module.path;
-        journal_append_with_tail(&record, sizeof record, path, strlen(path));
-        free(resolved);
-    }
-    return (struct stack_frame){record.module, address - module.bias};
+struct stack_frame module_frame(uintptr_t address) {
+    struct module module = module_at(address);
+    if (!module.parts) return (struct stack_frame){.address = address};
+    uint64_t key = module.identity ?: module.span.end;
+    uint32_t id = (uint32_t)table_get(&ids, key);
+    if (!id) table_put(&ids, key, id = journal_module(&module));
+    return (struct stack_frame){id, address - module.bias};
 }
 
 void modules_forget(void) {
     ids = (struct table){0}; /* not freed: another thread may have been changing it at the fork */
-    forks++;
 }

@@ -13,13 +13,13 @@ static struct span own_code, loader_code;
 /* Held while journalling, so that no thread uses an id ahead of its record. */
 static pthread_mutex_t lock = PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP;
 static struct table ids;
-static uint64_t ids_generation;
+static uint64_t forks;
 static uint32_t last_id;
 
 static uint32_t journal_stack(const struct stack *stack, size_t count) {
     struct stack_frame frames[MAX_STACK_FRAMES];
     for (size_t i = 0; i < count; i++)
-        frames[i] = module_frame(stack->addresses[stack->first + i], stack->generation);
+        frames[i] = module_frame(stack->addresses[stack->first + i]);
     struct stack_record record = {.head.kind = RECORD_STACK, .stack = ++last_id, .layer = stack->layer};
     journal_append_with_tail(&record, sizeof record, frames, count * sizeof *frames);
     return record.stack;
@@ -27,7 +27,6 @@ static uint32_t journal_stack(const struct stack *stack, size_t count) {
 
 static uint32_t look_up(uint64_t key, const struct stack *stack, size_t count) {
     pthread_mutex_lock(&lock);
-    if (stack->generation > ids_generation) table_clear(&ids), ids_generation = stack->generation;
     uint32_t id = (uint32_t)table_get(&ids, key);
     if (!id) table_put(&ids, key, id = journal_stack(stack, count));
     pthread_mutex_unlock(&lock);
@@ -39,7 +38,7 @@ static uint32_t intern(const struct stack *stack, size_t count) {
     enum { REMEMBERED = 64 };
     static _Thread_local struct recent { uint64_t key; uint32_t id; } recents[REMEMBERED];
     uint64_t parts[] = {hash_words(stack->addresses + stack->first, count * sizeof *stack->addresses),
-                        stack->generation, stack->layer};
+                        stack->files, stack->layer, forks};
     uint64_t key = hash_words(parts, sizeof parts);
     struct recent *recent = &recents[key % REMEMBERED];
     if (recent->key != key) *recent = (struct recent){key, look_up(key, stack, count)};
@@ -50,8 +49,7 @@ static uint32_t intern(const struct stack *stack, size_t count) {
 bool stack_take(struct stack *stack, size_t extra) {
     enum { OWN_FRAMES = sizeof stack->addresses / sizeof *stack->addresses - MAX_STACK_FRAMES - MOST_LAYER_FRAMES };
     if (!(kept_frames + extra) || !section_enter()) return false;
-    stack->generation = modules_generation();
-    stack->count = unwind(stack->addresses, OWN_FRAMES + kept_frames + extra, stack->generation);
+    stack->count = unwind(stack->addresses, OWN_FRAMES + kept_frames + extra, &stack->files);
     stack->first = stack->layer = 0;
     while (stack->first < stack->count && within(own_code, stack->addresses[stack->first])) stack->first++;
     return true;
@@ -69,13 +67,13 @@ uint32_t stack_finish(const struct stack *stack) {
 uint32_t stack_of_function(const void *function) {
     if (!function || !section_enter()) return 0;
     uintptr_t as_return_address = (uintptr_t)function + 1;
-    return stack_finish(&(struct stack){modules_generation(), .count = 1, .addresses = {as_return_address}});
+    return stack_finish(&(struct stack){module_at(as_return_address).identity, .count = 1, .addresses = {as_return_address}});
 }
 
 uint32_t stack_module_id(uintptr_t address) {
     if (!section_enter()) return 0;
     pthread_mutex_lock(&lock);
-    uint32_t id = module_frame(address, modules_generation()).module;
+    uint32_t id = module_frame(address).module;
     pthread_mutex_unlock(&lock);
     section_leave();
     return id;
@@ -104,5 +102,6 @@ void stacks_start(unsigned frames) {
 void stacks_forget(void) {
     ids = (struct table){0}; /* not freed: another thread may have been changing it at the fork */
     lock = (pthread_mutex_t)PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP;
+    forks++;
     modules_forget();
 }

@@ -6,7 +6,7 @@
 enum { MOST_LAYER_FRAMES = 32 };
 
 struct stack {
-    uint64_t generation; /* of the modules */
+    uint64_t files;      /* tells equal addresses apart when a library has been replaced */
     size_t first, count; /* the addresses before `first` are left out */
     uint32_t layer;      /* the layer above ours whose own call this is, or 0 for the app */
     uintptr_t addresses[MAX_STACK_FRAMES + MOST_LAYER_FRAMES + 16];

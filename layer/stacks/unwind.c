@@ -14,19 +14,19 @@
 
 /* ---- The rule for a return address ---- */
 
-struct lookup { uintptr_t address; struct frame_rule rule; };
+static bool is_code(const struct module *module, uintptr_t address) {
+    return module_bytes_at(module, address, PF_R | PF_X) >= LONGEST_CALL;
+}
 
-static void look_up(const struct dl_phdr_info *module, const ElfW(Phdr) *segment, void *argument) {
-    struct lookup *lookup = argument;
-    uintptr_t start = module->dlpi_addr + segment->p_vaddr, end = start + segment->p_memsz;
-    if ((segment->p_flags & (PF_R | PF_X)) != (PF_R | PF_X) || lookup->address < start + LONGEST_CALL) return;
-    const uint8_t *after = (const uint8_t *)lookup->address;
-    uintptr_t callee = direct_callee(after);
-    bool is_direct = callee >= start && callee < end;
-    if (!callee && !follows_indirect_call(after)) return;
-    lookup->rule = frame_rule_in(module, lookup->address - 1);
-    lookup->rule.enters_described = is_direct && frame_rule_in(module, callee).function == callee &&
-                                    !(callee + LONGEST_CALL <= end && is_jump_stub((const uint8_t *)callee));
+static struct frame_rule look_up(const struct module *module, uintptr_t address) {
+    const struct frame_rule false_rule = {.kind = FRAME_FALSE};
+    if (!is_code(module, address - LONGEST_CALL)) return false_rule;
+    uintptr_t callee = direct_callee((const uint8_t *)address);
+    if (!callee && !follows_indirect_call((const uint8_t *)address)) return false_rule;
+    struct frame_rule rule = frame_rule_in(module, address - 1);
+    rule.enters_described = is_code(module, callee) && frame_rule_in(module, callee).function == callee &&
+                            !is_jump_stub((const uint8_t *)callee);
+    return rule;
 }
 
 /* Threads share the cache without a lock: a slot that two of them have mixed fails its check. */
@@ -39,19 +39,18 @@ static inline uint64_t check_of(uint64_t key, const union rule_words *found) {
     return key;
 }
 
-__attribute__((cold)) static struct frame_rule learn(uintptr_t address, uint64_t key, struct cached_rule *set) {
+__attribute__((cold))
+static struct frame_rule learn(const struct module *module, uintptr_t address, uint64_t key, struct cached_rule *set) {
     static _Thread_local unsigned turn;
-    struct lookup lookup = {address, {.kind = FRAME_FALSE}};
-    module_visit(address - 1, look_up, &lookup);
-    union rule_words found = {lookup.rule};
+    union rule_words found = {look_up(module, address)};
     struct cached_rule *slot = &set[set->check ? ++turn % WAYS : 0];
     for (int i = 0; i < RULE_WORDS; i++) slot->words[i] = found.words[i];
     slot->check = check_of(key, &found);
     return found.rule;
 }
 
-static inline struct frame_rule rule_for(uintptr_t address, uint64_t generation) {
-    uint64_t key = (address + (generation << 48)) * 0x9e3779b97f4a7c15u;
+static inline struct frame_rule rule_for(const struct module *module, uintptr_t address) {
+    uint64_t key = (address ^ module->identity) * 0x9e3779b97f4a7c15u;
     struct cached_rule *set = cache[key >> (64 - CACHE_BITS)];
     for (struct cached_rule *slot = set; slot < set + WAYS; slot++) {
         union rule_words found;
@@ -59,11 +58,12 @@ static inline struct frame_rule rule_for(uintptr_t address, uint64_t generation)
             found.words[i] = atomic_load_explicit(&slot->words[i], memory_order_relaxed);
         if (atomic_load_explicit(&slot->check, memory_order_relaxed) == check_of(key, &found)) return found.rule;
     }
-    return learn(address, key, set);
+    return learn(module, address, key, set);
 }
 
-uintptr_t function_returned_to(uintptr_t address, uint64_t generation) {
-    return rule_for(address, generation).function;
+uintptr_t function_returned_to(uintptr_t address) {
+    struct module module = module_at(address - 1);
+    return rule_for(&module, address).function;
 }
 
 /* ---- Reading the stack ---- */
@@ -130,7 +130,7 @@ static inline uintptr_t step(struct walk *walk, struct frame_rule rule) {
 }
 
 __attribute__((noinline, no_sanitize("address", "thread")))
-size_t unwind(uintptr_t *addresses, size_t most, uint64_t generation) {
+size_t unwind(uintptr_t *addresses, size_t most, uint64_t *files) {
     struct walk walk = {.sp = (uintptr_t)__builtin_dwarf_cfa(), .fp = *(uintptr_t *)__builtin_frame_address(0)};
     struct span stack = thread_stack();
     walk.is_foreign = !within(stack, walk.sp);
@@ -138,8 +138,11 @@ size_t unwind(uintptr_t *addresses, size_t most, uint64_t generation) {
 
     size_t count = 0;
     bool guessed = false;
+    struct module module = {0};
+    *files = 0;
     for (uintptr_t address = (uintptr_t)__builtin_return_address(0); address && count < most;) {
-        struct frame_rule rule = rule_for(address, generation);
+        if (!within(module.span, address - 1)) module = module_at(address - 1), *files += module.identity;
+        struct frame_rule rule = rule_for(&module, address);
         /* The guess was wrong if the call that it led to is of some other function. */
         if (rule.kind == FRAME_FALSE || (guessed && rule.enters_described)) break;
         addresses[count++] = address;

@@ -3,8 +3,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* Return addresses, innermost first. `generation` is that of the modules. */
-size_t unwind(uintptr_t *addresses, size_t most, uint64_t generation);
+/* Return addresses, innermost first. `files` gets a digest of the identities of their modules. */
+size_t unwind(uintptr_t *addresses, size_t most, uint64_t *files);
 
 /* The start of the function that one of them is in, or 0. */
-uintptr_t function_returned_to(uintptr_t address, uint64_t generation);
+uintptr_t function_returned_to(uintptr_t address);

@@ -92,7 +92,7 @@ static uint32_t maker_of(const struct dispatch *device, const struct stack *stac
     for (size_t at = stack->first; at < end; at++) {
         const struct layer_above *layer = layer_at(device, stack->addresses[at]);
         if (layer && layer != maker && passes_on) maker = layer, passes_on = false;
-        if (layer == maker && entrance && function_returned_to(stack->addresses[at], stack->generation) == entrance)
+        if (layer == maker && entrance && function_returned_to(stack->addresses[at]) == entrance)
             passes_on = true;
     }
     return maker ? maker->module : 0;
@@ -108,7 +108,7 @@ static void attribute(struct dispatch *entry, unsigned command, struct stack *st
     }
     if (outermost && entry->device && entry->loaders_lookup && command != COMMAND_vkCreateDevice) {
         const uintptr_t *entrances = entrances_of(entry);
-        if (is_a_layers_own(entrances, command, function_returned_to(outermost, stack->generation)))
+        if (is_a_layers_own(entrances, command, function_returned_to(outermost)))
             stack->layer = maker_of(entry, stack, end, entrances ? entrances[command] : 0);
     }
     if (!stack->layer) stack->first = end;

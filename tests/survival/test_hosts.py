@@ -215,23 +215,6 @@ def test_exit_from_a_signal_handler_never_hangs(lab):
         assert outcome.trace.status == ("incomplete" if outcome.said else "complete")
 
 
-def test_no_signal_arrives_while_a_stack_holds_the_dynamic_loaders_lock(lab):
-    lab.trace(
-        "walks = 0; release(allocate(1, 0)); EXPECT(walks > 0);",
-        top=WAITING
-        + """static _Thread_local int walks;
-        int dl_iterate_phdr(void *visit, void *argument) {
-            sigset_t blocked;
-            pthread_sigmask(SIG_BLOCK, NULL, &blocked);
-            EXPECT(sigismember(&blocked, SIGINT));
-            int (*real)(void *, void *) = dlsym(RTLD_NEXT, "dl_iterate_phdr");
-            return walks++, real(visit, argument);
-        }""",
-        script="",
-        flags=["-rdynamic"],
-    )
-
-
 def test_a_longjmp_out_of_a_callback_raises_no_false_errors(lab):
     outcome = lab.trace(
         "VkAllocationCallbacks mine = good; mine.pfnAllocation = leap;"
