@@ -4,6 +4,8 @@
 #include <stdint.h>
 #include <string.h>
 
+enum { SMALLEST_PAGE = 4096 };
+
 #if defined(__x86_64__)
 
 enum { DWARF_FRAME_POINTER = 6, DWARF_STACK_POINTER = 7, LONGEST_CALL = 7 };

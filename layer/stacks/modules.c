@@ -1,11 +1,13 @@
 #include "stacks/modules.h"
 
+#include <dlfcn.h>
 #include <gnu/libc-version.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/auxv.h>
 
 #include "journal/journal.h"
+#include "stacks/machine.h"
 #include "support/signals.h"
 #include "support/table.h"
 
@@ -69,6 +71,7 @@ struct search { uintptr_t address; struct module found; };
 static int stop_if_it_holds(struct dl_phdr_info *info, size_t size, void *argument) {
     (void)size;
     struct search *search = argument;
+    if ((intptr_t)(search->address - info->dlpi_addr) < 0) return 0; /* spares reading most headers */
     search->found = describe(info->dlpi_addr, info->dlpi_phdr, info->dlpi_phnum, info->dlpi_name);
     return module_bytes_at(&search->found, search->address, 0) > 0;
 }
@@ -83,10 +86,31 @@ static struct module search_list(uintptr_t address) {
     return is_found ? search.found : (struct module){0};
 }
 
+/* glibc's _dl_find_object takes no lock. It came with 2.35, so the headers may lack it too. */
+struct found_object { uint64_t flags; const ElfW(Ehdr) *start; void *end; struct link_map *map; uint64_t rest[8]; };
+static int (*find_object)(uintptr_t address, struct found_object *found);
+
+/* Linkers put the program headers in a file's first page, but patchelf may move them. */
+static bool starts_with_parts(const ElfW(Ehdr) *header) {
+    return !memcmp(header->e_ident, ELFMAG, SELFMAG) &&
+           header->e_phoff + header->e_phnum * sizeof(ElfW(Phdr)) <= SMALLEST_PAGE;
+}
+
+static struct module find(uintptr_t address) {
+    struct found_object found;
+    if (!find_object) return search_list(address);
+    if (find_object(address, &found)) return (struct module){0};
+    if (!starts_with_parts(found.start)) return search_list(address);
+    const void *parts = (const char *)found.start + found.start->e_phoff;
+    return describe(found.map->l_addr, parts, found.start->e_phnum, found.map->l_name);
+}
+
 /* This layer, the program and libc are never unloaded, and most stacks hold nothing else. */
 static struct module lasting[3];
 
-__attribute__((constructor)) static void find_lasting(void) {
+__attribute__((constructor)) static void prepare_to_find(void) {
+    find_object = dlvsym(RTLD_DEFAULT, "_dl_find_object", "GLIBC_2.35");
+    dlerror(); /* the app must not find our failed lookups there */
     lasting[0] = search_list((uintptr_t)lasting);
     lasting[1] = search_list(getauxval(AT_ENTRY));
     lasting[2] = search_list((uintptr_t)gnu_get_libc_version());
@@ -95,7 +119,7 @@ __attribute__((constructor)) static void find_lasting(void) {
 struct module module_at(uintptr_t address) {
     for (size_t i = 0; i < sizeof lasting / sizeof *lasting; i++)
         if (within(lasting[i].span, address)) return lasting[i];
-    struct module module = search_list(address);
+    struct module module = find(address);
     if (module.parts) module.identity = identity_of(&module);
     return module;
 }

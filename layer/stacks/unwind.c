@@ -94,7 +94,7 @@ static struct span thread_stack(void) {
 
 /* Asks the kernel about each page on the way: it reads the signal set before it rejects the -1. */
 __attribute__((cold)) static bool extend_to(struct walk *walk, uintptr_t address) {
-    enum { SMALLEST_PAGE = 4096, LARGEST_FRAME = 1 << 20 };
+    enum { LARGEST_FRAME = 1 << 20 };
     if (!walk->is_foreign || address - walk->sp > LARGEST_FRAME) return false;
     int app_errno = errno;
     for (uintptr_t *end = &walk->readable_end; *end <= address; *end += SMALLEST_PAGE - *end % SMALLEST_PAGE)
