@@ -71,8 +71,12 @@ uintptr_t function_returned_to(uintptr_t address) {
 struct walk {
     uintptr_t sp, fp;
     uintptr_t readable_end; /* all from sp up to here is known to be mapped */
-    bool is_foreign;        /* not the thread's own stack, so its end is unknown */
+    bool is_foreign;        /* not known to be the thread's own stack, so its end is unknown */
 };
+
+/* Under `ulimit -s unlimited` glibc takes the main stack to reach down to the heap, which then grows
+ * into that. The kernel keeps at least 128 MiB clear of other mappings. */
+enum { MOST_TRUSTED_STACK = 64 << 20 };
 
 static struct span thread_stack(void) {
     static _Thread_local struct span span;
@@ -88,6 +92,7 @@ static struct span thread_stack(void) {
             span = (struct span){(uintptr_t)start, (uintptr_t)start + size};
         pthread_attr_destroy(&attributes);
     }
+    if (span.end - span.start > MOST_TRUSTED_STACK) span.start = span.end - MOST_TRUSTED_STACK;
     errno = app_errno;
     return span;
 }

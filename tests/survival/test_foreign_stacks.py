@@ -1,6 +1,7 @@
 """Stacks that the compiler did not describe, or that a bug has damaged, end early and truthfully."""
 
 import platform
+import resource
 import struct
 import subprocess
 
@@ -69,6 +70,18 @@ def test_a_switched_stack_whatever_lies_above_it(lab, above, room):
         REPEAT(STACK / 8) ((uintptr_t *)stack)[i] = {above};
         on_stack(entry, stack + STACK - {room});"""
     assert functions(lab, body, SWITCH) == ["leaf", "entry", "on_stack"]
+
+
+@only_x86
+@pytest.mark.skipif(
+    resource.getrlimit(resource.RLIMIT_STACK)[1] != resource.RLIM_INFINITY, reason="has a limit"
+)
+def test_a_switched_stack_on_the_heap_when_the_main_stack_has_no_limit(lab):
+    body = """char *stack = (char *)((uintptr_t)sbrk(3 * STACK) / STACK * STACK + STACK);
+        mprotect(stack + STACK, STACK, PROT_NONE), on_stack(entry, stack + STACK), exit(0);"""
+    app = lab.build(body, top=TOP + SWITCH)
+    outcome = lab.run(["sh", "-c", f"ulimit -s unlimited && exec {app}"])
+    assert functions_in(outcome) == ["leaf", "entry", "on_stack"]
 
 
 @only_x86
