@@ -24,8 +24,8 @@ static struct frame_rule look_up(const struct module *module, uintptr_t address)
     uintptr_t callee = direct_callee((const uint8_t *)address);
     if (!callee && !follows_indirect_call((const uint8_t *)address)) return false_rule;
     struct frame_rule rule = frame_rule_in(module, address - 1);
-    rule.enters_described = is_code(module, callee) && frame_rule_in(module, callee).function == callee &&
-                            !is_jump_stub((const uint8_t *)callee);
+    rule.enters_undescribed = is_code(module, callee) && !is_jump_stub((const uint8_t *)callee) &&
+                              frame_rule_in(module, callee).kind == FRAME_UNDESCRIBED;
     return rule;
 }
 
@@ -121,9 +121,6 @@ static inline bool read_word(struct walk *walk, uintptr_t address, uintptr_t *va
 /* Moves to the caller's frame, and returns the address there, or 0. */
 static inline uintptr_t step(struct walk *walk, struct frame_rule rule) {
     if (rule.kind == FRAME_LAST) return 0;
-    if (rule.kind == FRAME_UNDESCRIBED) /* perhaps it was built with frame pointers instead */
-        rule = (struct frame_rule){.kind = FRAME_FROM_FP, .cfa_offset = 16, .return_offset = -8,
-                                   .saved_fp = FP_AT_CFA, .fp_offset = -16};
     uintptr_t cfa = (rule.kind == FRAME_FROM_SP ? walk->sp : walk->fp) + (uintptr_t)rule.cfa_offset, address;
     if (rule.kind == FRAME_REALIGNED && !read_word(walk, cfa, &cfa)) return 0;
     if (cfa <= walk->sp || !read_word(walk, cfa + (uintptr_t)rule.return_offset, &address)) return 0;
@@ -134,6 +131,27 @@ static inline uintptr_t step(struct walk *walk, struct frame_rule rule) {
     return unsigned_address(address);
 }
 
+/* Where the undescribed function starts that returns to an address, if the call says. Otherwise 0. */
+static uintptr_t undescribed_callee(const struct module *module, uintptr_t address) {
+    if (!within(module->span, address) || !rule_for(module, address).enters_undescribed) return 0;
+    return direct_callee((const uint8_t *)address);
+}
+
+/* A function that keeps no frame pointer still has some caller's, and following that skips frames.
+ * So the step from `inside` must lead to a call of that same function, and no call that it passes
+ * over may show that another starts in between. */
+static uintptr_t guess_step(struct walk *walk, const struct module *module, uintptr_t inside) {
+    const struct frame_rule usual = {.kind = FRAME_FROM_FP, .cfa_offset = 16, .return_offset = -8,
+                                     .saved_fp = FP_AT_CFA, .fp_offset = -16};
+    struct walk passed = *walk;
+    uintptr_t address = step(walk, usual), start = undescribed_callee(module, address), word;
+    if (!start || start >= inside) return 0;
+    passed.readable_end = walk->readable_end;
+    for (uintptr_t at = passed.sp; at < passed.fp && read_word(&passed, at, &word); at += sizeof word)
+        if (within((struct span){start + 1, inside}, undescribed_callee(module, unsigned_address(word)))) return 0;
+    return address;
+}
+
 __attribute__((noinline, no_sanitize("address", "thread")))
 size_t unwind(uintptr_t *addresses, size_t most, uint64_t *files) {
     struct walk walk = {.sp = (uintptr_t)__builtin_dwarf_cfa(), .fp = *(uintptr_t *)__builtin_frame_address(0)};
@@ -142,17 +160,14 @@ size_t unwind(uintptr_t *addresses, size_t most, uint64_t *files) {
     walk.readable_end = walk.is_foreign ? walk.sp : stack.end;
 
     size_t count = 0;
-    bool guessed = false;
     struct module module = {0};
     *files = 0;
     for (uintptr_t address = (uintptr_t)__builtin_return_address(0); address && count < most;) {
         if (!within(module.span, address - 1)) module = module_at(address - 1), *files += module.identity;
         struct frame_rule rule = rule_for(&module, address);
-        /* The guess was wrong if the call that it led to is of some other function. */
-        if (rule.kind == FRAME_FALSE || (guessed && rule.enters_described)) break;
+        if (rule.kind == FRAME_FALSE) break;
         addresses[count++] = address;
-        guessed = rule.kind == FRAME_UNDESCRIBED;
-        address = step(&walk, rule);
+        address = rule.kind == FRAME_UNDESCRIBED ? guess_step(&walk, &module, address) : step(&walk, rule);
     }
     return count;
 }

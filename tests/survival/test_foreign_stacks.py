@@ -164,3 +164,22 @@ def test_a_fiber_whose_stack_grows_from_a_fault_handler(lab):
         }}"""
     found = functions(lab, body, "#include <dlfcn.h>\nvoid *library;" + top, ["-rdynamic"])
     assert found == ["leaf", "entry", "work", "work"] * 64
+
+
+@only_x86
+@pytest.mark.parametrize(
+    ("call", "described"),
+    [("outer(argc);", True), ("pointer(argc);", True), ("outer(argc);", False)],
+)
+def test_a_callers_frame_pointer_is_not_followed_past_frames(lab, call, described):
+    bare = ["-g0", "-O1", "-fno-asynchronous-unwind-tables", "-fno-unwind-tables"]
+    sources = {
+        "outer": "void middle(void); void outer(int n) { volatile char v[n]; middle(), v[0] = 0; }",
+        "middle": 'void entry(void); void middle(void) { entry(); asm(""); }',
+    }
+    for name, source in sources.items():
+        flags = ["-O1"] if described and name == "outer" else [*bare, "-fomit-frame-pointer"]
+        lab.tools.compile([lab.write(f"{name}.c", source)], lab.folder / f"{name}.o", "-c", *flags)
+    top = "void outer(int), (*volatile pointer)(int) = outer;"
+    found = functions(lab, call, top, [lab.folder / f"{name}.o" for name in sources])
+    assert found == ["leaf", "entry", "middle"]
