@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from functools import cache
 
@@ -73,6 +74,25 @@ IRREGULAR_SUBJECTS = {
 def all_commands() -> list[Command]:
     """Sorted by name. A command's number is its place here, counted from 1."""
     return sorted(get_vulkan_object().commands.values(), key=lambda command: command.name)
+
+
+def next_relative(command: Command) -> Command:
+    """The next in a ring of a command's aliases, successors and forerunners. It may be itself."""
+    family = _families()[_stem(command)]
+    return family[[member.name for member in family].index(command.name) - 1]
+
+
+@cache
+def _families() -> dict[str, list[Command]]:
+    families: dict[str, list[Command]] = {}
+    for command in all_commands():
+        families.setdefault(_stem(command), []).append(command)
+    return families
+
+
+def _stem(command: Command) -> str:
+    vendors = "|".join(get_vulkan_object().vendorTags)
+    return re.sub(rf"\d?({vendors})?$", "", command.alias or command.name)
 
 
 def handle_type(param: Param) -> str | None:

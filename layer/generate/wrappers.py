@@ -17,6 +17,7 @@ from layer.generate.commands import (
     created_by,
     destroyed_by,
     handle_type,
+    next_relative,
     parameters_of,
     subject_of,
     takes,
@@ -67,7 +68,8 @@ def write_wrappers(folder: Path, sources: list[Path]) -> None:
     (folder / "commands.h").write_text(
         f"#pragma once\nenum {{\n    COMMAND_NONE,\n{numbers}    COMMAND_COUNT\n}};\n"
         "struct command {\n    const char *name;\n    void (*wrapper)(void);\n"
-        "    _Bool is_of_instance, is_in_every_loader;\n};\n"
+        "    _Bool is_of_instance, is_in_every_loader;\n"
+        "    unsigned short relative; /* a ring of those that do the same job */\n};\n"
         "extern const struct command COMMANDS[COMMAND_COUNT]; /* sorted by name */\n"
     )
 
@@ -86,7 +88,7 @@ def write_wrappers(folder: Path, sources: list[Path]) -> None:
     table = "".join(_table_row(command, command.name in wrapped) for command in commands)
     (folder / "wrappers.c").write_text(
         "\n".join([PRELUDE, *(_wrapper(command, intercepted) for command in generated)])
-        + f'\nconst struct command COMMANDS[] = {{\n    {{"", 0, 0, 0}},\n{table}}};\n'
+        + f'\nconst struct command COMMANDS[] = {{\n    {{"", 0, 0, 0, 0}},\n{table}}};\n'
     )
     write_stand_ins(folder, simulated)
 
@@ -103,7 +105,8 @@ def _table_row(command: Command, is_wrapped: bool) -> str:
             or (not command.extensions and (not command.version or command.version.name < NEWER))
         )
     )
-    return f'    {{"{name}", {wrapper}, {of_instance:d}, {in_every_loader:d}}},\n'
+    relative = f"COMMAND_{next_relative(command).name}"
+    return f'    {{"{name}", {wrapper}, {of_instance:d}, {in_every_loader:d}, {relative}}},\n'
 
 
 def _is_dispatched(command: Command) -> bool:

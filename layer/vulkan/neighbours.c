@@ -76,23 +76,41 @@ static const uintptr_t *entrances_of(struct dispatch *device) {
     return free(found), known;
 }
 
+/* A layer may pass a command on as an alias or a successor, so these count as one. */
+#define EACH_RELATIVE(relative_, command_)             \
+    for (unsigned relative_ = (command_); relative_;   \
+         relative_ = COMMANDS[relative_].relative == (command_) ? 0 : COMMANDS[relative_].relative)
+
+static bool is_entrance(const uintptr_t *entrances, unsigned command, uintptr_t function) {
+    EACH_RELATIVE(relative, command)
+        if (function && entrances[relative] == function) return true;
+    return false;
+}
+
+static bool reaches_us_first(const uintptr_t *entrances, unsigned command) {
+    EACH_RELATIVE(relative, command)
+        if (entrances[relative] != (uintptr_t)COMMANDS[relative].wrapper) return false;
+    return true;
+}
+
 /* `entered` is the outermost function of a layer on the stack. In doubt, the call is the app's. */
 static bool is_a_layers_own(const uintptr_t *entrances, unsigned command, uintptr_t entered) {
-    if (!entrances || entrances[command] == (uintptr_t)COMMANDS[command].wrapper) return true;
-    if (!entered || entered == entrances[command]) return false;
+    if (!entrances || reaches_us_first(entrances, command)) return true;
+    if (!entered || is_entrance(entrances, command, entered)) return false;
     for (unsigned other = 1; other < COMMAND_COUNT; other++)
         if (entrances[other] == entered) return true; /* the app called something else */
     return false;
 }
 
 /* The innermost layer, unless that is only passing on this command for another. */
-static uint32_t maker_of(const struct dispatch *device, const struct stack *stack, size_t end, uintptr_t entrance) {
+static uint32_t maker_of(const struct dispatch *device, const struct stack *stack, size_t end,
+                         const uintptr_t *entrances, unsigned command) {
     const struct layer_above *maker = NULL;
     bool passes_on = true;
     for (size_t at = stack->first; at < end; at++) {
         const struct layer_above *layer = layer_at(device, stack->addresses[at]);
         if (layer && layer != maker && passes_on) maker = layer, passes_on = false;
-        if (layer == maker && entrance && function_returned_to(stack->addresses[at]) == entrance)
+        if (layer == maker && entrances && is_entrance(entrances, command, function_returned_to(stack->addresses[at])))
             passes_on = true;
     }
     return maker ? maker->module : 0;
@@ -109,7 +127,7 @@ static void attribute(struct dispatch *entry, unsigned command, struct stack *st
     if (outermost && entry->device && entry->loaders_lookup && command != COMMAND_vkCreateDevice) {
         const uintptr_t *entrances = entrances_of(entry);
         if (is_a_layers_own(entrances, command, function_returned_to(outermost)))
-            stack->layer = maker_of(entry, stack, end, entrances ? entrances[command] : 0);
+            stack->layer = maker_of(entry, stack, end, entrances, command);
     }
     if (!stack->layer) stack->first = end;
 }

@@ -30,7 +30,7 @@ static const char *instance_extensions[4] = {"VK_EXT_debug_utils"};
 /* Enables every device extension that the tests use and the driver has. */
 static inline VkResult try_device(VkDevice *made) {
     static const char WANTED[] =
-        " VK_KHR_map_memory2 VK_EXT_memory_priority VK_EXT_memory_budget "
+        " VK_KHR_bind_memory2 VK_KHR_map_memory2 VK_EXT_memory_priority VK_EXT_memory_budget "
         "VK_EXT_pageable_device_local_memory VK_NV_dedicated_allocation VK_EXT_debug_marker "
         "VK_KHR_external_memory_fd VK_EXT_external_memory_host VK_KHR_deferred_host_operations ";
     VkExtensionProperties offered[512];

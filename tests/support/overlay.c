@@ -1,5 +1,6 @@
 /* A layer like a frame-rate overlay. It looks its commands up late, takes 4 MiB for itself, flushes
- * that wrongly at each submit, and watches the app's allocations go by. */
+ * that wrongly at each submit, and watches the app's allocations go by. It passes some commands
+ * on under other names. */
 #include <string.h>
 #include <vulkan_core.h>
 
@@ -10,7 +11,7 @@ static PFN_vkGetDeviceProcAddr device_lookup;
 static VkInstance instance;
 static VkDevice device;
 static VkDeviceMemory font;
-static volatile int allocations;
+static volatile int allocations, forwarded;
 
 #define OF_INSTANCE(name) ((PFN_##name)instance_lookup(instance, #name))
 #define OF_DEVICE(name) ((PFN_##name)device_lookup(device, #name))
@@ -54,10 +55,28 @@ static VkResult AllocateMemory(VkDevice device, const void *info, const void *al
     return allocations++, result;
 }
 
+static VkResult BindBufferMemory2(VkDevice device, uint32_t count, const void *binds) {
+    VkResult result = OF_DEVICE(vkBindBufferMemory2KHR)(device, count, binds);
+    return forwarded++, result;
+}
+
+static VkResult BindImageMemory2KHR(VkDevice device, uint32_t count, const void *binds) {
+    VkResult result = OF_DEVICE(vkBindImageMemory2)(device, count, binds);
+    return forwarded++, result;
+}
+
+static VkResult CreateRenderPass(VkDevice device, const void *info, const void *allocator, VkRenderPass *made) {
+    VkSubpassDescription2 subpass = {VK_STRUCTURE_TYPE_SUBPASS_DESCRIPTION_2};
+    VkRenderPassCreateInfo2 newer = {VK_STRUCTURE_TYPE_RENDER_PASS_CREATE_INFO_2, .subpassCount = 1, .pSubpasses = &subpass};
+    VkResult result = OF_DEVICE(vkCreateRenderPass2)(device, &newer, allocator, made);
+    return forwarded++, result;
+}
+
 #define OWN(command) if (!strcmp(name, "vk" #command)) return (PFN_vkVoidFunction)command;
 
 PFN_vkVoidFunction GetDeviceProcAddr(VkDevice handle, const char *name) {
     OWN(GetDeviceProcAddr) OWN(QueueSubmit) OWN(AllocateMemory)
+    OWN(BindBufferMemory2) OWN(BindImageMemory2KHR) OWN(CreateRenderPass)
     return device_lookup(handle, name);
 }
 

@@ -66,6 +66,27 @@ def test_the_apps_own_mistake_stays_the_apps_under_a_layer(lab, under_overlay):
     assert (violation.blame, violation.location) == ("app", f"main ({lab.line_of('guilty')}")
 
 
+RENAMED = {
+    "to an alias": """VkBuffer buffer = new_buffer(8192); VkDeviceMemory memory = allocate(64, 0);
+        vkBindBufferMemory2(device, 1, &(VkBindBufferMemoryInfo){TYPE(BIND_BUFFER_MEMORY_INFO), .buffer = buffer, .memory = memory}); // guilty
+        DESTROY(Buffer, buffer), release(memory);""",
+    "from an alias": """VkImage image = new_image(); VkDeviceMemory memory = allocate(64, 0);
+        GET(vkBindImageMemory2KHR)(device, 1, &(VkBindImageMemoryInfo){TYPE(BIND_IMAGE_MEMORY_INFO), .image = image, .memory = memory}); // guilty
+        DESTROY(Image, image), release(memory);""",
+    "to a successor": """VkSubpassDescription subpass = {0};
+        MAKE(RenderPass, NULL, TYPE(RENDER_PASS_CREATE_INFO), .subpassCount = 1, .pSubpasses = &subpass); // guilty""",
+}
+
+
+@pytest.mark.parametrize("how", RENAMED)
+@pytest.mark.parametrize("loader", ["old", "new"])
+def test_a_call_that_a_layer_renames_stays_the_apps(lab, under_overlay, loader, how):
+    outcome = lab.trace(RENAMED[how], env=under_overlay, loader=loader)
+    (violation,) = outcome.own_violations
+    assert (violation.blame, violation.location) == ("app", f"main ({lab.line_of('guilty')}")
+    assert lab.cli("check", outcome.path).returncode == 1
+
+
 def test_a_layer_below_is_listed(lab):
     env = {
         "VK_INSTANCE_LAYERS": f"{LAYER_NAME}:{machine.VALIDATION}",
