@@ -9,6 +9,7 @@
 #include "python/recorder.h"
 #include "stacks/stacks.h"
 #include "vulkan/call.h"
+#include "vulkan/sampling.h"
 
 struct config config = {.host_mode = HOST_OFF};
 
@@ -36,6 +37,7 @@ static void after_fork_in_child(void) {
     journal_forget();
     recorder_forget();
     stacks_forget();
+    samples_forget();
     dispatch_disown_all();
     call_forget_thread();
     starting = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;

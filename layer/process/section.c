@@ -1,7 +1,9 @@
 #include "process/section.h"
 
 #include <stdatomic.h>
+#include <sys/syscall.h>
 #include <time.h>
+#include <unistd.h>
 
 /* Neither side waits for ever: the app's own fork handlers may want a lock that the waiter holds. */
 enum { MOST_WAIT_STEPS = 1000, WAIT_STEP_NS = 100000 };
@@ -11,7 +13,7 @@ static _Thread_local volatile bool thread_is_inside;
 
 static void wait_for_zero(atomic_int *counter) {
     for (int step = 0; *counter && step < MOST_WAIT_STEPS; step++)
-        nanosleep(&(struct timespec){.tv_nsec = WAIT_STEP_NS}, NULL);
+        syscall(SYS_nanosleep, &(struct timespec){.tv_nsec = WAIT_STEP_NS}, NULL); /* no cancellation point */
 }
 
 bool section_enter(void) {

@@ -18,7 +18,7 @@ static size_t most_blocks(void) {
     static atomic_size_t limit;
     if (!limit) {
         size_t mappings = 65530;
-        FILE *setting = fopen("/proc/sys/vm/max_map_count", "re");
+        FILE *setting = fopen("/proc/sys/vm/max_map_count", "rec");
         if (setting && fscanf(setting, "%zu", &mappings) != 1) mappings = 65530;
         if (setting) fclose(setting);
         limit = mappings / 8 * 3;

@@ -18,6 +18,8 @@ void say(const char *format, ...) {
     size_t length = strlen(line);
     line[length++] = '\n';
 
+    int cancel_state;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     /* A stderr that is a broken pipe or an oversized file must not kill the app. */
     sigset_t fatal, before;
     sigemptyset(&fatal);
@@ -27,4 +29,5 @@ void say(const char *format, ...) {
     if (write(STDERR_FILENO, line, length) < 0 && (errno == EPIPE || errno == EFBIG))
         sigtimedwait(&fatal, NULL, &(struct timespec){0});
     pthread_sigmask(SIG_SETMASK, &before, NULL);
+    pthread_setcancelstate(cancel_state, NULL);
 }

@@ -19,10 +19,9 @@ static uint64_t resident_bytes(void) {
 }
 
 static uint64_t sample_rss(void) {
-    static struct sampler sampler;
-    if (!sample_begin(&sampler)) return 0;
+    if (!sample_begin(SAMPLE_RSS)) return 0;
     uint64_t bytes = resident_bytes();
-    sample_end(&sampler);
+    sample_end(SAMPLE_RSS);
     return bytes;
 }
 

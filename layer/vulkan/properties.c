@@ -65,16 +65,15 @@ void intercept_vkGetPhysicalDeviceMemoryProperties2(struct call *call,
 }
 
 bool sample_budgets(struct call *call) {
-    static struct sampler sampler;
     struct dispatch *device = call->dispatch, *instance = device->instance;
-    if (!device->has_budget || !sample_begin(&sampler)) return false;
+    if (!device->has_budget || !sample_begin(SAMPLE_BUDGETS)) return false;
     VkPhysicalDeviceMemoryBudgetPropertiesEXT budget = {
         .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MEMORY_BUDGET_PROPERTIES_EXT};
     VkPhysicalDeviceMemoryProperties2 answer = {
         .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MEMORY_PROPERTIES_2, .pNext = &budget};
     ((PFN_vkGetPhysicalDeviceMemoryProperties2)dispatch_next(instance, instance->memory_properties2))(
         device->physical_device, &answer);
-    sample_end(&sampler);
+    sample_end(SAMPLE_BUDGETS);
     record_budgets(call, device->physical_device, &answer.memoryProperties, &budget);
     return true;
 }

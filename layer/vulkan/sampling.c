@@ -1,5 +1,9 @@
 #include "vulkan/sampling.h"
 
+#include <pthread.h>
+#include <stdatomic.h>
+#include <stdint.h>
+#include <string.h>
 #include <time.h>
 
 enum {
@@ -9,25 +13,41 @@ enum {
     LEAST_INTERVAL_NS = 20000000
 };
 
+/* Times are nanoseconds. */
+static struct sampler {
+    atomic_flag busy;
+    int app_cancel_state;
+    uint64_t samples, began;
+    uint64_t paid_until; /* when the samples so far will have had no more than their share */
+} samplers[SAMPLE_KINDS];
+
 static uint64_t now(void) {
     struct timespec time;
     clock_gettime(CLOCK_MONOTONIC, &time);
     return (uint64_t)time.tv_sec * 1000000000u + (uint64_t)time.tv_nsec;
 }
 
-bool sample_begin(struct sampler *sampler) {
+bool sample_begin(enum sample_kind kind) {
+    struct sampler *sampler = &samplers[kind];
     if (atomic_flag_test_and_set(&sampler->busy)) return false;
     uint64_t time = now();
     bool is_affordable = time + (uint64_t)SAVINGS_NS * SHARE >= sampler->paid_until;
-    if (is_affordable && (sampler->samples < EAGER_SAMPLES || time - sampler->began >= LEAST_INTERVAL_NS))
+    if (is_affordable && (sampler->samples < EAGER_SAMPLES || time - sampler->began >= LEAST_INTERVAL_NS)) {
+        pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &sampler->app_cancel_state);
         return sampler->began = time, true;
+    }
     atomic_flag_clear(&sampler->busy);
     return false;
 }
 
-void sample_end(struct sampler *sampler) {
+void sample_end(enum sample_kind kind) {
+    struct sampler *sampler = &samplers[kind];
     if (sampler->paid_until < sampler->began) sampler->paid_until = sampler->began;
     sampler->paid_until += (now() - sampler->began) * SHARE;
     sampler->samples++;
+    int app_cancel_state = sampler->app_cancel_state;
     atomic_flag_clear(&sampler->busy);
+    pthread_setcancelstate(app_cancel_state, NULL);
 }
+
+void samples_forget(void) { memset(samplers, 0, sizeof samplers); }

@@ -1,16 +1,12 @@
 /* Keeps what the layer asks for itself to a small share of the app's time. */
 #pragma once
-#include <stdatomic.h>
 #include <stdbool.h>
-#include <stdint.h>
 
-/* For one kind of sample. Times are nanoseconds. */
-struct sampler {
-    atomic_flag busy;
-    uint64_t samples, began;
-    uint64_t paid_until; /* when the samples so far will have had no more than their share */
-};
+enum sample_kind { SAMPLE_RSS, SAMPLE_BUDGETS, SAMPLE_KINDS };
 
-/* If a sample is due, take it and then call the second. */
-bool sample_begin(struct sampler *sampler);
-void sample_end(struct sampler *sampler);
+/* If a sample is due, take it and then call the second. The thread cannot be cancelled in between. */
+bool sample_begin(enum sample_kind kind);
+void sample_end(enum sample_kind kind);
+
+/* In a forked child, where a sample that another thread was taking will never end. */
+void samples_forget(void);
