@@ -1,6 +1,7 @@
 /* What in a process makes it unsafe to embed Python. */
 #include <dlfcn.h>
 #include <limits.h>
+#include <link.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/auxv.h>
@@ -20,10 +21,37 @@ static const char *const MUST_BE_LIBCS[] = {
     "close", "close_range", "closefrom", "fclose", "closedir", "dup", "dup2", "dup3", "fcntl", "fcntl64",
     "open", "open64", "openat", "openat64", "fopen", "fopen64", "opendir", "ioctl", "poll", "mmap", "mmap64", NULL};
 
+/* The file that an address is in, and whether the symbol there is only a stub for another file's. */
+static struct link_map *file_at(void *address, bool *is_stub) {
+    Dl_info found;
+    void *file = NULL, *symbol = NULL;
+    dladdr1(address, &found, &file, RTLD_DL_LINKMAP);
+    dladdr1(address, &found, &symbol, RTLD_DL_SYMENT);
+    *is_stub = symbol && ((const ElfW(Sym) *)symbol)->st_shndx == SHN_UNDEF;
+    return file;
+}
+
+/* A program that is not position-independent lends a stub's address to each function whose address
+ * it takes. Calls still go to the first library that defines the function. */
+static void *definition_of(const char *symbol) {
+    void *address = dlsym(RTLD_DEFAULT, symbol);
+    bool is_stub;
+    struct link_map *file = file_at(address, &is_stub);
+    if (!is_stub) return address;
+    while ((file = file->l_next)) {
+        void *library = dlopen(file->l_name, RTLD_LAZY | RTLD_NOLOAD);
+        if (!library) continue;
+        address = dlsym(library, symbol);
+        dlclose(library);
+        if (file_at(address, &is_stub) == file) return address;
+    }
+    return NULL;
+}
+
 /* The name of the file that supplies a symbol, or NULL. */
 static const char *supplier_of(const char *symbol) {
     static char program[PATH_MAX];
-    void *address = dlsym(RTLD_DEFAULT, symbol);
+    void *address = definition_of(symbol);
     Dl_info found, entry;
     if (!address || !dladdr(address, &found)) return NULL;
     /* For the program, dladdr gives argv[0], which Chromium overwrites. */

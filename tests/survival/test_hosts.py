@@ -262,6 +262,18 @@ def test_a_host_that_watches_its_descriptors_gets_a_worker_and_the_trace_says_wh
     assert lab.trace("").rows("SELECT recorder, recorder_reason FROM trace") == [("embedded", None)]
 
 
+def test_taking_the_address_of_a_function_is_not_replacing_it(lab):
+    top = "int (*volatile closer)(FILE *);"
+    app = lab.build("closer = fclose;", top=top, flags=["-fno-pie", "-no-pie"])
+    assert is_clean(lab.run(app), "embedded")
+
+    source = """#include <dlfcn.h>
+        int fclose(void *file) { return ((int (*)(void *))dlsym(RTLD_NEXT, "fclose"))(file); }"""
+    wrapper = lab.build_source(source, name="wrapper.so", flags=["-shared", "-fPIC"])
+    outcome = lab.run(app, env={"LD_PRELOAD": str(wrapper)})
+    assert outcome.trace.info["recorder_reason"] == "wrapper.so replaces fclose"
+
+
 def test_an_app_built_with_address_sanitizer(lab):
     outcome = lab.trace("release(allocate(1, 0));", script="", flags=["-fsanitize=address"])
     assert outcome.stderr == ""
