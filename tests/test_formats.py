@@ -42,3 +42,36 @@ def test_a_changed_schema_needs_a_new_format_version(lab):
     current = sqlite3.connect(":memory:")
     current.executescript(schema())
     assert definitions(sqlite3.connect(unpacked(lab, FORMAT_VERSION))) == definitions(current)
+
+
+def test_format_1_has_its_findings_and_works_in_every_command(lab):
+    path = unpacked(lab, 1)
+    before = path.read_bytes()
+    (finding,) = json.loads(lab.cli("report --json", path).stdout)["findings"]
+    assert (finding["kind"], finding["count"], finding["location"]["line"]) == ("leak", 57, 6)
+    assert finding["details"][0].startswith("They pile up in 20 steps")
+
+    with vk_trace.open(path) as trace:
+        relations = "SELECT name FROM sqlite_master WHERE sql NOT NULL AND name NOT GLOB '_*'"
+        current = sqlite3.connect(":memory:")
+        current.executescript(schema())
+        for (name,) in current.execute(relations).fetchall():
+            expected = [column[1] for column in current.execute(f"PRAGMA table_info({name})")]
+            cursor = trace.connection.execute(f"SELECT * FROM {name}")
+            assert [column[0] for column in cursor.description] == expected
+        assert trace.query("SELECT DISTINCT size, usage, heap, format FROM resources") == [
+            {"size": 1024, "usage": "SAMPLED", "heap": 0, "format": None}
+        ]
+
+    new = lab.folder / "new.db"
+    new.write_bytes(gzip.decompress((FORMATS / f"trace-{FORMAT_VERSION}.db.gz").read_bytes()))
+    for command in (
+        "report --html page.html",
+        "export --perfetto out",
+        "baseline -o b.json",
+        f"diff {new}",
+        f"check --baseline {new}",
+    ):
+        assert lab.cli(command, path).returncode == 0, command
+    assert "earlier vk-trace" in lab.cli("check --max resources.peak_bytes=1GiB", path).stderr
+    assert path.read_bytes() == before

@@ -21,6 +21,13 @@ FAULTS = {
     },
 }
 
+HEADLINES = {
+    "VkCommandBuffer": "warning growth: 60 more command buffers in 60 steps",
+    "VkDescriptorSet": "warning growth: 60 more descriptor sets in 60 steps",
+    "VkDeviceMemory": "error leak: 59 allocations, 59 images and 59 image views (3.69 MiB)",
+    "VkSwapchainKHR": "error leak: 11 swapchains were never destroyed",
+}
+
 HOSTILE = "</script><img src=x onerror=alert(1)>[red]\\033[2J"
 POOLED = f"""
     VkDeviceMemory block = allocate(MiB, 0);
@@ -43,8 +50,8 @@ def report(lab, outcome):
 def test_the_fault_is_at_the_top_with_its_type_and_line(lab, kind):
     outcome = lab.trace(**FAULTS[kind])
     heading, finding, place = lab.cli("report", outcome.path).stdout.splitlines()[3:6]
-    assert heading == "Growth"
-    assert finding.startswith(f"  {kind}: +{'0.2' if kind == 'VkSwapchainKHR' else '1'} object")
+    assert heading == "Findings"
+    assert finding.startswith(f"  {HEADLINES[kind]}")
     assert place.endswith(lab.line_of("guilty"))
     assert outcome.trace.metrics["growth.objects_per_frame"] > 0
 

@@ -100,3 +100,11 @@ def test_rust_names(lab, mangling):
     outcome = lab.run(lab.folder / "game")
     assert stack(outcome)[1] == ("game::engine::load", line(lab, "guilty", "game.rs"), 0)
     assert site(outcome).startswith("leak < game::engine::load < game::main")
+
+
+def test_a_loader_that_has_only_frame_pointers_is_passed(lab):
+    outcome = lab.trace("new_command_buffer(new_command_pool()); // guilty", loader="new")
+    locations = "SELECT location FROM objects JOIN sites USING (stack_id) ORDER BY id"
+    instance, device, *own = outcome.column(locations)
+    assert (instance.split()[0], device.split()[0]) == ("start", "try_device")
+    assert own == [f"main ({lab.line_of('guilty')}"] * 2

@@ -19,6 +19,7 @@ from vk_trace import install, settings, trace
 from vk_trace.errors import VkTraceError
 from vk_trace.journal.file import SUFFIX, Journal
 from vk_trace.recorder.start import ANNOUNCE_VARIABLE, SIDE_FILES, check_files
+from vk_trace.recorder.witness import record_ending
 from vk_trace.rules.user import is_file_name
 
 Command = str | Sequence[str | os.PathLike[str]]
@@ -95,6 +96,7 @@ def run(
     killer = -process.returncode if process.returncode < 0 else None
     status = 128 + killer if killer else process.returncode
     paths = [path for path in paths if path.exists()]
+    record_ending(paths, process.pid, process.returncode)
     return Run(status, paths, killer, timed_out, bool(received), output, errors)
 
 

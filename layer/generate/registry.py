@@ -48,6 +48,10 @@ def write_registry(path: Path, version: str, journal_format: int) -> None:
         "JOURNAL_FORMAT": journal_format,
         "COMMANDS: tuple[tuple[str, str, str, str, str], ...]": tuple(commands),
         "RESULTS": {field.value: field.name for field in vk.enums["VkResult"].fields},
+        "FORMATS": {
+            field.value: field.name.removeprefix("VK_FORMAT_")
+            for field in vk.enums["VkFormat"].fields
+        },
         "DRIVER_IDS": {field.name: field.value for field in vk.enums["VkDriverId"].fields},
         "OBJECT_TYPES": types_by_value("VkObjectType", "VK_OBJECT_TYPE_"),
         "DEBUG_REPORT_TYPES": types_by_value(

@@ -8,6 +8,8 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
 #include <time.h>
 
 #include "python/deadlock.h"
@@ -171,7 +173,7 @@ __attribute__((cold)) static void wait_for_lock(void) {
         if (!atomic_load_explicit(&locked, memory_order_relaxed) &&
             !atomic_exchange_explicit(&locked, true, memory_order_acquire))
             return;
-        if (tries > SPINS) nanosleep(&(struct timespec){.tv_nsec = 20000}, NULL);
+        if (tries > SPINS) syscall(SYS_nanosleep, &(struct timespec){.tv_nsec = 20000}, NULL); /* no cancellation point */
     }
 }
 
@@ -207,8 +209,9 @@ void journal_append_with_tail(void *record, size_t size, const void *tail, size_
     append(record, size, tail, kept);
 }
 
-bool journal_close(void) {
+bool journal_close(int exit_status) {
     if (state == STATE_IDLE) return false;
+    header->ending = W_EXITCODE(exit_status & 0xff, 0);
     if (!journal_reader_is_alive()) journal_abandon("the recorder stopped");
     /* No lock: a record that another thread finishes later belongs to a call that outran exit. */
     exiting_thread = pthread_self();
@@ -227,6 +230,19 @@ void journal_forget(void) {
     locked = false;
 }
 
-void journal_note_faulted_command(unsigned command) {
-    if (journal_is_open()) __atomic_store_n(&header->faulted_command, command, __ATOMIC_RELAXED);
+static bool has_ended(uint32_t thread) {
+    int app_errno = errno;
+    bool ended = syscall(SYS_tgkill, getpid(), thread, 0) && errno == ESRCH;
+    return errno = app_errno, ended;
+}
+
+struct whereabouts *journal_claim_whereabouts(uint32_t thread) {
+    for (int recycling = 0; recycling < 2; recycling++)
+        for (struct whereabouts *slot = header->threads; slot < header->threads + MAX_THREADS; slot++) {
+            uint32_t holder = __atomic_load_n(&slot->thread, __ATOMIC_RELAXED);
+            if ((!holder || (recycling && has_ended(holder))) &&
+                __atomic_compare_exchange_n(&slot->thread, &holder, thread, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED))
+                return __atomic_store_n(&slot->was_faulted, 0, __ATOMIC_RELAXED), slot;
+        }
+    return NULL;
 }

@@ -20,12 +20,13 @@ void journal_append_with_tail(void *record, size_t size, const void *tail, size_
 __attribute__((format(printf, 1, 2))) void journal_abandon(const char *format, ...);
 
 /* Ends tracing at exit. Returns whether there is a recorder left to wait for. */
-bool journal_close(void);
+bool journal_close(int exit_status);
 
 /* In a forked child: drops the parent's journal without touching it. */
 void journal_forget(void);
 
-void journal_note_faulted_command(unsigned command);
+/* A slot in the header for this thread, or NULL if live threads have them all. */
+struct whereabouts *journal_claim_whereabouts(uint32_t thread);
 
 /* Waiting for the recorder, in steps of PATIENCE_STEP_MS. Steps are counted, not clock time, so
  * that a pause in a debugger does not use them up. */

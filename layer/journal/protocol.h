@@ -1,4 +1,4 @@
-/* What the layer and the recorder share besides records: the journal's first page and the
+/* What the layer and the recorder share besides records: the journal's header and the
  * questions sent over their socket. Python reads this file through cffi too. */
 #pragma once
 #include "journal/records.h"
@@ -27,14 +27,26 @@ struct config {
     uint8_t has_profile;
 };
 
+/* Where a thread is now, to place a crash. Padded, so that no two share a cache line. */
+struct whereabouts {
+    uint32_t thread;      /* 0 if the slot is free */
+    uint32_t command;     /* 0 between commands */
+    uint32_t stack;       /* 0 until the call has taken one */
+    uint32_t was_faulted; /* the `fail` setting has struck it */
+    char padding[48];
+};
+
+enum { MAX_THREADS = 256 };
+
 struct journal_header {
-    uint64_t format;          /* a digest of these headers and of the command numbers */
-    uint64_t written;         /* by the layer: bytes of whole records, ever */
-    uint64_t released;        /* by the recorder: bytes that recovery no longer needs */
-    uint64_t heartbeat;       /* by the recorder: rises while it makes progress */
-    uint64_t faulted_command; /* by the layer: where the thread that `fail` struck is now */
+    uint64_t format;     /* a digest of these headers and of the command numbers */
+    uint64_t written;    /* by the layer: bytes of whole records, ever */
+    uint64_t released;   /* by the recorder: bytes that recovery no longer needs */
+    uint64_t heartbeat;  /* by the recorder: rises while it makes progress */
+    int32_t ending;      /* as waitpid gives it, by whoever learns it; -1 until then */
     struct config config;
-    char lost[256];           /* by either: why tracing stopped early, else empty */
+    char lost[256];      /* by either: why tracing stopped early, else empty */
+    struct whereabouts threads[MAX_THREADS]; /* by the layer */
 };
 
 /* The layer's first message is NUL-separated text: its pid, why Python is not embedded, then the

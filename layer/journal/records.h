@@ -12,6 +12,7 @@ enum record_kind {
     RECORD_RUN = 1,
     RECORD_MODULE,
     RECORD_LAYER,
+    RECORD_CODE,
     RECORD_STACK,
     RECORD_OPEN,
     RECORD_DEVICE,
@@ -33,6 +34,8 @@ enum record_kind {
     RECORD_PRIORITY,
     RECORD_BIND,
     RECORD_BIND_STATUS,
+    RECORD_SPARSE,
+    RECORD_TILES,
     RECORD_WRITTEN,
     RECORD_FRAME,
     RECORD_ALLOCATOR,
@@ -84,12 +87,28 @@ struct module_record {
     char tail[];
 };
 
-struct stack_frame { uint32_t module; uint64_t address; /* as in the file, not as loaded */ };
+/* A function of a Python host. The tail is its name, its file's name and its co_linetable. */
+struct code_record {
+    struct head head;
+    uint16_t tail_size;
+    uint32_t code;
+    int32_t first_line;
+    uint16_t name_size;
+    uint16_t file_size;
+    uint8_t name_width; /* bytes for each character */
+    uint8_t file_width;
+    char tail[];
+};
+
+/* From here up, a frame's `module` is a `code`, and its address an offset into the bytecode. */
+enum { FIRST_CODE = 1073741824 };
+
+struct stack_frame { uint64_t module; uint64_t address; /* as in the file, not as loaded */ };
 
 /* Another layer in the chain. */
 struct layer_record { struct head head; uint32_t module; uint8_t is_above; };
 
-/* The tail is stack_frames, innermost first. */
+/* The tail is stack_frames, innermost first: the machine's, then Python's. */
 struct stack_record {
     struct head head;
     uint16_t tail_size;
@@ -150,8 +169,8 @@ struct budget_record { struct head head; struct origin origin; struct heap_budge
 
 /* ---- Calls and objects ---- */
 
-/* Only for calls that left something to settle. The value is the new memory's handle, the mapped
- * address, the committed bytes or the deferred operation. */
+/* Only for calls that failed or left something to settle. The value is the new memory's handle, the
+ * mapped address, the committed bytes or the deferred operation. */
 struct return_record { struct head head; struct origin origin; int32_t result; uint64_t value; };
 
 /* A deferred operation ended: the records up to the next return belong to the call it deferred. */
@@ -167,6 +186,17 @@ struct create_record {
 
 enum resource_flags { RESOURCE_DEDICATED_NV = 1, RESOURCE_NO_REQUIREMENTS = 2 };
 
+/* All 0 for a buffer. */
+struct image_shape {
+    uint32_t format;
+    uint32_t width;
+    uint32_t height;
+    uint32_t depth;
+    uint8_t mips;
+    uint32_t layers;
+    uint8_t samples;
+};
+
 /* A new buffer or image, with its memory requirements. */
 struct resource_record {
     struct head head;
@@ -178,6 +208,7 @@ struct resource_record {
     uint64_t usage;
     uint64_t parameters; /* a digest of its create info */
     uint8_t flags;
+    struct image_shape shape;
 };
 
 /* The requirements of one plane of a disjoint image. */
@@ -270,6 +301,23 @@ struct bind_status_record {
     uint32_t plane;
     int32_t result;
 };
+
+/* Part of a vkQueueBindSparse. With no memory, it unbinds. */
+struct sparse_bind { uint64_t resource; uint64_t memory; uint64_t memory_offset; uint8_t is_image; };
+
+/* A range of a buffer, or of an image's opaque bytes. */
+struct sparse_record {
+    struct head head;
+    struct origin origin;
+    struct sparse_bind bind;
+    uint64_t offset;
+    uint64_t size;
+};
+
+/* A box of one mip level of an image, counted in sparse blocks. */
+struct tile_box { uint32_t aspect; uint32_t mip; uint32_t layer; uint32_t first[3]; uint32_t count[3]; };
+
+struct tiles_record { struct head head; struct origin origin; struct sparse_bind bind; struct tile_box box; };
 
 /* Unflushed host writes, found at a submit or an invalidate under a profile. */
 struct written_record {

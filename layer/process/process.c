@@ -7,6 +7,7 @@
 #include "process/section.h"
 #include "process/shared_table.h"
 #include "python/recorder.h"
+#include "stacks/scripts.h"
 #include "stacks/stacks.h"
 #include "vulkan/call.h"
 #include "vulkan/sampling.h"
@@ -20,6 +21,7 @@ void process_start(const VkInstanceCreateInfo *info) {
     pthread_mutex_lock(&starting);
     if (!started) {
         started = true;
+        scripts_start(); /* before the recorder may bring a Python of its own */
         const struct config *settings = recorder_start(info);
         if (settings) {
             config = *settings;
@@ -49,9 +51,9 @@ __attribute__((constructor)) static void watch_forks(void) {
 }
 
 static void finish_trace(int status, void *unused) {
-    (void)status, (void)unused;
+    (void)unused;
     char done;
-    if (journal_close()) recorder_ask(&(struct question){.kind = QUESTION_FINISH}, &done, 1);
+    if (journal_close(status)) recorder_ask(&(struct question){.kind = QUESTION_FINISH}, &done, 1);
 }
 
 /* Apps destroy objects in exit handlers and in libraries' destructors. A handler registered from a

@@ -14,8 +14,6 @@ bool fault_count(struct thread *thread, struct dispatch *owner) {
     record.origin.owner = owner->id;
     record.origin.stack = callers_stack(owner, record.origin.command);
     journal_append(&record, sizeof record);
-    /* From here on the journal shows whether this thread is in a command, to place a crash. */
-    thread->was_faulted = true;
-    journal_note_faulted_command(thread->marker.command);
+    NOTE_WHEREABOUTS(thread, was_faulted, true);
     return true;
 }

@@ -21,7 +21,8 @@ struct frame_rule {
     uintptr_t function; /* its first instruction, or 0 */
     int32_t cfa_offset, return_offset, fp_offset;
     uint8_t kind, saved_fp;
-    uint16_t enters_undescribed; /* the call before this address leads straight to a function with no entry */
+    uint8_t among_frame_pointers; /* it has no entry, and its neighbours all keep frame pointers */
+    uint8_t enters_undescribed; /* the call before this address leads straight to a function with no entry */
 };
 
 /* For the instruction that holds an address. */

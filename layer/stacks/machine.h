@@ -32,6 +32,10 @@ static inline bool follows_indirect_call(const uint8_t *after) {
     return false;
 }
 
+static inline bool sets_frame_pointer(const uint8_t *code) {
+    return !memcmp(code, "\x55\x48\x89\xe5", 4); /* push rbp; mov rbp, rsp */
+}
+
 /* A linker's stub for a function in another file. It takes LONGEST_CALL readable bytes. */
 static inline bool is_jump_stub(const uint8_t *code) {
     if (!memcmp(code, "\xf3\x0f\x1e\xfa", 4)) code += 4; /* endbr64 */
@@ -62,6 +66,10 @@ static inline uintptr_t direct_callee(const uint8_t *after) {
 
 static inline bool follows_indirect_call(const uint8_t *after) {
     return (instruction_at(after - 4) & 0xfefff000) == 0xd63f0000; /* blr, signed or not */
+}
+
+static inline bool sets_frame_pointer(const uint8_t *code) {
+    return !((uintptr_t)code % 4) && (instruction_at(code) & 0xffc003ff) == 0x910003fd; /* add x29, sp, N */
 }
 
 static inline bool is_jump_stub(const uint8_t *code) {

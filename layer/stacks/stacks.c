@@ -4,6 +4,7 @@
 
 #include "journal/journal.h"
 #include "process/section.h"
+#include "stacks/scripts.h"
 #include "stacks/unwind.h"
 #include "support/table.h"
 
@@ -16,33 +17,41 @@ static struct table ids;
 static uint64_t forks;
 static uint32_t last_id;
 
-static uint32_t journal_stack(const struct stack *stack, size_t count) {
-    struct stack_frame frames[MAX_STACK_FRAMES];
+struct script { const struct stack_frame *frames; size_t count; };
+
+static uint32_t journal_stack(const struct stack *stack, size_t count, struct script script) {
+    struct stack_frame frames[count + script.count + 1];
+    for (size_t i = 0; i < script.count; i++) frames[count + i] = script.frames[i];
     for (size_t i = 0; i < count; i++)
         frames[i] = module_frame(stack->addresses[stack->first + i]);
     struct stack_record record = {.head.kind = RECORD_STACK, .stack = ++last_id, .layer = stack->layer};
-    journal_append_with_tail(&record, sizeof record, frames, count * sizeof *frames);
+    journal_append_with_tail(&record, sizeof record, frames, (count + script.count) * sizeof *frames);
     return record.stack;
 }
 
-static uint32_t look_up(uint64_t key, const struct stack *stack, size_t count) {
+static uint32_t look_up(uint64_t key, const struct stack *stack, size_t count, struct script script) {
     pthread_mutex_lock(&lock);
     uint32_t id = (uint32_t)table_get(&ids, key);
-    if (!id) table_put(&ids, key, id = journal_stack(stack, count));
+    if (!id) table_put(&ids, key, id = journal_stack(stack, count, script));
     pthread_mutex_unlock(&lock);
     return id;
 }
 
 /* A thread remembers its recent stacks, which spares a hot loop the lock. */
-static uint32_t intern(const struct stack *stack, size_t count) {
+static uint32_t intern(const struct stack *stack, size_t count, struct script script) {
     enum { REMEMBERED = 64 };
     static _Thread_local struct recent { uint64_t key; uint32_t id; } recents[REMEMBERED];
     uint64_t parts[] = {hash_words(stack->addresses + stack->first, count * sizeof *stack->addresses),
-                        stack->files, stack->layer, forks};
+                        stack->files, stack->layer, forks, hash_words(script.frames, script.count * sizeof *script.frames)};
     uint64_t key = hash_words(parts, sizeof parts);
     struct recent *recent = &recents[key % REMEMBERED];
-    if (recent->key != key) *recent = (struct recent){key, look_up(key, stack, count)};
+    if (recent->key != key) *recent = (struct recent){key, look_up(key, stack, count, script)};
     return recent->id;
+}
+
+static uint32_t intern_with_script(const struct stack *stack, size_t count) {
+    struct stack_frame frames[kept_frames + 1];
+    return intern(stack, count, (struct script){frames, script_frames(frames, kept_frames)});
 }
 
 /* Unwinding takes the dynamic loader's lock, which a forked child must not inherit: hence a section. */
@@ -51,6 +60,7 @@ bool stack_take(struct stack *stack, size_t extra) {
     if (!(kept_frames + extra) || !section_enter()) return false;
     stack->count = unwind(stack->addresses, OWN_FRAMES + kept_frames + extra, &stack->files);
     stack->first = stack->layer = 0;
+    stack->has_script = scripts_are_present();
     while (stack->first < stack->count && within(own_code, stack->addresses[stack->first])) stack->first++;
     return true;
 }
@@ -59,7 +69,9 @@ void stack_drop(void) { section_leave(); }
 
 uint32_t stack_finish(const struct stack *stack) {
     size_t count = stack->count - stack->first < kept_frames ? stack->count - stack->first : kept_frames;
-    uint32_t id = (count || stack->layer) && journal_is_open() ? intern(stack, count) : 0;
+    uint32_t id = 0;
+    if ((count || stack->layer) && journal_is_open())
+        id = stack->has_script && !stack->layer ? intern_with_script(stack, count) : intern(stack, count, (struct script){0});
     stack_drop();
     return id;
 }
@@ -104,4 +116,5 @@ void stacks_forget(void) {
     lock = (pthread_mutex_t)PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP;
     forks++;
     modules_forget();
+    scripts_forget();
 }

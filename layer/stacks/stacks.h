@@ -9,6 +9,7 @@ struct stack {
     uint64_t files;      /* tells equal addresses apart when a library has been replaced */
     size_t first, count; /* the addresses before `first` are left out */
     uint32_t layer;      /* the layer above ours whose own call this is, or 0 for the app */
+    bool has_script;     /* the thread's Python frames belong to it too */
     uintptr_t addresses[MAX_STACK_FRAMES + MOST_LAYER_FRAMES + 16];
 };
 

@@ -18,12 +18,26 @@ static bool is_code(const struct module *module, uintptr_t address) {
     return module_bytes_at(module, address, PF_R | PF_X) >= LONGEST_CALL;
 }
 
+/* Chromium is built with frame pointers instead of .eh_frame. Other builds have few of them. */
+static bool is_among_frame_pointers(const struct module *module, uintptr_t address) {
+    enum { REACH = 32 << 10, MANY = 16 };
+    uintptr_t start = address;
+    for (uintptr_t stride = REACH; stride >= LONGEST_CALL && start == address; stride /= 2)
+        if (module_bytes_at(module, address - stride, PF_R | PF_X) > stride) start -= stride;
+    size_t size = module_bytes_at(module, start, PF_R | PF_X), found = 0;
+    for (size_t at = 0; at < 2 * REACH && at + LONGEST_CALL <= size && found < MANY; at++)
+        found += sets_frame_pointer((const uint8_t *)start + at) &&
+                 frame_rule_in(module, start + at).kind == FRAME_UNDESCRIBED;
+    return found == MANY;
+}
+
 static struct frame_rule look_up(const struct module *module, uintptr_t address) {
     const struct frame_rule false_rule = {.kind = FRAME_FALSE};
     if (!is_code(module, address - LONGEST_CALL)) return false_rule;
     uintptr_t callee = direct_callee((const uint8_t *)address);
     if (!callee && !follows_indirect_call((const uint8_t *)address)) return false_rule;
     struct frame_rule rule = frame_rule_in(module, address - 1);
+    rule.among_frame_pointers = rule.kind == FRAME_UNDESCRIBED && is_among_frame_pointers(module, address);
     rule.enters_undescribed = is_code(module, callee) && !is_jump_stub((const uint8_t *)callee) &&
                               frame_rule_in(module, callee).kind == FRAME_UNDESCRIBED;
     return rule;
@@ -137,14 +151,15 @@ static uintptr_t undescribed_callee(const struct module *module, uintptr_t addre
     return direct_callee((const uint8_t *)address);
 }
 
+static const struct frame_rule BY_FRAME_POINTER = {
+    .kind = FRAME_FROM_FP, .cfa_offset = 16, .return_offset = -8, .saved_fp = FP_AT_CFA, .fp_offset = -16};
+
 /* A function that keeps no frame pointer still has some caller's, and following that skips frames.
  * So the step from `inside` must lead to a call of that same function, and no call that it passes
  * over may show that another starts in between. */
 static uintptr_t guess_step(struct walk *walk, const struct module *module, uintptr_t inside) {
-    const struct frame_rule usual = {.kind = FRAME_FROM_FP, .cfa_offset = 16, .return_offset = -8,
-                                     .saved_fp = FP_AT_CFA, .fp_offset = -16};
     struct walk passed = *walk;
-    uintptr_t address = step(walk, usual), start = undescribed_callee(module, address), word;
+    uintptr_t address = step(walk, BY_FRAME_POINTER), start = undescribed_callee(module, address), word;
     if (!start || start >= inside) return 0;
     passed.readable_end = walk->readable_end;
     for (uintptr_t at = passed.sp; at < passed.fp && read_word(&passed, at, &word); at += sizeof word)
@@ -167,6 +182,7 @@ size_t unwind(uintptr_t *addresses, size_t most, uint64_t *files) {
         struct frame_rule rule = rule_for(&module, address);
         if (rule.kind == FRAME_FALSE) break;
         addresses[count++] = address;
+        if (rule.among_frame_pointers) rule = BY_FRAME_POINTER;
         address = rule.kind == FRAME_UNDESCRIBED ? guess_step(&walk, &module, address) : step(&walk, rule);
     }
     return count;

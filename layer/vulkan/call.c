@@ -17,7 +17,17 @@ struct thread *this_thread(void) {
     return thread;
 }
 
-void call_forget_thread(void) { current.id = 0, current.was_faulted = false; }
+void call_forget_thread(void) { current.id = 0, current.whereabouts = NULL; }
+
+__attribute__((cold)) static void find_whereabouts(struct thread *thread) {
+    static _Thread_local struct whereabouts unseen;
+    if (journal_is_open()) thread->whereabouts = journal_claim_whereabouts(thread->id) ?: &unseen;
+}
+
+static void note_command(struct thread *thread) {
+    NOTE_WHEREABOUTS(thread, command, thread->marker.command);
+    NOTE_WHEREABOUTS(thread, stack, 0);
+}
 
 /* The thread is above its callback's frame, so an exception or a longjmp has left that call. */
 static void abandon_call(struct thread *thread) {
@@ -39,12 +49,14 @@ PFN_vkVoidFunction call_enter(struct call *call, struct dispatch *dispatch, unsi
     thread->has_entered = true;
     thread->callback_frame = 0;
     if (call->outer_callback_frame) RECORD(call, reentry_record, RECORD_REENTRY);
-    if (thread->was_faulted) journal_note_faulted_command(command);
+    if (!thread->whereabouts) find_whereabouts(thread);
+    note_command(thread);
     return dispatch_next(dispatch, command);
 }
 
 void call_leave(struct call *call, VkResult result) {
     struct thread *thread = call->thread;
+    if (result < 0) call_origin(call), call_wants_return(call);
     if (thread->marker.wants_return && thread->marker.owner) {
         struct return_record record = {.head.kind = RECORD_RETURN,
                                        .origin = thread_origin(thread),
@@ -55,7 +67,7 @@ void call_leave(struct call *call, VkResult result) {
     }
     thread->marker = call->outer;
     thread->callback_frame = call->outer_callback_frame;
-    if (thread->was_faulted) journal_note_faulted_command(thread->marker.command);
+    note_command(thread);
 }
 
 struct origin thread_origin(const struct thread *thread) {
@@ -68,7 +80,10 @@ struct origin thread_origin(const struct thread *thread) {
 
 struct origin call_origin(struct call *call) {
     struct origin origin = thread_origin(call->thread);
-    if (!call->stack && origin.owner) call->stack = callers_stack(call->dispatch, origin.command);
+    if (!call->stack && origin.owner) {
+        call->stack = callers_stack(call->dispatch, origin.command);
+        NOTE_WHEREABOUTS(call->thread, stack, call->stack);
+    }
     origin.stack = call->stack;
     return origin;
 }

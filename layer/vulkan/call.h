@@ -15,10 +15,14 @@ struct marker {
 struct thread {
     struct marker marker;
     uintptr_t callback_frame; /* set while inside one of the app's allocator functions */
+    struct whereabouts *whereabouts; /* NULL until its first traced command */
     uint32_t id;
     bool has_entered;
-    bool was_faulted;
 };
+
+/* Read only after the process has died, so the order of these stores does not matter. */
+#define NOTE_WHEREABOUTS(thread, field, value) \
+    ((thread)->whereabouts ? __atomic_store_n(&(thread)->whereabouts->field, value, __ATOMIC_RELAXED) : (void)0)
 
 struct call {
     struct thread *thread;

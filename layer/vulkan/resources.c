@@ -4,10 +4,10 @@
 #include "vulkan/chains.h"
 
 static void record_resource(struct call *call, uint64_t handle, const VkMemoryRequirements *needs,
-                            uint64_t usage, uint64_t parameters, uint8_t flags) {
+                            uint64_t usage, uint64_t parameters, uint8_t flags, struct image_shape shape) {
     RECORD(call, resource_record, RECORD_RESOURCE, .handle = handle, .size = needs->size,
            .alignment = needs->alignment, .type_bits = needs->memoryTypeBits, .usage = usage,
-           .parameters = parameters, .flags = flags);
+           .parameters = parameters, .flags = flags, .shape = shape);
 }
 
 #define DIGEST(...) hash_words((uint64_t[]){__VA_ARGS__}, sizeof((uint64_t[]){__VA_ARGS__}))
@@ -16,8 +16,7 @@ VkResult intercept_vkCreateBuffer(struct call *call, PFN_vkCreateBuffer next, Vk
                                   const VkBufferCreateInfo *info,
                                   const VkAllocationCallbacks *allocator, VkBuffer *buffer) {
     VkResult result = next(device, info, allocator, buffer);
-    if (result != VK_SUCCESS) return call_wants_return(call), result;
-    if (!journal_is_open()) return result;
+    if (result != VK_SUCCESS || !journal_is_open()) return result;
 
     VkMemoryRequirements needs = {0};
     BELOW(call->dispatch, vkGetBufferMemoryRequirements)(device, *buffer, &needs);
@@ -25,7 +24,7 @@ VkResult intercept_vkCreateBuffer(struct call *call, PFN_vkCreateBuffer next, Vk
         find_struct(info->pNext, VK_STRUCTURE_TYPE_DEDICATED_ALLOCATION_BUFFER_CREATE_INFO_NV);
     uint64_t usage = buffer_usage(info);
     record_resource(call, HANDLE(*buffer), &needs, usage, DIGEST(info->flags, info->size, usage, info->sharingMode),
-                    nv && nv->dedicatedAllocation ? RESOURCE_DEDICATED_NV : 0);
+                    nv && nv->dedicatedAllocation ? RESOURCE_DEDICATED_NV : 0, (struct image_shape){0});
     return result;
 }
 
@@ -40,8 +39,7 @@ VkResult intercept_vkCreateImage(struct call *call, PFN_vkCreateImage next, VkDe
                                  const VkImageCreateInfo *info,
                                  const VkAllocationCallbacks *allocator, VkImage *image) {
     VkResult result = next(device, info, allocator, image);
-    if (result != VK_SUCCESS) return call_wants_return(call), result;
-    if (!journal_is_open()) return result;
+    if (result != VK_SUCCESS || !journal_is_open()) return result;
 
     VkMemoryRequirements needs = {0};
     const VkDedicatedAllocationImageCreateInfoNV *nv =
@@ -53,7 +51,9 @@ VkResult intercept_vkCreateImage(struct call *call, PFN_vkCreateImage next, VkDe
     uint64_t parameters = DIGEST(image_flags(info), info->imageType, info->format, info->extent.width,
                                  info->extent.height, info->extent.depth, info->mipLevels, info->arrayLayers,
                                  info->samples, info->tiling, usage, info->sharingMode, info->initialLayout);
-    record_resource(call, HANDLE(*image), &needs, usage, parameters, flags);
+    struct image_shape shape = {info->format, info->extent.width, info->extent.height, info->extent.depth,
+                                (uint8_t)info->mipLevels, info->arrayLayers, (uint8_t)info->samples};
+    record_resource(call, HANDLE(*image), &needs, usage, parameters, flags, shape);
     return result;
 }
 

@@ -17,23 +17,27 @@ enum {
 static struct sampler {
     atomic_flag busy;
     int app_cancel_state;
-    uint64_t samples, began;
+    uint64_t samples, began, cost_began;
     uint64_t paid_until; /* when the samples so far will have had no more than their share */
 } samplers[SAMPLE_KINDS];
 
-static uint64_t now(void) {
+/* A driver may sleep in a query. Reading the RSS never does, and is not charged for being preempted. */
+static const clockid_t COST_CLOCKS[] = {[SAMPLE_RSS] = CLOCK_THREAD_CPUTIME_ID, [SAMPLE_BUDGETS] = CLOCK_MONOTONIC};
+
+static uint64_t now(clockid_t clock) {
     struct timespec time;
-    clock_gettime(CLOCK_MONOTONIC, &time);
+    clock_gettime(clock, &time);
     return (uint64_t)time.tv_sec * 1000000000u + (uint64_t)time.tv_nsec;
 }
 
 bool sample_begin(enum sample_kind kind) {
     struct sampler *sampler = &samplers[kind];
     if (atomic_flag_test_and_set(&sampler->busy)) return false;
-    uint64_t time = now();
+    uint64_t time = now(CLOCK_MONOTONIC);
     bool is_affordable = time + (uint64_t)SAVINGS_NS * SHARE >= sampler->paid_until;
     if (is_affordable && (sampler->samples < EAGER_SAMPLES || time - sampler->began >= LEAST_INTERVAL_NS)) {
         pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &sampler->app_cancel_state);
+        sampler->cost_began = now(COST_CLOCKS[kind]);
         return sampler->began = time, true;
     }
     atomic_flag_clear(&sampler->busy);
@@ -43,7 +47,7 @@ bool sample_begin(enum sample_kind kind) {
 void sample_end(enum sample_kind kind) {
     struct sampler *sampler = &samplers[kind];
     if (sampler->paid_until < sampler->began) sampler->paid_until = sampler->began;
-    sampler->paid_until += (now() - sampler->began) * SHARE;
+    sampler->paid_until += (now(COST_CLOCKS[kind]) - sampler->cost_began) * SHARE;
     sampler->samples++;
     int app_cancel_state = sampler->app_cancel_state;
     atomic_flag_clear(&sampler->busy);

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.findings.stories import Story
 from tests.support import machine
 from tests.test_real_programs import errors
 
@@ -58,6 +59,9 @@ def test_chromium(lab):
     ]
     assert outcome.trace.status != "incomplete"
     assert errors(outcome) == []
+    assert outcome.value("SELECT max(depth) FROM stacks") > 20  # by frame pointers alone
+    (finding,) = Story(lab, outcome).serious
+    assert (finding["kind"], round(finding["bytes"] / MiB)) == ("growth", 60)
     assert (
         outcome.value("SELECT count(*) FROM bindings WHERE size BETWEEN ? AND ?", MiB, MiB * 1.1)
         >= 60
@@ -69,6 +73,8 @@ def test_qt_quick(lab):
     outcome = lab.run(["/usr/lib/qt6/bin/qml", HERE / "cards.qml"], env=env)
     assert (outcome.returncode, outcome.trace.status, errors(outcome)) == (0, "complete", [])
     assert outcome.trace.frame_count >= 100
+    (finding,) = Story(lab, outcome).serious
+    assert (finding["kind"], finding["location"]["function"][:3]) == ("growth", "QSG")
     assert outcome.value("SELECT count(*) FROM objects WHERE type = 'VkFramebuffer'") >= 49
 
 
@@ -76,6 +82,7 @@ def test_direct3d_12_through_vkd3d(lab):
     outcome = lab.run(["sh", "-c", machine.GEARS])
     assert (outcome.returncode, outcome.trace.status, errors(outcome)) == (0, "complete", [])
     assert outcome.trace.frame_count > 1
+    assert Story(lab, outcome).serious == []
 
 
 @pytest.mark.parametrize("loader", ["old", "new"])

@@ -233,6 +233,11 @@ static void GetRequirements2(Thing *device, const VkImageMemoryRequirementsInfo2
                              VkMemoryRequirements2 *answer) {
     GetRequirements(device, (Thing *)info->image, &answer->memoryRequirements);
 }
+static void GetImageSparseMemoryRequirements(Thing *device, Thing *image, uint32_t *count,
+                                             VkSparseImageMemoryRequirements *needs) {
+    if (needs) *needs = (VkSparseImageMemoryRequirements){{VK_IMAGE_ASPECT_COLOR_BIT, {8, 8, 1}}};
+    *count = 1;
+}
 static VkResult BindBufferMemory2(Thing *device, uint32_t count, VkBindBufferMemoryInfo *binds) {
     return script("vkBindBufferMemory2", device, NULL, binds);
 }
@@ -336,6 +341,7 @@ static PFN_vkVoidFunction GetDeviceProcAddr(void *handle, const char *name) {
         OWN(BindBufferMemory2) NOTHING(BindImageMemory) NOTHING(BindImageMemory2)
         NOTHING(SetDeviceMemoryPriorityEXT) NOTHING(QueueWaitIdle) NOTHING(BeginCommandBuffer)
         NOTHING(EndCommandBuffer) NOTHING(GetDeferredOperationResultKHR)
+        OWN(GetImageSparseMemoryRequirements) NOTHING(QueueBindSparse)
         NOTHING(DebugMarkerSetObjectNameEXT)};
     for (size_t i = 0; i < COUNT(COMMANDS); i++)
         if (!strcmp(name, COMMANDS[i].name)) return COMMANDS[i].function;

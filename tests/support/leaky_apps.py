@@ -43,6 +43,9 @@ TEXTURE = """
 HEADLESS = (
     'instance_extensions[1] = "VK_KHR_surface", instance_extensions[2] = "VK_EXT_headless_surface";'
 )
+NEW_SWAPCHAIN = (
+    "if (i % 5 == 0) OK(vkCreateSwapchainKHR(device, &info, NULL, &swapchain)); // guilty"
+)
 SWAPCHAINS = """
     VkSurfaceKHR surface;
     OK(((PFN_vkCreateHeadlessSurfaceEXT)vkGetInstanceProcAddr(instance, "vkCreateHeadlessSurfaceEXT"))(
@@ -54,7 +57,7 @@ SWAPCHAINS = """
             .minImageCount = 2, .imageFormat = VK_FORMAT_B8G8R8A8_UNORM, .imageExtent = {64, 64},
             .imageArrayLayers = 1, .imageUsage = VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT,
             .preTransform = 1, .compositeAlpha = 1, .oldSwapchain = swapchain};
-        if (i % 5 == 0) OK(vkCreateSwapchainKHR(device, &info, NULL, &swapchain)); // guilty
+        NEW_SWAPCHAIN
         VkImage images[8];
         uint32_t index;
         vkGetSwapchainImagesKHR(device, swapchain, &(uint32_t){8}, images);
@@ -66,7 +69,7 @@ SWAPCHAINS = """
     DESTROY(Fence, ready), DESTROY(SwapchainKHR, swapchain);
     vkDestroyDevice(device, NULL), device = NULL;
     vkDestroySurfaceKHR(instance, surface, NULL);
-"""
+""".replace("NEW_SWAPCHAIN", NEW_SWAPCHAIN)
 
 LOADS_THEN_HOLDS = """
     VkDeviceMemory level[100];

@@ -5,31 +5,28 @@ from __future__ import annotations
 import re
 import shlex
 import sqlite3
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from vk_trace import trace as traces
+from vk_trace.analysis.run import one_view_of
 from vk_trace.errors import VkTraceError, unknown
 from vk_trace.gate.baseline import Baseline, load_baseline, profile_of
 from vk_trace.gate.config import Config
 from vk_trace.gate.usable import require_usable
 from vk_trace.gate.verdict import Outcome, Verdict
+from vk_trace.gate.violations import RuleCheck
 from vk_trace.growth import MIN_FRAMES
 from vk_trace.model.metrics import GROWTH_COLUMNS, amount_text, is_host_metric
 from vk_trace.report.diff import change_text
-from vk_trace.report.shares import NO_SITE, Shares, violation_counts
+from vk_trace.report.shares import Shares
 from vk_trace.report.summary import driver_title, plain_driver_title
-from vk_trace.report.wording import how_often, leak_amounts
 from vk_trace.rules import built_in_rules
 from vk_trace.rules.user import matching
-from vk_trace.rules.wording import violation_lines
 from vk_trace.text import counted
-from vk_trace.trace import Trace, Violation
+from vk_trace.trace import Trace
 
 MOST_DETAILS = 5
-
-_KNOWN = "already in the baseline"
 
 
 def check_traces(paths: Sequence[Path], config: Config) -> list[Verdict]:
@@ -43,7 +40,8 @@ def check_traces(paths: Sequence[Path], config: Config) -> list[Verdict]:
         try:
             with traces.open(path) as trace:
                 has_handlers |= bool(trace.info["handlers"])
-                _Check(trace, config, verdict).run(baseline)
+                with one_view_of(trace):
+                    _Check(trace, config, verdict).run(baseline)
         except VkTraceError as error:
             verdict = Verdict(str(path), refusal=str(error))
         verdicts.append(verdict)
@@ -69,88 +67,25 @@ class _Check:
         require_usable(self._trace, self._config.allow_recovered)
         self._metrics, self._shares = self._trace.metrics, Shares(self._trace)
         self._verdict.outcomes += [
-            *self._violations(baseline),
-            *self._alive_at_exit(),
+            *RuleCheck(self._shares, self._config, baseline, self._verdict.notes).outcomes(),
             *self._limits(baseline),
             *(self._against(baseline) if baseline else ()),
             *self._assertions(),
         ]
 
-    # ---- Rules ----
-
-    def _is_suppressed(self, rule: str, site: str | None, location: str | None) -> bool:
-        return any(entry.covers(rule, site, location) for entry in self._config.suppressions)
-
-    def _fails(self, violation: Violation) -> bool:
-        wanted = self._config.fail_on
-        if not violation.is_own and "driver" not in wanted:
-            return False
-        switch = {"warning": "warnings", "performance": "performance"}.get(violation.severity)
-        return switch is None or switch in wanted
-
-    def _violations(self, baseline: Baseline | None) -> Iterator[Outcome]:
-        counts: dict[str, int] = defaultdict(int)
-        now = violation_counts(self._trace)
-
-        def is_known(v: Violation) -> bool:
-            """Other counts follow the length of the run, but one more leak is a regression."""
-            site = v.site or NO_SITE
-            before = baseline.violations.get(v.rule, {}).get(site, 0) if baseline else 0
-            if before and now[v.rule, site] > before and v.rule != "object-leak":
-                rise = f"from {before:,} times to {now[v.rule, site]:,}"
-                self._verdict.notes.append(f"{v.rule} at {v.location or site} rose {rise}.")
-            return before > 0 and (v.rule != "object-leak" or now[v.rule, site] <= before)
-
-        for v in self._trace.violations:
-            if v.suppressed or self._is_suppressed(v.rule, v.site, v.location):
-                counts["suppressed"] += 1
-            elif not self._fails(v):
-                counts["not asked to fail"] += 1
-            elif is_known(v):
-                counts[_KNOWN] += 1
-            else:
-                counts["failed"] += 1
-                heading, *details = violation_lines(v, v.location, how_often(v))
-                details = [line.strip() for line in details] + [f"site: {v.site}"] * bool(v.site)
-                yield Outcome(
-                    f"{v.rule} in {v.site or NO_SITE}",
-                    False,
-                    heading,
-                    details,
-                    self._shares.places[v.stack_id],
-                )
-        if known := counts.get(_KNOWN):
-            self._verdict.notes.append(f"{counted(known, 'violation')} passed as {_KNOWN}.")
-        if not counts.pop("failed", 0):
-            others = "".join(f"; {count} {why}" for why, count in counts.items())
-            yield Outcome("violations", True, f"no violation fails the gate{others}")
-
-    def _alive_at_exit(self) -> Iterator[Outcome]:
-        if "at-exit" not in self._config.fail_on:
-            return
-        left = [
-            leak
-            for leak in self._trace.leaks
-            if leak.kind == "at_exit"
-            and not self._is_suppressed("object-leak", leak.site, leak.location)
-        ]
-        for leak in left:
-            place = self._shares.places[leak.stack_id]
-            message = f"{leak.type} alive at exit: {leak_amounts(leak)}"
-            yield Outcome(
-                f"at-exit {leak.type} in {leak.site or NO_SITE}",
-                False,
-                message,
-                [f"at {place}"],
-                place,
-            )
-        if not left:
-            yield Outcome("at-exit", True, "nothing is alive at exit")
-
     # ---- Metrics ----
 
+    def _is_too_old_for(self, metric: str) -> bool:
+        is_format_1 = "objects.peak_count" not in self._metrics
+        may_be_absent = is_host_metric(metric) or metric.startswith("heap.")
+        return is_format_1 and metric not in self._metrics and not may_be_absent
+
     def _measured(self, metric: str, purpose: str) -> float:
-        if metric not in self._metrics:
+        if self._is_too_old_for(metric):
+            why = "it is from an earlier vk-trace"
+        elif metric not in self._metrics and metric.startswith("objects."):
+            return 0
+        elif metric not in self._metrics:
             why = "it was made with host=off" if is_host_metric(metric) else "it has no such heap"
         elif metric in GROWTH_COLUMNS and (frames := self._trace.frame_count) < MIN_FRAMES:
             why = f"it has {counted(frames, 'frame')}, and growth takes {MIN_FRAMES} to measure"
@@ -196,7 +131,7 @@ class _Check:
         left_out = self._why_not_host(baseline)
         improved = []
         for metric, old in sorted(baseline.metrics.items()):
-            if left_out and is_host_metric(metric):
+            if (left_out and is_host_metric(metric)) or self._is_too_old_for(metric):
                 continue
             if metric.startswith("heap.") and metric not in self._metrics:
                 self._verdict.notes.append(f"{metric} was left out: this device has no such heap.")
@@ -214,6 +149,10 @@ class _Check:
                 yield Outcome(name, True, f"{metric} is {measured}, within {limit} ({basis})")
             if value < old - slack:
                 improved.append(metric)
+        if too_new := sum(map(self._is_too_old_for, baseline.metrics)):
+            self._verdict.notes.append(
+                f"{counted(too_new, 'metric')} left out: the trace is from an earlier vk-trace."
+            )
         if left_out:
             self._verdict.notes.append(f"Host figures were left out: {left_out}.")
         if improved:

@@ -5,14 +5,30 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import TypeVar
 from xml.etree import ElementTree
 
 from vk_trace.gate.verdict import Outcome, Verdict
 from vk_trace.text import counted, printable
 
+T = TypeVar("T")
+
+MOST_LISTED = 10  # which is also as many annotations as GitHub shows for a step
+_SEE_ALL = "--junit writes them all"
+
 
 def _lines(outcome: Outcome) -> list[str]:
     return [printable(line) for line in (outcome.message, *outcome.details)]
+
+
+def _first(items: list[T], noun: str) -> tuple[list[T], list[str]]:
+    rest = len(items) - MOST_LISTED
+    return items[:MOST_LISTED], [f"and {counted(rest, f'more {noun}')}: {_SEE_ALL}"] * (rest > 0)
+
+
+def _notes(verdict: Verdict) -> list[str]:
+    notes, more = _first(verdict.notes, "note")
+    return notes + more
 
 
 def _tally(verdict: Verdict) -> str:
@@ -26,11 +42,13 @@ def as_text(verdicts: Sequence[Verdict]) -> Iterator[str]:
         if verdict.refusal:
             continue
         yield f"{verdict.word}: {printable(verdict.trace)} ({_tally(verdict)})"
-        for failure in verdict.failures:
+        failures, more = _first(verdict.failures, "failure")
+        for failure in failures:
             heading, *details = _lines(failure)
             # A line that starts with :: is a command to GitHub's runner.
             yield from (f"  {heading}", *(f"    - {detail}" for detail in details))
-        yield from (f"  note: {printable(note)}" for note in verdict.notes)
+        yield from (f"  {line}" for line in more)
+        yield from (f"  note: {printable(note)}" for note in _notes(verdict))
 
 
 def as_junit(verdicts: Sequence[Verdict]) -> bytes:
@@ -75,10 +93,12 @@ def as_markdown(verdicts: Sequence[Verdict]) -> str:
         lines += ["", f"**{verdict.word.capitalize()}:** {_code(verdict.trace)}", ""]
         if verdict.refusal:
             lines.append(f"- {_code(verdict.refusal)}")
-        for failure in verdict.failures:
+        failures, more = _first(verdict.failures, "failure")
+        for failure in failures:
             lines.append(f"- ❌ {_code(failure.message)}")
             lines += (f"  - {_code(detail)}" for detail in failure.details)
-        lines += (f"- Note: {_code(note)}" for note in verdict.notes)
+        lines += (f"- {line}" for line in more)
+        lines += (f"- Note: {_code(note)}" for note in _notes(verdict))
         if passed := [outcome for outcome in verdict.outcomes if outcome.passed]:
             lines += ["", f"<details><summary>{counted(len(passed), 'check')} passed</summary>", ""]
             lines += [*(f"- {_code(outcome.message)}" for outcome in passed), "", "</details>"]
@@ -90,7 +110,7 @@ def _escaped(text: str, also: str = "") -> str:
 
 
 def as_annotations(verdicts: Sequence[Verdict], workspace: Path) -> Iterator[str]:
-    for failure in (failure for verdict in verdicts for failure in verdict.failures):
+    for failure in [failure for verdict in verdicts for failure in verdict.failures][:MOST_LISTED]:
         properties = {"title": f"vk-trace: {printable(failure.name)}"}
         if failure.place and failure.place.file and failure.place.line:
             file = Path(failure.place.file)

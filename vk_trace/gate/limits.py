@@ -5,20 +5,23 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
+from vk_trace.built.registry import COMMANDS
 from vk_trace.errors import unknown
 from vk_trace.model.metrics import METRICS, amount_text, is_bytes
 from vk_trace.units import parse_amount
 
 _HEAP_METRIC = re.compile(r"heap\.(0|[1-9]\d*)\.peak_bytes")
-_KNOWN = [name.replace(".N.", ".0.") for name in METRICS]
+_KNOWN = [name.replace(".N.", ".0.") for name in METRICS if ".TYPE." not in name]
+_KNOWN += sorted({f"objects.{creates}.peak_count" for _, _, creates, *_ in COMMANDS if creates})
+_SPELLINGS = {name.lower(): name for name in _KNOWN}
 
 
 def metric_named(written: str) -> str:
     """Raises ValueError for a metric that does not exist."""
     name = written.strip().lower()
-    if name not in _KNOWN and not _HEAP_METRIC.fullmatch(name):
+    if name not in _SPELLINGS and not _HEAP_METRIC.fullmatch(name):
         raise ValueError(unknown("metric", written.strip(), _KNOWN))
-    return name
+    return _SPELLINGS.get(name, name)
 
 
 def limit_for(metric: str, written: object) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from vk_trace.analysis.wording import ending_text
 from vk_trace.errors import VkTraceError
 from vk_trace.trace import Trace
 
@@ -16,7 +17,7 @@ def _problem(trace: Trace, allow_recovered: bool) -> str | None:
     if info["status"] == "running":
         return "is still running, or was copied while it was"
     if info["status"] == "recovered" and not allow_recovered:
-        return "is recovered: the app was killed or crashed (--allow-recovered accepts that)"
+        return f"is recovered: {ending_text(info)} (--allow-recovered accepts that)"
     if info["status"] not in ("complete", "recovered"):
         return f"is {info['status']}: {info['reason']}"
     if not trace.query("SELECT 1 FROM devices"):

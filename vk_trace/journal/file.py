@@ -13,12 +13,14 @@ from vk_trace.text import from_app
 
 SUFFIX = ".vkjournal"
 
+_USED_HEADER = -(-ffi.sizeof("struct journal_header") // mmap.PAGESIZE) * mmap.PAGESIZE
+
 
 class Journal:
-    def __init__(self, path: str, descriptor: int, first_page: mmap.mmap | bytearray) -> None:
+    def __init__(self, path: str, descriptor: int, header: mmap.mmap | bytearray) -> None:
         self.path = path
         self._descriptor = descriptor
-        self.header = ffi.from_buffer("struct journal_header *", first_page)
+        self.header = ffi.from_buffer("struct journal_header *", header)
 
     @classmethod
     def create(cls, trace_path: str, run: dict[str, str]) -> Journal:
@@ -31,13 +33,14 @@ class Journal:
             record = _run_record(run)
             os.posix_fallocate(descriptor, 0, C.JOURNAL_HEADER_SIZE)
             os.pwrite(descriptor, record, C.JOURNAL_HEADER_SIZE)
-            journal = cls(path, descriptor, mmap.mmap(descriptor, mmap.PAGESIZE))
+            journal = cls(path, descriptor, mmap.mmap(descriptor, _USED_HEADER))
         except OSError:
             os.close(descriptor)
             os.unlink(path)
             raise
         journal.header.format = JOURNAL_FORMAT
         journal.header.written = len(record)
+        journal.header.ending = -1
         return journal
 
     @classmethod
@@ -60,10 +63,15 @@ class Journal:
         if not self.lost:
             self.header.lost = reason.encode(errors="replace")[: len(self.header.lost) - 1]
 
+    def store_ending(self, ending: int) -> None:
+        """For a journal that was left behind."""
+        offset = ffi.offsetof("struct journal_header", "ending")
+        os.pwrite(self._descriptor, struct.pack("i", ending), offset)
+
     def release_spare_blocks(self) -> None:
         """Gives back the header's padding, which makes room on a full disk to mark the trace."""
         with mmap.mmap(self._descriptor, C.JOURNAL_HEADER_SIZE) as header:
-            header.madvise(mmap.MADV_REMOVE, mmap.PAGESIZE, C.JOURNAL_HEADER_SIZE - mmap.PAGESIZE)
+            header.madvise(mmap.MADV_REMOVE, _USED_HEADER, C.JOURNAL_HEADER_SIZE - _USED_HEADER)
 
     def read(self, position: int, size: int) -> bytes:
         """Bytes of the endless stream that the ring holds. Short if the file was cut."""

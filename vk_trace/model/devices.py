@@ -120,7 +120,7 @@ class DeviceHandlers:
             seq, state.frames - 1, time, int(presents),
             fit(state.gauges["device"].live), state.gauges["host"].live,
             state.gauges["objects"].live, rss, fit(sum(heap.budget for heap in heaps)),
-            fit(sum(heap.usage for heap in heaps)),
+            fit(sum(heap.usage for heap in heaps)), fit(state.gauges["resources"].live),
         )  # fmt: skip
 
     def on_fault(self, time: int, origin: bytes, number: int) -> None:

@@ -42,6 +42,11 @@ class Event:
         """The stack that a violation points at."""
         return self.origin.stack
 
+    @property
+    def about(self) -> Resource | None:
+        """The buffer or image that a violation concerns."""
+        return None
+
 
 # ---- Objects and frames ----
 
@@ -120,6 +125,14 @@ class Allocate(Event):
         self.type_index = type_index
 
 
+class Allocated(Event):
+    """A vkAllocateMemory succeeded. Its bytes are not counted yet."""
+
+    def __init__(self, request: Allocate) -> None:
+        self.origin = request.origin
+        self.request = request
+
+
 class Chain(Event):
     """What the pNext chain of a vkAllocateMemory asks for, where it has one."""
 
@@ -191,19 +204,50 @@ class Bind(Operation):
     plane: int
     needs: Requirements | None
 
+    @property
+    def about(self) -> Resource | None:
+        return self.resource
+
+
+class SparseBind(Event):
+    """One bind of a vkQueueBindSparse. With no memory, it unbinds."""
+
+    def __init__(
+        self, origin: Origin, resource: Resource, memory: Memory | None, memory_offset: int
+    ) -> None:
+        self.origin = origin
+        self.resource = resource
+        self.memory = memory
+        self.memory_offset = memory_offset
+        self.spans: list[tuple[tuple[int, ...], int, int]] = []  # lane, start and size
+
 
 class MappingEnded(Operation):
     """Its origin is that of the map."""
 
     mapping: Mapping
 
+    @property
+    def about(self) -> Resource | None:
+        return self.mapping.tenant
+
 
 class NeverFlushed(Operation):
     """Bytes that were unflushed at a submit, which is its origin, and stayed so."""
 
+    tenant: Resource | None
+
+    @property
+    def about(self) -> Resource | None:
+        return self.tenant
+
 
 class WritesDiscarded(Operation):
     """Unflushed bytes in a range that is being invalidated."""
+
+    @property
+    def about(self) -> Resource | None:
+        return self.memory.tenant_at(self.offset, self.offset + self.size)
 
 
 # ---- Host memory ----

@@ -8,6 +8,8 @@ from vk_trace.model.host import HostHandlers
 from vk_trace.model.lifetimes import LifetimeHandlers
 from vk_trace.model.memory import MemoryHandlers
 from vk_trace.model.returns import ReturnHandlers
+from vk_trace.model.sparse import SparseHandlers
+from vk_trace.model.tenancy import Tenancy
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,8 +21,11 @@ if TYPE_CHECKING:
 class Handlers:
     def __init__(self, state: State, report: Report, watched: Container[type]) -> None:
         """`watched` holds the events that users' rules want, some of which are costly to make."""
-        memory = MemoryHandlers(state, report)
+        tenancy = Tenancy(state)
+        memory = MemoryHandlers(state, report, tenancy)
+        sparse = SparseHandlers(state, memory, tenancy)
         self.host = HostHandlers(state, report, HostAllocation in watched)
-        self.lifetimes = LifetimeHandlers(state, report, memory, watched)
-        self.returns = ReturnHandlers(state, report, self.lifetimes, memory, self.host)
-        self.all = memory, self.host, self.lifetimes, self.returns, DeviceHandlers(state, report)
+        self.lifetimes = LifetimeHandlers(state, report, memory, tenancy, watched)
+        self.returns = ReturnHandlers(state, report, self.lifetimes, memory, sparse, self.host)
+        devices = DeviceHandlers(state, report)
+        self.all = memory, sparse, self.host, self.lifetimes, self.returns, devices

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from vk_trace.built.registry import DEBUG_REPORT_TYPES, OBJECT_TYPES
-from vk_trace.journal import C
+from vk_trace.built.registry import DEBUG_REPORT_TYPES, FORMATS, OBJECT_TYPES
+from vk_trace.journal import C, view
 from vk_trace.model.events import Create, Destroy, DestroyWithAllocator, Leak
 from vk_trace.model.objects import (
     GOES_WITH_PARENT,
@@ -14,7 +14,7 @@ from vk_trace.model.objects import (
     Requirements,
     Resource,
 )
-from vk_trace.model.rows import signed
+from vk_trace.model.rows import fit, signed
 from vk_trace.text import from_app
 
 TYPE_CHECKING = False
@@ -24,14 +24,21 @@ if TYPE_CHECKING:
     from vk_trace.model.calls import Origin
     from vk_trace.model.memory import MemoryHandlers
     from vk_trace.model.state import Report, State
+    from vk_trace.model.tenancy import Tenancy
 
 _DEDICATED_NV, _NO_REQUIREMENTS = C.RESOURCE_DEDICATED_NV, C.RESOURCE_NO_REQUIREMENTS
 
 
 class LifetimeHandlers:
     def __init__(
-        self, state: State, report: Report, memory: MemoryHandlers, watched: Container[type]
+        self,
+        state: State,
+        report: Report,
+        memory: MemoryHandlers,
+        tenancy: Tenancy,
+        watched: Container[type],
     ) -> None:
+        self._tenancy = tenancy
         self._state = state
         self._report = report
         self._memory = memory
@@ -80,11 +87,18 @@ class LifetimeHandlers:
         usage: int,
         parameters: int,
         flags: int,
+        shape: bytes,
     ) -> None:
         at = self._state.at(time, origin)
         new = self._state.nascent(at)
         assert isinstance(new, Resource)
         new.usage, new.parameters = usage, parameters
+        if new.type == "VkImage":
+            raw = view("struct image_shape *", shape)
+            new.shape = (
+                FORMATS.get(raw.format) or str(raw.format), raw.width, raw.height, raw.depth,
+                raw.mips, raw.layers, raw.samples,
+            )  # fmt: skip
         if flags & _DEDICATED_NV:
             new.dedicated_nv = True
         if not flags & _NO_REQUIREMENTS:
@@ -104,6 +118,7 @@ class LifetimeHandlers:
         image = self._state.at(time, origin).owner.objects.get(("VkImage", handle))
         if isinstance(image, Resource):
             image.requirements[plane] = Requirements(size, alignment, type_bits)
+            self._state.changed_resources[image.id] = image
 
     def add(self, origin: Origin, new: Object, handle: int) -> None:
         """Brings the object that a call was creating to life."""
@@ -120,6 +135,9 @@ class LifetimeHandlers:
             self._report(Create(origin, new))
         new.seq = state.tick()
         self._live.add(1, new.seq)
+        state.counts[new.type].add(1, new.seq)
+        if isinstance(new, Resource):
+            state.changed_resources[new.id] = new
 
     def on_name(self, time: int, origin: bytes, object_type: int, handle: int, tail: bytes) -> None:
         at = self._state.at(time, origin)
@@ -166,7 +184,7 @@ class LifetimeHandlers:
         if isinstance(doomed, Memory):
             self._memory.release(doomed)
         elif isinstance(doomed, Resource):
-            self._memory.unbind(doomed)
+            self._tenancy.unbind(doomed)
         for key in doomed.plan_keys or ():
             state.plans.pop(key, None)
 
@@ -175,6 +193,7 @@ class LifetimeHandlers:
         doomed.end = state.tick(), state.clock.time, origin.id
         state.changed[doomed.id] = doomed
         self._live.live -= 1
+        state.counts[doomed.type].live -= 1
 
     def _leave_behind(self, origin: Origin, owner: Owner) -> None:
         """Marks what is still alive in an instance or device as leaked."""
@@ -211,6 +230,12 @@ class LifetimeHandlers:
             rows += (item.seq, item.time, item.origin.id)
             rows += item.end
         self._state.changed.clear()
+        rows = self._state.rows.resources
+        for resource in self._state.changed_resources.values():
+            size = sum(needs.size for needs in resource.requirements.values())
+            rows += (resource.id, fit(size), signed(resource.usage), resource.heap_index)
+            rows += resource.shape
+        self._state.changed_resources.clear()
 
 
 def _adopt(holder: Object, child: Object) -> None:

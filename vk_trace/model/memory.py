@@ -6,6 +6,7 @@ from vk_trace.journal import ffi, view
 from vk_trace.model.events import (
     WHOLE_SIZE,
     Allocate,
+    Allocated,
     Bind,
     Chain,
     Commitment,
@@ -22,27 +23,30 @@ from vk_trace.model.events import (
     WritesDiscarded,
 )
 from vk_trace.model.layout import PROTECTED
-from vk_trace.model.objects import Binding, Mapping, Memory, Resource
-from vk_trace.model.rows import NEVER_RETURNED, fit, signed
+from vk_trace.model.objects import Mapping, Memory, Resource
+from vk_trace.model.rows import NEVER_RETURNED, fit
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from vk_trace.model.calls import Origin
+    from vk_trace.model.objects import Unflushed
     from vk_trace.model.state import Report, State
+    from vk_trace.model.tenancy import Tenancy
 
 _NO_OPTIONS = bytes(ffi.sizeof("struct allocate_options"))
 _NONE = -1  # in a row
 
 
 class MemoryHandlers:
-    def __init__(self, state: State, report: Report) -> None:
+    def __init__(self, state: State, report: Report, tenancy: Tenancy) -> None:
+        self._tenancy = tenancy
         self._state = state
         self._report = report
         self._bytes = state.gauges["device"]
         self._count = state.gauges["device.count"]
         self._mapped = state.gauges["device.mapped"]
 
-    def _find(self, origin: Origin, handle: int) -> Memory | None:
+    def find(self, origin: Origin, handle: int) -> Memory | None:
         memory = origin.owner.objects.get(("VkDeviceMemory", handle))
         if isinstance(memory, Memory):
             return memory
@@ -94,7 +98,9 @@ class MemoryHandlers:
             memory.seq, memory.time = state.tick(), state.clock.time
             memory.end = memory.seq, memory.time, 0
             state.changed[memory.id] = memory
+            state.failed_allocations += result < 0
         else:
+            self._report(Allocated(request))
             state.allocations += 1
             state.allocated_bytes += memory.size
             self._account(memory, 1)
@@ -113,14 +119,17 @@ class MemoryHandlers:
 
     def release(self, memory: Memory) -> None:
         self._account(memory, -1)
+        self._tenancy.vacate(memory)
         if memory.mapping or memory.unflushed:
             self.abandon(memory)
 
     def abandon(self, memory: Memory) -> None:
         """The app will not touch this memory again."""
         self._end_mapping(memory)
-        for start, end, submit in memory.unflushed or ():
-            self._report(NeverFlushed(submit, memory, start, end - start))
+        for start, end, submit, tenant in memory.unflushed or ():
+            write = NeverFlushed(submit, memory, start, end - start)
+            write.tenant = tenant
+            self._report(write)
         memory.unflushed = None
 
     # ---- Requests ----
@@ -132,7 +141,7 @@ class MemoryHandlers:
 
     def on_map(self, time: int, origin: bytes, memory: int, offset: int, size: int) -> None:
         at = self._state.at(time, origin)
-        if found := self._find(at, memory):
+        if found := self.find(at, memory):
             if size == WHOLE_SIZE:
                 self._request(Map(at, found, offset, max(found.size - offset, 0), 1))
             else:
@@ -140,7 +149,7 @@ class MemoryHandlers:
 
     def on_range(self, time: int, origin: bytes, memory: int, offset: int, size: int) -> None:
         at = self._state.at(time, origin)
-        if found := self._find(at, memory):
+        if found := self.find(at, memory):
             if size == WHOLE_SIZE:
                 end = found.mapping.end if found.mapping else found.size
                 self._request(Range(at, found, offset, max(end - offset, 0), 1))
@@ -149,7 +158,7 @@ class MemoryHandlers:
 
     def on_commitment(self, time: int, origin: bytes, memory: int) -> None:
         at = self._state.at(time, origin)
-        if found := self._find(at, memory):
+        if found := self.find(at, memory):
             self._request(Commitment(at, found))
 
     def on_bind(
@@ -157,7 +166,7 @@ class MemoryHandlers:
     ) -> None:
         at = self._state.at(time, origin)
         kind = "VkBuffer" if "Buffer" in at.command.name else "VkImage"
-        found, target = self._find(at, memory), at.owner.objects.get((kind, resource))
+        found, target = self.find(at, memory), at.owner.objects.get((kind, resource))
         if found and isinstance(target, Resource):
             needs = target.requirements.get(plane)
             bind = Bind(at, found, offset, needs.size if needs else 0)
@@ -176,7 +185,7 @@ class MemoryHandlers:
 
     def on_unmap(self, time: int, origin: bytes, memory: int) -> None:
         at = self._state.at(time, origin)
-        if found := self._find(at, memory):
+        if found := self.find(at, memory):
             mapping = found.mapping
             start, end = (mapping.start, mapping.end) if mapping else (0, 0)
             self._at_once(Unmap(at, found, start, end - start))
@@ -184,7 +193,7 @@ class MemoryHandlers:
 
     def on_priority(self, time: int, origin: bytes, memory: int, priority: float) -> None:
         at = self._state.at(time, origin)
-        if found := self._find(at, memory):
+        if found := self.find(at, memory):
             change = Priority(at, found)
             change.priority = priority
             self._at_once(change, priority)
@@ -199,7 +208,7 @@ class MemoryHandlers:
     def settle(self, operation: Operation, result: int, value: int) -> None:
         if isinstance(operation, Bind):
             if not result:
-                self._bound(operation)
+                self._tenancy.bind(operation)
             return
         if result:
             pass
@@ -235,6 +244,8 @@ class MemoryHandlers:
             self._end_mapping(memory)
         start, end = min(start, memory.size), min(start + request.size, memory.size)
         memory.mapping = Mapping(request.origin, start, end, memory.owner.submits)
+        if memory.memory_type and memory.memory_type.is_non_coherent:
+            memory.mapping.tenant = memory.tenant_at(start, end)
         self._mapped.add(end - start, request.seq)
 
     def _end_mapping(self, memory: Memory) -> None:
@@ -256,56 +267,35 @@ class MemoryHandlers:
             if start < end:
                 _forget_unflushed(memory, start - start % atom, end + -end % atom)
 
-    def _bound(self, bind: Bind) -> None:
-        resource, memory = bind.resource, bind.memory
-        binding = Binding(resource, memory, bind.offset, bind.size)
-        if bind.plane in resource.bindings:
-            _unbind(resource.bindings[bind.plane])
-        resource.bindings[bind.plane] = binding
-        memory.bindings[binding] = None
-        if resource.is_readback:
-            memory.readback_buffers += 1
-        self._state.rows.bindings += (
-            bind.seq, bind.time, bind.origin.id, resource.id, memory.id, fit(bind.offset),
-            fit(bind.size), signed(resource.usage),
-        )  # fmt: skip
-
-    def unbind(self, resource: Resource) -> None:
-        while resource.bindings:
-            _unbind(resource.bindings.popitem()[1])
-
     # ---- Host writes, which only a profile shows ----
 
     def on_written(self, time: int, origin: bytes, memory: int, offset: int, size: int) -> None:
         at = self._state.at(time, origin)
-        found = self._find(at, memory)
+        found = self.find(at, memory)
         if not found:
             return
         if "Invalidate" in at.command.name:
             self._report(WritesDiscarded(at, found, offset, size))
             return
         # The same bytes come again at every submit until they are flushed. Keep the first.
-        start, end, first = offset, offset + size, at.frozen()
-        for known_start, known_end, submit in found.unflushed or ():
+        start, end, first, tenant = offset, offset + size, None, None
+        for known_start, known_end, submit, resource in found.unflushed or ():
             if known_start <= end and start <= known_end:
-                start, end, first = min(start, known_start), max(end, known_end), submit
-        _forget_unflushed(found, start, end).append((start, end, first))
+                start, end = min(start, known_start), max(end, known_end)
+                first, tenant = submit, resource
+        if not first:
+            first, tenant = at.frozen(), found.tenant_at(start, end)
+        _forget_unflushed(found, start, end).append((start, end, first, tenant))
 
 
-def _forget_unflushed(memory: Memory, start: int, end: int) -> list[tuple[int, int, Origin]]:
+def _forget_unflushed(memory: Memory, start: int, end: int) -> list[Unflushed]:
     memory.unflushed = [
-        (low, high, submit)
-        for known_start, known_end, submit in memory.unflushed or ()
+        (low, high, submit, tenant)
+        for known_start, known_end, submit, tenant in memory.unflushed or ()
         for low, high in ((known_start, min(known_end, start)), (max(known_start, end), known_end))
         if low < high
     ]
     return memory.unflushed
-
-
-def _unbind(binding: Binding) -> None:
-    del binding.memory.bindings[binding]
-    if binding.resource.is_readback:
-        binding.memory.readback_buffers -= 1
 
 
 def _read_options(request: Allocate, raw: bytes) -> None:

@@ -15,6 +15,12 @@ METRICS = {
     "device.peak_bytes": "The most bytes alive at once, over all devices and heaps.",
     "device.peak_count": "The most allocations alive at once; drivers may allow only 4,096.",
     "device.peak_mapped_bytes": "The most bytes mapped at once.",
+    "device.failed_allocations": "vkAllocateMemory calls that returned an error.",
+    "resources.peak_bytes": "The most device memory under buffers and images at once, aliased "
+    "ranges counted once. What device.peak_bytes has beyond this is unused, or is other objects'.",
+    "objects.peak_count": "The most objects alive at once.",
+    "objects.TYPE.peak_count": "The same for one type, as in objects.VkBuffer.peak_count. It is "
+    "absent for a type that was never created, which a limit takes as 0.",
     "heap.N.peak_bytes": "The most bytes alive at once in heap N. Heaps peak at different times, "
     "so these may add up to more than device.peak_bytes.",
     "host.allocations": "Blocks that the driver got from allocation and reallocation callbacks.",
@@ -23,15 +29,18 @@ METRICS = {
     "leaks.objects": "Objects still alive when their device or instance was destroyed, "
     "other layers' aside.",
     "leaks.bytes": "Device memory among them. What is alive when the app just ends is not counted.",
-    "growth.objects_per_frame": "The steady rise in live objects after warm-up.",
+    "growth.objects_per_frame": "Objects gained each frame at the places that keep growing, while "
+    "they do. It is 0 where growth gets only a note.",
     "growth.device_bytes_per_frame": "The same for device memory.",
+    "growth.resource_bytes_per_frame": "The same for the bytes under buffers and images.",
     "growth.host_bytes_per_frame": "The same for host blocks.",
 }
 
-# Each growth metric, and the column of `frames` that it is measured on.
+# Each growth metric, and the column of `frames` that holds its total.
 GROWTH_COLUMNS = {
     "growth.objects_per_frame": "objects",
     "growth.device_bytes_per_frame": "device_bytes",
+    "growth.resource_bytes_per_frame": "resource_bytes",
     "growth.host_bytes_per_frame": "host_bytes",
 }
 
@@ -40,6 +49,8 @@ _PEAKS = {
     "device.count": "device.peak_count",
     "device.mapped": "device.peak_mapped_bytes",
     "host": "host.peak_bytes",
+    "resources": "resources.peak_bytes",
+    "objects": "objects.peak_count",
 }
 
 
@@ -62,6 +73,7 @@ def measure(state: State) -> list[tuple[str, float, int | None]]:
     figures: list[tuple[str, float, int | None]] = [
         ("device.allocations", state.allocations, None),
         ("device.total_bytes", fit(state.allocated_bytes), None),
+        ("device.failed_allocations", state.failed_allocations, None),
         ("host.allocations", state.freed_blocks + len(state.blocks) + moving, None),
         ("leaks.objects", state.leaked_objects, None),
         ("leaks.bytes", fit(state.leaked_bytes), None),
@@ -70,4 +82,5 @@ def measure(state: State) -> list[tuple[str, float, int | None]]:
         name = f"{series}.peak_bytes" if series.startswith("heap.") else _PEAKS.get(series)
         if name:
             figures.append((name, fit(gauge.peak), gauge.peak_seq or None))
-    return figures
+    counts = state.counts.items()
+    return figures + [(f"objects.{kind}.peak_count", c.high, c.high_seq) for kind, c in counts]

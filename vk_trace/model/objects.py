@@ -6,7 +6,15 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from vk_trace.model.blocks import Allocator
     from vk_trace.model.calls import Call, Origin
+    from vk_trace.model.coverage import Coverage
     from vk_trace.model.layout import Heap, Layout, MemoryType
+
+    # An image's format, width, height, depth, mips, layers and samples.
+    Shape = tuple[str, int, int, int, int, int, int]
+    # A range, the submit that missed it, and what was bound there then.
+    Unflushed = tuple[int, int, Origin, "Resource | None"]
+
+NO_SHAPE = ("", 0, 0, 0, 0, 0, 0)
 
 DESTROYABLE, LEAKED, GOES_WITH_PARENT = range(3)
 
@@ -92,6 +100,8 @@ class Binding:
         self.memory = memory
         self.offset = offset
         self.size = size
+        self.seq = self.time = self.origin_id = 0  # of the bind
+        self.start = 0  # of a sparse one: where in its lane it begins
 
     def overlaps(self, start: int, end: int) -> bool:
         return self.offset < end and start < self.offset + self.size
@@ -100,7 +110,10 @@ class Binding:
 class Resource(Object):
     """A buffer or an image. Plane 0 is the whole of it; a disjoint image has others instead."""
 
-    __slots__ = ("bindings", "dedicated_nv", "parameters", "requirements", "usage")
+    __slots__ = (
+        "bindings", "dedicated_nv", "heap_index", "lanes", "parameters", "requirements", "shape",
+        "usage",
+    )  # fmt: skip
 
     def __init__(self, id: int, origin: Origin) -> None:
         Object.__init__(self, id, origin)
@@ -109,6 +122,10 @@ class Resource(Object):
         self.dedicated_nv = False
         self.requirements: dict[int, Requirements] = {}
         self.bindings: dict[int, Binding] = {}
+        self.shape: Shape = NO_SHAPE
+        self.heap_index = -1
+        # Sparse bindings, in order. A lane is the resource's bytes, or a row of an image's blocks.
+        self.lanes: dict[tuple[int, ...], list[Binding]] | None = None
 
     def is_like(self, other: Resource) -> bool:
         """Whether the two were created identically."""
@@ -126,14 +143,15 @@ class Mapping:
         self.end = end
         self.submits_before = submits
         self.synced = False  # flushed or invalidated at least once
+        self.tenant: Resource | None = None  # of non-coherent memory: the first resource in it
 
 
 class Memory(Object):
     """A VkDeviceMemory."""
 
     __slots__ = (
-        "bindings", "committed", "dedicated_nv", "dedicated_to", "flags", "heap", "imported",
-        "mapping", "memory_type", "readback_buffers", "size", "unflushed",
+        "bindings", "committed", "coverage", "dedicated_nv", "dedicated_to", "flags", "heap",
+        "imported", "mapping", "memory_type", "readback_buffers", "size", "unflushed",
     )  # fmt: skip
 
     owner: Device
@@ -148,5 +166,9 @@ class Memory(Object):
         self.dedicated_to: Resource | None = None
         self.dedicated_nv = False  # only by the NV struct
         self.mapping: Mapping | None = None
-        self.unflushed: list[tuple[int, int, Origin]] | None = None  # ranges, each with its submit
+        self.unflushed: list[Unflushed] | None = None
         self.bindings: dict[Binding, None] = {}
+        self.coverage: Coverage | None = None  # of its bindings, until it is freed
+
+    def tenant_at(self, start: int, end: int) -> Resource | None:
+        return next((b.resource for b in self.bindings if b.overlaps(start, end)), None)

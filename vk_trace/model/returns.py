@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from vk_trace.built.registry import RESULTS
 from vk_trace.model.calls import Call
-from vk_trace.model.events import Allocate, CallEnded, Operation, OwnerGone
+from vk_trace.model.events import Allocate, CallEnded, Operation, OwnerGone, SparseBind
 from vk_trace.model.objects import Memory
 
 TYPE_CHECKING = False
@@ -15,9 +15,11 @@ if TYPE_CHECKING:
     from vk_trace.model.lifetimes import LifetimeHandlers
     from vk_trace.model.memory import MemoryHandlers
     from vk_trace.model.objects import Object
+    from vk_trace.model.sparse import SparseHandlers
     from vk_trace.model.state import Report, State
 
-_DEFERRED = next(code for code, name in RESULTS.items() if name == "VK_OPERATION_DEFERRED_KHR")
+_CODES = {name: code for code, name in RESULTS.items()}
+_DEFERRED, _DEVICE_LOST = _CODES["VK_OPERATION_DEFERRED_KHR"], _CODES["VK_ERROR_DEVICE_LOST"]
 _OPERATION = "VkDeferredOperationKHR"
 
 
@@ -28,8 +30,10 @@ class ReturnHandlers:
         report: Report,
         lifetimes: LifetimeHandlers,
         memory: MemoryHandlers,
+        sparse: SparseHandlers,
         host: HostHandlers,
     ) -> None:
+        self._sparse = sparse
         self._state = state
         self._report = report
         self._lifetimes = lifetimes
@@ -41,6 +45,8 @@ class ReturnHandlers:
         call = at.call
         if result == _DEFERRED and self._defer(at, value):
             return
+        if result < 0:
+            self._note_failure(at, result)
         for request in call.pending:
             if isinstance(request, Operation):
                 self._memory.settle(request, result, value)
@@ -48,6 +54,8 @@ class ReturnHandlers:
                 if not result:
                     self._lifetimes.add(at, request.memory, value)
                 self._memory.settle_allocation(request, result)
+            elif isinstance(request, SparseBind) and not result:
+                self._sparse.settle(request)
         call.pending.clear()
         if call.nascent or call.command_blocks or call.callback_failed:
             self._end_host_work(at, result)
@@ -55,6 +63,15 @@ class ReturnHandlers:
         owner = at.owner
         if at.command.destroys == owner.type or not owner.handle:
             self._owner_gone(at)
+
+    def _note_failure(self, origin: Origin, result: int) -> None:
+        command, state = origin.command, self._state
+        binds = command.name.startswith(("vkBind", "vkQueueBind"))
+        has_own_row = origin.call.pending and not binds
+        if not has_own_row and (command.creates or binds or result == _DEVICE_LOST):
+            state.failures += 1
+            row = state.failures, state.clock.seq + 1, state.clock.time, origin.id, result
+            state.rows.failures += row
 
     def _defer(self, origin: Origin, handle: int) -> bool:
         operation = origin.owner.objects.get((_OPERATION, handle))

@@ -39,6 +39,7 @@ class State:
         self.clock = Clock()
         self.rows = Rows()
         self.gauges = Gauges()
+        self.counts = Gauges()  # of live objects by type; never sampled
         self.last_origin = self.last_object = self.last_site = 0
 
         self.origins: dict[bytes, Origin] = {}
@@ -46,6 +47,7 @@ class State:
         self.layers_by_stack: dict[int, str] = {}  # of calls that a layer above made for itself
         self.owners: dict[int, Owner] = {}
         self.changed: dict[int, Object] = {}  # objects whose rows are out of date
+        self.changed_resources: dict[int, Resource] = {}
 
         self.allocators: dict[int, Allocator] = {}
         self.plans: dict[bytes, Plan] = {}
@@ -62,6 +64,7 @@ class State:
         self.submits = 0
         self.has_swapchain = False
         self.allocations = self.allocated_bytes = self.freed_blocks = 0
+        self.failed_allocations = self.failures = 0
         self.leaked_objects = self.leaked_bytes = 0
 
     @property

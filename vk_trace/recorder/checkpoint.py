@@ -7,12 +7,12 @@ from vk_trace.rules.judge import Violations
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from vk_trace.recorder.stacks import Modules
+    from vk_trace.recorder.stacks import Codes, Modules
 
 # Classes in these hold data only. A trace may come from anyone, so nothing else is unpickled.
 _DATA_MODULES = frozenset(
     [f"vk_trace.model.{name}" for name in ("blocks", "calls", "events", "gauges", "layout")]
-    + ["vk_trace.model.objects", "vk_trace.model.rows", "vk_trace.model.state"]
+    + [f"vk_trace.model.{name}" for name in ("coverage", "objects", "rows", "state")]
 )
 
 
@@ -21,6 +21,7 @@ class Memo:
         self.state = State()
         self.violations = Violations()
         self.modules: Modules = {}
+        self.codes: Codes = {}
         self.run: dict[str, str] = {}
 
 
@@ -35,7 +36,7 @@ def load(data: bytes) -> Memo:
     import pickle
     import sys
 
-    from vk_trace.rules.judge import Violation
+    from vk_trace.rules.judge import Cause, Violation
 
     allowed = {
         (kind.__module__, kind.__qualname__): kind
@@ -43,7 +44,9 @@ def load(data: bytes) -> Memo:
         if module in sys.modules
         for kind in vars(sys.modules[module]).values()
         if isinstance(kind, type) and kind.__module__ == module
-    } | {(kind.__module__, kind.__qualname__): kind for kind in (Memo, Violations, Violation)}
+    } | {
+        (kind.__module__, kind.__qualname__): kind for kind in (Memo, Violations, Violation, Cause)
+    }
 
     class DataOnly(pickle.Unpickler):
         def find_class(self, module: str, name: str) -> type:

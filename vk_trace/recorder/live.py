@@ -12,6 +12,7 @@ from vk_trace.errors import VkTraceError, unknown
 from vk_trace.journal import C, ffi, view
 from vk_trace.model.layout import Layout
 from vk_trace.recorder.checkpoint import Memo
+from vk_trace.recorder.ending import UNKNOWN, Onlooker
 from vk_trace.recorder.pipeline import BATCH_SIZE, Pipeline
 from vk_trace.rules import built_in_rules
 from vk_trace.rules.api import OWN_BLAMES
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 IDLE_MS = 50
 COMMIT_SECONDS = 0.5
 DEATH_WAIT_SECONDS = 5
+MOST_ANNOUNCED = 5  # sites for each rule
 NOTICEABLE_BACKLOG = 16 << 20  # about a second's work, during which the app cannot exit
 
 # A checkpoint costs in proportion to what is alive, so a large one is repeated less often.
@@ -56,6 +58,8 @@ class LiveRecorder:
         self._run = {name: storable(value) for name, value in run.items()}
         self._profile = profile
         self._user_rules = user_rules
+        self._onlooker = Onlooker(int(run["pid"])) if run["recorder"] == "worker" else None
+        self._announced: dict[str, int] = {}  # by rule
         self._refusal = ""  # why some device runs without the profile
         self._committed = 0
         self._next_commit = 0.0
@@ -172,8 +176,14 @@ class LiveRecorder:
 
     def _announce(self, violation: Violation, location: str) -> None:
         is_serious = violation.blame in OWN_BLAMES and violation.severity != "performance"
-        if is_serious and not violation.suppressed and self._run["on_violation"] != "quiet":
+        if not is_serious or violation.suppressed or self._run["on_violation"] == "quiet":
+            return
+        sites = self._announced[violation.rule] = self._announced.get(violation.rule, 0) + 1
+        stops_the_app = violation.stops and self._header.config.awaits_verdicts
+        if sites <= MOST_ANNOUNCED or stops_the_app:
             say(*violation_lines(violation, location, f"in frame {violation.frame}"))
+        elif sites == MOST_ANNOUNCED + 1:
+            say(f"{violation.rule} is broken at more places, which only the trace will list")
 
     def _check_suppressions(self, ids: list[str]) -> None:
         for pattern in settings.items(self._run["suppress"]):
@@ -189,6 +199,8 @@ class LiveRecorder:
             if time.monotonic() > deadline:
                 return "incomplete", "the app closed the layer's file descriptors"
             time.sleep(0.005)
+        if self._onlooker and (ending := self._onlooker.ending()) != UNKNOWN:
+            self._header.ending = ending
         return "recovered", ""
 
     def _finish(self, status: str, reason: str) -> None:

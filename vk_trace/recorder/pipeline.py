@@ -6,10 +6,11 @@ import os
 
 from vk_trace import settings
 from vk_trace.built.registry import COMMANDS
+from vk_trace.growth.piles import growth_rates
 from vk_trace.journal.reader import LONGEST_RECORD, Reader
 from vk_trace.model import metrics
 from vk_trace.model.handlers import Handlers
-from vk_trace.recorder import checkpoint
+from vk_trace.recorder import checkpoint, ending
 from vk_trace.recorder.stacks import StackHandlers
 from vk_trace.rules import built_in_rules
 from vk_trace.rules.judge import Judge
@@ -54,7 +55,7 @@ class Pipeline:
 
         rules = [*built_in_rules(), *user_rules]
         patterns = settings.items(memo.run.get("suppress", ""))
-        stacks = StackHandlers(memo.modules, memo.state.layers_by_stack, writer.db)
+        stacks = StackHandlers(memo.modules, memo.codes, memo.state.layers_by_stack, writer.db)
         self.judge = Judge(
             memo.violations,
             rules,
@@ -101,6 +102,7 @@ class Pipeline:
         self._sample()
         self._write_rows()
         self._writer.write_violations(self._memo.violations.by_key.values())
+        self._writer.write_causes(self._memo.violations.causes.values())
         self._writer.write_open_frame(state.frames)
         self._write_metrics(metrics.measure(state))
         self._writer.update_trace(events=state.clock.seq, duration_ns=state.clock.time)
@@ -125,15 +127,18 @@ class Pipeline:
         return len(state)
 
     def finish(self, status: str, reason: str = "") -> None:
-        state = self._state
         self._handlers.returns.end_process(normally=status == "complete")
         self._write_everything()
+        rates = growth_rates(self._writer.db)
         self._write_metrics(
-            [
-                (name, self._writer.growth_of(column, state.frames), None)
-                for name, column in metrics.GROWTH_COLUMNS.items()
-            ]
+            [(name, rates[column], None) for name, column in metrics.GROWTH_COLUMNS.items()]
         )
-        faulted = self._journal.header.faulted_command if status != "complete" else 0
-        ended_in = COMMANDS[faulted][0] if faulted < len(COMMANDS) else ""
-        self._writer.close(status=status, reason=reason, ended_in=ended_in)
+        header = self._journal.header
+        slots = header.threads if status == "recovered" else ()
+        busy = [slot for slot in slots if 0 < slot.command < len(COMMANDS)]
+        self._writer.write_unfinished_calls(
+            (slot.thread, COMMANDS[slot.command][0], slot.stack) for slot in busy
+        )
+        ended_in = next((COMMANDS[slot.command][0] for slot in busy if slot.was_faulted), "")
+        columns = ending.columns(header.ending)
+        self._writer.close(status=status, reason=reason, ended_in=ended_in, **columns)

@@ -21,7 +21,7 @@ from vk_trace.store.writer import Writer
 Progress = Callable[[float], None]  # is told the fraction done
 
 
-class _Damaged(Exception):
+class Damaged(Exception):
     """The journal cannot be replayed any further."""
 
 
@@ -39,7 +39,7 @@ def recover(path: str, progress: Progress) -> None:
     except OSError as error:
         raise VkTraceError(f"cannot recover {path} from its journal: {error.strerror}") from None
     with contextlib.closing(journal):
-        if _wait_for_turn(journal):
+        if wait_for_turn(journal):
             try:
                 _finish(path, journal, progress)
             except sqlite3.Error as error:
@@ -47,7 +47,7 @@ def recover(path: str, progress: Progress) -> None:
             journal.delete()
 
 
-def _wait_for_turn(journal: Journal) -> bool:
+def wait_for_turn(journal: Journal) -> bool:
     """A worker may still be finishing the trace, or another command recovering it."""
     while not journal.app_is_alive():
         if journal.try_to_take_over():
@@ -62,8 +62,8 @@ def _finish(path: str, journal: Journal, progress: Progress) -> None:
     with contextlib.closing(writer.db):
         if not writer.has_schema():  # the app died in its first moments
             try:
-                writer.create_schema(_first_record(journal))
-            except _Damaged as error:
+                writer.create_schema(first_record(journal))
+            except Damaged as error:
                 raise VkTraceError(f"{path} is empty, and {error}") from None
         _check_is_ours(path, writer.db)
         writer.begin()
@@ -73,7 +73,7 @@ def _finish(path: str, journal: Journal, progress: Progress) -> None:
             return
         try:
             _replay(journal, writer, progress)
-        except _Damaged as error:
+        except Damaged as error:
             writer.abandon(str(error))
         except sqlite3.OperationalError:
             raise
@@ -95,18 +95,18 @@ def _check_is_ours(path: str, db: sqlite3.Connection) -> None:
         )
 
 
-def _first_record(journal: Journal) -> dict[str, str]:
+def first_record(journal: Journal) -> dict[str, str]:
     fixed = ffi.sizeof("struct run_record")
     data = journal.read(0, fixed + C.MAX_TAIL)
     if len(data) < fixed or data[0] != C.RECORD_RUN:
-        raise _Damaged("its journal is damaged at the start")
+        raise Damaged("its journal is damaged at the start")
     size = view("struct run_record *", data).tail_size
     return {"status": "running"} | read_run(data[fixed : fixed + size])
 
 
 def _replay(journal: Journal, writer: Writer, progress: Progress) -> None:
     if journal.header.format != JOURNAL_FORMAT:
-        raise _Damaged("its journal is damaged, or is from another version of vk-trace")
+        raise Damaged("its journal is damaged, or is from another version of vk-trace")
     stored_events, host, suppress, handlers = writer.db.execute(
         "SELECT events, host, suppress, handlers FROM trace"
     ).fetchone()
@@ -117,7 +117,7 @@ def _replay(journal: Journal, writer: Writer, progress: Progress) -> None:
         memo.run = {"host": host, "suppress": suppress or ""}
     end = journal.header.written
     if not 0 <= end - start <= C.JOURNAL_CAPACITY:
-        raise _Damaged("its journal's header is damaged")
+        raise Damaged("its journal's header is damaged")
 
     writer.forget_timeline_after(memo.state.clock.seq)
     pipeline = Pipeline(journal, writer, memo, start)
@@ -127,7 +127,7 @@ def _replay(journal: Journal, writer: Writer, progress: Progress) -> None:
         progress((pipeline.position - start) / (end - start))
     reason = journal.lost if intact else f"its journal is damaged at byte {pipeline.position}"
     if memo.state.clock.seq < stored_events:  # the trace already holds more than the journal does
-        raise _Damaged(reason or "its journal's header is damaged")
+        raise Damaged(reason or "its journal's header is damaged")
     if handlers and memo.state.clock.seq > stored_events:
         missed = f"{handlers}: killed with the app, before event {stored_events + 1}"
         writer.update_trace(failed_handlers=missed)

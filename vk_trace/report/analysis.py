@@ -5,24 +5,23 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from vk_trace.growth import MIN_FRAMES
+from vk_trace.analysis.finding import Finding, Line, line_as_json
+from vk_trace.analysis.findings import findings_of
+from vk_trace.analysis.run import Run, one_view_of
 from vk_trace.report.layers import Layer, other_layers
-from vk_trace.report.occupancy import Allocation, allocations_at_peak
+from vk_trace.report.occupancy import Allocation, Occupancy, occupancy_at_peak
 from vk_trace.report.places import Places
-from vk_trace.report.rises import Rise, find_rises, growth_elsewhere
+from vk_trace.report.rises import Rise, find_rises
 from vk_trace.report.summary import driver_title, heap_peaks, scope_peaks
 from vk_trace.report.usage import Churn, Usage, churn, device_usage
+from vk_trace.report.wording import all_clear, at_exit_title, caveat
 from vk_trace.trace import Leak, Trace, Violation
-
-_CAVEATS = {
-    "running": "The app is still running, so this is the trace so far.",
-    "recovered": "The app was killed or crashed. Every call that had returned is here.",
-    "incomplete": "Events are missing, so the figures may be wrong: {reason}.",
-}
 
 
 @dataclass
-class Analysis:
+class Tables:
+    """The keys of the JSON, but for `findings` and `occupancy`."""
+
     trace: dict[str, Any]
     driver: str
     devices: list[dict[str, Any]]
@@ -42,36 +41,36 @@ class Analysis:
     layers: list[Layer]
 
     @property
-    def caveat(self) -> str | None:
-        text = _CAVEATS.get(self.trace["status"])
-        return text and text.format(reason=self.trace["reason"])
-
-    @property
-    def all_clear(self) -> str:
-        """What to say when there is no finding."""
-        if self.frames < MIN_FRAMES:
-            return "No leaks and no violations by the app. Too few frames to measure growth."
-        return "No growth, no leaks and no violations by the app."
-
-    @property
-    def leaked(self) -> list[Leak]:
-        return [leak for leak in self.leaks if leak.kind == "leaked"]
-
-    @property
-    def alive_at_exit(self) -> list[Leak]:
-        return [leak for leak in self.leaks if leak.kind == "at_exit"]
-
-    @property
-    def own_violations(self) -> list[Violation]:
-        """The app's and its allocator's, without the leaks, which have a list of their own."""
-        return [v for v in self.violations if v.is_own and v.rule != "object-leak"]
+    def suppressed(self) -> list[Violation]:
+        return [v for v in self.violations if v.is_own and v.suppressed]
 
     @property
     def driver_violations(self) -> list[Violation]:
         return [violation for violation in self.violations if violation.blame == "driver"]
 
+
+@dataclass
+class Report:
+    findings: list[Finding]
+    occupancy: Occupancy
+    tables: Tables
+    caveat: str | None
+    all_clear: str  # what to say when there is no finding
+    is_whole: bool  # an empty list means that all is well
+    at_exit_title: str
+    at_exit: list[tuple[Leak, Line]]
+
     def as_json(self) -> dict[str, Any]:
-        return asdict(self, dict_factory=_with_places_inline)
+        occupancy = self.occupancy
+        holders = [
+            {"bytes": holder.bytes, "contents": holder.contents, **line_as_json(holder.line)}
+            for holder in occupancy.holders
+        ]
+        return {
+            "findings": [finding.as_json() for finding in self.findings],
+            "occupancy": {"heaps": occupancy.heaps, "usages": occupancy.usages, "holders": holders},
+            **asdict(self.tables, dict_factory=_with_places_inline),
+        }
 
 
 def _with_places_inline(fields: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -80,36 +79,50 @@ def _with_places_inline(fields: list[tuple[str, Any]]) -> dict[str, Any]:
     return {**plain, **place}
 
 
-def analyse(trace: Trace) -> Analysis:
-    trace.connection.execute("BEGIN")  # one view of a trace that is still being written
-    try:
-        return _analyse(trace, Places(trace))
-    finally:
-        trace.connection.rollback()
+def report_of(trace: Trace) -> Report:
+    with one_view_of(trace):
+        run, places = Run(trace), Places(trace)
+        findings, occupancy = findings_of(run), occupancy_at_peak(run, places)
+        tables = _tables(run, places, findings, occupancy)
+        at_exit = [leak for leak in tables.leaks if leak.kind == "at_exit"]
+        return Report(
+            findings,
+            occupancy,
+            tables,
+            caveat(run),
+            all_clear(run),
+            run.has_ended_well and trace.status != "incomplete",
+            at_exit_title(run),
+            [(leak, run.tree.line_of(leak.stack_id)) for leak in at_exit],
+        )
 
 
-def _analyse(trace: Trace, places: Places) -> Analysis:
-    rises, leaks, violations = find_rises(trace, places), trace.leaks, trace.violations
-    sites, busy = device_usage(trace, places), churn(trace, places)
+def _tables(run: Run, places: Places, findings: list[Finding], occupancy: Occupancy) -> Tables:
+    trace = run.trace
+    rises, leaks = find_rises(run, places), trace.leaks
+    sites, busy = device_usage(run, places), churn(run, places)
     located: list[Rise | Usage | Churn] = [*rises, *sites, *busy]
     stack_ids = {item.place.stack_id for item in located}
-    stack_ids |= {leak.stack_id for leak in leaks} | {v.stack_id for v in violations}
-    return Analysis(
-        trace=trace.info,
+    stack_ids |= {leak.stack_id for leak in leaks} | {v.stack_id for v in run.violations}
+    return Tables(
+        trace=run.info,
         driver=driver_title(trace),
         devices=trace.query("SELECT * FROM devices"),
-        frames=trace.frame_count,
-        metrics=trace.metrics,
+        frames=run.frame_count,
+        metrics=run.metrics,
         heaps=heap_peaks(trace),
         host_scopes=scope_peaks(trace),
         growth=rises,
-        growth_elsewhere=growth_elsewhere(trace, rises),
+        growth_elsewhere=next((f.summary for f in findings if f.kind == "elsewhere"), None),
         leaks=leaks,
-        violations=violations,
+        violations=run.violations,
         sites=sites,
-        allocations=allocations_at_peak(trace, places),
+        allocations=occupancy.allocations,
         churn=busy,
         host_commands=trace.query("SELECT * FROM host_totals ORDER BY blocks DESC"),
-        stacks={stack: places.frames(stack) for stack in sorted(filter(None, stack_ids))},
+        stacks={
+            stack: list(map(str, run.tree.stacks.shown(stack)))
+            for stack in sorted(filter(None, stack_ids))
+        },
         layers=other_layers(trace),
     )

@@ -9,9 +9,9 @@ import jinja2
 from markupsafe import Markup
 
 from vk_trace.errors import VkTraceError
-from vk_trace.report.analysis import Analysis
+from vk_trace.report.analysis import Report
 from vk_trace.report.timeline import series_of
-from vk_trace.report.wording import how_often, leak_amounts
+from vk_trace.report.wording import how_often, leak_amounts, rest_text
 from vk_trace.text import counted, duration_text, printable, size_text
 from vk_trace.trace import Trace
 
@@ -19,11 +19,11 @@ PAGE = Path(__file__).with_name("page")
 
 # With these limits a page stays under 10 MB, of which the chart library is 5.
 POINTS_PER_SERIES = 3000
-LIMITS = {"findings": 50, "rows": 15, "allocations": 40, "tenants": 150, "frames": 16}
+LIMITS = {"findings": 50, "rows": 15, "allocations": 40, "tenants": 150, "frames": 16, "details": 8}
 LONGEST_TEXT = 400
 
 
-def render_page(trace: Trace, analysis: Analysis) -> str:
+def render_page(trace: Trace, report: Report, everything: bool) -> str:
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(PAGE),
         autoescape=True,
@@ -38,19 +38,19 @@ def render_page(trace: Trace, analysis: Analysis) -> str:
         counted=counted,
         how_often=how_often,
         leak_amounts=leak_amounts,
+        rest=rest_text,
     )
+    own = (v for v in report.tables.violations if v.is_own and v.rule != "object-leak")
+    errors = [violation for violation in own if violation.severity == "error"]
     chart = {
         "series": series_of(trace, POINTS_PER_SERIES),
-        "end": analysis.trace["duration_ns"],
-        "errors": [
-            violation.time_ns
-            for violation in analysis.own_violations[: LIMITS["findings"]]
-            if violation.severity == "error"
-        ],
+        "end": report.tables.trace["duration_ns"],
+        "errors": [v.time_ns for v in errors[: LIMITS["findings"]]],
     }
     return templates.get_template("page.html").render(
-        report=analysis,
-        limits=LIMITS,
+        report=report,
+        tables=report.tables,
+        limits=LIMITS | ({"findings": len(report.findings)} if everything else {}),
         chart=chart,
         style=Markup((PAGE / "page.css").read_text()),
         script=Markup((PAGE / "page.js").read_text()),

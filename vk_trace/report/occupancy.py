@@ -1,16 +1,39 @@
-"""What fills each device allocation at the peak."""
+"""What fills device memory at its peak: by heap, by use, by line and by allocation."""
 
 from __future__ import annotations
 
-import json
+import re
+from collections import Counter, defaultdict
+from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any
 
+from vk_trace.analysis.finding import Line
+from vk_trace.analysis.holdings import Holding, fullest_moment, holdings_at
+from vk_trace.analysis.run import ALIVE_AT, Run
+from vk_trace.analysis.tree import line_key
+from vk_trace.analysis.wording import objects_text
+from vk_trace.growth.ledger import listed
+from vk_trace.model.coverage import Coverage
 from vk_trace.report.places import Place, Places
-from vk_trace.report.usage import ALIVE_AT, peak_seq
-from vk_trace.trace import Trace
 
 MOST_ALLOCATIONS = 100
+
+# A resource goes under the first use whose pattern its usage flags match.
+_USES = {
+    "VkImage": {
+        "attachments": "ATTACHMENT",
+        "storage images": "STORAGE",
+        "textures": "SAMPLED",
+        "other images": "",
+    },
+    "VkBuffer": {
+        "staging": "^TRANSFER_(SRC|DST)(.TRANSFER_DST)?$",
+        "vertex and index buffers": "VERTEX|INDEX",
+        "storage buffers": "STORAGE",
+        "uniform buffers": "UNIFORM",
+        "other buffers": "",
+    },
+}
 
 
 @dataclass
@@ -34,62 +57,78 @@ class Allocation:
     tenants: list[Tenant] = field(default_factory=list)
 
 
-def allocations_at_peak(trace: Trace, places: Places) -> list[Allocation]:
-    """The largest ones, with their tenants at the fullest moment while the peak lasted."""
-    peak = peak_seq(trace, "device.peak_bytes")
-    rows = trace.query(
-        "SELECT id, name, size, heap, memory_type, stack_id, min(destroyed_seq) OVER () AS until "
-        f"FROM device_allocations WHERE {ALIVE_AT} AND result = 'VK_SUCCESS' "
-        f"ORDER BY size DESC, id LIMIT {MOST_ALLOCATIONS}",
-        peak,
-    )
-    if not rows:
-        return []
-    allocations = {
-        row["id"]: Allocation(
-            row["id"], row["name"], row["size"], row["heap"], row["memory_type"],
-            places[row["stack_id"]],
+@dataclass
+class Holder:
+    """What the resources from one line occupy."""
+
+    line: Line
+    bytes: int
+    contents: str
+
+
+@dataclass
+class Occupancy:
+    """Device memory at its peak."""
+
+    heaps: list[dict[str, int]]  # heap, allocated and occupied
+    usages: dict[str, int]  # the largest first
+    holders: list[Holder]
+    allocations: list[Allocation]  # the largest ones
+
+
+def occupancy_at_peak(run: Run, places: Places) -> Occupancy:
+    moment = fullest_moment(run, "device.peak_bytes")
+    holdings = holdings_at(run, moment)
+    occupied: Counter[int | None] = Counter()
+    usages: Counter[str] = Counter()
+    for holding in holdings:
+        usages[_use_of(holding)] += holding.size
+        occupied[holding.heap] += holding.size * (holding.type != "VkDeviceMemory")
+    heaps = [
+        {"heap": heap, "allocated": size, "occupied": occupied[heap]}
+        for heap, size in run.rows(
+            f"SELECT heap, sum(size) FROM device_allocations WHERE {ALIVE_AT} GROUP BY 1", moment
         )
-        for row in rows
-    }  # fmt: skip
-    bindings = trace.query(
-        "SELECT allocation_id, type, name, offset, size, usage, "
-        "bindings.created_seq AS since, bindings.destroyed_seq AS until "
-        "FROM bindings JOIN objects ON objects.id = object_id "
-        "WHERE allocation_id IN (SELECT value FROM json_each(?)) "
-        "AND coalesce(since < ?, 1) AND coalesce(until > ?, 1) ORDER BY offset",
-        json.dumps(list(allocations)),
-        rows[0]["until"],
-        peak,
+    ]
+    return Occupancy(
+        heaps, dict(usages.most_common()), _holders(run, holdings), _largest(run, places, moment)
     )
-    moment = _fullest_moment(bindings, peak)
-    for b in bindings:
-        if b["since"] <= moment and (b["until"] is None or b["until"] > moment):
-            tenant = Tenant(b["type"], b["name"], b["offset"], b["size"], b["usage"])
-            allocations[b["allocation_id"]].tenants.append(tenant)
-    for allocation in allocations.values():
-        allocation.unused = allocation.size - _covered(allocation)
-    return list(allocations.values())
 
 
-def _fullest_moment(bindings: list[dict[str, Any]], peak: int) -> int:
-    """The allocation that makes the peak is still empty at that event, so look a little later."""
-    changes = [(max(b["since"], peak), b["size"]) for b in bindings]
-    changes += [(b["until"], -b["size"]) for b in bindings if b["until"]]
-    bound = most = 0
-    moment = peak
-    for seq, change in sorted(changes):
-        bound += change
-        if bound > most:
-            most, moment = bound, seq
-    return moment
+def _use_of(holding: Holding) -> str:
+    uses = _USES.get(holding.type, {"nothing bound": ""})
+    return next(use for use, flag in uses.items() if re.search(flag, holding.usage or ""))
 
 
-def _covered(allocation: Allocation) -> int:
-    """Tenants are in order of offset, and may overlap."""
-    covered = reached = 0
-    for tenant in allocation.tenants:
+def _holders(run: Run, holdings: list[Holding]) -> list[Holder]:
+    keys = {stack: line_key(run.tree.line_of(stack).frame) for stack in {h.stack for h in holdings}}
+    counts: dict[Hashable, Counter[str]] = defaultdict(Counter)
+    for holding in holdings:
+        counts[keys[holding.stack]][holding.type] += 1
+    return [
+        Holder(line, round(size), objects_text(counts[line_key(line.frame)], {}))
+        for line, size in run.by_line((holding.stack, holding.size) for holding in holdings)
+    ]
+
+
+def _largest(run: Run, places: Places, moment: int) -> list[Allocation]:
+    allocations = {
+        number: Allocation(number, name, size, heap, kind, places[stack], unused=size)
+        for number, name, size, heap, kind, stack in run.rows(
+            "SELECT id, name, size, heap, memory_type, stack_id FROM device_allocations "
+            f"WHERE {ALIVE_AT} ORDER BY size DESC, id LIMIT {MOST_ALLOCATIONS}",
+            moment,
+        )
+    }
+    covers: dict[int, Coverage] = defaultdict(Coverage)
+    for allocation_id, *columns in run.rows(
+        "SELECT allocation_id, object_type, (SELECT name FROM objects WHERE id = object_id), "
+        f"offset, size, usage FROM bindings WHERE allocation_id IN ({listed(allocations)}) "
+        f"AND {ALIVE_AT} ORDER BY offset",
+        moment,
+    ):
+        allocation, tenant = allocations[allocation_id], Tenant(*columns)
+        allocation.tenants.append(tenant)
         end = min(tenant.offset + tenant.size, allocation.size)
-        covered += max(end - max(tenant.offset, reached), 0)
-        reached = max(reached, end)
-    return covered
+        allocation.unused -= covers[allocation_id].add(tenant.offset, end)
+    return list(allocations.values())

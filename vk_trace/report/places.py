@@ -1,10 +1,10 @@
-"""Where in the source a figure comes from."""
+"""Where in the source a figure comes from, by the public site and location."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from vk_trace.symbols.sites import Frame, is_runtime
+from vk_trace.analysis.finding import Line
 from vk_trace.trace import Trace
 
 
@@ -19,30 +19,25 @@ class Place:
     stack_id: int | None = field(default=None, compare=False)
 
     def __str__(self) -> str:
-        return self.location or "an unknown place"
+        return self.location or self.site or "an unknown place"
+
+    def at(self, line: Line) -> Place:
+        """The same site, with another of its lines to look at."""
+        frame = line.frame
+        return (
+            Place(self.site, str(frame), frame.file, frame.line, self.stack_id) if frame else self
+        )
+
+
+# Whoever happens to open a block is not charged with it.
+BLOCKS = Place("(a sub-allocator's blocks)")
+UNUSED = Place("(unused in a sub-allocator's blocks)")
 
 
 class Places:
     def __init__(self, trace: Trace) -> None:
-        self._trace = trace
         rows = trace.query("SELECT stack_id, site, location, file, line FROM sites")
         self._by_stack = {row["stack_id"]: Place(**row) for row in rows}
 
     def __getitem__(self, stack_id: int | None) -> Place:
         return self._by_stack.get(stack_id) or Place()
-
-    def stacks_of(self, place: Place) -> list[int]:
-        return [stack for stack, other in self._by_stack.items() if other == place]
-
-    def frames(self, stack_id: int | None) -> list[str]:
-        """The stack as text, without the C library's frames."""
-        rows = self._trace.query(
-            "SELECT function, file, line, coalesce(module, '') AS module, offset "
-            "FROM stacks WHERE stack_id = ? ORDER BY depth",
-            stack_id,
-        )
-        return [
-            str(Frame(**row))
-            for row in rows
-            if not is_runtime(row["module"]) and row["function"] != "_start"
-        ]

@@ -6,36 +6,41 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from vk_trace.analysis.holdings import holdings_at
+from vk_trace.analysis.mapped import MAPPED_AT
+from vk_trace.analysis.run import ALIVE_AT, OF_THE_APP, Run
 from vk_trace.model.metrics import GROWTH_COLUMNS
-from vk_trace.report.places import Place, Places
+from vk_trace.report.places import BLOCKS, UNUSED, Place, Places
 from vk_trace.report.rises import Rise, find_rises
-from vk_trace.report.usage import ALIVE_AT, peak_seq
+from vk_trace.report.usage import held_at_peak
 from vk_trace.trace import Trace
 
 NO_SITE = "(no stack)"
 
-_ALLOCATIONS = "FROM device_allocations WHERE result = 'VK_SUCCESS'"
-_BLOCKS = "FROM host_allocations WHERE NOT failed"
-_MAPPED = f"""
-    SELECT stack_id, size FROM (
-        SELECT stack_id, size, op, max(seq) FROM memory_operations
-        WHERE op IN ('map', 'unmap') AND result = 'VK_SUCCESS' AND seq <= ?1
-          AND allocation_id IN (SELECT id FROM device_allocations WHERE {ALIVE_AT})
-        GROUP BY allocation_id
-    ) WHERE op = 'map'"""
+_BLOCKS_STACK = -1
+_ALLOCATIONS = (
+    f"SELECT iif(id IN blocks, {_BLOCKS_STACK}, stack_id), {{}} FROM device_allocations "
+    "WHERE result = 'VK_SUCCESS' AND {} GROUP BY 1"
+)
+_HOST = "FROM host_allocations WHERE NOT failed"
+_LEAKED = f"SELECT id FROM objects WHERE leaked AND {OF_THE_APP.format('stack_id')}"
+_OBJECTS = f"SELECT stack_id, count(*) FROM objects WHERE {ALIVE_AT} AND {{}} GROUP BY 1"
 
 # Each gives a stack and an amount. ?1 is the seq of the metric's peak.
 _QUERIES = {
-    "device.allocations": f"SELECT stack_id, count(*) {_ALLOCATIONS} GROUP BY 1",
-    "device.total_bytes": f"SELECT stack_id, sum(size) {_ALLOCATIONS} GROUP BY 1",
-    "device.peak_bytes": f"SELECT stack_id, sum(size) {_ALLOCATIONS} AND {ALIVE_AT} GROUP BY 1",
-    "device.peak_count": f"SELECT stack_id, count(*) {_ALLOCATIONS} AND {ALIVE_AT} GROUP BY 1",
-    "device.peak_mapped_bytes": _MAPPED,
-    "host.allocations": f"SELECT stack_id, count(*) {_BLOCKS} GROUP BY 1",
-    "host.peak_bytes": f"SELECT stack_id, sum(size) {_BLOCKS} AND {ALIVE_AT} GROUP BY 1",
-    "leaks.objects": "SELECT stack_id, count(*) FROM objects LEFT JOIN sites USING (stack_id) "
-    "WHERE leaked AND layer IS NULL GROUP BY 1",
-    "leaks.bytes": "SELECT stack_id, bytes FROM leaks WHERE kind = 'leaked'",
+    "device.allocations": _ALLOCATIONS.format("count(*)", 1),
+    "device.total_bytes": _ALLOCATIONS.format("sum(size)", 1),
+    "device.peak_count": _ALLOCATIONS.format("count(*)", ALIVE_AT),
+    "device.peak_mapped_bytes": MAPPED_AT,
+    "device.failed_allocations": "SELECT stack_id, count(*) FROM failed_calls "
+    "WHERE command = 'vkAllocateMemory' GROUP BY 1",
+    "objects.peak_count": _OBJECTS.format(1),
+    "host.allocations": f"SELECT stack_id, count(*) {_HOST} GROUP BY 1",
+    "host.peak_bytes": f"SELECT stack_id, sum(size) {_HOST} AND {ALIVE_AT} GROUP BY 1",
+    "leaks.objects": f"SELECT stack_id, count(*) FROM objects WHERE id IN ({_LEAKED}) GROUP BY 1",
+    "leaks.bytes": _ALLOCATIONS.format("sum(size)", f"id IN ({_LEAKED})")
+    + " UNION ALL SELECT object_stack_id, sum(size) FROM bindings WHERE destroyed_seq IS NULL "
+    f"AND allocation_id IN blocks AND allocation_id IN ({_LEAKED}) GROUP BY 1",
 }
 
 
@@ -61,7 +66,7 @@ class Change:
 
 class Shares:
     def __init__(self, trace: Trace) -> None:
-        self._trace = trace
+        self.run = Run(trace)
         self.places = Places(trace)
 
     def of(self, metric: str) -> dict[str, Share]:
@@ -74,27 +79,50 @@ class Shares:
         return dict(shares)
 
     def changes(self, metric: str, old: dict[str, float]) -> list[Change]:
-        """Since the given amounts by site. The largest rise comes first."""
+        """Since the given amounts by site. The largest rise comes first, and blocks last."""
         new = self.of(metric)
-        changes = [Change(site, old.get(site, 0), s.amount, s.place) for site, s in new.items()]
+        changes = [
+            Change(site, old.get(site, 0), s.amount, self._telling(s.place))
+            for site, s in new.items()
+        ]
         changes += [
             Change(site, amount, 0, None) for site, amount in old.items() if site not in new
         ]
-        return sorted((c for c in changes if c.old != c.new), key=lambda c: (c.old - c.new, c.site))
+        changed = (change for change in changes if change.old != change.new)
+        return sorted(changed, key=lambda c: (c.place in (BLOCKS, UNUSED), c.old - c.new, c.site))
+
+    def _telling(self, place: Place) -> Place:
+        return place.at(self.run.tree.line_of(place.stack_id)) if place.stack_id else place
 
     @cached_property
     def _rises(self) -> list[Rise]:
-        return find_rises(self._trace, self.places)
+        return find_rises(self.run, self.places)
 
     def _amounts(self, metric: str) -> list[tuple[Place, float]]:
+        run, (family, *rest) = self.run, metric.split(".")
+        middle = rest[:-1]
         if metric in GROWTH_COLUMNS:
-            return [(rise.place, getattr(rise, GROWTH_COLUMNS[metric])) for rise in self._rises]
-        query = _QUERIES.get(metric, "")
-        if metric.startswith("heap.") and (heap := metric.split(".")[1]).isdecimal():
-            query = _QUERIES["device.peak_bytes"].replace("GROUP", f"AND heap = {int(heap)} GROUP")
-        parameters = [peak_seq(self._trace, metric)] if "?1" in query else []
-        rows = self._trace.connection.execute(query, parameters)
-        return [(self.places[stack], amount) for stack, amount in rows]
+            return self._growth(GROWTH_COLUMNS[metric])
+        if metric == "resources.peak_bytes":
+            holdings = holdings_at(run, run.peak_seq(metric))
+            return [(self.places[h.stack], h.size) for h in holdings if h.type != "VkDeviceMemory"]
+        if family == "heap" or metric == "device.peak_bytes":
+            held = held_at_peak(
+                run, metric, int(middle[0]) if middle and middle[0].isdecimal() else None
+            )
+            return [(UNUSED if stack is None else self.places[stack], size) for stack, size in held]
+        if family == "objects" and middle:
+            rows = run.rows(_OBJECTS.format("type = ?2"), run.peak_seq(metric), middle[0])
+        else:
+            query = _QUERIES.get(metric, "")
+            rows = run.rows(query, *[run.peak_seq(metric)] * ("?1" in query))
+        return [(BLOCKS if s == _BLOCKS_STACK else self.places[s], amount) for s, amount in rows]
+
+    def _growth(self, column: str) -> list[tuple[Place, float]]:
+        amounts = [(rise.place, getattr(rise, column)) for rise in self._rises]
+        if column == "device_bytes" and any(rise.place is BLOCKS for rise in self._rises):
+            return amounts + self._growth("resource_bytes")
+        return amounts
 
 
 def violation_counts(trace: Trace) -> Counter[tuple[str, str]]:

@@ -6,9 +6,13 @@ import shlex
 from collections import Counter
 from typing import Any
 
+from vk_trace.analysis.finding import Finding
+from vk_trace.analysis.findings import findings_of
+from vk_trace.analysis.run import Run, one_view_of
+from vk_trace.analysis.wording import ending_text
 from vk_trace.model.calls import SCOPES
-from vk_trace.model.metrics import GROWTH_COLUMNS
 from vk_trace.report.layers import other_layers
+from vk_trace.report.wording import at_exit_title, rest_text
 from vk_trace.text import counted, printable, size_text
 from vk_trace.trace import Trace, Violation
 
@@ -16,24 +20,26 @@ MOST_LISTED = 5
 
 
 def summarise(trace: Trace) -> list[str]:
-    info, metrics, violations = trace.info, trace.metrics, trace.violations
-    frames = trace.frame_count
+    with one_view_of(trace):
+        run = Run(trace)
+        info, findings = run.info, findings_of(run)
+        has_left_early = info["status"] == "recovered" and not run.has_crashed
+        sections = {
+            "device": _device(trace, run.metrics),
+            "host": _host(trace, run.metrics),
+            "leaks": _leaks(run, findings),
+            "ended": [ending_text(info)] * has_left_early,
+            "findings": _findings(run, findings),
+            "driver": _driver(trace, [v for v in run.violations if v.blame == "driver"]),
+            "layers": [layer.line() for layer in other_layers(trace) if layer.did_something],
+            "fail": _faults(trace) if info["fail"] else [],
+            "next": [f"vk-trace report {shlex.quote(str(trace.path))}"],
+        }
     status = info["status"] + (f": {info['reason']}" if info["reason"] else "")
-    sections = {
-        "device": _device(trace, metrics),
-        "host": _host(trace, metrics),
-        "leaks": _leaks(trace),
-        "growth": _growth(metrics),
-        "violations": _violations([v for v in violations if v.is_own]),
-        "driver": _driver(trace, [v for v in violations if v.blame == "driver"]),
-        "layers": [layer.line() for layer in other_layers(trace) if layer.did_something],
-        "fail": _faults(trace) if info["fail"] else [],
-        "next": [f"vk-trace report {shlex.quote(str(trace.path))}"],
-    }
-    counts = f"{counted(info['events'], 'event')}, {counted(frames, 'frame')}"
+    counts = f"{counted(info['events'], 'event')}, {counted(run.frame_count, 'frame')}"
     lines = [f"vk-trace: {trace.path} ({status}; {counts})"]
     for label, texts in sections.items():
-        lines += (f"  {'' if at else label:<11} {text}" for at, text in enumerate(texts))
+        lines += (f"  {'' if at else label:<9} {text}" for at, text in enumerate(texts))
     return [printable(line) for line in lines]
 
 
@@ -74,7 +80,13 @@ def _device(trace: Trace, metrics: dict[str, float]) -> list[str]:
     if not metrics.get("device.allocations"):
         return ["no allocations"]
     total = counted(metrics["device.allocations"], "allocation")
-    lines = [f"peak {size_text(metrics['device.peak_bytes'])}, {total} in all"]
+    peak, occupied = metrics["device.peak_bytes"], metrics.get("resources.peak_bytes")
+    inside = (
+        f" ({size_text(occupied)} under buffers and images)"
+        if occupied and occupied < peak * 0.95
+        else ""
+    )
+    lines = [f"peak {size_text(peak)}{inside}, {total} in all"]
     return lines + [heap_line(heap) for heap in heap_peaks(trace)]
 
 
@@ -87,38 +99,27 @@ def _host(trace: Trace, metrics: dict[str, float]) -> list[str]:
     return [*lines, "by scope: " + ", ".join(scopes)] if scopes else lines
 
 
-def _leaks(trace: Trace) -> list[str]:
-    leaks, lines = trace.leaks, []
-    for kind, words in (("leaked", "leaked"), ("at_exit", "alive at exit, which is legal")):
-        if some := [leak for leak in leaks if leak.kind == kind]:
-            count, size = sum(leak.count for leak in some), sum(leak.bytes for leak in some)
-            lines.append(f"{counted(count, 'object')} ({size_text(size)}) {words}")
+def _findings(run: Run, findings: list[Finding]) -> list[str]:
+    lines = []
+    for finding in findings[:MOST_LISTED]:
+        lines.append(f"{finding.title}: {finding.summary}")
+        lines += [f"  at {finding.line}"] * bool(finding.line.frame)
+    if rest := findings[MOST_LISTED:]:
+        lines.append(f"and {rest_text(rest)}")
+    if suppressed := sum(v.is_own and v.suppressed for v in run.violations):
+        lines.append(f"{counted(suppressed, 'violation')} suppressed")
     return lines or ["none"]
 
 
-def _growth(metrics: dict[str, float]) -> list[str]:
-    rises = [
-        counted(metrics[name], "object")
-        if column == "objects"
-        else f"{size_text(metrics[name])} of {column.removesuffix('_bytes')} memory"
-        for name, column in GROWTH_COLUMNS.items()
-        if metrics.get(name)
+def _leaks(run: Run, findings: list[Finding]) -> list[str]:
+    leaks = [f for f in findings if f.kind == "leak" and f.severity == "error"]
+    leaked = sum(finding.count for finding in leaks), sum(finding.bytes for finding in leaks)
+    (left,) = run.rows("SELECT total(count), total(bytes) FROM leaks WHERE kind = 'at_exit'")
+    return [
+        f"{counted(int(count), 'object')} ({size_text(size)}) {words}"
+        for (count, size), words in ((leaked, "leaked"), (left, at_exit_title(run)))
+        if count
     ]
-    return [f"{', '.join(rises)} a frame"] if rises else []
-
-
-def _violations(violations: list[Violation]) -> list[str]:
-    active = [v for v in violations if not v.suppressed]
-    lines = [
-        f"{v.severity} {v.rule}, {counted(v.count, 'time')}"
-        + (f", at {v.location}" if v.location else "")
-        for v in active[:MOST_LISTED]
-    ]
-    if len(active) > MOST_LISTED:
-        lines.append(f"and {len(active) - MOST_LISTED} more")
-    if suppressed := len(violations) - len(active):
-        lines.append(f"{suppressed} suppressed")
-    return lines or ["none"]
 
 
 def _faults(trace: Trace) -> list[str]:

@@ -1,27 +1,27 @@
-"""The report for a terminal. Findings come first."""
+"""The report for a terminal. Findings come first, and without --all it fits a screen or two."""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import TypeVar
 
 from rich.text import Text
 
-from vk_trace.report.analysis import Analysis
+from vk_trace.analysis.finding import Finding, Line
+from vk_trace.report.analysis import Report
 from vk_trace.report.summary import heap_line
-from vk_trace.report.wording import how_often, leak_amounts
-from vk_trace.rules.wording import violation_lines
+from vk_trace.report.wording import how_often, leak_amounts, rest_text
 from vk_trace.text import counted, duration_text, printable, size_text
-from vk_trace.trace import Leak, Violation
 
 T = TypeVar("T")
 
-MOST_FINDINGS = 20
+MOST_FINDINGS = 6
 MOST_ROWS = 5
-MOST_CALLERS = 3
-LONGEST_NAMES = 120
+MOST_DETAILS = 4
+MOST_CALLERS = 2
 
-_STYLES = {"error": "bold red", "warning": "bold yellow", "performance": "bold cyan"}
+_STYLES = {"error": "bold red", "warning": "bold yellow", "note": "bold"}
 
 
 def _line(text: str, style: str = "") -> Text:
@@ -29,134 +29,153 @@ def _line(text: str, style: str = "") -> Text:
     return Text(printable(text), style)
 
 
-def _first(items: Sequence[T], most: int) -> tuple[Sequence[T], list[Text]]:
-    rest = len(items) - most
-    return items[:most], [_line(f"  and {rest:,} more: see --json", "dim")] if rest > 0 else []
-
-
-def render(analysis: Analysis) -> Iterator[Text]:
-    info = analysis.trace
+def render(report: Report, everything: bool) -> Iterator[Text]:
+    tables = report.tables
+    info, page = tables.trace, _Sections(report, everything)
     yield _line(info["command"] or "", "bold")
-    counts = f"{counted(analysis.frames, 'frame')}, {counted(info['events'], 'event')}"
+    counts = f"{counted(tables.frames, 'frame')}, {counted(info['events'], 'event')}"
     profile = f", as {info['profile']}" if info["profile"] else ""
     yield _line(
-        f"{counts}, {duration_text(info['duration_ns'])} on {analysis.driver}{profile}", "dim"
+        f"{counts}, {duration_text(info['duration_ns'])} on {tables.driver}{profile}", "dim"
     )
-    if analysis.caveat:
-        yield _line(analysis.caveat, _STYLES["warning"])
-
-    findings = {
-        "Growth": list(_growth(analysis)),
-        "Leaks": list(_leaks(analysis, analysis.leaked, _STYLES["error"])),
-        "Violations": list(_violations(analysis.own_violations)),
-    }
-    if not any(findings.values()):
-        yield from (
-            Text(),
-            _line(analysis.all_clear, "bold green"),
-        )
-    for title, lines in {
-        **findings,
-        "Device memory": list(_device(analysis)),
-        "Allocations at the peak": list(_occupancy(analysis)),
-        "Host memory": list(_host(analysis)),
-        "Churn": list(_churn(analysis)),
-        "Alive at exit, which is legal": list(_leaks(analysis, analysis.alive_at_exit, "")),
-        "Other layers": [_line(f"  {layer.line()}") for layer in analysis.layers],
-        f"Driver findings: {analysis.driver}": list(_violations(analysis.driver_violations)),
+    if report.caveat:
+        yield _line(report.caveat, _STYLES["warning"])
+    if not report.findings:
+        yield from (Text(), _line(report.all_clear, "bold green" if report.is_whole else "bold"))
+    layers = [layer for layer in tables.layers if everything or layer.did_something]
+    for title, section in {
+        "Findings": page.findings(),
+        "Suppressed": page.suppressed(),
+        "Device memory": page.device(),
+        "Allocations at the peak": page.allocations(),
+        "Host memory": page.host(),
+        "Churn": page.churn(),
+        report.at_exit_title.capitalize(): page.at_exit(),
+        "Other layers": (_line(f"  {layer.line()}") for layer in layers),
+        f"Driver findings: {tables.driver}": page.driver(),
     }.items():
-        if lines:
+        if lines := list(section):
             yield from (Text(), _line(title, "bold underline"), *lines)
 
 
-def _where(analysis: Analysis, location: str | None, stack_id: int | None) -> Iterator[Text]:
-    if not location:
-        return
-    yield _line(f"    at {location}")
-    for frame in _callers(analysis, location, stack_id)[:MOST_CALLERS]:
-        yield _line(f"    from {frame}", "dim")
+def _apart(entries: Sequence[tuple[str, Line]], least: int) -> list[int]:
+    """How many callers each needs, so that no two with the same heading read alike."""
+    chains = [(heading, str(line), *map(str, line.callers)) for heading, line in entries]
+    prefixes = Counter(chain[:end] for chain in chains for end in range(2, len(chain) + 1))
+    return [
+        next((n for n in range(least, len(chain) - 1) if prefixes[chain[: n + 2]] == 1), least)
+        for chain in chains
+    ]
 
 
-def _callers(analysis: Analysis, location: str | None, stack_id: int | None) -> list[str]:
-    frames = analysis.stacks.get(stack_id or 0, [])
-    return frames[frames.index(location) + 1 :] if location in frames else []
+class _Sections:
+    def __init__(self, report: Report, everything: bool) -> None:
+        self._report = report
+        self._tables = report.tables
+        self._everything = everything
 
+    def _first(
+        self, items: Sequence[T], most: int, indent: int = 2
+    ) -> tuple[Sequence[T], list[Text]]:
+        rest = 0 if self._everything else len(items) - most
+        if rest <= 0:
+            return items, []
+        return items[:most], [_line(f"{'':{indent}}and {rest:,} more: see --all", "dim")]
 
-def _growth(analysis: Analysis) -> Iterator[Text]:
-    shown, more = _first(analysis.growth, MOST_FINDINGS)
-    for rise in shown:
-        yield _line(f"  {rise.type}: {rise.amounts()}", _STYLES["error"])
-        yield from _where(analysis, rise.place.location, rise.place.stack_id)
-    yield from more
-    if analysis.growth_elsewhere:
-        yield _line(f"  {analysis.growth_elsewhere}", _STYLES["warning"])
+    def findings(self) -> Iterator[Text]:
+        findings = self._report.findings
+        shown, _ = self._first(findings, MOST_FINDINGS)
+        callers = _apart([(finding.title, finding.line) for finding in shown], MOST_CALLERS)
+        for at, (finding, count) in enumerate(zip(shown, callers, strict=True)):
+            yield from [Text()] * bool(at)
+            yield from self._finding(finding, count)
+        if rest := findings[len(shown) :]:
+            yield from (Text(), _line(f"  and {rest_text(rest)}: see --all", "bold"))
 
+    def _finding(self, finding: Finding, callers: int) -> Iterator[Text]:
+        yield _line(f"  {finding.title}: ", _STYLES[finding.severity]) + _line(finding.summary)
+        if finding.line.frame:
+            yield _line(f"    at {finding.line}", "bold")
+            yield from (_line(f"    from {f}", "dim") for f in finding.line.callers[:callers])
+        details, more = self._first(finding.details, MOST_DETAILS, indent=4)
+        yield from (*(_line(f"    {detail}") for detail in details), *more)
+        if advice := " ".join(filter(None, (finding.advice, finding.vuid and f"({finding.vuid})"))):
+            yield _line(f"    {advice}", "dim")
 
-def _leaks(analysis: Analysis, leaks: list[Leak], style: str) -> Iterator[Text]:
-    shown, more = _first(leaks, MOST_FINDINGS if style else MOST_ROWS)
-    for leak in shown:
-        yield _line(f"  {leak.type}: {leak_amounts(leak)}", style)
-        if leak.names:
-            yield _line(f"    named {leak.names[:LONGEST_NAMES]}")
-        yield from _where(analysis, leak.location, leak.stack_id)
-    yield from more
+    def suppressed(self) -> Iterator[Text]:
+        shown, more = self._first(self._tables.suppressed, MOST_ROWS)
+        for v in shown:
+            where = f", at {v.location}" if v.location else ""
+            yield _line(f"  {v.severity} {v.rule}, {how_often(v)}{where} (suppressed)", "dim")
+        yield from more
 
-
-def _violations(violations: list[Violation]) -> Iterator[Text]:
-    for violation in violations:
-        location = violation.location if violation.blame != "driver" else None
-        heading, *details = violation_lines(violation, location, how_often(violation))
-        if violation.suppressed:
-            yield _line(f"  {heading} (suppressed)", "dim")
-        else:
-            yield _line(f"  {heading}", _STYLES.get(violation.severity, ""))
-            yield from (_line(f"  {detail}") for detail in details)
-
-
-def _device(analysis: Analysis) -> Iterator[Text]:
-    metrics = analysis.metrics
-    yield _line(
-        f"  peak {size_text(metrics.get('device.peak_bytes', 0))}; "
-        f"{size_text(metrics.get('device.total_bytes', 0))} in "
-        f"{counted(metrics.get('device.allocations', 0), 'allocation')} over the run"
-    )
-    yield from (_line(f"  {heap_line(heap)}") for heap in analysis.heaps)
-    shown, more = _first([usage for usage in analysis.sites if usage.bytes_at_peak], MOST_ROWS)
-    for usage in shown:
-        count = counted(usage.count_at_peak, "allocation")
-        yield _line(f"  {size_text(usage.bytes_at_peak):>12} in {count} at {usage.place}")
-        yield from (
-            _line(f"  {'':>12}   from {frame}", "dim")
-            for frame in _callers(analysis, usage.place.location, usage.place.stack_id)[:1]
-        )
-    yield from more
-
-
-def _occupancy(analysis: Analysis) -> Iterator[Text]:
-    for allocation in analysis.allocations[:MOST_ROWS]:
-        name = f'"{allocation.name}"' if allocation.name else f"allocation {allocation.id}"
+    def device(self) -> Iterator[Text]:
+        metrics, occupancy = self._tables.metrics, self._report.occupancy
         yield _line(
-            f"  {size_text(allocation.size):>12} {name}: "
-            f"{counted(len(allocation.tenants), 'resource')}, {size_text(allocation.unused)} unused"
+            f"  peak {size_text(metrics.get('device.peak_bytes', 0))}; "
+            f"{size_text(metrics.get('device.total_bytes', 0))} in "
+            f"{counted(metrics.get('device.allocations', 0), 'allocation')} over the run"
         )
-        named = sorted((t for t in allocation.tenants if t.name), key=lambda t: -t.size)
-        for tenant in named[:MOST_CALLERS]:
+        then = {heap["heap"]: heap for heap in occupancy.heaps}
+        for heap in self._tables.heaps:
+            used = then.get(heap["heap"])
+            share = (
+                used
+                and f"; {size_text(used['occupied'])} of {size_text(used['allocated'])} occupied"
+            )
+            yield _line(f"  {heap_line(heap)}{share or ''}")
+        if uses := ", ".join(f"{use} {size_text(n)}" for use, n in occupancy.usages.items()):
+            yield _line(f"  by use: {uses}")
+        shown, more = self._first(occupancy.holders, MOST_ROWS)
+        rows = [(f"{size_text(h.bytes):>12} in {h.contents}", h.line) for h in shown]
+        yield from (*self._located(rows), *more)
+
+    def _located(self, rows: list[tuple[str, Line]]) -> Iterator[Text]:
+        callers = _apart([("", line) for _, line in rows], 0)
+        for (text, line), count in zip(rows, callers, strict=True):
+            chain = " from ".join(map(str, (line, *line.callers[:count])))
+            yield _line(f"  {text}" + f" at {chain}" * bool(line.frame))
+
+    def allocations(self) -> Iterator[Text]:
+        for allocation in self._first(self._tables.allocations, MOST_ROWS)[0]:
+            name = f'"{allocation.name}"' if allocation.name else f"allocation {allocation.id}"
+            named = sorted((t for t in allocation.tenants if t.name), key=lambda t: -t.size)
+            largest = f'; the largest with a name is "{named[0].name}"' if named else ""
             yield _line(
-                f'  {"":>12}   {size_text(tenant.size)} {tenant.type} "{tenant.name}"', "dim"
+                f"  {size_text(allocation.size):>12} {name}: "
+                f"{counted(len(allocation.tenants), 'resource')}, "
+                f"{size_text(allocation.unused)} unused{largest}"
             )
 
+    def host(self) -> Iterator[Text]:
+        tables = self._tables
+        if "host.peak_bytes" not in tables.metrics:
+            return
+        scopes = ", ".join(f"{s} {size_text(peak)}" for s, peak in tables.host_scopes.items())
+        yield _line(
+            f"  peak {size_text(tables.metrics['host.peak_bytes'])}; by scope: {scopes or 0}"
+        )
+        for row in self._first(tables.host_commands, MOST_ROWS)[0]:
+            source = f"{row['command'] or 'driver threads'} ({row['scope']} scope)"
+            yield _line(
+                f"  {counted(row['blocks'], 'block'):>19}, {size_text(row['bytes'])}, from {source}"
+            )
 
-def _host(analysis: Analysis) -> Iterator[Text]:
-    if "host.peak_bytes" not in analysis.metrics:
-        return
-    scopes = ", ".join(f"{s} {size_text(peak)}" for s, peak in analysis.host_scopes.items())
-    yield _line(f"  peak {size_text(analysis.metrics['host.peak_bytes'])}; by scope: {scopes or 0}")
-    for row in analysis.host_commands[:MOST_ROWS]:
-        source = f"{row['command'] or 'driver threads'} ({row['scope']} scope)"
-        yield _line(f"  {row['blocks']:>12,} blocks, {size_text(row['bytes'])}, from {source}")
+    def churn(self) -> Iterator[Text]:
+        for item in self._first(self._tables.churn, MOST_ROWS)[0]:
+            life = duration_text(item.mean_life_ns)
+            yield _line(f"  {item.count:>12,} {item.type}, living {life} each, at {item.place}")
 
+    def at_exit(self) -> Iterator[Text]:
+        shown, more = self._first(self._report.at_exit, MOST_ROWS)
+        yield from self._located([(f"{leak.type}: {leak_amounts(leak)}", at) for leak, at in shown])
+        yield from more
 
-def _churn(analysis: Analysis) -> Iterator[Text]:
-    for item in analysis.churn[:MOST_ROWS]:
-        life = duration_text(item.mean_life_ns)
-        yield _line(f"  {item.count:>12,} {item.type}, living {life} each, at {item.place}")
+    def driver(self) -> Iterator[Text]:
+        shown, more = self._first(self._tables.driver_violations, MOST_ROWS)
+        for v in shown:
+            suppressed = " (suppressed)" * v.suppressed
+            yield _line(
+                f"  {v.severity} {v.rule}, {counted(v.count, 'time')}: {v.message}{suppressed}"
+            )
+        yield from more

@@ -5,17 +5,18 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import dataclass
 
-from vk_trace.report.places import Place, Places
-from vk_trace.trace import Trace
+from vk_trace.analysis.holdings import fullest_moment, holdings_at
+from vk_trace.analysis.run import ALIVE_AT, OF_THE_APP, Run
+from vk_trace.growth import MIN_FRAMES
+from vk_trace.growth.ledger import listed
+from vk_trace.report.places import UNUSED, Place, Places
 
 CHURN_THRESHOLD = 20  # objects made and destroyed at one place
-
-ALIVE_AT = "created_seq <= ?1 AND coalesce(destroyed_seq > ?1, 1)"
 
 
 @dataclass
 class Usage:
-    """Device allocations from one place."""
+    """Device allocations from one place. A resource in a sub-allocator's block counts as one."""
 
     place: Place
     allocations: int = 0
@@ -34,39 +35,72 @@ class Churn:
     mean_life_ns: float
 
 
-def peak_seq(trace: Trace, metric: str) -> int:
-    rows = trace.query("SELECT seq FROM metrics WHERE name = ?", metric)
-    return (rows[0]["seq"] if rows else None) or 0
+def held_at_peak(run: Run, metric: str, heap: int | None = None) -> list[tuple[int | None, int]]:
+    """A stack and a size for each allocation, or for a block each resource in it. What is left of
+    the blocks has None."""
+    held: list[tuple[int | None, int]] = []
+    unused = 0
+    for allocation, stack, size, its_heap in run.rows(
+        f"SELECT id, coalesce(stack_id, 0), size, heap FROM device_allocations WHERE {ALIVE_AT}",
+        run.peak_seq(metric),
+    ):
+        if heap not in (None, its_heap):
+            continue
+        if allocation in run.blocks:
+            unused += size
+        else:
+            held.append((stack, size))
+    if not unused:
+        return held
+    holdings = holdings_at(run, fullest_moment(run, metric))
+    tenants = [
+        (h.stack, h.size) for h in holdings if h.allocation in run.blocks and heap in (None, h.heap)
+    ]
+    return [*held, *tenants, (None, unused - sum(size for _, size in tenants))]
 
 
-def device_usage(trace: Trace, places: Places) -> list[Usage]:
+def device_usage(run: Run, places: Places) -> list[Usage]:
     """The largest at the peak first."""
     by_place: dict[Place, Usage] = {}
-    for row in trace.query(
-        f"SELECT stack_id, count(*) AS count, sum(size) AS bytes, sum({ALIVE_AT}) AS live, "
-        f"sum(size * ({ALIVE_AT})) AS live_bytes "
-        "FROM device_allocations WHERE result = 'VK_SUCCESS' GROUP BY stack_id",
-        peak_seq(trace, "device.peak_bytes"),
+
+    def usage_of(place: Place) -> Usage:
+        return by_place.setdefault(place, Usage(place))
+
+    blocks = listed(run.blocks)
+    for stack, count, size in run.rows(
+        "SELECT stack_id, count(*), total(size) FROM device_allocations "
+        f"WHERE result = 'VK_SUCCESS' AND id NOT IN ({blocks}) GROUP BY 1 UNION ALL "
+        "SELECT object_stack_id, count(*), total(size) FROM bindings "
+        f"WHERE allocation_id IN ({blocks}) GROUP BY 1"
     ):
-        usage = by_place.setdefault(places[row["stack_id"]], Usage(places[row["stack_id"]]))
-        usage.allocations += row["count"]
-        usage.total_bytes += row["bytes"]
-        usage.count_at_peak += row["live"]
-        usage.bytes_at_peak += row["live_bytes"]
-    return sorted(by_place.values(), key=lambda usage: (-usage.bytes_at_peak, -usage.total_bytes))
+        usage_of(places[stack]).allocations += count
+        usage_of(places[stack]).total_bytes += int(size)
+    for stack, size in held_at_peak(run, "device.peak_bytes"):
+        usage = usage_of(UNUSED if stack is None else places[stack])
+        usage.count_at_peak += stack is not None
+        usage.bytes_at_peak += size
+    return sorted(
+        by_place.values(), key=lambda u: (u.place is UNUSED, -u.bytes_at_peak, -u.total_bytes)
+    )
 
 
-def churn(trace: Trace, places: Places) -> list[Churn]:
-    """The busiest first. Objects that last over a tenth of the run are not churn."""
+def churn(run: Run, places: Places) -> list[Churn]:
+    """The busiest first. Objects that last over a tenth of the run, or until its
+    teardown, are not churn."""
     totals: dict[tuple[str, Place], list[float]] = defaultdict(lambda: [0, 0])
-    for row in trace.query(
-        "SELECT type, stack_id, count(*) AS count, total(destroyed_ns - created_ns) AS life "
-        "FROM objects WHERE destroyed_ns - created_ns <= ? GROUP BY stack_id, type",
-        trace.info["duration_ns"] // 10,
+    by_location: dict[str | None, Place] = {}
+    for kind, stack, count, life in run.rows(
+        "SELECT type, stack_id, count(*), total(destroyed_ns - created_ns) FROM objects "
+        "WHERE destroyed_ns - created_ns <= ? AND destroyed_seq < ? "
+        "AND command != 'vkGetSwapchainImagesKHR' "
+        f"AND {OF_THE_APP.format('stack_id')} GROUP BY stack_id, type",
+        run.info["duration_ns"] // 10,
+        run.moments.last if run.frame_count >= MIN_FRAMES else run.info["events"],
     ):
-        total = totals[row["type"], places[row["stack_id"]]]
-        total[0] += row["count"]
-        total[1] += row["life"]
+        place = places[stack].at(run.tree.line_of(stack))
+        total = totals[kind, by_location.setdefault(place.location, place)]
+        total[0] += count
+        total[1] += life
     found = [
         Churn(kind, place, int(count), round(life / count))
         for (kind, place), (count, life) in totals.items()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from vk_trace.model.events import Allocate, Chain, Commitment, Priority, UnknownMemory
+from vk_trace.model.events import Allocate, Allocated, Chain, Commitment, Priority, UnknownMemory
 from vk_trace.model.layout import DEVICE_COHERENT, DEVICE_UNCACHED, LAZILY_ALLOCATED, PROTECTED
 from vk_trace.rules.api import Finding, rule
 from vk_trace.text import size_text
@@ -110,12 +110,14 @@ def size_over_max(call: Allocate) -> str | None:
 
 @rule(
     "mem-over-budget",
-    Allocate,
+    Allocated,
     severity="warning",
     advice="Free something first, or use another heap. Over budget, drivers fail or page out.",
 )
-def over_budget(call: Allocate) -> str | None:
-    """Live bytes, imports aside, exceed the heap or its last budget."""
+def over_budget(granted: Allocated) -> str | None:
+    """An allocation succeeds and takes live bytes, imports aside, past the heap or its last
+    budget."""
+    call = granted.request
     heap = call.memory.heap
     if not heap or call.imports or call.size > heap.size:
         return None

@@ -14,6 +14,19 @@ if TYPE_CHECKING:
     from vk_trace.rules.api import Rule
 
 
+class Cause:
+    """The share of a violation that one stack and one source of resources account for."""
+
+    def __init__(self, violation: Violation, event: Event, stack: int, message: str) -> None:
+        self.violation = violation
+        self.count = self.stored_count = 0
+        self.stack = stack
+        self.object_id = event.about.id if event.about else 0
+        self.made_stack = event.about.origin.stack if event.about else 0
+        self.seq = event.origin.clock.seq + 1
+        self.message = storable(message)
+
+
 class Violation:
     def __init__(
         self, rule: Rule, finding: Finding, event: Event, place: str, suppressed: bool, layer: str
@@ -38,7 +51,7 @@ class Violations:
 
     def __init__(self) -> None:
         self.by_key: dict[str, Violation] = {}
-        self.by_stack: dict[tuple[str, int, int, str], Violation] = {}
+        self.causes: dict[tuple[str, int, int, int, str], Cause] = {}
 
 
 class Judge:
@@ -64,29 +77,34 @@ class Judge:
                 self._rules.setdefault(event, []).append((rule.check, rule))
         self.guilty_threads: set[int] = set()  # those that on_violation=abort or break must stop
 
-    def judge(self, event: Event) -> Sequence[Violation]:
-        broken: tuple[Violation, ...] = ()
+    def judge(self, event: Event) -> Sequence[Violation | Cause]:
+        """Returns the counters to raise if an equal event happens again."""
+        broken: tuple[Violation | Cause, ...] = ()
         for check, rule in self._rules.get(type(event), ()):
             if found := check(event):
-                broken += (self._count(rule, found, event),)
+                cause = self._count(rule, found, event)
+                broken += (cause, cause.violation)
         return broken
 
-    def _count(self, rule: Rule, found: str | Finding, event: Event) -> Violation:
+    def _count(self, rule: Rule, found: str | Finding, event: Event) -> Cause:
         group = found.group if isinstance(found, Finding) else ""
         # Where the app was says nothing about a driver's fault.
         stack = 0 if rule.blame == "driver" else event.stack
-        key = rule.id, event.origin.command.number, stack, group
-        violation = self._violations.by_stack.get(key)
-        if violation is None:
+        about = event.about
+        key = rule.id, event.origin.command.number, stack, about.origin.stack if about else 0, group
+        cause = self._violations.causes.get(key)
+        if cause is None:
             finding = found if isinstance(found, Finding) else Finding(str(found))
             place, layer = self._place_of(stack), self._layers_by_stack.get(stack, "")
             new = Violation(rule, finding, event, place, rule.id in self._suppressed, layer)
-            # Two stacks are one site where the compiler made two calls of one line.
-            violation = self._violations.by_key.setdefault(new.key, new)
-            self._violations.by_stack[key] = violation
-            if violation is new:
+            # Two stacks are one site where they differ only in their callers' lines.
+            known = self._violations.by_key.setdefault(new.key, new)
+            cause = self._violations.causes[key] = Cause(known, event, stack, finding.message)
+            if known is new:
                 self._announce(new)
+        cause.count += 1
+        violation = cause.violation
         violation.count += 1
         if violation.stops:
             self.guilty_threads.add(event.origin.thread)
-        return violation
+        return cause

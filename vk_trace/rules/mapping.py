@@ -52,6 +52,8 @@ def _place(event: Operation) -> str:
     """A byte range of an allocation, and what is bound there."""
     start, end = event.offset, event.offset + event.size
     bound = [str(b.resource) for b in event.memory.bindings if b.overlaps(start, end)]
+    if event.about and str(event.about) not in bound:  # it has been destroyed since
+        bound = [str(event.about)]
     under = f" (under {', '.join(bound[:3])})" if bound else ""
     return f"bytes {start} to {end} of {event.memory}{under}"
 

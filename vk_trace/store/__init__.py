@@ -9,7 +9,7 @@ APPLICATION_ID = int.from_bytes(b"vktr")
 # Raise it for any change to the .sql files, and see that `older.py` copes.
 FORMAT_VERSION = 2
 
-_TOPICS = ("run", "stacks", "objects", "device", "host", "findings", "events")
+_TOPICS = ("run", "stacks", "objects", "device", "resources", "host", "findings", "events")
 
 
 def schema() -> str:

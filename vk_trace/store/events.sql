@@ -5,7 +5,7 @@ CREATE VIEW events ( -- One thing that happened. On a large trace, the other rel
     time_ns,                 -- When.
     thread,                  -- The kernel's id of the thread.
     frame,                   -- In which frame.
-    kind,                    -- create, destroy, allocate, free, bind, an op of memory_operations, host_allocate, host_reallocate, host_free, internal, submit or present.
+    kind,                    -- create, destroy, allocate, free, bind, unbind (sparse), an op of memory_operations, host_allocate, host_reallocate, host_free, internal, submit or present.
     command,                 -- The command that the thread was in.
     size,                    -- Bytes, where there are any.
     object_id,               -- The object or allocation; for a host block, its owner.
@@ -19,6 +19,8 @@ WITH happenings (seq, time_ns, origin, kind, size, object_id) AS (
     FROM _objects LEFT JOIN _allocations USING (id) WHERE end_seq > seq
     UNION ALL
     SELECT seq, time_ns, origin, 'bind', size, object_id FROM _bindings
+    UNION ALL
+    SELECT end_seq, end_ns, end_origin, 'unbind', size, object_id FROM _bindings WHERE end_seq
     UNION ALL
     SELECT seq, raw.time_ns, origin, op, raw.size, raw.allocation_id
     FROM _operations AS raw JOIN memory_operations USING (seq)

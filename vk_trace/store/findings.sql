@@ -31,8 +31,28 @@ SELECT rule, severity, blame, nullif(vuid, ''), message, advice, count, suppress
        iif(blame = 'layer', layer, NULL)
 FROM _violations AS broken LEFT JOIN sites USING (stack_id);
 
+CREATE TABLE _causes (
+    key TEXT, call_stack INTEGER, made_stack INTEGER, object_id INTEGER, count INTEGER,
+    seq INTEGER, message TEXT, PRIMARY KEY (key, call_stack, made_stack)
+);
+
+CREATE VIEW violation_causes ( -- The share of a violation that comes from one stack and, if it is about a buffer or image, from those made at one stack.
+    rule,                    -- As in violations.
+    violation_seq,           -- With the rule and the next column, this picks the row of violations.
+    violation_stack_id,      -- As stack_id there.
+    stack_id,                -- As in violations.
+    object_id,               -- The first such buffer or image, in resources.
+    object_stack_id,         -- Where they were created.
+    count,                   -- How many times.
+    seq,                     -- As in violations.
+    message                  -- What happened, the first time.
+) AS
+SELECT rule, broken.seq, nullif(broken.stack_id, 0), nullif(call_stack, 0), nullif(object_id, 0),
+       nullif(made_stack, 0), cause.count, cause.seq, cause.message
+FROM _causes AS cause JOIN _violations AS broken USING (key);
+
 CREATE VIEW leaks ( -- Objects of one type from one line of one site, never destroyed. Other layers' own are left out.
-    kind,                    -- leaked if the device or instance was destroyed first; at_exit if the app just ended, which is legal. A running or incomplete trace has no at_exit rows.
+    kind,                    -- leaked if the device or instance was destroyed first; at_exit if the process ended first, which is legal unless it crashed. A running or incomplete trace has no at_exit rows.
     type,                    -- Such as VkBuffer.
     count,                   -- How many.
     bytes,                   -- Their device memory: 0 unless the type is VkDeviceMemory.
@@ -51,7 +71,7 @@ WITH survivors AS (
       AND coalesce(stack_id, 0) NOT IN (SELECT stack_id FROM sites WHERE layer NOT NULL)
 ), bound AS (
     SELECT object_id AS id, sum(size) AS bytes FROM _bindings
-    WHERE object_id IN (SELECT id FROM survivors) GROUP BY 1
+    WHERE object_id IN (SELECT id FROM survivors) AND NOT end_seq GROUP BY 1
 ), owned AS (
     SELECT owner AS id, sum(size) AS bytes FROM _host_blocks WHERE end_seq = 0 GROUP BY 1
 )
@@ -78,3 +98,34 @@ SELECT number, seq, time_ns, thread, nullif(name, ''), nullif(stack_id, 0)
 FROM _faults
 LEFT JOIN _origins ON _origins.id = origin
 LEFT JOIN _commands ON _commands.id = command_id;
+
+-- Failed allocations and memory operations have rows elsewhere, and are not repeated here.
+CREATE TABLE _failures (number INTEGER PRIMARY KEY, seq INTEGER, time_ns INTEGER, origin INTEGER, result INTEGER);
+
+CREATE VIEW failed_calls ( -- A create, allocate, map, flush, invalidate or bind that returned an error, or any command that found the device lost.
+    seq,                     -- Its event, or the next event if it has none.
+    time_ns,                 -- When.
+    frame,                   -- In which frame.
+    command,                 -- Such as vkAllocateMemory.
+    result,                  -- Such as VK_ERROR_OUT_OF_DEVICE_MEMORY.
+    size,                    -- Bytes, for an allocation or a map.
+    heap,                    -- For an allocation or a map.
+    thread,                  -- The kernel's id of the thread.
+    stack_id                 -- Where.
+) AS
+WITH failed (seq, time_ns, origin, code, size, heap) AS (
+    SELECT seq, time_ns, origin, result, size, heap FROM _allocations JOIN _objects USING (id)
+    WHERE result < 0
+    UNION ALL
+    SELECT seq, time_ns, origin, op.result, op.size, heap
+    FROM _operations AS op JOIN _allocations ON id = allocation_id WHERE op.result < 0
+    UNION ALL
+    SELECT seq, time_ns, origin, result, NULL, NULL FROM _failures
+)
+SELECT failed.seq, time_ns, (SELECT frame FROM _frames WHERE seq >= failed.seq ORDER BY seq),
+       _commands.name, coalesce(_results.name, failed.code), size, nullif(heap, -1), thread,
+       nullif(stack_id, 0)
+FROM failed
+LEFT JOIN _origins ON _origins.id = origin
+LEFT JOIN _commands ON _commands.id = command_id
+LEFT JOIN _results USING (code);

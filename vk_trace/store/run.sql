@@ -8,7 +8,7 @@ CREATE TABLE trace ( -- The run. One row.
     events INTEGER,          -- The last seq.
     version TEXT,            -- The version of vk-trace.
     recorder TEXT,           -- embedded or worker.
-    status TEXT,             -- running; complete; recovered (the app was killed or crashed, and every call that had returned is here); or incomplete (events are missing).
+    status TEXT,             -- running; complete; recovered (the process ended without calling exit, and every call that had returned is here); or incomplete (events are missing).
     reason TEXT,             -- Why it is incomplete.
     failed_handlers TEXT,    -- The user's handlers that raised or were killed, and so missed events. One a line.
     ended_in TEXT,           -- With `fail`: the command that the failed thread was in when the process died.
@@ -21,7 +21,9 @@ CREATE TABLE trace ( -- The run. One row.
     profile TEXT,            -- The setting.
     fail TEXT,               -- The setting.
     guard TEXT,              -- The setting.
-    recorder_reason TEXT     -- Why a worker recorded it, such as `chromium replaces close`.
+    recorder_reason TEXT,    -- Why a worker recorded it, such as `chromium replaces close`.
+    exit_status INTEGER,     -- What the process exited with. NULL if a signal ended it, or if that is unknown.
+    signal INTEGER           -- The number of the signal that ended it, if one did and that is known.
 );
 
 CREATE TABLE metrics ( -- A figure. Host figures are absent with host=off, and growth while running.
@@ -31,7 +33,7 @@ CREATE TABLE metrics ( -- A figure. Host figures are absent with host=off, and g
 ) WITHOUT ROWID;
 
 CREATE TABLE timeline ( -- A running total that changed since its last sample. Long runs are sampled less often.
-    series TEXT,             -- Bytes in device, heap.N, device.mapped, host or host.SCOPE; the number in device.count or objects.
+    series TEXT,             -- Bytes in device, heap.N, device.mapped, resources, host or host.SCOPE; the number in device.count or objects.
     seq INTEGER,             -- The last event before the sample.
     time_ns INTEGER,         -- When.
     value INTEGER,           -- The total then.
@@ -56,7 +58,7 @@ CREATE TABLE _queue_calls (seq INTEGER PRIMARY KEY, time_ns INTEGER, origin INTE
 CREATE TABLE _frames (
     seq INTEGER PRIMARY KEY, frame INTEGER, time_ns INTEGER, by_present INTEGER,
     device_bytes INTEGER, host_bytes INTEGER, objects INTEGER,
-    rss INTEGER, heap_budget INTEGER, heap_usage INTEGER
+    rss INTEGER, heap_budget INTEGER, heap_usage INTEGER, resource_bytes INTEGER
 );
 
 CREATE VIEW frames ( -- A frame: a present, or a queue submit if the app never presents.
@@ -69,9 +71,18 @@ CREATE VIEW frames ( -- A frame: a present, or a queue submit if the app never p
     objects,                 -- Objects alive then.
     rss,                     -- The process's resident bytes, where sampled. An embedded recorder is part of it.
     heap_budget,             -- The budgets of the device's heaps together, where sampled.
-    heap_usage               -- The driver's figure for their use, where sampled.
+    heap_usage,              -- The driver's figure for their use, where sampled.
+    resource_bytes,          -- Device memory under buffers and images then, aliased ranges counted once.
+    stack_id                 -- Where the present or submit was called.
 ) AS
 SELECT frame, seq, time_ns, CASE WHEN by_present THEN 'present' ELSE 'submit' END,
        device_bytes, host_bytes, objects, nullif(rss, 0), nullif(heap_budget, 0),
-       CASE WHEN heap_budget THEN heap_usage END
+       CASE WHEN heap_budget THEN heap_usage END, resource_bytes,
+       (SELECT nullif(stack_id, 0) FROM _queue_calls JOIN _origins ON id = origin WHERE seq = _frames.seq)
 FROM _frames WHERE time_ns IS NOT NULL;
+
+CREATE TABLE unfinished_calls ( -- The command that a thread was in when the process ended without calling exit.
+    thread INTEGER PRIMARY KEY, -- The kernel's id of the thread.
+    command TEXT,            -- Such as vkQueueSubmit.
+    stack_id INTEGER         -- Where, if the command is one that takes a stack.
+);

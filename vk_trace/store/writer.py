@@ -5,7 +5,6 @@ from __future__ import annotations
 import sqlite3
 import time
 
-from vk_trace import growth
 from vk_trace.built import registry
 from vk_trace.store import APPLICATION_ID, FORMAT_VERSION, schema
 
@@ -14,7 +13,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterable, Mapping, Sequence
 
     from vk_trace.model.rows import Row, Rows
-    from vk_trace.rules.judge import Violation
+    from vk_trace.rules.judge import Cause, Violation
 
 # One INSERT of many rows is over twice as fast as executemany, but takes a while to prepare.
 ROWS_PER_INSERT = 100
@@ -110,18 +109,24 @@ class Writer:
                 )  # fmt: skip
         self._insert("violations", values)
 
+    def write_causes(self, causes: Iterable[Cause]) -> None:
+        values: Row = []
+        for c in causes:
+            if c.count != c.stored_count:
+                c.stored_count = c.count
+                values += (
+                    c.violation.key, c.stack, c.made_stack, c.object_id, c.count, c.seq, c.message,
+                )  # fmt: skip
+        self._insert("causes", values)
+
     def write_metrics(self, figures: Iterable[Sequence[object]]) -> None:
         self.db.executemany("INSERT OR REPLACE INTO metrics VALUES (?, ?, ?)", figures)
 
     def write_open_frame(self, frame: int) -> None:
         self.db.execute("REPLACE INTO _frames (seq, frame) VALUES (?, ?)", (OPEN_FRAME, frame))
 
-    def growth_of(self, column: str, frame_count: int) -> float:
-        step = growth.sampled_frames(frame_count).step
-        points = self.db.execute(
-            f"SELECT frame, {column} FROM frames WHERE frame % ? = 0 ORDER BY seq", (step,)
-        ).fetchall()
-        return round(growth.steady_rise([p[0] for p in points], [p[1] for p in points]), 4)
+    def write_unfinished_calls(self, calls: Iterable[tuple[int, str, int]]) -> None:
+        self.db.executemany("REPLACE INTO unfinished_calls VALUES (?, ?, nullif(?, 0))", calls)
 
     # ---- Checkpoints and the end ----
 

@@ -9,6 +9,7 @@ _RUNTIME = (
     "libc.so", "libc-2.", "ld-linux", "ld-2.", "libpthread", "libstdc++.so", "libgcc_s.so",
     "libasan.so", "libtsan.so",
 )  # fmt: skip
+_INTERPRETER = ("python3", "libpython", "libffi", "_cffi_backend", "_ctypes")
 _START_UP = ("_start", "std::rt::", "std::sys::", "std::panic", "core::ops::function::")
 _NOT_THE_USERS = (
     "/usr/include/",
@@ -18,11 +19,15 @@ _NOT_THE_USERS = (
     "/vulkan/vulkan",
     "vk_mem_alloc",
 )
+# Installed packages and the standard library.
+_PYTHONS_OWN = ("/site-packages/", "/dist-packages/", "/lib/python3", "<frozen ")
 
 SEPARATOR = " < "
 
 
 class Frame:
+    symbol = 0  # its row in the trace
+
     def __init__(
         self, function: str | None, file: str | None, line: int | None, module: str, offset: int
     ) -> None:
@@ -52,6 +57,12 @@ def is_runtime(module: str) -> bool:
     return os.path.basename(module).startswith(_RUNTIME)
 
 
+def is_interpreter(frame: Frame) -> bool:
+    """CPython, or what carries a call from it to C."""
+    in_module = os.path.basename(frame.module).startswith(_INTERPRETER)
+    return in_module or (frame.function or "").startswith(("Py_", "_Py", "PyObject_", "PyEval_"))
+
+
 def own_frames(frames: list[Frame]) -> list[Frame]:
     own: list[Frame] = []
     for frame in frames:
@@ -67,18 +78,35 @@ def site_of(own: list[Frame]) -> str | None:
     return SEPARATOR.join(frame.name for frame in own) or None
 
 
+def is_packaged(file: str) -> bool:
+    """Whether a source file is a system header or part of a known package."""
+    return any(part in file for part in _NOT_THE_USERS)
+
+
 def frame_to_show(own: list[Frame]) -> Frame | None:
     """Past wrappers such as vulkan.hpp, VMA or a Rust crate, to the line that the user wrote."""
-    users = (f for f in own if f.file and not any(part in f.file for part in _NOT_THE_USERS))
+    users = (f for f in own if f.file and not is_packaged(f.file))
     return next(users, own[0] if own else None)
 
 
+def is_installed(path: str) -> bool:
+    """Whether a Python file, or a library that came with one, is not the user's own."""
+    return any(part in path for part in _PYTHONS_OWN)
+
+
 def in_brief(
-    frames: list[Frame], layer: str | None
-) -> tuple[str | None, str | None, str | None, int | None]:
-    """A stack's site, location, file and line. A layer's own call goes by the layer's name."""
+    native: list[Frame], script: list[Frame], layer: str | None
+) -> tuple[str | None, str | None, str | None, int | None, str | None]:
+    """The columns of `sites`. A layer's own call goes by the layer's name."""
     if layer:
-        return layer, f"{layer} ({frames[0].name})" if frames else layer, None, None
-    own = own_frames(frames)
-    shown = frame_to_show(own)
-    return (site_of(own), str(shown), shown.file, shown.line) if shown else (None,) * 4
+        return layer, f"{layer} ({native[0].name})" if native else layer, None, None, None
+    own = own_frames(native)
+    compiled = frame_to_show(own)
+    if not compiled:
+        return None, None, None, None, None
+    shown = next((f for f in script if not is_installed(f.file or "")), compiled)
+    # The user's own extension module is nearer to the call than their script is.
+    if compiled.file and not is_installed(compiled.module) and not is_interpreter(compiled):
+        shown = compiled
+    other = None if shown is compiled else str(compiled)
+    return site_of(own), str(shown), shown.file, shown.line, other

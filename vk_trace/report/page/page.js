@@ -8,7 +8,7 @@
 
   // One panel each, over a shared time axis.
   const panels = [
-    { title: "Device", holds: (name) => name.startsWith("heap."), weight: 3 },
+    { title: "Device", holds: (name) => name.startsWith("heap.") || name === "resources", weight: 3 },
     { title: "Host", holds: (name) => name.startsWith("host."), weight: 3 },
     { title: "Objects", holds: (name) => name === "objects", weight: 1.5, isCount: true },
     { title: "RSS", holds: (name) => name === "rss", weight: 1.5 },

@@ -1,0 +1,152 @@
+/* Reads CPython's own structures, without the GIL, which cffi and ctypes release around a call. That
+ * is safe for this thread's frames: they cannot change until the call returns, and they keep their
+ * code alive. The layer is built for one Python and the app may run another, hence the offsets. */
+#include "stacks/scripts.h"
+
+#include <dlfcn.h>
+#include <errno.h>
+#include <pthread.h>
+#include <string.h>
+#include <sys/syscall.h>
+#include <sys/uio.h>
+#include <unistd.h>
+
+#include "journal/journal.h"
+#include "support/table.h"
+
+static const struct offsets {
+    unsigned minor;
+    size_t cframe, current_frame;            /* in PyThreadState, or in its cframe if it has one */
+    size_t code, previous;                   /* in _PyInterpreterFrame */
+    size_t first_line, bytecode;             /* in PyCodeObject */
+    size_t ascii_characters, wide_characters; /* in a compact string */
+} VERSIONS[] = {{11, 56, 8, 32, 48, 72, 184, 48, 72},
+                {12, 56, 0, 0, 8, 68, 192, 40, 56},
+                {13, 0, 72, 0, 8, 68, 200, 40, 56}};
+
+/* The same in all of them. */
+enum {
+    OBJECT_TYPE = 8, OBJECT_LENGTH = 16, STRING_STATE = 32, BYTES_CONTENT = 32,
+    FRAME_INSTRUCTION = 56, FRAME_OWNER = 70, FRAME_SIZE = 72, OWNED_BY_C_STACK = 3,
+    CODE_FILE = 112, CODE_QUALIFIED_NAME = 128, CODE_LINE_TABLE = 136, CODE_SIZE = 144
+};
+
+static const struct offsets *offsets;
+static const char *(*this_thread_state)(void);
+static int (*is_finalizing)(void);
+static const char *code_type;
+
+void scripts_start(void) {
+    const unsigned long *version = dlsym(RTLD_DEFAULT, "Py_Version");
+    this_thread_state = dlsym(RTLD_DEFAULT, "PyGILState_GetThisThreadState");
+    is_finalizing = dlsym(RTLD_DEFAULT, "Py_IsFinalizing") ?: dlsym(RTLD_DEFAULT, "_Py_IsFinalizing");
+    code_type = dlsym(RTLD_DEFAULT, "PyCode_Type");
+    /* Builds without the GIL, and those that trace references, have larger objects. */
+    bool is_usual = !dlsym(RTLD_DEFAULT, "_Py_DecRefShared") && !dlsym(RTLD_DEFAULT, "_Py_ForgetReference");
+    dlerror(); /* the app must not find our failed lookups there */
+    Dl_info python;
+    if (!version || !this_thread_state || !is_finalizing || !code_type || !is_usual) return;
+    if (dladdr(version, &python)) dlopen(python.dli_fname, RTLD_LAZY | RTLD_NOLOAD | RTLD_NODELETE), dlerror();
+    for (size_t i = 0; i < sizeof VERSIONS / sizeof *VERSIONS; i++)
+        if (*version >> 16 == (3u << 8 | VERSIONS[i].minor)) offsets = &VERSIONS[i];
+}
+
+bool scripts_are_present(void) { return offsets; }
+
+/* ---- Reading ---- */
+
+/* At exit the main thread frees the frames of daemon threads that are still inside a call, so other
+ * threads read through the kernel, which fails where a load would fault. */
+static bool copy(bool is_main, void *to, const char *from, size_t size) {
+    if (!from) return false;
+    if (is_main) return memcpy(to, from, size), true;
+    struct iovec local = {to, size}, remote = {(void *)from, size};
+    return process_vm_readv(getpid(), &local, 1, &remote, 1, 0) == (ssize_t)size;
+}
+
+static const char *pointer_in(const char *copied, size_t offset) {
+    const char *pointer;
+    return memcpy(&pointer, copied + offset, sizeof pointer), pointer;
+}
+
+static const char *follow(bool is_main, const char *object, size_t offset) {
+    const char *pointer;
+    return object && copy(is_main, &pointer, object + offset, sizeof pointer) ? pointer : NULL;
+}
+
+/* Returns how many bytes were copied. */
+static uint16_t copy_string(bool is_main, char *to, const char *string, uint8_t *width) {
+    enum { LONGEST = 2048, COMPACT = 1 << 5, ASCII = 1 << 6 };
+    char head[STRING_STATE + 1];
+    *width = 1;
+    if (!copy(is_main, head, string, sizeof head) || !(head[STRING_STATE] & COMPACT)) return 0;
+    *width = head[STRING_STATE] >> 2 & 7;
+    size_t size = (size_t)pointer_in(head, OBJECT_LENGTH) * *width;
+    if (size > LONGEST) size = LONGEST;
+    string += head[STRING_STATE] & ASCII ? offsets->ascii_characters : offsets->wide_characters;
+    return copy(is_main, to, string, size) ? (uint16_t)size : 0;
+}
+
+/* ---- Functions ---- */
+
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+static struct table ids;
+static uint32_t next_id = FIRST_CODE;
+
+/* It goes by content, since a code object's address is reused. 0 if it is not code. */
+static uint32_t id_of(bool is_main, const char *address) {
+    static char tail[MAX_TAIL];
+    char code[CODE_SIZE];
+    if (!copy(is_main, code, address, sizeof code) || pointer_in(code, OBJECT_TYPE) != code_type) return 0;
+    struct code_record record = {.head.kind = RECORD_CODE};
+    memcpy(&record.first_line, code + offsets->first_line, sizeof record.first_line);
+    size_t size = record.name_size = copy_string(is_main, tail, pointer_in(code, CODE_QUALIFIED_NAME), &record.name_width);
+    size += record.file_size = copy_string(is_main, tail + size, pointer_in(code, CODE_FILE), &record.file_width);
+
+    const char *lines = pointer_in(code, CODE_LINE_TABLE);
+    size_t lines_size = (size_t)follow(is_main, lines, OBJECT_LENGTH), room = sizeof tail - size;
+    if (lines_size > room) lines_size = room;
+    if (!lines || !copy(is_main, tail + size, lines + BYTES_CONTENT, lines_size) || is_finalizing()) return 0;
+    size += lines_size;
+
+    size_t padding = -size % sizeof(uint64_t);
+    memset(tail + size, 0, padding);
+    uint64_t parts[] = {hash_words(tail, size + padding), (uint64_t)record.first_line};
+    uint64_t key = hash_words(parts, sizeof parts);
+    if ((record.code = (uint32_t)table_get(&ids, key))) return record.code;
+    table_put(&ids, key, record.code = next_id++);
+    journal_append_with_tail(&record, sizeof record, tail, size);
+    return record.code;
+}
+
+static size_t walk(bool is_main, const char *state, struct stack_frame *frames, size_t most) {
+    const char *holder = offsets->cframe ? follow(is_main, state, offsets->cframe) : state;
+    const char *address = follow(is_main, holder, offsets->current_frame);
+    size_t count = 0;
+    char frame[FRAME_SIZE];
+    for (size_t steps = 0; count < most && steps < 2 * most && copy(is_main, frame, address, sizeof frame); steps++) {
+        address = pointer_in(frame, offsets->previous);
+        if (offsets->minor >= 12 && frame[FRAME_OWNER] == OWNED_BY_C_STACK) continue;
+        const char *code = pointer_in(frame, offsets->code);
+        intptr_t offset = (intptr_t)pointer_in(frame, FRAME_INSTRUCTION) - (intptr_t)code - (intptr_t)offsets->bytecode;
+        uint32_t id = offset >= 0 ? id_of(is_main, code) : 0; /* below 0, it has not begun */
+        if (id) frames[count++] = (struct stack_frame){id, (uint64_t)offset};
+    }
+    return count;
+}
+
+size_t script_frames(struct stack_frame *frames, size_t most) {
+    const char *state = is_finalizing() ? NULL : this_thread_state();
+    if (!state) return 0;
+    int app_errno = errno;
+    pthread_mutex_lock(&lock);
+    size_t count = walk(syscall(SYS_gettid) == getpid(), state, frames, most);
+    pthread_mutex_unlock(&lock);
+    errno = app_errno;
+    return is_finalizing() ? 0 : count;
+}
+
+void scripts_forget(void) {
+    ids = (struct table){0}; /* not freed: another thread may have been changing it at the fork */
+    lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
+}

@@ -1,0 +1,43 @@
+import json
+
+ENGINE = '#include "engine.h"\n'
+
+
+class Story:
+    def __init__(self, lab, outcome):
+        self.lab = lab
+        self.outcome = outcome
+        self.metrics = outcome.trace.metrics
+        printed = lab.cli("report --json", outcome.path)
+        assert printed.returncode == 0, printed.stderr
+        self.report = json.loads(printed.stdout)
+        self.findings = self.report["findings"]
+        self.serious = [finding for finding in self.findings if finding["severity"] != "note"]
+        self.rates = {
+            name: rate for name, rate in self.metrics.items() if "growth" in name and rate
+        }
+
+    def text(self, *options):
+        return self.lab.cli("report", self.outcome.path, *options).stdout
+
+    def first(self, kind, marker="guilty", file="app.c"):
+        """The first finding, which must be of this kind and at the marked line."""
+        finding = self.findings[0]
+        assert finding["kind"] == kind, self.findings
+        if marker:
+            assert place(finding) == self.lab.line_of(marker, file), finding
+        return finding
+
+
+def place(finding):
+    location = finding["location"]
+    return f"{location['file'].rpartition('/')[2]}:{location['line']})"
+
+
+def tell(lab, body, top="", **options):
+    return Story(lab, lab.trace(body, top=top, **options))
+
+
+def in_engine(lab, body, top="", **options):
+    """The body runs between loading a scene and giving everything back."""
+    return tell(lab, f"load_scene();\n{body}\ntidy();", ENGINE + top, **options)

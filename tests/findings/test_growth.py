@@ -1,0 +1,194 @@
+"""Growth of any shape, behind wrappers and a sub-allocator."""
+
+import pytest
+
+from tests.findings.stories import ENGINE, Story, in_engine, place, tell
+from tests.support import leaky_apps
+
+KiB, MiB = 1 << 10, 1 << 20
+
+MINIMAP = "APART void update_minimap(void) { KEEP(make_buffer(256 * KiB, VERTICES)); } // guilty"
+
+# When each of 300 frames leaks.
+SHAPES = {
+    "steadily": ("1", 300),
+    "in bursts": ("i % 90 >= 40 && i % 90 < 46", 18),
+    "from late in the run": ("i >= 220", 80),
+    "with a flat stretch": ("i < 90 || i >= 200", 190),
+    "rarely": ("i % 70 == 50", 4),
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_bytes_go_to_the_resources_line(lab, shape):
+    when, count = SHAPES[shape]
+    story = in_engine(lab, f"REPEAT(300) {{ if ({when}) update_minimap(); draw(1); }}", MINIMAP)
+    finding = story.first("growth")
+    assert story.serious == [finding]
+    assert (finding["count"], finding["bytes"]) == (count, count * 256 * KiB)
+    assert f"in {count} steps" in finding["summary"]
+    assert [frame["function"] for frame in finding["stack"]] == [
+        "make_buffer",
+        "update_minimap",
+        "main",
+    ]
+    rates = (
+        story.metrics["growth.resource_bytes_per_frame"],
+        story.metrics["growth.objects_per_frame"],
+    )
+    assert rates[0] == pytest.approx(rates[1] * 256 * KiB, rel=0.01)
+    assert rates[0] > 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "load", ["i == 150", "i > 100 && i < 200", "i > 292", "i == 100 || i == 200"]
+)
+def test_loading_a_level_is_a_note_and_never_an_all_clear(lab, load, seed):
+    body = f"srand({seed}); REPEAT(300) {{ if ({load}) REPEAT(3) KEEP(picture(512)); draw(1); }} // guilty"
+    story = in_engine(lab, body)
+    assert "rises from" in story.first("growth")["summary"]
+    assert (story.serious, story.rates) == ([], {})
+    assert "No growth" not in story.text()
+
+
+def test_a_short_run_that_is_all_loading_is_a_note(lab):
+    story = tell(lab, "REPEAT(20) { REPEAT(100) new_buffer(4); end_frame(); } // guilty\nexit(0);")
+    assert (story.first("growth")["severity"], story.rates) == ("note", {})
+
+
+def test_a_steady_app_has_no_finding(lab):
+    story = in_engine(lab, "draw(300);")
+    assert story.findings == []
+    assert "No growth, no leaks" in story.text()
+
+
+def test_a_cache_that_is_filled_at_one_line_and_refreshed_at_another_does_not_grow(lab):
+    body = """REPEAT(400) KEEP(make_buffer(PAGE, VERTICES));
+        REPEAT(300) {
+            discard(&next[-1 - i]);
+            next[-1 - i] = make_buffer(PAGE, VERTICES), draw(1);
+        }"""
+    story = in_engine(lab, body)
+    assert (story.serious, story.rates) == ([], {})
+
+
+def test_doubling(lab):
+    body = """size_t size = PAGE;
+        struct thing *arena = next;
+        KEEP(make_buffer(size, STAGING));
+        REPEAT(200) {
+            if (i * PAGE / 2 > size) discard(arena), *arena = make_buffer(size *= 2, STAGING); // guilty
+            draw(1);
+        }"""
+    finding = in_engine(lab, body).first("growth")
+    assert finding["summary"].startswith("One buffer is replaced 7 times")
+    assert finding["summary"].endswith("from 64 KiB to 8 MiB.")
+
+
+def many_callers(count, call):
+    """Functions `f0`, `f1`, ..., each on a line of its own, and a table of them."""
+    functions = "".join(f"APART void f{n}(void) {{ {call}; }}\n" for n in range(count))
+    return functions + f"void (*callers[])(void) = {{{', '.join(f'f{n}' for n in range(count))}}};"
+
+
+def test_a_little_from_each_of_many_stacks_is_one_finding(lab):
+    top = many_callers(300, "KEEP(make_buffer(PAGE, VERTICES))")
+    story = in_engine(lab, "REPEAT(300) {\ncallers[i](); // guilty\ndraw(1); }", top)
+    assert story.serious == [story.first("growth")]
+    assert story.findings[0]["count"] in (299, 300)
+    assert story.rates["growth.resource_bytes_per_frame"] == 64 * KiB
+
+
+def test_one_cause_is_one_finding_and_two_are_two(lab):
+    top = """APART void spawn_label(void) {
+            KEEP(picture(256)); // label
+            KEEP(make_buffer(PAGE, VERTICES));
+        }
+        APART void trail(void) { KEEP(make_buffer(2 * PAGE, VERTICES)); } // trail"""
+    story = in_engine(lab, "REPEAT(60) spawn_label(), trail(), draw(1);", top)
+    assert [(place(f), f["count"]) for f in story.findings] == [
+        (lab.line_of("// label"), 180),
+        (lab.line_of("// trail"), 60),
+    ]
+
+
+def test_a_wrapper_that_loses_something_for_every_caller_is_the_line(lab):
+    top = many_callers(3, "struct thing made = picture(64); made.view = 0; discard(&made)")
+    story = tell(lab, "REPEAT(60) callers[i % 3](), draw(1); tidy();", ENGINE + top)
+    (finding,) = story.findings
+    assert (finding["kind"], finding["count"], finding["location"]["function"]) == (
+        "leak",
+        60,
+        "picture",
+    )
+
+
+def test_a_function_that_also_ran_once_at_the_start_is_still_the_line(lab):
+    top = "APART void rebuild_sky(void) { new_sampler(); } // guilty"
+    tell(
+        lab, "rebuild_sky();\nREPEAT(60) rebuild_sky(), end_frame();\nexit(0);", ENGINE + top
+    ).first("growth")
+
+
+def test_it_says_what_the_steps_coincide_with(lab):
+    resize = """if (i % 5 == 0) { OK(vkCreateSwapchainKHR(device, &info, NULL, &swapchain));
+        DESTROY(SwapchainKHR, info.oldSwapchain); REPEAT(3) new_command_buffer(pool); } // guilty"""
+    body = leaky_apps.SWAPCHAINS.replace(leaky_apps.NEW_SWAPCHAIN, resize).replace(
+        "DESTROY(Fence, ready)", "DESTROY(CommandPool, pool), DESTROY(Fence, ready)"
+    )
+    story = tell(
+        lab,
+        "VkCommandPool pool = new_command_pool();" + body.replace("REPEAT(60)", "REPEAT(150)"),
+        before=leaky_apps.HEADLESS,
+        driver="swiftshader",
+        loader="new",
+    )
+    assert story.first("growth")["summary"].endswith("3 for each new swapchain.")
+    assert "VkImage" not in [churn["type"] for churn in story.report["churn"]]
+
+
+def test_resources_that_alias_take_no_more_memory(lab):
+    body = """VkDeviceMemory memory = allocate(MiB, 0);
+        REPEAT(40) vkBindBufferMemory(device, new_buffer(MiB), memory, 0), end_frame(); // guilty
+        exit(0);"""
+    story = tell(lab, body)
+    assert (story.first("growth")["bytes"], story.metrics["resources.peak_bytes"]) == (MiB, MiB)
+    assert "growth.resource_bytes_per_frame" not in story.rates
+
+
+@pytest.mark.parametrize("debug", ["-g", "-g0"])
+def test_a_known_allocator_is_passed_by_its_symbols(lab, debug):
+    top = """APART struct thing vmaCreateBuffer(size_t size) { struct thing made = make_buffer(size, VERTICES); asm(""); return made; }
+        APART void sparks(void) { vmaCreateBuffer(256 * KiB); asm(""); }"""
+    app = lab.build(
+        "load_scene(); REPEAT(40) sparks(), draw(1); tidy();",
+        top=ENGINE + top,
+        flags=["-O2", debug],
+    )
+    story = Story(lab, lab.run(app))
+    (finding,) = story.findings
+    assert (finding["kind"], finding["bytes"], finding["location"]["function"]) == (
+        "leak",
+        10 * MiB,
+        "sparks",
+    )
+    assert "40 objects (10 MiB) leaked" in lab.cli("run --", app).stderr
+
+
+def test_ten_thousand_leaks_fit_a_screen_or_two(lab):
+    top = many_callers(100, "next_call[0]()").replace("callers", "outer").replace("f", "o")
+    top = "void (*next_call[1])(void);\n" + top + "\n" + many_callers(100, "new_sampler()")
+    app = lab.build(
+        "REPEAT(10000) next_call[0] = callers[i % 100], outer[i / 100]();", top=ENGINE + top
+    )
+    assert len(lab.cli("run -o many.db --", app).stderr.splitlines()) < 50
+    report = lab.cli("report many.db").stdout
+    assert len(report.splitlines()) < 100
+    assert "94 more findings (94 errors): see --all" in report
+    assert lab.cli("report --all many.db").stdout.count("error leak: 100 samplers") == 100
+
+    checked = lab.cli("check many.db --markdown out.md", env={"GITHUB_ACTIONS": "true"})
+    assert (checked.returncode, checked.stdout.count("\n::error")) == (1, 10)
+    assert "and 90 more failures" in checked.stdout
+    assert len((lab.folder / "out.md").read_text().splitlines()) < 100

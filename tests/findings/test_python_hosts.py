@@ -1,0 +1,89 @@
+"""A script's own lines, in each supported Python, without vk-trace's environment."""
+
+import pytest
+
+from tests.findings.stories import Story
+from tests.survival.test_hosts import pythons
+
+LIBRARY = """#include "app.h"
+    void open_device(void) { start(); }
+    void close_device(void) { stop(); }
+    void take_memory(void) { allocate(MiB, 0); }
+    void churn(void) { REPEAT(300) DESTROY(Sampler, new_sampler()); }
+    void finish_frame(void) { end_frame(); }"""
+
+BINDING = """import ctypes
+library = ctypes.{loader}(__file__.replace("binding.py", "library.so"))
+def allocate():
+    library.take_memory()
+"""
+
+SCRIPT = """import sys, threading
+sys.path.insert(0, "site-packages")
+from binding import allocate, library
+
+class Küche:
+    def upload(self):
+        [
+            1,
+            allocate(),  # guilty
+        ]
+
+def loop():
+    for _ in range(20):
+        Küche().upload()  # caller
+        library.finish_frame()
+
+library.open_device()
+{start}
+library.close_device()
+"""
+
+IN_A_THREAD = "worker = threading.Thread(target=loop); worker.start(); worker.join()"
+
+
+def host(lab, python, script, loader="CDLL"):
+    (lab.folder / "site-packages").mkdir()
+    lab.build_source(LIBRARY, name="site-packages/library.so", flags=["-shared", "-fPIC"])
+    lab.write("site-packages/binding.py", BINDING.format(loader=loader))
+    return lab.run([python, "-I", lab.write("игра.py", script)])
+
+
+@pytest.mark.parametrize("python", pythons(), ids=lambda path: path.rpartition("/")[2])
+@pytest.mark.parametrize(
+    ("start", "loader"), [("loop()", "CDLL"), (IN_A_THREAD, "PyDLL")], ids=["main", "thread"]
+)
+def test_the_stack_has_the_scripts_lines(lab, python, start, loader):
+    story = Story(lab, host(lab, python, SCRIPT.format(start=start), loader))
+    finding = story.first("leak", "guilty", "игра.py")
+    assert finding["count"] == 20
+    assert [(frame["function"], f"игра.py:{frame['line']})") for frame in finding["stack"][:2]] == [
+        ("Küche.upload", lab.line_of("guilty", "игра.py")),
+        ("loop", lab.line_of("caller", "игра.py")),
+    ]
+    assert {frame["module"] for frame in finding["stack"]} == {"python"}
+
+    # The site is still the machine's, so what was written against it keeps working.
+    leak = story.outcome.trace.leaks[0]
+    assert leak.site.startswith("take_memory < ")
+    assert leak.location == f"Küche.upload ({lab.line_of('guilty', 'игра.py')}"
+    for site in ("take_memory", "library.so.c:4", "Küche.upload*"):
+        lab.write("vk-trace.toml", f'[[suppress]]\nrule = "object-leak"\nsite = "{site}"')
+        assert lab.cli("check", story.outcome.path).returncode == 0
+
+
+def test_code_whose_address_is_reused_keeps_its_own_name(lab):
+    loop = "for n in range(30): exec(compile('\\n' * n + 'allocate()', f'cell{n}.py', 'exec'))"
+    outcome = host(lab, pythons()[-1], SCRIPT.format(start=loop))
+    locations = "SELECT location FROM device_allocations JOIN sites USING (stack_id) ORDER BY id"
+    assert outcome.column(locations) == [f"<module> (cell{n}.py:{n + 1})" for n in range(30)]
+
+
+@pytest.mark.parametrize("python", pythons(), ids=lambda path: path.rpartition("/")[2])
+def test_daemon_threads_may_be_in_vulkan_when_python_ends(lab, python):
+    start = """def spin():
+    while True: library.churn()
+for _ in range(4): threading.Thread(target=spin, daemon=True).start()
+__import__("time").sleep(0.05)
+sys.exit(0)"""
+    assert host(lab, python, SCRIPT.format(start=start)).returncode == 0

@@ -1,0 +1,197 @@
+"""Joins what leaks or grows into causes: one mistake may touch many types and many stacks."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+
+from vk_trace.analysis.finding import Line
+from vk_trace.analysis.run import Run
+from vk_trace.analysis.tree import line_key
+from vk_trace.growth.piles import RESOURCE_TYPES, Pile
+
+_REPEATED = 3  # steps; fewer may coincide by chance
+_MOST_COMPARED = 20  # keeps the joining linear
+
+
+@dataclass(frozen=True)
+class Rhythm:
+    """When something was added."""
+
+    first: int
+    last: int
+    steps: int
+
+    def is_like(self, other: Rhythm, frame_count: int) -> bool:
+        slack = frame_count / 10
+        fewer, more = sorted((self.steps, other.steps))
+        is_together = abs(self.first - other.first) <= slack >= abs(self.last - other.last)
+        return is_together and fewer >= more * 0.8
+
+
+@dataclass(frozen=True)
+class Left:
+    """The objects of one type from one stack that were never destroyed."""
+
+    type: str
+    stack: int
+    count: int
+    bytes: int
+    names: str | None
+    rhythm: Rhythm
+
+
+@dataclass(eq=False)
+class Cause:
+    piles: list[Pile] = field(default_factory=list)
+    left: list[Left] = field(default_factory=list)
+    lines: dict[int, Line] = field(default_factory=dict)  # by stack
+    weights: dict[int, tuple[float, float]] = field(default_factory=dict)  # bytes and count
+
+    @property
+    def types(self) -> set[str]:
+        return {pile.type for pile in self.piles} | {left.type for left in self.left}
+
+    @property
+    def weight(self) -> tuple[float, float]:
+        return sum(w[0] for w in self.weights.values()), sum(w[1] for w in self.weights.values())
+
+    @property
+    def line(self) -> Line:
+        return self.lines[max(self.weights, key=self.weights.__getitem__)]
+
+    @property
+    def rhythm(self) -> Rhythm:
+        rhythms = [left.rhythm for left in self.left] + [
+            Rhythm(steps[0][0], steps[-1][0], len(steps))
+            for steps in (pile.shape.steps for pile in self.piles)
+        ]
+        return max(rhythms, key=lambda rhythm: rhythm.steps)
+
+    @property
+    def is_scattered(self) -> bool:
+        return any(pile.is_scattered for pile in self.piles)
+
+    def gains(self, measure: str) -> Counter[str]:
+        gains: Counter[str] = Counter()
+        for pile in self.piles:
+            if pile.measure == measure:
+                gains[pile.type] += round(pile.gain)
+        return gains
+
+    def absorb(self, other: Cause) -> None:
+        self.piles += other.piles
+        self.left += other.left
+        self.lines |= other.lines
+        self.weights |= other.weights
+
+
+def find_causes(run: Run, piles: list[Pile], left: list[Left]) -> list[Cause]:
+    weights = _weights(piles, left)
+    if not weights:
+        return []
+    lines = run.tree.blame(weights, weights.keys() - {some.stack for some in left})
+
+    # A line is one cause, and so is a pile, which may have many lines.
+    leaders = _Leaders()
+    for pile in piles:
+        leaders.join(line_key(lines[stack].frame) for stack in pile.stacks)
+    causes: dict[Hashable, Cause] = defaultdict(Cause)
+
+    def cause_of(stack: int) -> Cause:
+        return causes[leaders.of(line_key(lines[stack].frame))]
+
+    for stack, weight in weights.items():
+        cause_of(stack).lines[stack], cause_of(stack).weights[stack] = lines[stack], weight
+    for pile in piles:
+        cause_of(pile.stacks[0]).piles.append(pile)
+    for some in left:
+        cause_of(some.stack).left.append(some)
+    return _joined(run, list(causes.values()))
+
+
+def _weights(piles: list[Pile], left: list[Left]) -> dict[int, tuple[float, float]]:
+    sizes: dict[int, float] = defaultdict(float)
+    counts: dict[int, float] = defaultdict(float)
+    for pile in piles:
+        amounts = counts if pile.measure == "objects" else sizes
+        for stack in pile.stacks:
+            gain = 0 if pile.measure == "host_bytes" else pile.gain / len(pile.stacks)
+            amounts[stack] = max(amounts[stack], gain)
+    for some in left:
+        sizes[some.stack] = max(sizes[some.stack], some.bytes)
+        counts[some.stack] = max(counts[some.stack], some.count)
+    return {stack: (sizes[stack], counts[stack]) for stack in sorted({*sizes, *counts})}
+
+
+class _Leaders:
+    """Sets that can be joined, each known by one of its members."""
+
+    def __init__(self) -> None:
+        self._leaders: dict[Hashable, Hashable] = {}
+
+    def of(self, member: Hashable) -> Hashable:
+        while member in self._leaders:
+            member = self._leaders[member]
+        return member
+
+    def join(self, members: Iterable[Hashable]) -> None:
+        first, *others = dict.fromkeys(map(self.of, members))
+        self._leaders.update(dict.fromkeys(others, first))
+
+
+@dataclass(frozen=True)
+class _Traits:
+    function: str
+    scope: str  # the outermost function that is not the frame loop; empty in the loop itself
+    is_library: bool
+    types: set[str]
+    rhythm: Rhythm
+
+
+def _joined(run: Run, causes: list[Cause]) -> list[Cause]:
+    """Joins lines whose objects pile up together, for one purpose."""
+    joined: list[Cause] = []
+    neighbours: dict[Hashable, list[tuple[_Traits, Cause]]] = defaultdict(list)
+    for cause in sorted(causes, key=lambda cause: cause.weight, reverse=True):
+        traits = _traits(run, cause)
+        places = [("in", traits.function), ("under", traits.is_library or traits.scope)]
+        nearby = (pair for place in places for pair in neighbours[place][:_MOST_COMPARED])
+        leader = next((c for other, c in nearby if _belong_together(run, traits, other)), None)
+        if leader and cause.line.frame:
+            leader.absorb(cause)
+        else:
+            joined.append(cause)
+            for place in places:
+                neighbours[place].append((traits, cause))
+    return joined
+
+
+def _traits(run: Run, cause: Cause) -> _Traits:
+    line, stacks = cause.line, run.tree.stacks
+    if not line.frame:
+        return _Traits("", "", False, cause.types, cause.rhythm)
+    outwards = (frame.name for frame in (line.frame, *line.callers))
+    outside_loop = [name for name in outwards if name not in stacks.loop_functions]
+    is_loop = line.frame.name in stacks.loop_functions
+    return _Traits(
+        line.frame.name,
+        "" if is_loop else outside_loop[-1],
+        stacks.is_library(line.frame) or not line.frame.function,
+        cause.types,
+        cause.rhythm,
+    )
+
+
+def _belong_together(run: Run, one: _Traits, other: _Traits) -> bool:
+    if not one.rhythm.is_like(other.rhythm, run.frame_count):
+        return False
+    is_one_resource = one.types | other.types <= RESOURCE_TYPES and one.types != other.types
+    if one.function == other.function:
+        return bool(one.scope) or is_one_resource
+    if one.rhythm.steps < _REPEATED:
+        return False
+    if one.is_library and other.is_library:  # the user has no line to open in either
+        return True
+    return bool(one.scope) and one.scope == other.scope and one.types != other.types

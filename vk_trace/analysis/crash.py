@@ -1,0 +1,78 @@
+"""How the process ended, if it was by a fault."""
+
+from __future__ import annotations
+
+import signal
+from collections.abc import Iterator
+
+from vk_trace.analysis.finding import Finding, Line
+from vk_trace.analysis.run import ALIVE_AT, Run
+from vk_trace.analysis.wording import listing, signal_name
+
+_TORN_DOWN = 3 / 4  # of the buffers and images
+_MOST_THREADS = 3
+
+
+def was_tearing_down(run: Run) -> bool:
+    """Whether the app had destroyed nearly all that it held in its last frame, and made nothing."""
+    last = run.moments.last or run.peak_seq("objects.peak_count")
+    ((held, destroyed, first_gone),) = run.rows(
+        "SELECT count(*), count(destroyed_seq), min(destroyed_seq) FROM resources "
+        f"WHERE {ALIVE_AT} AND size",
+        last,
+    )
+    made_since = run.rows("SELECT 1 FROM objects WHERE created_seq > ? LIMIT 1", first_gone)
+    return bool(destroyed and destroyed >= held * _TORN_DOWN and not made_since)
+
+
+def find(run: Run) -> Iterator[Finding]:
+    if not run.has_crashed or _was_stopped_by_the_layer(run):
+        return
+    number = run.info["signal"]
+    calls = run.rows(
+        "SELECT thread, command, stack_id FROM unfinished_calls ORDER BY stack_id IS NULL"
+    )
+    when = "during teardown" if was_tearing_down(run) else f"in frame {run.frame_count:,}"
+    details = [
+        f"thread {thread} was in {command}" + (f", at {run.tree.line_of(stack)}" if stack else "")
+        for thread, command, stack in calls
+    ]
+    commands = list(dict.fromkeys(command for _, command, _ in calls))[:_MOST_THREADS]
+    where = f"in {listing(commands)}" if calls else "outside Vulkan"
+    line = run.tree.line_of(calls[0][2]) if calls and calls[0][2] else Line()
+    if not line.frame and (last := _last_call(run)):
+        line = run.tree.line_of(last[1])
+        details.append(f"The line is that of its last recorded call, {last[0]}.")
+    is_killed = number == signal.SIGKILL
+    fate = "was killed by" if is_killed else "died of"
+    yield Finding(
+        "crash",
+        "warning" if is_killed else "error",
+        f"The app {fate} {signal_name(number)} {when}, {where}.",
+        line,
+        count=1,
+        details=details,
+        advice="If nobody killed it, look for the kernel's out-of-memory killer in dmesg."
+        if is_killed
+        else "Any other finding may be the cause. A debugger gives the line of the fault itself.",
+    )
+
+
+def _was_stopped_by_the_layer(run: Run) -> bool:
+    stop = {"abort": signal.SIGABRT, "break": signal.SIGTRAP}.get(run.info["on_violation"])
+    errors = (v for v in run.violations if v.is_own and v.severity == "error" and not v.suppressed)
+    return run.info["signal"] == stop and any(errors)
+
+
+def _last_call(run: Run) -> tuple[str, int] | None:
+    """Its command and stack."""
+    latest = [
+        "SELECT max(created_seq), command, stack_id FROM objects",
+        "SELECT max(destroyed_seq), destroyed_command, destroyed_stack_id FROM objects",
+        "SELECT max(seq), command, stack_id FROM memory_operations",
+        "SELECT max(created_seq), command, stack_id FROM bindings",
+        "SELECT max(seq), command, stack_id FROM failed_calls",
+        "SELECT max(seq), 'a ' || kind, stack_id FROM frames",
+    ]
+    calls = [row for query in latest for row in run.rows(query) if row[0] and row[2]]
+    return max(calls)[1:] if calls else None

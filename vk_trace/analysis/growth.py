@@ -1,0 +1,139 @@
+"""Says how a cause grew: from what to what, in how many steps, and together with what."""
+
+from __future__ import annotations
+
+from vk_trace.analysis.causes import Cause
+from vk_trace.analysis.coincidence import Coincidences
+from vk_trace.analysis.finding import Finding
+from vk_trace.analysis.run import Run
+from vk_trace.analysis.wording import frames_text, listing, names_text, noun, objects_text
+from vk_trace.growth.ledger import listed
+from vk_trace.growth.piles import Pile
+from vk_trace.text import counted, size_text
+
+_BYTES = ("resource_bytes", "device_bytes")
+_ADVICE = {
+    "VkCommandBuffer": "Free or reuse the earlier ones. Resetting their pool does not free them.",
+    "VkDescriptorSet": "Free or reuse the earlier ones, or reset their pool.",
+    "VkSwapchainKHR": "Destroy the old one. Passing it as oldSwapchain does not.",
+}
+
+
+class Growth:
+    def __init__(self, run: Run, cause: Cause, coincidences: Coincidences, may_query: bool) -> None:
+        self._run = run
+        self._cause = cause
+        self._coincidences = coincidences
+        self._may_query = may_query
+        self._counts = cause.gains("objects")
+        self._measure = max(_BYTES, key=lambda measure: cause.gains(measure).total())
+        self._bytes = cause.gains(self._measure).total()
+        self._main = max(
+            (pile for pile in cause.piles if pile.rate),
+            key=lambda pile: (pile.measure == "objects", len(pile.shape.steps), pile.gain),
+        )
+
+    def _piles(self, measure: str) -> list[Pile]:
+        return [pile for pile in self._cause.piles if pile.measure == measure]
+
+    def _frames(self) -> list[int]:
+        alike = (p for p in self._piles(self._main.measure) if p.type == self._main.type)
+        return sorted({frame for pile in alike for frame, _ in pile.shape.steps})
+
+    def course(self) -> str:
+        """How it went: `in 56 steps in frames 59 to 690, 3 for each new swapchain`."""
+        frames, count = self._frames(), self._counts[self._main.type]
+        text = f"in {counted(len(frames), 'step')} {frames_text(frames[0], frames[-1])}"
+        kind, *others = self._cause.gains(self._measure) or [""]
+        if self._counts[kind] and not others:
+            text += f", {size_text(self._bytes / self._counts[kind])} for each {noun(kind)}"
+        if partner := self._coincidences.of(frames, self._cause.types):
+            kind, times = partner
+            share = f"{count / times:.3g} for" if count else "a step for"
+            text += f", {share} each new {noun(kind)}"
+        return text
+
+    def finding(self) -> Finding:
+        host = self._cause.gains("host_bytes").total()
+        advice = "Destroy or reuse the earlier ones."
+        count, size = self._counts.total(), self._bytes
+        if self._main.measure == "objects":
+            more = objects_text(self._counts, self._cause.gains(self._measure), "more")
+            summary = f"{more}{self._range()} {self.course()}."
+            advice = _ADVICE.get(self._main.type, advice)
+        elif self._main.measure == "host_bytes":
+            owner = noun(self._main.type)
+            gain = f"{size_text(host)} {self.course()}"
+            summary = f"The driver's host memory for {owner}s made here gains {gain}."
+            advice, size, host = "Reset them now and then, or replace them.", host, 0
+        else:
+            count, summary = self._enlargement()
+            advice = "Look for a size or an offset that is never set back."
+        details = [f"a frame: {self._rates()}", *self._names()]
+        return Finding(
+            "growth", "warning", summary, count=count, bytes=size, details=details, advice=advice
+        )
+
+    def _range(self) -> str:
+        if not self._bytes:
+            return ""
+        start = sum(pile.shape.start for pile in self._piles(self._measure))
+        return f", from {size_text(start)} to {size_text(start + self._bytes)},"
+
+    def _rates(self) -> str:
+        def rate(measure: str) -> float:
+            return sum(pile.rate for pile in self._piles(measure))
+
+        objects, size, host = rate("objects"), rate(self._measure), rate("host_bytes")
+        parts = [
+            f"{objects:,.3g} object{'s' * (objects != 1)}" * bool(objects),
+            f"{size_text(size)} of device memory" * bool(size),
+            f"{size_text(host)} of host memory" * bool(host),
+        ]
+        return listing([part for part in parts if part])
+
+    def _names(self) -> list[str]:
+        if not self._may_query:
+            return []
+        rows = self._run.rows(
+            "SELECT DISTINCT name FROM objects WHERE name NOT NULL "
+            f"AND stack_id IN ({listed(self._cause.lines)}) "
+            "AND coalesce(destroyed_seq > ?, 1) LIMIT 40",
+            self._run.moments.before_teardown,
+        )
+        return names_text([name for (name,) in rows])
+
+    def _enlargement(self) -> tuple[int, str]:
+        """The bytes rise and the count does not: each one replaces a smaller one."""
+        pile = max(self._cause.piles, key=lambda p: (p.measure == "resource_bytes", p.gain))
+        kind, frames = noun(pile.type), self._frames()
+        when = frames_text(frames[0], frames[-1])
+        sizes = self._sizes_in_turn(pile) if self._may_query else []
+        if sizes:
+            times = len(sizes) - 1
+            return times, (
+                f"One {kind} is replaced {counted(times, 'time')} {when}, "
+                f"from {size_text(sizes[0])} to {size_text(sizes[-1])}."
+            )
+        start, end = size_text(pile.shape.start), size_text(pile.shape.end)
+        return len(
+            frames
+        ), f"{kind.capitalize()}s made here grow from {start} to {end} {self.course()}."
+
+    def _sizes_in_turn(self, pile: Pile) -> list[int]:
+        """Of a single object and its successors. The first may come from another line."""
+        table = "resources" if pile.measure == "resource_bytes" else "device_allocations"
+        made = self._run.rows(
+            f"SELECT size, created_seq, created_frame, coalesce(destroyed_seq > ?, 1) FROM {table} "
+            f"WHERE coalesce(stack_id, 0) IN ({listed(pile.stacks)}) AND size ORDER BY id",
+            self._run.moments.last,
+        )
+        if not made or sum(is_alive for *_, is_alive in made) != 1:
+            return []
+        size, seq, frame, _ = made[0]
+        earlier = self._run.rows(
+            f"SELECT size FROM {table} WHERE destroyed_frame = ?1 AND created_frame < ?1 "
+            "AND size < ?2 ORDER BY abs(destroyed_seq - ?3) LIMIT 1",
+            frame, size, seq,
+        )  # fmt: skip
+        return [row[0] for row in earlier + made]

@@ -1,0 +1,40 @@
+"""A finding for a great deal of memory that is mapped at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from vk_trace.analysis.finding import Finding, note_unless
+from vk_trace.analysis.run import ALIVE_AT, Run
+from vk_trace.text import counted, size_text
+
+_MAPPED_BYTES, _LARGE_MAPPED = 256 << 20, 2 << 30
+
+MAPPED_AT = f"""
+    SELECT stack_id, size FROM (
+        SELECT stack_id, size, op, max(seq) FROM memory_operations
+        WHERE op IN ('map', 'unmap') AND result = 'VK_SUCCESS' AND seq <= ?1
+          AND allocation_id IN (SELECT id FROM device_allocations WHERE {ALIVE_AT})
+        GROUP BY allocation_id
+    ) WHERE op = 'map'"""
+
+
+def find(run: Run) -> Iterator[Finding]:
+    size = int(run.metrics.get("device.peak_mapped_bytes", 0))
+    if size < _MAPPED_BYTES:
+        return
+    mappings = run.rows(MAPPED_AT, run.peak_seq("device.peak_mapped_bytes"))
+    parts = run.by_line(mappings)
+    if parts:
+        call = run.tree.innermost(max(mappings, key=lambda row: row[1])[0])
+        yield Finding(
+            "mapped",
+            note_unless(size >= _LARGE_MAPPED),
+            f"{size_text(size)} is mapped at once, in {counted(len(mappings), 'allocation')}.",
+            parts[0][0],
+            len(mappings),
+            size,
+            details=[f"mapped by {call}"] * (call.frame is not parts[0][0].frame),
+            advice="Map only what the host uses. Mappings take address space, of which a 32-bit "
+            "process has little, and some drivers move mapped memory out of video memory.",
+        )

@@ -1,0 +1,71 @@
+"""A trace's stacks, and which of their frames could be the line to look at."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable
+from functools import cache
+
+from vk_trace.analysis import plumbing
+from vk_trace.symbols import sites
+from vk_trace.symbols.sites import Frame
+from vk_trace.trace import Trace
+
+_USUAL_FRAME_ENDING = 1 / 5  # of the frames; less is an upload's submit
+
+
+class Stacks:
+    def __init__(self, trace: Trace) -> None:
+        frame = cache(Frame)
+        self._frames: dict[int, list[Frame]] = defaultdict(list)
+        for stack, *row in trace.connection.execute(
+            "SELECT stack_id, function, file, line, coalesce(module, ''), offset FROM stacks "
+            "ORDER BY stack_id, depth"
+        ):
+            self._frames[stack].append(frame(*row))
+        self.ids = list(self._frames)
+
+        endings = trace.connection.execute(
+            "SELECT stack_id FROM frames GROUP BY 1 HAVING count(*) >= ?",
+            (trace.frame_count * _USUAL_FRAME_ENDING,),
+        )
+        # These calls are on the way to the end of a frame, so all that a frame does is under them.
+        self._loop = {frame for (stack,) in endings for frame in self._frames.get(stack, ())}
+        self.loop_functions = {"main", "<module>"} | {f.name for f in self._loop}
+
+        self.is_library = cache(plumbing.is_library)
+        self._is_start_up = cache(lambda frame: not sites.own_frames([frame]))
+        self._preference = cache(self._rank)
+
+    def shown(self, stack: int | None) -> list[Frame]:
+        """Without start-up code, or a Python binding's insides."""
+        frames = [f for f in self._frames.get(stack or 0, ()) if not self._is_start_up(f)]
+        if any(map(plumbing.is_script, frames)):
+            inside = _count_leading(frames, self.is_library)
+            return frames[inside:] or [f for f in frames if plumbing.is_script(f)]
+        return frames
+
+    def candidates(self, stack: int | None) -> list[Frame]:
+        """The frames of the most telling kind that the stack has, innermost first."""
+        frames = self.shown(stack)
+        ranks = list(map(self._preference, frames))
+        best = min(ranks, default=0)
+        return [frame for frame, rank in zip(frames, ranks, strict=True) if rank == best]
+
+    def _rank(self, frame: Frame) -> int:
+        is_own, is_telling = not self.is_library(frame), frame not in self._loop
+        is_named = bool(frame.function) and not plumbing.is_helper(frame)
+        qualities = (
+            is_own and is_named and is_telling,
+            is_own and plumbing.is_script(frame),
+            is_named and is_telling,
+            is_own and is_telling,
+            is_named,
+            is_own,
+            True,
+        )
+        return qualities.index(True)
+
+
+def _count_leading(frames: list[Frame], test: Callable[[Frame], bool]) -> int:
+    return next((at for at, frame in enumerate(frames) if not test(frame)), len(frames))

@@ -1,0 +1,93 @@
+"""Findings for device memory that is freed, only to be allocated again."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator
+from typing import NamedTuple
+
+from vk_trace.analysis.finding import Finding, note_unless
+from vk_trace.analysis.run import OF_THE_APP, Run
+from vk_trace.analysis.tree import line_key
+from vk_trace.analysis.wording import frames_text
+from vk_trace.text import counted, size_text
+
+_TIMES = 20
+_SMALLEST = 256 << 10
+_LARGE = 64 << 20  # in each frame
+
+
+class _Memory(NamedTuple):
+    id: int
+    size: int
+    memory_type: int
+    stack: int
+    free_stack: int | None
+    seq: int
+    free_seq: int | None
+    frame: int
+
+
+def find(run: Run) -> Iterator[Finding]:
+    # An import only wraps memory that the app already has.
+    rows = run.rows(
+        "SELECT id, size, memory_type, coalesce(memory.stack_id, 0), destroyed_stack_id, "
+        "memory.created_seq, memory.destroyed_seq, memory.created_frame "
+        "FROM device_allocations AS memory JOIN objects USING (id) WHERE size >= ? "
+        f"AND NOT imported AND {OF_THE_APP.format('memory.stack_id')} ORDER BY memory.created_seq",
+        _SMALLEST,
+    )
+    allocations = [_Memory(*row) for row in rows]
+    if len(_made_again(allocations)) < _TIMES:
+        return
+    lines = {stack: run.tree.line_of(stack) for stack in {memory.stack for memory in allocations}}
+    groups: dict[Hashable, list[_Memory]] = defaultdict(list)
+    for memory in allocations:
+        same = memory.size if memory.id in run.blocks else line_key(lines[memory.stack].frame)
+        groups[memory.memory_type, same].append(memory)
+    for group in groups.values():
+        if len(again := _made_again(group)) >= _TIMES:
+            yield _finding(run, group, again)
+
+
+def _made_again(group: list[_Memory]) -> list[_Memory]:
+    """Those that each took the place of one that had been freed."""
+    frees = sorted((memory.free_seq for memory in group if memory.free_seq), reverse=True)
+    again = []
+    for memory in group:
+        if frees and frees[-1] < memory.seq:
+            frees.pop()
+            again.append(memory)
+    return again
+
+
+def _finding(run: Run, group: list[_Memory], again: list[_Memory]) -> Finding:
+    again = [next(memory for memory in group if memory.free_seq), *again]
+    is_block, size = group[0].id in run.blocks, sum(memory.size for memory in again)
+    made = run.by_line((memory.stack, 1) for memory in again)[0][0]
+    free_stack = Counter(memory.free_stack or 0 for memory in group if memory.free_seq).most_common(
+        1
+    )[0][0]
+    freed = run.tree.line_of(free_stack)
+    about = "about " * (len({memory.size for memory in again}) > 1)
+    first, last = again[0].frame, again[-1].frame
+    calls = run.tree.innermost(again[0].stack), run.tree.innermost(free_stack)
+    details = [
+        f"{verb} at {line}" + f", by {call}" * (call.frame is not line.frame)
+        for verb, line, call in zip(("allocated", "freed"), (made, freed), calls, strict=True)
+        if line.frame
+    ]
+    return Finding(
+        "thrash",
+        note_unless(size / (last - first + 1) >= _LARGE and last > first),
+        f"{'A block' if is_block else 'Memory'} of {about}{size_text(size / len(again))} is "
+        f"allocated and freed again, {counted(len(again), 'time')} "
+        f"{frames_text(first, last)}.",
+        freed if is_block else made,
+        len(again),
+        size,
+        details,
+        advice="Keep an empty block for a while before freeing it."
+        if is_block
+        else "Keep it and reuse it, or sub-allocate. Drivers are slow to allocate.",
+    )

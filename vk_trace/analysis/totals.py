@@ -1,0 +1,119 @@
+"""Findings for totals that rise where no single cause does: a level, the blocks, or the process."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from vk_trace.analysis.finding import Finding, Line, note_unless
+from vk_trace.analysis.run import Run
+from vk_trace.analysis.wording import frames_text
+from vk_trace.growth.piles import total_shape
+from vk_trace.growth.shape import Shape
+from vk_trace.text import counted, size_text
+
+# Each total's name, and the least rise that is worth a word.
+_TOTALS = {
+    "resource_bytes": ("Memory under buffers and images", 1 << 20),
+    "device_bytes": ("Device memory", 1 << 20),
+    "objects": ("The number of objects", 32),
+    "host_bytes": ("The driver's host memory", 1 << 20),
+}
+_FAR_ABOVE = 1.25
+_OUTSIDE = {"rss": "The process's RSS", "heap_usage": "The driver's heap usage"}
+_OUTSIDE_BYTES = 16 << 20  # less can be the allocator's or the recorder's own warm-up
+_FLAT_SHARE = 0.05  # of such a rise, the most that Vulkan may account for and still be called flat
+_EXPLAINED_SHARE = 0.25
+
+
+def unexplained_rise(run: Run, found: list[Finding]) -> Iterator[Finding]:
+    """So that a curve which ends far above where it settled never gets an all-clear."""
+    kinds = {finding.kind for finding in found if finding.is_serious}
+    blocks = next((pile for pile in run.piles if pile.is_blocks and pile.rate), None)
+    if blocks and "fragmentation" not in kinds and not _rate(run, "resource_bytes"):
+        finding = _rise(run, "resource_bytes", blocks.shape, "Memory in blocks", "and keeps rising")
+        finding.severity, finding.advice = "warning", ""
+        yield finding
+        return
+    for column, (name, least) in _TOTALS.items():
+        shape = total_shape(run.trace.connection, column)
+        if not shape or not shape.late_steps:
+            continue
+        explained = sum(p.gain for p in run.piles if p.measure == column and p.rate)
+        if column == "device_bytes" and ("fragmentation" in kinds or _rate(run, "resource_bytes")):
+            continue
+        rest = shape.end - shape.settled - explained
+        if rest >= max(least, shape.settled * (_FAR_ABOVE - 1), explained / 4, 2 * shape.ripple):
+            is_level = shape.last_frame - _clear_steps(shape)[-1][0] > shape.frame_count / 10
+            yield _rise(
+                run,
+                column,
+                shape,
+                name,
+                "and then stays level" if is_level else "near the run's end",
+            )
+            return
+
+
+def _clear_steps(shape: Shape) -> list[tuple[int, float]]:
+    """A total ends on a ripple's crest, which is no step of its own."""
+    steps = shape.late_steps
+    return steps[:-1] if len(steps) > 1 and steps[-1][1] <= 4 * shape.ripple else steps
+
+
+def _rate(run: Run, measure: str) -> float:
+    return sum(pile.rate for pile in run.piles if pile.measure == measure)
+
+
+def _rise(run: Run, column: str, shape: Shape, name: str, outlook: str) -> Finding:
+    def amount(value: float) -> str:
+        return f"{round(value):,}" if column == "objects" else size_text(value)
+
+    parts = run.by_line(
+        (pile.stacks[0], pile.shape.end - pile.shape.settled)
+        for pile in run.piles
+        if pile.measure == column and not pile.rate and not pile.is_blocks
+    )
+    steps, gain = _clear_steps(shape), round(shape.end - shape.settled)
+    return Finding(
+        "growth",
+        "note",
+        f"{name} rises from {amount(shape.settled)} to {amount(shape.end)} in "
+        f"{counted(len(steps), 'step')} {frames_text(steps[0][0], steps[-1][0])}, {outlook}.",
+        parts[0][0] if parts else Line(),
+        count=gain if column == "objects" else len(steps),
+        bytes=0 if column == "objects" else gain,
+        details=[f"+{amount(n)} at {line}" for line, n in parts if len(parts) > 1 and line.frame],
+        advice="Loading a level looks like this. If nothing was loaded, trace for longer.",
+    )
+
+
+def growth_elsewhere(run: Run) -> Iterator[Finding]:
+    """The process or its heaps keep growing, and what the layer sees does not account for it."""
+    for column, name in _OUTSIDE.items():
+        shape = total_shape(run.trace.connection, column)
+        if not shape or not shape.rate or shape.end - shape.settled < _OUTSIDE_BYTES:
+            continue
+        (_, first), (device, last) = run.rows(
+            "SELECT device_bytes, device_bytes + host_bytes FROM frames "
+            "WHERE frame IN (?, ?) ORDER BY seq",
+            shape.warm_up - 1,
+            shape.last_frame,
+        )
+        gain, seen = shape.end - shape.settled, last - first
+        if seen >= gain * _EXPLAINED_SHARE:
+            continue
+        is_flat = seen < gain * _FLAT_SHARE and not any(pile.rate for pile in run.piles)
+        verdict = "Vulkan is flat; the growth is" if is_flat else "Most of the growth is"
+        # Memory that was allocated early becomes resident only as it is used.
+        is_certain = shape.gain > device
+        yield Finding(
+            "elsewhere",
+            note_unless(is_certain),
+            f"{verdict} elsewhere. {name} rises from {size_text(shape.start)} to "
+            f"{size_text(shape.end)}, {size_text(shape.rate)} a frame.",
+            count=len(shape.steps),
+            bytes=round(shape.gain),
+            details=["Or the app is filling device memory that it already has."] * (not is_certain),
+            advice="Use a heap profiler, such as heaptrack.",
+        )
+        return

@@ -1,0 +1,139 @@
+"""Findings for the rules that the app or its allocator broke."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+
+from vk_trace.analysis.finding import Finding, Line, Severity
+from vk_trace.analysis.holdings import holdings_at
+from vk_trace.analysis.run import Run
+from vk_trace.analysis.tree import line_key
+from vk_trace.growth.ledger import listed
+from vk_trace.text import counted, size_text
+from vk_trace.trace import Violation
+
+# The call that breaks one of these is only the last straw.
+_ABOUT_A_COUNT = ("mem-count-limit", "mem-count-portability")
+_ABOUT_A_TOTAL = ("mem-over-budget",)
+_MOST_HOLDERS = 3
+
+_SEVERITIES: dict[str, Severity] = {"error": "error", "warning": "warning"}
+
+
+@dataclass(frozen=True)
+class _Share:
+    violation: Violation
+    stack: int
+    object_id: int | None
+    object_stack: int | None
+    count: int
+    seq: int
+    message: str
+
+
+def find(run: Run) -> Iterator[Finding]:
+    own = {
+        (v.rule, v.seq, v.stack_id): v
+        for v in run.violations
+        if v.is_own and not v.suppressed and v.rule != "object-leak"
+    }
+    by_rule: dict[str, list[_Share]] = defaultdict(list)
+    for rule, seq, stack, *share in run.rows(
+        "SELECT rule, violation_seq, violation_stack_id, coalesce(stack_id, 0), object_id, "
+        "object_stack_id, count, seq, message FROM violation_causes ORDER BY seq"
+    ):
+        if violation := own.get((rule, seq, stack)):
+            by_rule[rule].append(_Share(violation, *share))
+    memory = _memory_of(run, [share for shares in by_rule.values() for share in shares])
+    for rule, shares in by_rule.items():
+        if rule in _ABOUT_A_COUNT + _ABOUT_A_TOTAL:
+            yield _at_largest_holder(run, shares, by_count=rule in _ABOUT_A_COUNT)
+        else:
+            yield from _at_their_lines(run, shares, memory)
+
+
+def _finding(shares: list[_Share], line: Line, about: str = "") -> Finding:
+    first, count = shares[0], sum(share.count for share in shares)
+    violation = first.violation
+    when = f"{counted(count, 'time')}, first in frame {violation.frame}"
+    return Finding(
+        "violation",
+        _SEVERITIES.get(violation.severity, "note"),
+        f"{first.message}{about} ({when}).",
+        line,
+        count,
+        advice=violation.advice,
+        rule=violation.rule,
+        vuid=violation.vuid,
+        stack_ids=frozenset(share.stack for share in shares),
+    )
+
+
+def _at_their_lines(
+    run: Run, shares: list[_Share], memory: dict[int, tuple[int, str]]
+) -> Iterator[Finding]:
+    calls = run.tree.blame({share.stack for share in shares})
+    makers = run.tree.blame({share.object_stack for share in shares if share.object_stack})
+    groups: dict[Hashable, tuple[Line, list[_Share]]] = {}
+    for share in shares:
+        line = call = calls[share.stack]
+        made = makers.get(share.object_stack or 0)
+        # A function that makes a resource and then binds it wrongly is best opened at the bind.
+        is_own_bind = (
+            share.violation.rule.startswith("bind-") and made and _function(made) == _function(call)
+        )
+        if made and not is_own_bind:
+            line = made
+        groups.setdefault((line_key(line.frame), share.violation.vuid), (line, []))[1].append(share)
+
+    for line, group in groups.values():
+        first, call = group[0], calls[group[0].stack]
+        size, kind = memory.get(first.object_id or 0, (0, ""))
+        finding = _finding(
+            group, line, f", in {kind}" if kind and kind not in first.message else ""
+        )
+        finding.bytes = size
+        if line_key(call.frame) != line_key(line.frame):
+            finding.details.append(
+                f"That line made the resource. The {first.violation.command} is at {call}."
+            )
+        yield finding
+
+
+def _function(line: Line) -> str | None:
+    return line.frame.name if line.frame else None
+
+
+def _memory_of(run: Run, shares: list[_Share]) -> dict[int, tuple[int, str]]:
+    """The size and the memory type of the resources that they are about."""
+    resources = listed(share.object_id for share in shares if share.object_id)
+    rows = resources and run.rows(
+        "SELECT object_id, bindings.size, memory_type, memory_types.flags FROM bindings "
+        "JOIN device_allocations ON id = allocation_id "
+        f"JOIN memory_types USING (device_id, memory_type) WHERE object_id IN ({resources})"
+    )
+    return {
+        item: (size, f"type {kind} ({flags or 'no flags'})")
+        for item, size, kind, flags in rows or ()
+    }
+
+
+def _at_largest_holder(run: Run, shares: list[_Share], by_count: bool) -> Finding:
+    seq = shares[0].seq
+    holdings = holdings_at(run, seq - 1)
+    if by_count:  # an allocation counts for the first resource in it
+        first_tenants = {holding.allocation: holding for holding in reversed(holdings)}
+        amounts = [(holding.stack, 1) for holding in first_tenants.values()]
+    else:
+        heaps = run.rows("SELECT heap FROM device_allocations WHERE created_seq = ?", seq)
+        amounts = [(h.stack, h.size) for h in holdings if not heaps or h.heap == heaps[0][0]]
+    holders = run.by_line(amounts)
+    call = run.tree.line_of(shares[0].stack)
+    finding = _finding(shares, holders[0][0] if holders else call)
+    for line, amount in holders[:_MOST_HOLDERS]:
+        held = counted(round(amount), "allocation") if by_count else size_text(amount)
+        finding.details.append(f"{held} held by {line}")
+    finding.details.append(f"The call that passed the limit is at {call}.")
+    return finding

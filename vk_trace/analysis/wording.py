@@ -1,0 +1,58 @@
+"""Phrases that several kinds of finding share."""
+
+from __future__ import annotations
+
+import re
+import signal
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from vk_trace.text import counted
+
+MOST_TYPES = 3
+LONGEST_NAMES = 100
+
+_NOUNS = {"VkDeviceMemory": "allocation", "unowned blocks": "unowned block"}
+
+
+def noun(kind: str) -> str:
+    """VkCommandBuffer is a command buffer."""
+    words = re.findall("[A-Z][a-z]+", kind.removeprefix("Vk"))
+    return _NOUNS.get(kind) or " ".join(words).lower() or kind
+
+
+def objects_text(counts: Counter[str], sizes: Mapping[str, int], adjective: str = "") -> str:
+    """As in `3 more images, 3 more image views and 2 other objects`. The heaviest type is first."""
+    ranked = [(kind, count) for kind, count in counts.most_common() if count]
+    ranked.sort(key=lambda pair: -sizes.get(pair[0], 0))
+    shown = ranked if len(ranked) <= MOST_TYPES + 1 else ranked[:MOST_TYPES]
+    parts = [counted(count, f"{adjective} {noun(kind)}".strip()) for kind, count in shown]
+    rest = sum(count for _, count in ranked[len(shown) :])
+    return listing(parts + [counted(rest, "other object")] * bool(rest))
+
+
+def listing(parts: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(parts[:-1]), *parts[-1:])))
+
+
+def names_text(names: Sequence[str | None]) -> list[str]:
+    text = ", ".join(dict.fromkeys(n for some in names if some for n in some.split(",")))
+    return [f"named {text[:LONGEST_NAMES]}{'…' * (len(text) > LONGEST_NAMES)}"] if text else []
+
+
+def frames_text(first: int, last: int) -> str:
+    return f"in frame {first:,}" if first == last else f"in frames {first:,} to {last:,}"
+
+
+def signal_name(number: int) -> str:
+    return signal.Signals(number).name if number in list(signal.Signals) else f"signal {number}"
+
+
+def ending_text(info: Mapping[str, Any]) -> str:
+    """Of a process that did not get through `exit`, from its row of `trace`."""
+    if info["signal"]:
+        return f"the app was ended by {signal_name(info['signal'])}"
+    if info["exit_status"] is not None:
+        return f"the app called _exit({info['exit_status']})"
+    return "the app crashed, was killed or called _exit"

@@ -1,0 +1,135 @@
+"""Holds a trace to the rules. Suppressions and baselines go by site, and failures by finding."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+from vk_trace.analysis.finding import Finding
+from vk_trace.analysis.findings import findings_of
+from vk_trace.gate.baseline import Baseline
+from vk_trace.gate.config import Config
+from vk_trace.gate.verdict import Outcome
+from vk_trace.report.shares import NO_SITE, Shares, violation_counts
+from vk_trace.report.wording import how_often, leak_amounts
+from vk_trace.rules.wording import violation_lines
+from vk_trace.text import counted
+from vk_trace.trace import Violation
+
+_KNOWN = "already in the baseline"
+_LEAK = "object-leak"
+_MOST_SITES = 3
+
+
+class RuleCheck:
+    def __init__(
+        self, shares: Shares, config: Config, baseline: Baseline | None, notes: list[str]
+    ) -> None:
+        self._run, self._places = shares.run, shares.places
+        self._config = config
+        self._baseline = baseline
+        self._notes = notes
+        self._now = violation_counts(self._run.trace)
+        self._native = dict(self._run.rows("SELECT stack_id, native_location FROM sites"))
+
+    def outcomes(self) -> Iterator[Outcome]:
+        findings = findings_of(self._run)
+        yield from self._violations(findings)
+        if "at-exit" in self._config.fail_on:
+            yield from self._alive_at_exit()
+        for finding in findings:
+            if finding.is_serious and finding.kind not in ("violation", "leak"):
+                where = f" At {finding.line}." if finding.line.frame else ""
+                self._notes.append(f"{finding.title}: {finding.summary}{where}")
+
+    def _is_suppressed(self, rule: str, stack_id: int | None) -> bool:
+        place = self._places[stack_id]
+        locations = place.location, self._native.get(stack_id)
+        entries = self._config.suppressions
+        return any(entry.covers(rule, place.site, at) for entry in entries for at in locations)
+
+    def _fails(self, violation: Violation) -> bool:
+        wanted = self._config.fail_on
+        if not violation.is_own and "driver" not in wanted:
+            return False
+        switch = {"warning": "warnings", "performance": "performance"}.get(violation.severity)
+        return switch is None or switch in wanted
+
+    def _is_known(self, v: Violation) -> bool:
+        """Other counts follow the length of the run, but one more leak is a regression."""
+        site = v.site or NO_SITE
+        before = self._baseline.violations.get(v.rule, {}).get(site, 0) if self._baseline else 0
+        now = self._now[v.rule, site]
+        if before and now > before and v.rule != _LEAK:
+            self._notes.append(
+                f"{v.rule} at {v.location or site} rose from {before:,} times to {now:,}."
+            )
+        return before > 0 and (v.rule != _LEAK or now <= before)
+
+    def _violations(self, findings: list[Finding]) -> Iterator[Outcome]:
+        ranks = {
+            (_LEAK if finding.kind == "leak" else finding.rule, stack): rank
+            for rank, finding in reversed(list(enumerate(findings)))
+            for stack in finding.stack_ids
+        }
+        passed: Counter[str] = Counter()
+        failed: dict[int, list[Violation]] = defaultdict(list)
+        for at, v in enumerate(self._run.violations):
+            rank = ranks.get((v.rule, v.stack_id or 0), len(findings) + at)
+            is_at_line = rank < len(findings) and self._is_suppressed_at(v, findings[rank])
+            if v.suppressed or is_at_line or self._is_suppressed(v.rule, v.stack_id):
+                passed["suppressed"] += 1
+            elif not self._fails(v):
+                passed["not asked to fail"] += 1
+            elif self._is_known(v):
+                passed[_KNOWN] += 1
+            else:
+                failed[rank].append(v)
+        for rank, violations in sorted(failed.items()):
+            yield self._failure(violations, findings[rank] if rank < len(findings) else None)
+        if passed[_KNOWN]:
+            self._notes.append(f"{counted(passed[_KNOWN], 'violation')} passed as {_KNOWN}.")
+        if not failed:
+            others = "".join(f"; {count} {why}" for why, count in passed.items())
+            yield Outcome("violations", True, f"no violation fails the gate{others}")
+
+    def _is_suppressed_at(self, violation: Violation, finding: Finding) -> bool:
+        """A suppression may also name the line that a finding shows, if that call is behind it."""
+        frame = finding.line.frame
+        if not self._config.suppressions or frame not in self._run.tree.stacks.shown(
+            violation.stack_id
+        ):
+            return False
+        entries = self._config.suppressions
+        return any(entry.covers(violation.rule, None, str(frame)) for entry in entries)
+
+    def _failure(self, violations: list[Violation], finding: Finding | None) -> Outcome:
+        first = replace(violations[0], count=sum(v.count for v in violations))
+        place = self._places[first.stack_id]
+        # Part of a finding may be suppressed or known, and then its line may be that part's.
+        if finding and (finding.kind != "leak" or first.count >= finding.count):
+            place = place.at(finding.line)
+            if finding.kind == "leak" and finding.count > 1:
+                first = replace(first, message=finding.summary)
+        elif first.is_own:
+            place = place.at(self._run.tree.line_of(first.stack_id))
+        heading, *details = violation_lines(first, place.location, how_often(first))
+        sites = list(dict.fromkeys(v.site for v in violations if v.site))
+        lines = [line.strip() for line in details] + [f"site: {s}" for s in sites[:_MOST_SITES]]
+        lines += [f"and {len(sites) - _MOST_SITES:,} more sites"] * (len(sites) > _MOST_SITES)
+        return Outcome(f"{first.rule} in {first.site or NO_SITE}", False, heading, lines, place)
+
+    def _alive_at_exit(self) -> Iterator[Outcome]:
+        left = [
+            leak
+            for leak in self._run.trace.leaks
+            if leak.kind == "at_exit" and not self._is_suppressed(_LEAK, leak.stack_id)
+        ]
+        for leak in left:
+            place = self._places[leak.stack_id].at(self._run.tree.line_of(leak.stack_id))
+            message = f"{leak.type} alive at exit: {leak_amounts(leak)}"
+            name = f"at-exit {leak.type} in {leak.site or NO_SITE}"
+            yield Outcome(name, False, message, [f"at {place}"], place)
+        if not left:
+            yield Outcome("at-exit", True, "nothing is alive at exit")

@@ -1,0 +1,97 @@
+"""One measure of what is alive, by type and stack, frame by frame."""
+
+from __future__ import annotations
+
+from vk_trace.growth.shape import TEARDOWN, WARM_UP
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    import sqlite3
+    from collections.abc import Iterable
+
+    from vk_trace.growth.shape import Point
+
+    Key = tuple[str, int]  # a type, and a stack or 0
+    Changes = dict[int, float]  # by frame
+
+_MIDDLE = 0.6
+_ALIVE = "created_seq <= ?{0} AND coalesce(destroyed_seq > ?{0}, 1)"
+
+
+class Levels:
+    """What one key had alive at a few moments. Finding these is cheap, and its history is not."""
+
+    def __init__(self, first: float, settled: float, middle: float, *ends: float) -> None:
+        self.first = first
+        self.settled = settled
+        self.end = max(ends)
+        self.gain = self.end - min(settled, middle)
+        self.loss = max(settled - self.end, 0)
+
+
+class Moments:
+    def __init__(self, db: sqlite3.Connection) -> None:
+        last = db.execute("SELECT frame FROM frames ORDER BY seq DESC LIMIT 1").fetchone()
+        self.frame_count = count = last[0] + 1 if last else 0
+        frames = (
+            0, max(int(count * WARM_UP) - 1, 0), int(count * _MIDDLE),
+            count - 1 - int(count * TEARDOWN), count - 1,
+        )  # fmt: skip
+        query = "SELECT frame, seq FROM frames WHERE frame IN (?, ?, ?, ?, ?)"
+        seqs = dict(db.execute(query, frames).fetchall())
+        self.seqs = [seqs.get(frame, 0) for frame in frames]
+        self.first, self.settled, self.middle, self.before_teardown, self.last = self.seqs
+
+
+class Ledger:
+    def __init__(self, db: sqlite3.Connection, moments: Moments, rows: str) -> None:
+        """`rows` selects kind, stack, amount and the columns of a lifetime."""
+        self._db = db
+        self._rows = rows
+        self._histories: dict[Key, Changes] = {}
+        moments_alive = [_ALIVE.format(number + 1) for number in range(len(moments.seqs))]
+        sums = ", ".join(f"total(amount * ({alive}))" for alive in moments_alive)
+        self.levels: dict[Key, Levels] = {
+            (kind, stack): Levels(*levels)
+            for kind, stack, *levels in db.execute(
+                f"SELECT kind, coalesce(stack, 0), {sums} FROM ({rows}) "
+                f"WHERE ({' OR '.join(moments_alive)}) "
+                "AND coalesce(stack, 0) NOT IN (SELECT stack_id FROM sites WHERE layer NOT NULL) "
+                "GROUP BY 1, 2",
+                moments.seqs,
+            )
+        }
+
+    def load(self, keys: Iterable[Key]) -> None:
+        """Reads these keys' histories, in one pass."""
+        wanted: dict[Key, Changes] = {key: {} for key in keys if key not in self._histories}
+        if not wanted:
+            return
+        for kind, stack, created, destroyed, amount in self._db.execute(
+            "SELECT kind, coalesce(stack, 0), created_frame, destroyed_frame, total(amount) "
+            f"FROM ({self._rows}) WHERE coalesce(stack, 0) IN ({listed(s for _, s in wanted)}) "
+            "GROUP BY 1, 2, 3, 4"
+        ):
+            changes = wanted.get((kind, stack))
+            if changes is not None and created != destroyed and created is not None:
+                changes[created] = changes.get(created, 0) + amount
+                if destroyed is not None:
+                    changes[destroyed] = changes.get(destroyed, 0) - amount
+        self._histories |= wanted
+
+    def curve(self, keys: list[Key]) -> list[Point]:
+        self.load(keys)
+        together: Changes = {}
+        for key in keys:
+            for frame, change in self._histories[key].items():
+                together[frame] = together.get(frame, 0) + change
+        points, level = [], 0.0
+        for frame in sorted(together):
+            level += together[frame]
+            points.append((frame, level))
+        return points
+
+
+def listed(numbers: Iterable[int]) -> str:
+    """For an IN list, which may be longer than SQLite allows parameters."""
+    return ",".join(str(int(number)) for number in set(numbers))

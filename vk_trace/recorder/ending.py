@@ -1,0 +1,64 @@
+"""How a process ended, as waitpid gives it. The layer sets no signal handler, so it knows only
+of `exit`; anything else must be seen from outside."""
+
+from __future__ import annotations
+
+import fcntl
+import os
+import select
+import struct
+
+UNKNOWN = -1
+
+_EXIT_WAIT_MS = 200  # its descriptors have closed, so it is ending, unless it has called exec
+
+# The pidfd_info of Linux 6.15, which keeps the status after the parent has collected it.
+_INFO = struct.Struct("Q52xi")
+_GET_INFO, _INFO_EXIT = 0xC000FF0B | _INFO.size << 16, 1 << 3
+
+
+def columns(ending: int) -> dict[str, int | None]:
+    """Those of `trace`."""
+    known = ending != UNKNOWN
+    return {
+        "exit_status": os.WEXITSTATUS(ending) if known and os.WIFEXITED(ending) else None,
+        "signal": os.WTERMSIG(ending) if known and os.WIFSIGNALED(ending) else None,
+    }
+
+
+class Onlooker:
+    """A worker's view of the app, which is not its child."""
+
+    def __init__(self, pid: int) -> None:
+        self._pid = pid
+        try:
+            self._process: int | None = os.pidfd_open(pid)
+        except (OSError, AttributeError):
+            self._process = None
+
+    def ending(self) -> int:
+        if self._process is None:
+            return UNKNOWN
+        exited = select.poll()
+        exited.register(self._process, select.POLLIN)
+        if not exited.poll(_EXIT_WAIT_MS):
+            return UNKNOWN
+        of_zombie = self._of_zombie()
+        return of_zombie if of_zombie > 0 else self._of_collected(self._process)
+
+    def _of_zombie(self) -> int:
+        """It is 0 too where we may not see it."""
+        try:
+            with open(f"/proc/{self._pid}/stat", "rb") as file:
+                state, *_, ending = file.read().rpartition(b")")[2].split()
+            return int(ending) if state == b"Z" else UNKNOWN
+        except (OSError, ValueError):
+            return UNKNOWN
+
+    def _of_collected(self, process: int) -> int:
+        try:
+            answer = fcntl.ioctl(process, _GET_INFO, _INFO.pack(_INFO_EXIT, 0))
+        except OSError:
+            return UNKNOWN
+        given, ending = _INFO.unpack(answer)
+        return int(ending) if given & _INFO_EXIT else UNKNOWN
