@@ -105,15 +105,19 @@ def growth_elsewhere(run: Run) -> Iterator[Finding]:
         is_flat = seen < gain * _FLAT_SHARE and not any(pile.rate for pile in run.piles)
         verdict = "Vulkan is flat; the growth is" if is_flat else "Most of the growth is"
         # Memory that was allocated early becomes resident only as it is used.
-        is_certain = shape.gain > device
+        doubts = ["Or the app is filling device memory that it already has."] * (
+            shape.gain <= device
+        )
+        if column == "rss" and not is_flat and run.info["recorder"] == "embedded":
+            doubts.append("The RSS includes the recorder, which grows with the objects.")
         yield Finding(
             "elsewhere",
-            note_unless(is_certain),
+            note_unless(not doubts),
             f"{verdict} elsewhere. {name} rises from {size_text(shape.start)} to "
             f"{size_text(shape.end)}, {size_text(shape.rate)} a frame.",
             count=len(shape.steps),
             bytes=round(shape.gain),
-            details=["Or the app is filling device memory that it already has."] * (not is_certain),
+            details=doubts,
             advice="Use a heap profiler, such as heaptrack.",
         )
         return
