@@ -116,6 +116,9 @@ def main(folder: Path) -> None:
         seconds, megabytes = report([program, name, str(count)], folder)
         target(f"Report on 10 million events, {name}", seconds, 10, " s")
         target(f"Its page, {name}", megabytes, 10, " MB")
+    few, many = (report([program, "stacks", str(count)], folder)[0] for count in (1000, 10_000))
+    target("Report on 10,000 leaking stacks and frames", many, 10, " s")
+    target("That over the report on 1,000", many / few, 11)
 
 
 with tempfile.TemporaryDirectory(prefix="vk-trace-bench-") as scratch:

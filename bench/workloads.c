@@ -1,4 +1,4 @@
-/* Usage: workloads churn|record COUNT. Prints the seconds that its loop took. */
+/* Usage: workloads churn|record|stacks COUNT. Prints the seconds that its loop took. */
 #include <time.h>
 
 #include "app.h"
@@ -28,6 +28,18 @@ static void record(int submits) {
     DESTROY(CommandPool, pool);
 }
 
+/* Each number leaks from a stack of its own: its bits choose the way down. */
+__attribute__((noinline)) static void descend(int number, int depth) {
+    static volatile int turns;
+    if (!depth) vkBindBufferMemory(device, new_buffer(KiB), allocate(KiB, 0), 0);
+    else if (number & 1) descend(number >> 1, depth - 1), turns++;
+    else descend(number >> 1, depth - 1), turns--;
+}
+
+static void stacks(int count) {
+    REPEAT(count) descend(i, 16), end_frame();
+}
+
 static double now(void) {
     struct timespec time;
     clock_gettime(CLOCK_MONOTONIC, &time);
@@ -38,7 +50,7 @@ int main(int argc, char **argv) {
     EXPECT(argc == 3);
     start();
     double began = now();
-    (strcmp(argv[1], "churn") ? record : churn)(atoi(argv[2]));
+    (!strcmp(argv[1], "churn") ? churn : !strcmp(argv[1], "record") ? record : stacks)(atoi(argv[2]));
     printf("loop %f\n", now() - began);
     stop();
 }

@@ -192,3 +192,37 @@ def test_ten_thousand_leaks_fit_a_screen_or_two(lab):
     assert (checked.returncode, checked.stdout.count("\n::error")) == (1, 10)
     assert "and 90 more failures" in checked.stdout
     assert len((lab.folder / "out.md").read_text().splitlines()) < 100
+
+
+LEVELS = """APART void load_level(int size) { REPEAT(size) KEEP(make_buffer(PAGE, VERTICES)); } // guilty
+    APART void play(int size, int forgotten, int frames) {
+        load_level(size), draw(frames);
+        REPEAT(size - forgotten) discard(--next);
+    }"""
+
+
+@pytest.mark.parametrize("forgotten", [0, 2])
+def test_a_few_that_each_level_forgets(lab, forgotten):
+    story = in_engine(lab, f"REPEAT(20) play(10 + rand() % 90, {forgotten}, 15);", LEVELS)
+    assert story.serious == ([story.first("growth")] if forgotten else [])
+    assert bool(story.rates) == bool(forgotten)
+
+
+def test_levels_that_get_larger_are_no_warning(lab):
+    assert in_engine(lab, "REPEAT(5) play(30 * (i + 1), 0, 60);", LEVELS).serious == []
+
+
+@pytest.mark.parametrize("seed", range(1, 6))
+def test_a_cache_that_fills_up_is_no_warning(lab, seed):
+    body = f"""char cached[100] = {{0}};
+        srand({seed});
+        REPEAT(300) {{ if (!cached[rand() % 100]++) KEEP(picture(64)); end_frame(); }}"""
+    assert in_engine(lab, body).serious == []
+
+
+def test_two_subsystems_that_leak_in_every_frame_are_two_findings(lab):
+    top = """APART void shadows(void) { KEEP(picture(64)); }
+        APART void sparks(void) { KEEP(make_buffer(2 * PAGE, VERTICES)); }
+        APART void update(void) { shadows(), sparks(); }"""
+    story = in_engine(lab, "REPEAT(60) update(), draw(1);", top)
+    assert [finding["location"]["function"] for finding in story.serious] == ["sparks", "shadows"]

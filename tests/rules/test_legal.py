@@ -136,3 +136,13 @@ def test_driver_findings_take_one_line_and_stop_nothing(lab):
     assert outcome.returncode == 0
     (line,) = (line for line in outcome.stderr.splitlines() if "cb-wrong-thread" in line)
     assert "llvmpipe Mesa " in line
+
+
+def test_the_driver_is_not_blamed_when_the_app_destroys_twice(lab):
+    script = """static void *block;
+        IN(vkCreateSampler) block = take(8, OBJECT);
+        IN(vkDestroySampler) { static int again; call->device_allocator->pfnFree(call->device_allocator->pUserData, block); if (again++) _exit(0); }"""
+    top = "void keep(void *user, void *block) {} VkAllocationCallbacks mine = {NULL, good_allocation, good_reallocation, keep};"
+    body = "VkSampler sampler = new_sampler(); REPEAT(2) DESTROY(Sampler, sampler);"
+    outcome = lab.trace(body, script=script, top=top, before="device_allocator = &mine;")
+    assert "free-double" not in outcome.rules

@@ -11,6 +11,10 @@ from vk_trace.analysis.run import Run
 from vk_trace.analysis.tree import line_key
 from vk_trace.growth.piles import RESOURCE_TYPES, Pile
 
+_ACCESSORIES = {
+    "VkBufferView", "VkImageView", "VkDeviceMemory", "VkFramebuffer", "VkDescriptorSet",
+    "VkSampler",
+}  # fmt: skip
 _REPEATED = 3  # steps; fewer may coincide by chance
 _MOST_COMPARED = 20  # keeps the joining linear
 
@@ -194,4 +198,8 @@ def _belong_together(run: Run, one: _Traits, other: _Traits) -> bool:
         return False
     if one.is_library and other.is_library:  # the user has no line to open in either
         return True
-    return bool(one.scope) and one.scope == other.scope and one.types != other.types
+    # All that happens in every frame coincides, so then one must be the other's view or the like.
+    is_constant = one.rhythm.steps > (one.rhythm.last - one.rhythm.first) * 0.9
+    is_accessory = one.types <= _ACCESSORIES and other.types & {"VkBuffer", "VkImage"}
+    is_related = is_accessory if is_constant else one.types != other.types
+    return bool(one.scope and one.scope == other.scope and is_related)

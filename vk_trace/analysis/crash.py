@@ -41,8 +41,7 @@ def find(run: Run) -> Iterator[Finding]:
     where = f"in {listing(commands)}" if calls else "outside Vulkan"
     line = run.tree.line_of(calls[0][2]) if calls and calls[0][2] else Line()
     if not line.frame and (last := _last_call(run)):
-        line = run.tree.line_of(last[1])
-        details.append(f"The line is that of its last recorded call, {last[0]}.")
+        details.append(f"Its last recorded call was {last[0]}, at {run.tree.line_of(last[1])}.")
     is_killed = number == signal.SIGKILL
     fate = "was killed by" if is_killed else "died of"
     yield Finding(

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
+from vk_trace.analysis.plumbing import is_helper
 from vk_trace.symbols.sites import Frame
 
 # Each in order of importance.
@@ -29,7 +30,9 @@ class Line:
 
     @property
     def callers(self) -> Sequence[Frame]:
-        return self.stack[self.stack.index(self.frame) + 1 :] if self.frame in self.stack else ()
+        """Without the likes of std::function."""
+        outer = self.stack[self.stack.index(self.frame) + 1 :] if self.frame in self.stack else ()
+        return [frame for frame in outer if not is_helper(frame)]
 
     def __str__(self) -> str:
         return str(self.frame or "an unknown place")

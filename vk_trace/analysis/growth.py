@@ -45,13 +45,16 @@ class Growth:
         frames, count = self._frames(), self._counts[self._main.type]
         text = f"in {counted(len(frames), 'step')} {frames_text(frames[0], frames[-1])}"
         kind, *others = self._cause.gains(self._measure) or [""]
-        if self._counts[kind] and not others:
+        if self._counts[kind] and not others and not self._is_aliased():
             text += f", {size_text(self._bytes / self._counts[kind])} for each {noun(kind)}"
         if partner := self._coincidences.of(frames, self._cause.types):
             kind, times = partner
             share = f"{count / times:.3g} for" if count else "a step for"
             text += f", {share} each new {noun(kind)}"
         return text
+
+    def _is_aliased(self) -> bool:
+        return any(pile.gain < pile.shape.gain for pile in self._piles(self._measure))
 
     def finding(self) -> Finding:
         host = self._cause.gains("host_bytes").total()
@@ -70,6 +73,7 @@ class Growth:
             count, summary = self._enlargement()
             advice = "Look for a size or an offset that is never set back."
         details = [f"a frame: {self._rates()}", *self._names()]
+        details += ["Their memory is shared, or has gone to others."] * self._is_aliased()
         return Finding(
             "growth", "warning", summary, count=count, bytes=size, details=details, advice=advice
         )

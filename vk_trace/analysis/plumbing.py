@@ -29,15 +29,17 @@ _VERBS = frozenset((
     "obtain", "request", "reserve", "try", "free", "destroy", "release", "delete", "map", "unmap",
     "bind", "flush",
 ))  # fmt: skip
-_GENERAL_WORDS = _VERBS | frozenset((
-    "buffer", "buf", "image", "img", "texture", "tex", "memory", "mem", "block", "chunk", "page",
-    "allocation", "resource", "res", "object", "command", "cmd", "fence", "semaphore", "event",
-    "sampler", "view", "descriptor", "set", "pool", "heap", "arena", "handle", "sub", "vk",
+_TYPES = frozenset(("buffer", "image", "sampler", "fence", "semaphore"))
+_GENERAL_WORDS = _VERBS | _TYPES | frozenset((
+    "buf", "img", "texture", "tex", "memory", "mem", "block", "chunk", "page",
+    "allocation", "resource", "res", "object", "command", "cmd", "event",
+    "view", "descriptor", "set", "pool", "heap", "arena", "handle", "sub", "vk",
     "vulkan", "gpu", "gfx", "rhi", "device", "dev", "host", "local", "dedicated", "raw", "bound",
     "mapped", "empty", "aligned", "impl", "internal", "helper", "inner", "core", "ex", "d", "with",
     "and", "or", "from", "for", "in", "of", "a", "one", "data", "size", "type",
 ))  # fmt: skip
 _ALLOCATOR_CLASS = re.compile(r"\w*(Allocator|MemoryPool|MemoryManager)$")
+_INNERMOST_ARGUMENTS = re.compile(r"<[^<>]*>")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 
 
@@ -45,6 +47,7 @@ def is_script(frame: Frame) -> bool:
     return frame.module == scripts.MODULE
 
 
+@lru_cache(maxsize=1 << 16)
 def is_helper(frame: Frame) -> bool:
     packaged = frame.file and not is_script(frame) and sites.is_packaged(frame.file)
     return bool(packaged or _HELPER.match(frame.function or "")) or sites.is_interpreter(frame)
@@ -62,9 +65,21 @@ def is_library(frame: Frame) -> bool:
     )
 
 
+def without_templates(function: str) -> str:
+    """`T* make<T>` is `make`: only a template's name starts with its return type."""
+    if "<" not in function or function.startswith("<") or "operator" in function:
+        return function
+    plain, count = function, 1
+    while count:
+        plain, count = _INNERMOST_ARGUMENTS.subn("", plain)
+    return plain.replace("(anonymous namespace)::", "").rpartition(" ")[2]
+
+
 @lru_cache(maxsize=1 << 16)
 def has_general_name(function: str | None) -> bool:
-    plain = re.sub(r"<.*>|\.(constprop|isra|part|cold|lto_priv)\b.*", "", function or "")
+    plain = re.sub(
+        r"\.(constprop|isra|part|cold|lto_priv)\b.*", "", without_templates(function or "")
+    )
     *scopes, name = re.split(r"::|\.", plain)
     owner = scopes[-1] if scopes else ""
     if _ALLOCATOR_CLASS.match(owner):
@@ -73,7 +88,7 @@ def has_general_name(function: str | None) -> bool:
     words = _words(owner) | {"new"} if is_constructor else _words(name)
     if words <= _VERBS:  # such as Buffer::create, but not Minimap::create
         words |= _words(owner)
-    return bool(words & _VERBS) and words <= _GENERAL_WORDS
+    return bool(words & (_VERBS | _TYPES)) and words <= _GENERAL_WORDS
 
 
 def _words(name: str) -> set[str]:

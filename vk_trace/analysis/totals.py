@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from vk_trace.analysis.finding import Finding, Line, note_unless
-from vk_trace.analysis.run import Run
+from vk_trace.analysis.run import Run, sum_by_line
 from vk_trace.analysis.wording import frames_text
 from vk_trace.growth.piles import total_shape
 from vk_trace.growth.shape import Shape
@@ -55,8 +55,11 @@ def unexplained_rise(run: Run, found: list[Finding]) -> Iterator[Finding]:
 
 
 def _clear_steps(shape: Shape) -> list[tuple[int, float]]:
-    """A total ends on a ripple's crest, which is no step of its own."""
-    steps = shape.late_steps
+    """Those after warm-up, and the rise that led into them. A ripple's last crest is no step."""
+    first = len(shape.steps) - len(shape.late_steps)
+    while first and shape.steps[first][0] - shape.steps[first - 1][0] <= shape.frame_count / 25:
+        first -= 1
+    steps = shape.steps[first:]
     return steps[:-1] if len(steps) > 1 and steps[-1][1] <= 4 * shape.ripple else steps
 
 
@@ -68,16 +71,21 @@ def _rise(run: Run, column: str, shape: Shape, name: str, outlook: str) -> Findi
     def amount(value: float) -> str:
         return f"{round(value):,}" if column == "objects" else size_text(value)
 
-    parts = run.by_line(
-        (pile.stacks[0], pile.shape.end - pile.shape.settled)
+    gains = {
+        pile.stacks[0]: pile.gain
         for pile in run.piles
-        if pile.measure == column and not pile.rate and not pile.is_blocks
-    )
-    steps, gain = _clear_steps(shape), round(shape.end - shape.settled)
+        if pile.measure == column and not (pile.rate or pile.is_blocks)
+        if pile.shape.end - pile.shape.settled > 2 * pile.shape.ripple
+    }
+    lines = run.tree.blame(gains, gains) if gains else {}
+    parts = sum_by_line((lines[stack], gain) for stack, gain in gains.items())
+    steps = _clear_steps(shape)
+    start = shape.end - sum(gain for frame, gain in shape.steps if frame >= steps[0][0])
+    gain = round(shape.end - start)
     return Finding(
         "growth",
         "note",
-        f"{name} rises from {amount(shape.settled)} to {amount(shape.end)} in "
+        f"{name} rises from {amount(start)} to {amount(shape.end)} in "
         f"{counted(len(steps), 'step')} {frames_text(steps[0][0], steps[-1][0])}, {outlook}.",
         parts[0][0] if parts else Line(),
         count=gain if column == "objects" else len(steps),

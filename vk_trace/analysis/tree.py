@@ -9,9 +9,10 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass, field
+from functools import cache
 
 from vk_trace.analysis.finding import Line
-from vk_trace.analysis.plumbing import has_general_name
+from vk_trace.analysis.plumbing import has_general_name, without_templates
 from vk_trace.analysis.stacks import Stacks
 from vk_trace.symbols.sites import Frame
 from vk_trace.trace import Trace
@@ -34,7 +35,9 @@ def line_key(frame: Frame | None) -> Hashable:
     """Equal for frames that read alike."""
     if frame is None:
         return None
-    return frame.name, frame.file or frame.module, frame.line
+    if frame.line:  # whichever instance of a template it is
+        return frame.file, frame.line
+    return frame.module, without_templates(frame.name)
 
 
 class CallTree:
@@ -47,6 +50,7 @@ class CallTree:
                 "FROM objects GROUP BY 1"
             )
         }
+        key_of = cache(line_key)
         roots: dict[Hashable, _Node] = {}
         self._paths: dict[int, list[tuple[Frame, _Node]]] = {}
         self._lines_in: dict[tuple[str, Hashable], set[_Node]] = defaultdict(set)
@@ -55,7 +59,7 @@ class CallTree:
             path = self._paths[stack] = []
             level = roots
             for frame in self.stacks.candidates(stack):
-                key = line_key(frame)
+                key = key_of(frame)
                 node = level.get(key) or level.setdefault(key, _Node(frame))
                 node.made += count
                 node.gives_back |= bool(gives_back)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import accumulate
+
 from vk_trace.growth.shape import TEARDOWN, WARM_UP
 
 TYPE_CHECKING = False
@@ -12,7 +14,7 @@ if TYPE_CHECKING:
     from vk_trace.growth.shape import Point
 
     Key = tuple[str, int]  # a type, and a stack or 0
-    Changes = dict[int, float]  # by frame
+    Life = tuple[int, int | None, float]  # the frames of its creation and destruction, and how much
 
 _MIDDLE = 0.6
 _ALIVE = "created_seq <= ?{0} AND coalesce(destroyed_seq > ?{0}, 1)"
@@ -21,11 +23,14 @@ _ALIVE = "created_seq <= ?{0} AND coalesce(destroyed_seq > ?{0}, 1)"
 class Levels:
     """What one key had alive at a few moments. Finding these is cheap, and its history is not."""
 
-    def __init__(self, first: float, settled: float, middle: float, *ends: float) -> None:
+    def __init__(
+        self, first: float, settled: float, middle: float, late: float, last: float, aged: float
+    ) -> None:
         self.first = first
         self.settled = settled
-        self.end = max(ends)
+        self.end = max(late, last)
         self.gain = self.end - min(settled, middle)
+        self.is_suspect = self.gain > 0 or aged > 0  # what was made after warm-up may hide a leak
         self.loss = max(settled - self.end, 0)
 
 
@@ -48,9 +53,10 @@ class Ledger:
         """`rows` selects kind, stack, amount and the columns of a lifetime."""
         self._db = db
         self._rows = rows
-        self._histories: dict[Key, Changes] = {}
+        self._histories: dict[Key, list[Life]] = {}
         moments_alive = [_ALIVE.format(number + 1) for number in range(len(moments.seqs))]
-        sums = ", ".join(f"total(amount * ({alive}))" for alive in moments_alive)
+        aged = f"created_seq BETWEEN ?2 AND ?3 AND {moments_alive[3]}"
+        sums = ", ".join(f"total(amount * ({alive}))" for alive in (*moments_alive, aged))
         self.levels: dict[Key, Levels] = {
             (kind, stack): Levels(*levels)
             for kind, stack, *levels in db.execute(
@@ -64,7 +70,7 @@ class Ledger:
 
     def load(self, keys: Iterable[Key]) -> None:
         """Reads these keys' histories, in one pass."""
-        wanted: dict[Key, Changes] = {key: {} for key in keys if key not in self._histories}
+        wanted: dict[Key, list[Life]] = {key: [] for key in keys if key not in self._histories}
         if not wanted:
             return
         for kind, stack, created, destroyed, amount in self._db.execute(
@@ -72,24 +78,23 @@ class Ledger:
             f"FROM ({self._rows}) WHERE coalesce(stack, 0) IN ({listed(s for _, s in wanted)}) "
             "GROUP BY 1, 2, 3, 4"
         ):
-            changes = wanted.get((kind, stack))
-            if changes is not None and created != destroyed and created is not None:
-                changes[created] = changes.get(created, 0) + amount
-                if destroyed is not None:
-                    changes[destroyed] = changes.get(destroyed, 0) - amount
+            if (kind, stack) in wanted and created != destroyed and created is not None:
+                wanted[kind, stack].append((created, destroyed, amount))
         self._histories |= wanted
 
-    def curve(self, keys: list[Key]) -> list[Point]:
+    def lives(self, keys: list[Key]) -> list[Life]:
         self.load(keys)
-        together: Changes = {}
-        for key in keys:
-            for frame, change in self._histories[key].items():
-                together[frame] = together.get(frame, 0) + change
-        points, level = [], 0.0
-        for frame in sorted(together):
-            level += together[frame]
-            points.append((frame, level))
-        return points
+        return [life for key in keys for life in self._histories[key]]
+
+
+def curve_of(lives: Iterable[Life]) -> list[Point]:
+    changes: dict[int, float] = {}
+    for created, destroyed, amount in lives:
+        changes[created] = changes.get(created, 0) + amount
+        if destroyed is not None:
+            changes[destroyed] = changes.get(destroyed, 0) - amount
+    frames = sorted(changes)
+    return list(zip(frames, accumulate(changes[frame] for frame in frames), strict=True))
 
 
 def listed(numbers: Iterable[int]) -> str:

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
-
-from vk_trace.growth.ledger import Ledger, Moments, listed
+from vk_trace.growth.ages import shape_of_lives
+from vk_trace.growth.ledger import Ledger, Moments, curve_of, listed
 from vk_trace.growth.shape import MIN_FRAMES, TEARDOWN, Shape, shape_of
 from vk_trace.model.coverage import Coverage
 
@@ -65,6 +64,7 @@ class _Search:
     def __init__(self, db: sqlite3.Connection, moments: Moments) -> None:
         self._db = db
         self._moments = moments
+        self._lines: dict[int, str] = {}  # by stack
 
     def piles(self) -> list[Pile]:
         has_late_memory = self._db.execute(
@@ -93,6 +93,10 @@ class _Search:
             piles += self._of("device_bytes", own)
             for pile in self._of("device_bytes", f"{_MEMORY.format(0)} WHERE id IN ({blocks})"):
                 pile.is_blocks = True
+                contents = [other for other in piles if other.measure == "resource_bytes"]
+                was_loaded = sum(other.gain for other in contents) >= pile.gain / 3
+                if was_loaded and not any(other.rate for other in contents):
+                    pile.rate = 0  # blocks come in large steps, which hide that the load has ended
                 piles.append(pile)
         self._excuse_loading(piles)
         return piles + self._of_host(piles, blocks)
@@ -114,7 +118,7 @@ class _Search:
 
     def _of(self, measure: str, rows: str) -> list[Pile]:
         ledger = Ledger(self._db, self._moments, rows)
-        gainers = {key for key, levels in ledger.levels.items() if levels.gain > 0}
+        gainers = {key for key, levels in ledger.levels.items() if levels.is_suspect}
         kinds = {kind for kind, _ in gainers}
         lines = self._by_line([key for key in ledger.levels if key[0] in kinds])
         suspects = [keys for keys in lines if gainers.intersection(keys)]
@@ -131,19 +135,20 @@ class _Search:
         return found
 
     def _pile(self, measure: str, ledger: Ledger, keys: list[Key]) -> Pile:
-        return Pile(measure, keys, Shape(ledger.curve(keys), self._moments.frame_count))
+        return Pile(measure, keys, shape_of_lives(ledger.lives(keys), self._moments.frame_count))
 
     def _by_line(self, keys: list[Key]) -> Iterable[list[Key]]:
         """The compiler may make several calls of one line, and each has its own stack."""
-        lines: dict[int, list[object]] = {}
-        for stack, *line in self._db.execute(
-            "SELECT stack_id, function, coalesce(line, offset) FROM stacks "
-            f"WHERE stack_id IN ({listed(stack for _, stack in keys)}) ORDER BY stack_id, depth"
-        ):
-            lines.setdefault(stack, []).extend(line)
-        groups: dict[tuple[object, ...], list[Key]] = {}
+        new = listed(stack for _, stack in keys if stack not in self._lines)
+        self._lines.update(
+            self._db.execute(
+                "SELECT stack_id, group_concat(coalesce(function, '') || coalesce(line, offset)) "
+                f"FROM stacks WHERE stack_id IN ({new}) GROUP BY 1"
+            )
+        )
+        groups: dict[tuple[str, str], list[Key]] = {}
         for kind, stack in keys:
-            groups.setdefault((kind, *lines.get(stack, ())), []).append((kind, stack))
+            groups.setdefault((kind, self._lines.get(stack, "")), []).append((kind, stack))
         return groups.values()
 
     def _with_scattered(self, ledger: Ledger, piles: list[Pile]) -> list[Pile]:
@@ -182,15 +187,20 @@ class _Search:
             shape = pile.shape
             gain, steps = shape.end - shape.settled, shape.late_steps
             if pile.rate and loss >= gain * 3 / 4:
-                if falls is None:
-                    pairs = pairwise(ledger.curve(losers))
-                    falls = [frame for (_, before), (frame, after) in pairs if after < before]
-                during = [f for f in falls if steps[0][0] <= f < self._moments.frame_count]
+                falls = self._falls(ledger, losers) if falls is None else falls
+                during = [frame for frame in falls if frame >= steps[0][0]]
                 if len(during) >= len(steps) / 2 and during[-1] >= steps[-1][0] - lateness:
                     loss -= gain
                     continue
             kept.append(pile)
         return kept
+
+    def _falls(self, ledger: Ledger, keys: list[Key]) -> list[int]:
+        """The frames in which one of them lost something that it never regained."""
+        ledger.load(keys)
+        curves = ([(f, -level) for f, level in curve_of(ledger.lives([key]))] for key in keys)
+        shapes = (Shape(curve, self._moments.frame_count) for curve in curves)
+        return sorted({frame for shape in shapes for frame, _ in shape.steps})
 
     def _without_aliases(self, piles: list[Pile]) -> list[Pile]:
         """Resources that lie over one another take no more memory."""

@@ -91,14 +91,18 @@ class Shape:
             return []
         # A pool that meets a new record now and then does none of these.
         has_doubled = self.end >= 2 * self.settled
-        is_undiminished = len(bursts[-1]) >= _BURSTS or self._keeps_pace(late)
+        # Whoever drags a window's corner gives bursts of any size, each of them dense.
+        are_dense = all(len(b) >= _BURSTS and _longest_wait(b) <= 2 for b in bursts[-2:])
+        is_undiminished = are_dense or self._keeps_pace(late)
         return late if has_doubled or (len(late) >= _MANY_STEPS and is_undiminished) else []
 
     def _keeps_pace(self, steps: list[Step]) -> bool:
         """A cache that is filling up slows down."""
         middle, usual = (steps[0][0] + self.last_frame) / 2, _without_outliers(steps)
         later = sum(gain for frame, gain in usual if frame > middle)
-        return later >= sum(gain for _, gain in usual) / 4
+        early = sum(gain for frame, gain in self.steps[1:] if frame < self.warm_up)
+        was_faster_at_first = early > (self.end - self.settled) * 2 / 3
+        return later >= sum(gain for _, gain in usual) * (0.42 if was_faster_at_first else 0.25)
 
 
 def sampled(rows: Sequence[Point]) -> Sequence[Point]:

@@ -59,6 +59,7 @@ class Call:
         self.nascent: Object | None = None  # what a create is making, before it has a handle
         self.created: Object | None = None  # the first object of the last create
         self.destroying: Object | None = None
+        self.destroys_unknown = False  # the last destroy was of a handle that is not alive
         self.named: Object | None = None
         self.given: Allocator | None = None  # the app's pAllocator
         self.pending: list[Event] = []  # requests that wait for the command's result

@@ -154,7 +154,7 @@ class LifetimeHandlers:
         at = self._state.at(time, origin)
         kind, owner = at.command.destroys, at.owner
         doomed = owner if kind == owner.type else owner.objects.get((kind, handle))
-        at.call.destroying = doomed
+        at.call.destroying, at.call.destroys_unknown = doomed, doomed is None
         if doomed is None:
             if kind == "VkDeviceMemory":
                 self._memory.report_unknown(at, handle)

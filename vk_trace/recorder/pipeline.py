@@ -31,6 +31,8 @@ BATCH_SIZE = 1 << 18  # its rows stay in the processor's cache
 # The timeline is sampled after every record at first, and more rarely as the journal grows.
 SAMPLES_PER_DOUBLING = 256
 
+_INSTRUCTIONS_BETWEEN_BEATS = 1_000_000
+
 
 def read_run(tail: bytes) -> dict[str, str]:
     parts = [storable(os.fsdecode(part)) for part in tail.split(b"\0")]
@@ -129,11 +131,16 @@ class Pipeline:
     def finish(self, status: str, reason: str = "") -> None:
         self._handlers.returns.end_process(normally=status == "complete")
         self._write_everything()
+        header = self._journal.header
+
+        def beat() -> None:
+            header.heartbeat += 1  # the app is waiting, and gives up on a silent recorder
+
+        self._writer.db.set_progress_handler(beat, _INSTRUCTIONS_BETWEEN_BEATS)
         rates = growth_rates(self._writer.db)
         self._write_metrics(
             [(name, rates[column], None) for name, column in metrics.GROWTH_COLUMNS.items()]
         )
-        header = self._journal.header
         slots = header.threads if status == "recovered" else ()
         busy = [slot for slot in slots if 0 < slot.command < len(COMMANDS)]
         self._writer.write_unfinished_calls(

@@ -197,10 +197,15 @@ def zero_not_free(block: HostAllocation) -> str | None:
     return None
 
 
+def _was_given_a_dead_handle(free: WildFree) -> bool:
+    """The app is destroying something twice, which is no fault of the driver's."""
+    return bool(free.origin.command.destroys) and free.origin.call.destroys_unknown
+
+
 @rule("free-unknown-pointer", WildFree, blame="driver", advice=REPORT_IT)
 def unknown_pointer(free: WildFree) -> str | None:
     """A pointer that no callback returned is freed or reallocated. The loader's own are fine."""
-    if free.was_a_block or free.origin.is_loader:
+    if free.was_a_block or free.origin.is_loader or _was_given_a_dead_handle(free):
         return None
     return f"{_address(free.address)}, released {_where(free.command)}, came from no callback"
 
@@ -208,7 +213,7 @@ def unknown_pointer(free: WildFree) -> str | None:
 @rule("free-double", WildFree, blame="driver", advice=REPORT_IT)
 def double_free(free: WildFree) -> str | None:
     """A block is freed or reallocated after it was freed."""
-    if not free.was_a_block or free.origin.is_loader:
+    if not free.was_a_block or free.origin.is_loader or _was_given_a_dead_handle(free):
         return None
     return f"{_address(free.address)}, released {_where(free.command)}, was already free"
 
