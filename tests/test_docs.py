@@ -22,9 +22,10 @@ def test_tables_are_current_and_links_lead_somewhere(page):
     text = page.read_text()
     assert tables.filled_in(text) == text, "run `make docs`"
     for name, _, anchor in (link.partition("#") for link in re.findall(r"\]\((\S+?)\)", text)):
-        assert (page.parent / name).exists()
+        target = page.parent / name if name else page
+        assert target.exists()
         if anchor:
-            headings = re.findall(r"^#+ (.*)", (page.parent / name).read_text(), re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
