@@ -16,7 +16,7 @@ IS_UBUNTU := $(shell grep -s '^ID.*ubuntu' /etc/os-release)
 BROWSER_PACKAGES := $(if $(IS_UBUNTU),,chromium chromium-common)
 
 LAVAPIPE := VK_ICD_FILENAMES="$$(ls /usr/share/vulkan/icd.d/lvp_icd*.json | paste -sd:)"
-SCREEN := $(if $(DISPLAY),,xvfb-run -a)
+SCREEN := $(if $(DISPLAY),,xvfb-run -a -s '-noreset -screen 0 1280x1024x24')
 BUILT_FROM := pyproject.toml vk_trace/settings.py vk_trace/symbols/libdw.h \
 	$(wildcard layer/*/*.[ch] layer/*/*.py manifest/*)
 
