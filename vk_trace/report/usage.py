@@ -92,8 +92,8 @@ def churn(run: Run, places: Places) -> list[Churn]:
     for kind, stack, count, life in run.rows(
         "SELECT type, stack_id, count(*), total(destroyed_ns - created_ns) FROM objects "
         "WHERE destroyed_ns - created_ns <= ? AND destroyed_seq < ? "
-        "AND command != 'vkGetSwapchainImagesKHR' "
-        f"AND {OF_THE_APP.format('stack_id')} GROUP BY stack_id, type",
+        "AND command != 'vkGetSwapchainImagesKHR' GROUP BY stack_id, type "
+        f"HAVING {OF_THE_APP.format('min(stack_id)')}",
         run.info["duration_ns"] // 10,
         run.moments.last if run.frame_count >= MIN_FRAMES else run.info["events"],
     ):

@@ -90,13 +90,15 @@ LEFT JOIN _commands AS maker ON maker.id = created.command_id;
 CREATE VIEW blocks ( -- An allocation that the app divides among resources. One with a single small resource counts if it is like one that has several.
     id                       -- In device_allocations.
 ) AS
-WITH used AS (
-    SELECT id, memory_type, _allocations.size, tenants, bytes
-    FROM (
-        SELECT allocation_id AS id, count(DISTINCT object_id) AS tenants, sum(size) AS bytes
-        FROM _bindings GROUP BY 1
+WITH shared AS (
+    SELECT id, memory_type, size FROM (
+        SELECT allocation_id AS id FROM _bindings GROUP BY 1 HAVING min(object_id) != max(object_id)
     ) JOIN _allocations USING (id)
-), judged AS (
-    SELECT *, min(iif(tenants > 1, size, NULL)) OVER (PARTITION BY memory_type) AS least_shared FROM used
+), smallest AS (
+    SELECT memory_type, min(size) AS size FROM shared GROUP BY 1
 )
-SELECT id FROM judged WHERE tenants > 1 OR bytes <= size / 2 AND size >= least_shared;
+SELECT id FROM shared
+UNION
+SELECT id FROM smallest CROSS JOIN _bindings AS bind CROSS JOIN _allocations AS memory
+WHERE id = allocation_id AND memory.memory_type = smallest.memory_type AND memory.size >= smallest.size
+GROUP BY id HAVING sum(bind.size) <= memory.size / 2;
