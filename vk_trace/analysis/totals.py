@@ -71,10 +71,12 @@ def _rise(run: Run, column: str, shape: Shape, name: str, outlook: str) -> Findi
     def amount(value: float) -> str:
         return f"{round(value):,}" if column == "objects" else size_text(value)
 
+    in_blocks = column == "device_bytes" and any(pile.is_blocks for pile in run.piles)
+    measures = (column, "resource_bytes") if in_blocks else (column,)
     gains = {
         pile.stacks[0]: pile.gain
         for pile in run.piles
-        if pile.measure == column and not (pile.rate or pile.is_blocks)
+        if pile.measure in measures and not (pile.rate or pile.is_blocks)
         if pile.shape.end - pile.shape.settled > 2 * pile.shape.ripple
     }
     lines = run.tree.blame(gains, gains) if gains else {}
