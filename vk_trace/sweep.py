@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import shlex
-import signal
 import subprocess
 import tempfile
 import time
@@ -15,6 +14,7 @@ from pathlib import Path
 
 from vk_trace import launch
 from vk_trace import trace as traces
+from vk_trace.analysis.wording import signal_name
 from vk_trace.errors import VkTraceError
 from vk_trace.text import counted
 
@@ -153,7 +153,7 @@ def _outcome(ran: launch.Run, seen: _Evidence, normal: _Evidence) -> tuple[str, 
     # A shell reports its child's signal as a status above 128; `_exit` is no crash.
     if ran.timed_out or ran.signal or (seen.died and ran.returncode > 128):
         number = ran.signal or ran.returncode - 128
-        how = "no end within the time limit" if ran.timed_out else _signal_name(number)
+        how = "no end within the time limit" if ran.timed_out else signal_name(number)
         where = f"in {seen.ended_in}" if seen.ended_in else "outside Vulkan"
         # A driver may crash on the null handle that an app failed to notice.
         blame = "driver" if seen.ended_in and not misuse else "app"
@@ -166,7 +166,3 @@ def _outcome(ran: launch.Run, seen: _Evidence, normal: _Evidence) -> tuple[str, 
     if seen.driver_leaks > normal.driver_leaks:
         return "leaked", "driver", "the failed create left host blocks"
     return "handled", "", f"exit status {ran.returncode}"
-
-
-def _signal_name(number: int) -> str:
-    return signal.Signals(number).name if number in list(signal.Signals) else f"signal {number}"

@@ -7,9 +7,10 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 
 from vk_trace.analysis.finding import Finding, Line, Severity
-from vk_trace.analysis.run import ALIVE_AT, OF_THE_APP, Run
+from vk_trace.analysis.run import ALIVE_AT, Run
 from vk_trace.analysis.tree import line_key
 from vk_trace.analysis.wording import frames_text, listing, signal_name
+from vk_trace.growth.ledger import OF_THE_APP
 from vk_trace.text import counted, size_text
 
 # Apps meet the others by design: they fill a descriptor pool, or try an extension or an import.

@@ -9,9 +9,9 @@ from functools import cached_property
 
 from vk_trace.analysis.finding import Finding, Line
 from vk_trace.analysis.holdings import highest
-from vk_trace.analysis.run import ALIVE_AT, OF_THE_APP, Run
+from vk_trace.analysis.run import ALIVE_AT, Run
 from vk_trace.analysis.wording import frames_text
-from vk_trace.growth.ledger import listed
+from vk_trace.growth.ledger import OF_THE_APP, listed
 from vk_trace.model.coverage import Coverage
 from vk_trace.text import counted, size_text
 

@@ -6,7 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from vk_trace.analysis.run import ALIVE_AT, OF_THE_APP, Run
+from vk_trace.analysis.run import ALIVE_AT, Run
+from vk_trace.growth.ledger import OF_THE_APP
 from vk_trace.model.coverage import Coverage
 
 

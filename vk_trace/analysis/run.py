@@ -11,12 +11,11 @@ from typing import Any
 
 from vk_trace.analysis.finding import Line
 from vk_trace.analysis.tree import CallTree, line_key
-from vk_trace.growth.ledger import Moments
+from vk_trace.growth.ledger import ALIVE, Moments
 from vk_trace.growth.piles import Pile, find_piles
 from vk_trace.trace import Trace, Violation
 
-ALIVE_AT = "created_seq <= ?1 AND coalesce(destroyed_seq > ?1, 1)"
-OF_THE_APP = "coalesce({}, 0) NOT IN (SELECT stack_id FROM sites WHERE layer NOT NULL)"
+ALIVE_AT = ALIVE.format(1)
 
 # Someone asked it to stop, or stopped reading what it prints.
 _ORDINARY_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT, signal.SIGPIPE)

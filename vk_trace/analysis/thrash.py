@@ -7,9 +7,10 @@ from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
 from vk_trace.analysis.finding import Finding, note_unless
-from vk_trace.analysis.run import OF_THE_APP, Run
+from vk_trace.analysis.run import Run
 from vk_trace.analysis.tree import line_key
 from vk_trace.analysis.wording import frames_text
+from vk_trace.growth.ledger import OF_THE_APP
 from vk_trace.text import counted, size_text
 
 _TIMES = 20

@@ -8,7 +8,7 @@ from vk_trace.analysis.finding import Finding, Line, note_unless
 from vk_trace.analysis.run import Run, sum_by_line
 from vk_trace.analysis.wording import frames_text
 from vk_trace.growth.piles import total_shape
-from vk_trace.growth.shape import Shape
+from vk_trace.growth.shape import PAUSE, Shape
 from vk_trace.text import counted, size_text
 
 # Each total's name, and the least rise that is worth a word.
@@ -57,7 +57,7 @@ def unexplained_rise(run: Run, found: list[Finding]) -> Iterator[Finding]:
 def _clear_steps(shape: Shape) -> list[tuple[int, float]]:
     """Those after warm-up, and the rise that led into them. A ripple's last crest is no step."""
     first = len(shape.steps) - len(shape.late_steps)
-    while first and shape.steps[first][0] - shape.steps[first - 1][0] <= shape.frame_count / 25:
+    while first and shape.steps[first][0] - shape.steps[first - 1][0] <= shape.frame_count * PAUSE:
         first -= 1
     steps = shape.steps[first:]
     return steps[:-1] if len(steps) > 1 and steps[-1][1] <= 4 * shape.ripple else steps

@@ -17,7 +17,10 @@ if TYPE_CHECKING:
     Life = tuple[int, int | None, float]  # the frames of its creation and destruction, and how much
 
 _MIDDLE = 0.6
-_ALIVE = "created_seq <= ?{0} AND coalesce(destroyed_seq > ?{0}, 1)"
+
+# Conditions for SQL: alive at the seq that is parameter N, and not from another layer's stack.
+ALIVE = "created_seq <= ?{0} AND coalesce(destroyed_seq > ?{0}, 1)"
+OF_THE_APP = "coalesce({}, 0) NOT IN (SELECT stack_id FROM sites WHERE layer NOT NULL)"
 
 
 class Levels:
@@ -54,7 +57,7 @@ class Ledger:
         self._db = db
         self._rows = rows
         self._histories: dict[Key, list[Life]] = {}
-        moments_alive = [_ALIVE.format(number + 1) for number in range(len(moments.seqs))]
+        moments_alive = [ALIVE.format(number + 1) for number in range(len(moments.seqs))]
         aged = f"created_seq BETWEEN ?2 AND ?3 AND {moments_alive[3]}"
         sums = ", ".join(f"total(amount * ({alive}))" for alive in (*moments_alive, aged))
         self.levels: dict[Key, Levels] = {
@@ -62,8 +65,7 @@ class Ledger:
             for kind, stack, *levels in db.execute(
                 f"SELECT kind, coalesce(stack, 0), {sums} FROM ({rows}) "
                 f"WHERE ({' OR '.join(moments_alive)}) "
-                "AND coalesce(stack, 0) NOT IN (SELECT stack_id FROM sites WHERE layer NOT NULL) "
-                "GROUP BY 1, 2",
+                f"AND {OF_THE_APP.format('stack')} GROUP BY 1, 2",
                 moments.seqs,
             )
         }

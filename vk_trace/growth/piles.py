@@ -6,6 +6,7 @@ from vk_trace.growth.ages import shape_of_lives
 from vk_trace.growth.ledger import Ledger, Moments, curve_of, listed
 from vk_trace.growth.shape import MIN_FRAMES, TEARDOWN, Shape, shape_of
 from vk_trace.model.coverage import Coverage
+from vk_trace.model.metrics import GROWTH_COLUMNS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 
     from vk_trace.growth.ledger import Key
 
-MEASURES = ("objects", "device_bytes", "resource_bytes", "host_bytes")  # columns of `frames`
+MEASURES = tuple(GROWTH_COLUMNS.values())
 
 RESOURCE_TYPES = {"VkBuffer", "VkBufferView", "VkImage", "VkImageView", "VkDeviceMemory"}
 

@@ -17,7 +17,7 @@ MOST_SAMPLES = 4096
 # Shares of the run.
 WARM_UP = 1 / 4
 TEARDOWN = 1 / 10
-_PAUSE = 1 / 25  # between two bursts
+PAUSE = 1 / 25  # between two bursts
 _STRETCH = 1 / 10  # the shortest rise that counts, and the longest pause within one
 _LAST_FRAMES = 1 / 14
 
@@ -79,7 +79,7 @@ class Shape:
 
     def _bursts(self, rises: list[Step]) -> list[Step]:
         """Rises that come again and again, with no reason to think that the last has come."""
-        pause = max(self.frame_count * _PAUSE, 2)
+        pause = max(self.frame_count * PAUSE, 2)
         bursts = [b for b in _split(rises, pause) if sum(gain for _, gain in b) > self.ripple]
         if bursts and bursts[0][0][0] <= pause:
             del bursts[0]  # the app's start

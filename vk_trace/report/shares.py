@@ -8,7 +8,8 @@ from functools import cached_property
 
 from vk_trace.analysis.holdings import holdings_at
 from vk_trace.analysis.mapped import MAPPED_AT
-from vk_trace.analysis.run import ALIVE_AT, OF_THE_APP, Run
+from vk_trace.analysis.run import ALIVE_AT, Run
+from vk_trace.growth.ledger import OF_THE_APP
 from vk_trace.model.metrics import GROWTH_COLUMNS
 from vk_trace.report.places import BLOCKS, UNUSED, Place, Places
 from vk_trace.report.rises import Rise, find_rises

@@ -6,9 +6,9 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from vk_trace.analysis.holdings import fullest_moment, holdings_at
-from vk_trace.analysis.run import ALIVE_AT, OF_THE_APP, Run
+from vk_trace.analysis.run import ALIVE_AT, Run
 from vk_trace.growth import MIN_FRAMES
-from vk_trace.growth.ledger import listed
+from vk_trace.growth.ledger import OF_THE_APP, listed
 from vk_trace.report.places import UNUSED, Place, Places
 
 CHURN_THRESHOLD = 20  # objects made and destroyed at one place
