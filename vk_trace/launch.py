@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import os
 import shlex
-import shutil
 import signal
 import subprocess
 import tempfile
@@ -17,6 +16,8 @@ from typing import IO, Any
 
 from vk_trace import install, settings, trace
 from vk_trace.errors import VkTraceError
+from vk_trace.files.outputs import is_same
+from vk_trace.files.siblings import siblings_of
 from vk_trace.journal.file import SUFFIX, Journal
 from vk_trace.recorder.start import ANNOUNCE_VARIABLE, SIDE_FILES, check_files
 from vk_trace.recorder.witness import record_ending
@@ -25,7 +26,6 @@ from vk_trace.rules.user import is_file_name
 Command = str | Sequence[str | os.PathLike[str]]
 Stream = int | IO[Any] | None
 
-_OUTPUT, _PROFILE = settings.BY_KEY["output"].variable, settings.BY_KEY["profile"].variable
 _FORWARDED = (
     signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGUSR1, signal.SIGUSR2,
 )  # fmt: skip
@@ -70,15 +70,13 @@ def run(
     arguments = (
         shlex.split(command) if isinstance(command, str) else [os.fspath(part) for part in command]
     )
+    environment = dict(os.environ if env is None else env)
+    make_way(layer_settings, environment)
     if not arguments:
         raise VkTraceError("there is no command to run")
-    environment = dict(os.environ if env is None else env)
     environment |= install.enabling_variables(environment)
     environment |= _setting_variables(layer_settings)
     _check_settings(environment, cwd)
-    if layer_settings.get("output"):
-        _require_runnable(arguments[0], environment, cwd)
-        _make_way(environment[_OUTPUT], environment.get(_PROFILE))
 
     with tempfile.NamedTemporaryFile(prefix="vk-trace-") as announced:
         environment[ANNOUNCE_VARIABLE] = announced.name
@@ -88,7 +86,7 @@ def run(
                 close_fds=False, start_new_session=timeout is not None,
             )  # fmt: skip
         except OSError as error:
-            raise VkTraceError(f"cannot run {arguments[0]}: {error}") from None
+            raise VkTraceError(f"cannot run {arguments[0]}: {error.strerror}") from None
         with process, _forwarding_signals(process) as received:
             output, errors, timed_out = _wait(process, timeout)
         paths = [Path(os.fsdecode(name)) for name in announced.read().split(b"\0") if name]
@@ -135,26 +133,39 @@ def _check_settings(environment: Mapping[str, str], cwd: str | os.PathLike[str] 
     check_files(settings.resolve(environment, {}))
 
 
-def _require_runnable(
-    program: str, environment: Mapping[str, str], cwd: str | os.PathLike[str] | None
-) -> None:
-    """Asked before an earlier trace is removed for a run that would not start."""
-    wanted = os.path.join(cwd or "", program) if os.sep in program else program
-    if not shutil.which(wanted, path=environment.get("PATH", os.defpath)):
-        raise VkTraceError(f"cannot run {program}: there is no such executable")
+def make_way(given: Mapping[str, object], environment: Mapping[str, str]) -> None:
+    """Removes the traces that an earlier run left under the output's name, and nothing else.
 
-
-def _make_way(pattern: str, profile: str | None) -> None:
-    """Removes an earlier trace of this name, and nothing else."""
+    It comes before all that can fail, so that none of them is taken for this run's.
+    """
+    if not given.get("output"):
+        return
+    (pattern,) = _setting_variables({"output": given["output"]}).values()
     if any(f"%{letter}" in pattern.replace("%%", "") for letter in "ep"):
         return
     path = pattern.replace("%%", "%")
-    if profile and os.path.realpath(profile) == os.path.realpath(path):
-        raise VkTraceError(f"{path} is also the profile; choose another name for the output")
     if not os.access(os.path.dirname(path), os.W_OK | os.X_OK):
         raise VkTraceError(f"cannot write {path}: its folder is missing or read-only")
     if os.path.lexists(path) and not trace.is_trace(path):
         raise VkTraceError(f"{path} exists and is not a trace; remove it or choose another name")
+    earlier = [path, *map(str, siblings_of(Path(path)))]
+    profile = _profile_in_use(given, environment)
+    if profile and any(is_same(profile, name) for name in earlier):
+        raise VkTraceError(f"{profile} is also the profile; choose another name for the output")
+    for name in earlier:
+        _remove_trace(name)
+
+
+def _profile_in_use(given: Mapping[str, object], environment: Mapping[str, str]) -> str:
+    if given.get("profile"):
+        return os.path.expanduser(str(given["profile"]))
+    try:
+        return settings.resolve(environment, {})["profile"]
+    except VkTraceError:
+        return environment.get(settings.BY_KEY["profile"].variable, "")
+
+
+def _remove_trace(path: str) -> None:
     try:
         if os.path.isfile(path + SUFFIX):
             with contextlib.closing(Journal.left_behind(path)) as journal:

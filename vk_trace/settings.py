@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 
 from vk_trace.errors import VkTraceError, unknown
-from vk_trace.text import read_text
+from vk_trace.files.reading import read_lines, require_decoded
+from vk_trace.text import excerpt, quoted
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,6 +18,10 @@ FILE_NAME = "vk_layer_settings.txt"
 FILE_PREFIX = "vktrace_memory."
 MAX_STACK_FRAMES = 256
 FAIL_KINDS = ("device", "map", "host")
+
+_LONGEST_NUMBER = 100
+# What people write for the prefix, without punctuation.
+_NEARLY_THE_PREFIX = ("vktrace", "vktracememory", "vklayervktracememory", "vkvktracememory")
 
 
 class Setting:
@@ -32,11 +37,12 @@ class Setting:
     ) -> None:
         self.key = key
         self.variable = f"VK_TRACE_{key.upper()}"
+        self.vkconfig_variable = f"VK_{FILE_PREFIX.replace('.', '_')}{key}".upper()
         self.default = default
         self.kind = kind  # vkconfig's name for the type
         self.about = about
         self.choices = choices
-        self.is_list = clean is _list
+        self.is_list = clean in (_list, _paths)
         self._clean = clean
 
     def check(self, text: str, source: str) -> str:
@@ -45,11 +51,13 @@ class Setting:
         try:
             if not text:
                 return self.default
+            if "\0" in text:
+                raise ValueError("it has a NUL character in it")
             if self.choices and text.lower() not in self.choices:
                 raise ValueError(f"choose from {', '.join(self.choices)}")
             return text.lower() if self.choices else self._clean(text)
         except ValueError as error:
-            raise VkTraceError(f"{source}: bad {self.key} {text!r}: {error}") from None
+            raise VkTraceError(f"{source}: bad {self.key} {quoted(text)}: {error}") from None
 
     def for_vkconfig(self) -> dict[str, object]:
         entry: dict[str, object] = {
@@ -69,14 +77,22 @@ class Setting:
         return entry
 
 
+def _is_number(text: str) -> bool:
+    return text.isdecimal() and len(text) <= _LONGEST_NUMBER
+
+
 def _frames(text: str) -> str:
-    if not text.isdecimal() or int(text) > MAX_STACK_FRAMES:
+    if not _is_number(text) or int(text) > MAX_STACK_FRAMES:
         raise ValueError(f"give a whole number from 0 to {MAX_STACK_FRAMES}")
     return str(int(text))
 
 
 def _list(text: str) -> str:
     return ",".join(item.strip() for item in text.split(",") if item.strip())
+
+
+def _paths(text: str) -> str:
+    return ",".join(map(os.path.expanduser, items(_list(text))))
 
 
 def _switch(text: str) -> str:
@@ -90,7 +106,7 @@ def _switch(text: str) -> str:
 def _fail(text: str) -> str:
     kind, _, number = "".join(text.lower().split()).partition(":")
     digits = number.removesuffix("+")
-    if kind not in FAIL_KINDS or not digits.isdecimal() or not 0 < int(digits) < 1 << 63:
+    if kind not in FAIL_KINDS or not _is_number(digits) or not 0 < int(digits) < 1 << 63:
         raise ValueError("write device:N, map:N or host:N, with N from 1 and an optional +")
     return f"{kind}:{number}"
 
@@ -101,6 +117,7 @@ SETTINGS = (
         "vk-trace.%e.%p.db",
         "SAVE_FILE",
         "Where the trace goes. %e is the program's name, %p its pid and %% a percent sign.",
+        clean=os.path.expanduser,
     ),
     Setting(
         "host",
@@ -138,13 +155,14 @@ SETTINGS = (
         "",
         "STRING",
         "Python files or modules with your own rules, comma-separated.",
-        clean=_list,
+        clean=_paths,
     ),
     Setting(
         "profile",
         "",
         "STRING",
         "The memory layout to present: discrete, mobile, a TOML file, or a trace from another GPU.",
+        clean=os.path.expanduser,
     ),
     Setting(
         "fail",
@@ -175,8 +193,9 @@ def resolve(environment: Mapping[str, str], from_app: Mapping[str, str]) -> dict
     given = {key: (text, "VK_EXT_layer_settings") for key, text in from_app.items()}
     given |= _read_file(environment)
     for setting in SETTINGS:
-        if environment.get(setting.variable):
-            given[setting.key] = environment[setting.variable], setting.variable
+        for variable in (setting.vkconfig_variable, setting.variable):
+            if environment.get(variable):
+                given[setting.key] = environment[variable], variable
     defaults = {setting.key: setting.default for setting in SETTINGS}
     return defaults | {key: checked(key, *given[key]) for key in given}
 
@@ -192,22 +211,46 @@ def data_home(environment: Mapping[str, str]) -> str:
 
 
 def _read_file(environment: Mapping[str, str]) -> dict[str, tuple[str, str]]:
-    named = environment.get("VK_LAYER_SETTINGS_PATH", "")
+    """The first that has a line of ours: the others belong to other layers."""
+    named = os.path.expanduser(environment.get("VK_LAYER_SETTINGS_PATH", ""))
+    if named and not os.path.exists(named):
+        raise VkTraceError(f"VK_LAYER_SETTINGS_PATH is {quoted(named)}, which does not exist")
     candidates = (
         os.path.join(named, FILE_NAME) if os.path.isdir(named) else named,
         FILE_NAME,
         os.path.join(data_home(environment), "vulkan", "settings.d", FILE_NAME),  # vkconfig's
     )
-    path = next((path for path in candidates if os.path.isfile(path)), None)
-    found = {}
-    for number, line in enumerate(read_text(path).split("\n") if path else (), 1):
-        name, equals, value = (part.strip() for part in line.partition("#")[0].partition("="))
-        if not name.lower().startswith(FILE_PREFIX):
+    return next(filter(None, map(_lines_of_ours, filter(os.path.isfile, candidates))), {})
+
+
+def _lines_of_ours(path: str) -> dict[str, tuple[str, str]]:
+    found: dict[str, tuple[str, str]] = {}
+    for number, line in enumerate(read_lines(path), 1):
+        name = line.partition("#")[0].partition("=")[0].strip().lower()
+        prefix, dot, key = name.partition(".")
+        if not dot or "".join(filter(str.isalnum, prefix)) not in _NEARLY_THE_PREFIX:
             continue
         source = f"{path}, line {number}"
-        if not equals:
+        if prefix + dot != FILE_PREFIX:
+            raise VkTraceError(
+                f"{source}: the prefix is {FILE_PREFIX} and not {excerpt(prefix)}.; "
+                f"write {FILE_PREFIX}{excerpt(key)}"
+            )
+        if "=" not in line.partition("#")[0]:
             raise VkTraceError(f"{source}: write {FILE_PREFIX}KEY = VALUE")
-        if len(value) > 1 and value[0] == value[-1] and value[0] in "\"'":
-            value = value[1:-1]
-        found[name[len(FILE_PREFIX) :].lower()] = value, source
+        value = _value(line.partition("=")[2].strip(), source, is_file_name=key == "output")
+        require_decoded(key + value, path, number)
+        found[key] = value, source
     return found
+
+
+def _value(text: str, source: str, is_file_name: bool) -> str:
+    """Without its quotes and its comment."""
+    if text.startswith(('"', "'")):
+        value, closed, rest = text[1:].partition(text[0])
+        if not closed or rest.partition("#")[0].strip():
+            raise VkTraceError(f"{source}: put one pair of quotes around the whole value")
+        return value
+    if is_file_name:  # as in build#12.db
+        return text[: f" {text} #".replace("\t", " ").index(" #")].strip()
+    return text.partition("#")[0].strip()

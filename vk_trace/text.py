@@ -1,11 +1,11 @@
-"""Text on its way in from files and apps, and on its way out to people."""
+"""Text on its way in from apps, and on its way out to people."""
 
 from __future__ import annotations
 
-import codecs
 import os
 
-from vk_trace.errors import VkTraceError
+LONGEST_QUOTE = 120
+LONGEST_MESSAGE = 1000
 
 # C0 and C1 controls, line separators and the marks that reorder text.
 _UNSAFE = (*range(32), *range(127, 160), *range(0x2028, 0x202F), *range(0x2066, 0x206A))
@@ -19,12 +19,31 @@ def from_app(raw: bytes) -> str:
 
 def storable(text: str) -> str:
     """A path or an argument, without the surrogates that stand for its invalid bytes."""
-    return from_app(text.encode(errors="surrogateescape"))
+    try:
+        return from_app(text.encode(errors="surrogateescape"))
+    except UnicodeEncodeError:  # JSON can hold any surrogate
+        return from_app(text.encode(errors="backslashreplace"))
 
 
 def printable(text: object) -> str:
     """One line that cannot drive a terminal."""
     return storable(str(text)).translate(_ESCAPES)
+
+
+def excerpt(text: str, longest: int = LONGEST_QUOTE) -> str:
+    """The start and end of a long text."""
+    if len(text) <= longest:
+        return text
+    end = longest // 3
+    return f"{text[: longest - end - 1]}…{text[-end:]}"
+
+
+def quoted(value: object) -> str:
+    return excerpt(repr(value))
+
+
+def error_text(error: Exception | str) -> str:
+    return printable(excerpt(str(error), LONGEST_MESSAGE))
 
 
 def say(*lines: str) -> None:
@@ -33,29 +52,6 @@ def say(*lines: str) -> None:
         os.write(2, ("vk-trace: " + "\n".join(map(printable, lines)) + "\n").encode())
     except OSError:
         pass
-
-
-def read_text(path: str | os.PathLike[str]) -> str:
-    """Reads a file that a person saved: UTF-8 or UTF-16, with any line ends."""
-    try:
-        with open(path, "rb") as file:
-            raw = file.read()
-    except OSError as error:
-        raise VkTraceError(f"cannot read {path}: {error.strerror}") from None
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in raw[:2]:  # UTF-16 without its mark
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise VkTraceError(f"{path}, line {line}: not UTF-8 or UTF-16; save it as UTF-8") from None
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
 def size_text(size: float) -> str:

@@ -19,7 +19,7 @@ from vk_trace.journal.file import SUFFIX
 from vk_trace.rules.api import OWN_BLAMES
 from vk_trace.store import APPLICATION_ID, FORMAT_VERSION
 from vk_trace.store.older import present_as_current
-from vk_trace.text import from_app
+from vk_trace.text import excerpt, from_app
 
 if TYPE_CHECKING:
     import sqlite_utils
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _SQLITE_MAGIC = b"SQLite format 3\0"
 _HEADER_SIZE = 100
 _FIRST_COMMIT_WAIT_SECONDS = 3
-_INSTRUCTIONS_BETWEEN_SIGNAL_CHECKS = 100_000
+_INSTRUCTIONS_BETWEEN_SIGNAL_CHECKS = 10_000
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class Trace:
             return VkTraceError(f"{self.path} is truncated or damaged: {error}")
         if code in (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_AUTH):
             return VkTraceError("a trace can only be read; copy it to change it with sqlite3")
-        return VkTraceError(f"SQL error: {error}")
+        return VkTraceError(f"SQL error: {excerpt(str(error))}")
 
     @property
     def info(self) -> dict[str, Any]:
@@ -181,8 +181,7 @@ def open(
     connection.text_factory = from_app
     connection.execute("PRAGMA trusted_schema = OFF")
     connection.setlimit(sqlite3.SQLITE_LIMIT_ATTACHED, 0)  # ATTACH and VACUUM INTO write files
-    # Python notices Ctrl-C only when it runs, and then this handler's exception stops the query.
-    connection.set_progress_handler(lambda: 0, _INSTRUCTIONS_BETWEEN_SIGNAL_CHECKS)
+    watch_queries(connection)
     trace = Trace(Path(name), connection)
     try:
         trace.query("SELECT status FROM trace LIMIT 1")
@@ -193,6 +192,13 @@ def open(
         cause = str(error).rpartition(": ")[2]
         raise VkTraceError(f"{name} is truncated or damaged: {cause}") from None
     return trace
+
+
+def watch_queries(
+    connection: sqlite3.Connection, should_stop: Callable[[], bool] = lambda: False
+) -> None:
+    """Python notices Ctrl-C only when it runs, and then this handler's exception stops a query."""
+    connection.set_progress_handler(should_stop, _INSTRUCTIONS_BETWEEN_SIGNAL_CHECKS)
 
 
 def is_trace(path: str | os.PathLike[str]) -> bool:

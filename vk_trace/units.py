@@ -6,6 +6,11 @@ import math
 import re
 from decimal import Decimal
 
+from vk_trace.text import quoted
+
+MOST_DIGITS = 100
+TOO_MANY_DIGITS = f"a number is too long: the limit is {MOST_DIGITS} digits"
+
 _PREFIXES = "kmgt"
 _AMOUNT = re.compile(r"\+?(?P<number>\d+(_\d+)*(\.\d+)?(e[-+]?\d{1,2})?|\.\d+)\s*(?P<unit>[a-z]*)")
 
@@ -13,18 +18,22 @@ _AMOUNT = re.compile(r"\+?(?P<number>\d+(_\d+)*(\.\d+)?(e[-+]?\d{1,2})?|\.\d+)\s
 def parse_amount(written: object, *, is_bytes: bool) -> float:
     """A number, or text with a unit where it is a size. Raises ValueError with the cause."""
     if isinstance(written, int | float) and not isinstance(written, bool):
+        if isinstance(written, int) and abs(written) >= 10**MOST_DIGITS:
+            raise ValueError(TOO_MANY_DIGITS)
         if not math.isfinite(written) or written < 0:
             raise ValueError(f"{written} is not a number from 0 up")
         return written
     text = str(written).strip()
     if "," in text:
-        raise ValueError(f"the comma in {text!r} is ambiguous; write 1.5 or 1500")
+        raise ValueError(f"the comma in {quoted(text)} is ambiguous; write 1.5 or 1500")
     match = _AMOUNT.fullmatch(text.lower())
     if not match:
         example = "64MiB, 1.5 GB or 4096" if is_bytes else "10 or 0.5"
-        raise ValueError(f"{text!r} is not an amount such as {example}")
+        raise ValueError(f"{quoted(text)} is not an amount such as {example}")
+    if len(match["number"]) > MOST_DIGITS:
+        raise ValueError(TOO_MANY_DIGITS)
     if match["unit"] and not is_bytes:
-        raise ValueError(f"{text!r} has a unit, but this is a count")
+        raise ValueError(f"{quoted(text)} has a unit, but this is a count")
     amount = Decimal(match["number"]) * _multiplier(match["unit"])
     return int(amount) if amount == int(amount) else float(amount)
 
@@ -37,4 +46,4 @@ def _multiplier(unit: str) -> int:
         return int((1000 if unit[1:] == "b" else 1024) ** power)
     if power and len(unit) == 1:
         raise ValueError(f"{unit.upper()} is ambiguous; write {unit.upper()}B or {unit.upper()}iB")
-    raise ValueError(f"{unit!r} is not a unit; use B, kB, MB, GB, TB, KiB, MiB, GiB or TiB")
+    raise ValueError(f"{quoted(unit)} is not a unit; use B, kB, MB, GB, TB, KiB, MiB, GiB or TiB")

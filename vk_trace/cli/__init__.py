@@ -5,15 +5,12 @@ from __future__ import annotations
 import io
 import os
 import signal
-import sqlite3
 import sys
 from importlib import import_module
 
 import click
 
-from vk_trace.built.registry import VERSION
-from vk_trace.errors import VkTraceError
-from vk_trace.text import printable
+from vk_trace.errors import explained
 
 UNUSABLE = 2
 
@@ -46,9 +43,18 @@ class LazyGroup(click.Group):
         command: click.Command = import_module(f"{__name__}.{cmd_name}").command
         return command
 
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            status = super().invoke(ctx)
+            sys.stdout.flush()
+        except BrokenPipeError:  # which click would turn into status 1
+            _drop_what_cannot_be_written()
+            return 128 + signal.SIGPIPE
+        return status
+
 
 @click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(VERSION, prog_name="vk-trace")
+@click.version_option(package_name="vk-trace", prog_name="vk-trace")
 def group() -> None:
     """Trace a Vulkan app's memory into SQLite.
 
@@ -67,9 +73,15 @@ def main() -> None:
         sys.exit(UNUSABLE)
     except click.Abort:
         sys.exit(128 + signal.SIGINT)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(128 + signal.SIGPIPE)
-    except (VkTraceError, OSError, sqlite3.Error) as error:
-        click.echo(f"vk-trace: {printable(error)}", err=True)
+    except Exception as error:
+        click.echo(f"vk-trace: {explained(error)}", err=True)
+        _drop_what_cannot_be_written()
         sys.exit(UNUSABLE)
+
+
+def _drop_what_cannot_be_written() -> None:
+    """Or Python would try again as it exits, and change the status."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

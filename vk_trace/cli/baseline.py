@@ -1,19 +1,47 @@
 from __future__ import annotations
 
+import contextlib
+from pathlib import Path
+
 import click
 
-from vk_trace.cli.common import open_trace, progress, write_file
-from vk_trace.gate.baseline import Baseline
-from vk_trace.gate.usable import require_usable
+from vk_trace.cli.common import FILE, progress
+from vk_trace.errors import VkTraceError
+from vk_trace.files.outputs import BASELINE, require_replaceable, write_file
+from vk_trace.gate.baseline import as_text, baseline_of, load_baseline
+from vk_trace.gate.endings import in_words, is_success
+from vk_trace.gate.figures import Figures
+from vk_trace.gate.matching import listed, programs_of
+from vk_trace.text import counted, printable
 
 
 @click.command("baseline")
-@click.argument("path", metavar="TRACE")
-@click.option("-o", "--output", metavar="FILE", required=True, help="The JSON file to write.")
-@click.option("--allow-recovered", is_flag=True, help="Accept the trace of a killed app.")
-def command(path: str, output: str, allow_recovered: bool) -> None:
-    """Save a trace's figures, for `check --baseline`."""
-    with open_trace(path) as trace, progress("reading the trace"):
-        require_usable(trace, allow_recovered)
-        write_file(output, Baseline.of(trace).as_text())
-    click.echo(f"vk-trace: wrote {output}", err=True)
+@click.argument("paths", metavar="TRACE...", nargs=-1, required=True, type=FILE)
+@click.option(
+    "-o", "--output", type=FILE, metavar="FILE", required=True, help="The JSON file to write."
+)
+@click.option("--allow-recovered", is_flag=True, help="Accept the traces of killed apps.")
+def command(paths: tuple[Path, ...], output: Path, allow_recovered: bool) -> None:
+    """Save the figures of traces, for `check --baseline`.
+
+    They may be repeated runs, several programs, or both.
+    """
+    require_replaceable(output, BASELINE)
+    with progress("reading the traces"):
+        baseline = baseline_of(paths, allow_recovered)
+    lines = list(map(_described, baseline))
+    with contextlib.suppress(VkTraceError):  # there may be no earlier one
+        now = programs_of(baseline)
+        before = programs_of(load_baseline(output, allow_recovered))
+        if dropped := [old for old in before if old.name and not old.best_match(now)]:
+            lines.append(f"It no longer has {listed(dropped)}.")
+    write_file(output, as_text(baseline), BASELINE)
+    click.echo("\n  ".join(map(printable, (f"vk-trace: wrote {output}", *lines))), err=True)
+
+
+def _described(figures: Figures) -> str:
+    shortest, longest = figures.frames
+    frames = f"{shortest:,} to " * (shortest != longest) + counted(longest, "frame")
+    odd = dict.fromkeys(in_words(ending) for ending in figures.endings if not is_success(ending))
+    ending = f"; it {' or '.join(odd)}" if odd else ""
+    return f"`{figures.command}`: {counted(figures.runs, 'run')} of {frames}{ending}"

@@ -1,25 +1,45 @@
 from __future__ import annotations
 
+import contextlib
 import math
 import os
+import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
 
 from vk_trace.cli import UNUSABLE
-from vk_trace.cli.common import FOUND_SOMETHING, progress, write_file
-from vk_trace.errors import VkTraceError
+from vk_trace.cli.common import FILE, FOUND_SOMETHING, ClearsUp, progress
+from vk_trace.errors import VkTraceError, explained
 from vk_trace.gate import formats
 from vk_trace.gate.check import check_traces
-from vk_trace.gate.config import OPTIONAL_FAILURES, Config, blaming, find_config, load_config
-from vk_trace.gate.limits import Tolerance, limit_for, metric_named
+from vk_trace.gate.config import (
+    FILE_NAME,
+    OPTIONAL_FAILURES,
+    Config,
+    blaming,
+    find_config,
+    load_config,
+)
+from vk_trace.gate.limits import DEFAULT_TOLERANCE, Tolerance, limit_for, metric_named
+from vk_trace.gate.results import Results, refused
 from vk_trace.gate.verdict import Verdict
 from vk_trace.text import printable
 
-FILE = click.Path(path_type=Path)
+
+class _Check(ClearsUp):
+    def clear_up(self, values: dict[str, str], error: click.UsageError) -> None:
+        def path(name: str) -> Path | None:
+            return FILE.convert(values[name], None, None) if name in values else None
+
+        results = Results(path("junit"), path("markdown"))
+        with contextlib.suppress(VkTraceError):
+            results.keep_off([path("baseline"), path("config_path")])
+        results.void(error.format_message())
 
 
-@click.command("check")
+@click.command("check", cls=_Check)
 @click.argument("paths", metavar="TRACE...", nargs=-1, type=FILE)
 @click.option(
     "--max",
@@ -34,6 +54,9 @@ FILE = click.Path(path_type=Path)
     "--fail-on", type=click.Choice(OPTIONAL_FAILURES), multiple=True, help="Also fail on these."
 )
 @click.option("--allow-recovered", is_flag=True, help="Accept the traces of killed apps.")
+@click.option(
+    "--subset", is_flag=True, help="Accept that some of the baseline's programs did not run."
+)
 @click.option("--config", "config_path", type=FILE, help="[default: the nearest vk-trace.toml]")
 @click.option("--junit", type=FILE, help="Write JUnit XML here.")
 @click.option("--markdown", type=FILE, help="Write a job summary here.")
@@ -44,6 +67,7 @@ def command(
     tolerance: str | None,
     fail_on: tuple[str, ...],
     allow_recovered: bool,
+    subset: bool,
     config_path: Path | None,
     junit: Path | None,
     markdown: Path | None,
@@ -52,41 +76,55 @@ def command(
 
     Exits with 1 if they do, and with 2 if any of them cannot be checked.
     """
-    outputs = {path.resolve() for path in (junit, markdown) if path}
-    _refuse_overwriting(outputs, baseline, config_path)
+    results = Results(junit, markdown)
+    sources: list[str] = []
     try:
+        results.keep_off([*paths, baseline, config_path])
         config = load_config(config_path) if config_path else find_config(Path.cwd())
+        results.keep_off([config.path, config.baseline])
+        results.void("the check did not finish")
         config.baseline = baseline or config.baseline
         config.fail_on.update(fail_on)
         config.allow_recovered |= allow_recovered
+        config.subset |= subset
+        sources = _sources(config)
         _apply_amounts(config, limits, tolerance)
         with progress("checking"):
             verdicts = check_traces(paths, config)
-    except VkTraceError as error:  # the files must not keep an earlier run's pass
-        verdicts = [Verdict("vk-trace check", refusal=str(error))]
+    except Exception as error:
+        verdicts = refused(explained(error))
 
-    for line in formats.as_text(verdicts):
+    try:
+        _show(verdicts, sources)
+    finally:
+        results.write(verdicts, sources)
+    if any(verdict.refusal for verdict in verdicts):
+        return UNUSABLE
+    return FOUND_SOMETHING if any(verdict.failures for verdict in verdicts) else 0
+
+
+def _sources(config: Config) -> list[str]:
+    def near(path: Path) -> Path:
+        return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
+    none = f"none found (no {FILE_NAME} or [tool.vk-trace] here or above)"
+    lines = [f"Configuration: {near(config.path) if config.path else none}"]
+    lines.append(f"Baseline: {near(config.baseline) if config.baseline else 'none'}")
+    if not config.baseline and (config.tolerances or config.tolerance != DEFAULT_TOLERANCE):
+        lines.append("The tolerances were not used, as there is no baseline.")
+    return lines + config.notes
+
+
+def _show(verdicts: Sequence[Verdict], sources: Sequence[str]) -> None:
+    for line in (*formats.as_text(verdicts), *map(printable, sources)):
         print(line)
     if os.environ.get("GITHUB_ACTIONS") == "true":
         workspace = Path(os.environ.get("GITHUB_WORKSPACE", ".")).absolute()
         for line in formats.as_annotations(verdicts, workspace):
             print(line)
-    refusals = dict.fromkeys(verdict.refusal for verdict in verdicts if verdict.refusal)
-    for refusal in refusals:
+    sys.stdout.flush()
+    for refusal in dict.fromkeys(verdict.refusal for verdict in verdicts if verdict.refusal):
         click.echo(f"vk-trace: {printable(refusal)}", err=True)
-    if junit:
-        write_file(junit, formats.as_junit(verdicts))
-    if markdown:
-        write_file(markdown, formats.as_markdown(verdicts))
-    if refusals:
-        return UNUSABLE
-    return FOUND_SOMETHING if any(verdict.failures for verdict in verdicts) else 0
-
-
-def _refuse_overwriting(outputs: set[Path], *inputs: Path | None) -> None:
-    for path in filter(None, inputs):
-        if path.resolve() in outputs:
-            raise VkTraceError(f"{path} is also an input; choose another name for the output")
 
 
 def _apply_amounts(config: Config, limits: tuple[str, ...], tolerance: str | None) -> None:

@@ -6,6 +6,7 @@ import contextlib
 import os
 import sys
 import threading
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,6 @@ from typing import Any
 import click
 
 from vk_trace import settings, trace
-from vk_trace.errors import VkTraceError
 
 FOUND_SOMETHING = 1
 QUIET_SECONDS = 1
@@ -22,6 +22,33 @@ QUIET_SECONDS = 1
 WRAPS_A_COMMAND = {"allow_interspersed_args": False}
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+class _File(click.Path):
+    """No shell expands the ~ of --option=~/file."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Path:
+        return Path(os.path.expanduser(value))
+
+
+FILE = _File()
+
+
+class ClearsUp(click.Command, ABC):
+    """Wrong usage is a failure like any other, and must not leave an earlier run's results."""
+
+    @abstractmethod
+    def clear_up(self, values: dict[str, str], error: click.UsageError) -> None:
+        """Is given the options that could be read."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, list(args))
+        except click.UsageError as error:
+            ctx.resilient_parsing = ctx.ignore_unknown_options = True
+            values = self.make_parser(ctx).parse_args(args)[0]
+            self.clear_up({k: v for k, v in values.items() if isinstance(v, str)}, error)
+            raise
 
 
 def setting_options(*, without: tuple[str, ...] = ()) -> Decorator:
@@ -80,22 +107,3 @@ def progress(description: str) -> Iterator[Callable[[float], None]]:
 def open_trace(path: str | Path) -> trace.Trace:
     with progress("recovering the trace") as advance:
         return trace.open(path, advance)
-
-
-def write_file(path: str | Path, content: str | bytes) -> None:
-    """Writes a result, but never over a trace, and never leaves half of one."""
-    target = Path(path)
-    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
-    if target.is_file() and trace.is_trace(target):
-        raise VkTraceError(f"{path} is a trace; choose another name for the output")
-    partial = target.with_name(f".{target.name}.{os.getpid()}")
-    try:
-        if target.is_symlink() or (target.exists() and not target.is_file()):
-            target.write_bytes(data)  # such as /dev/stdout
-        else:
-            partial.write_bytes(data)
-            partial.replace(target)
-    except OSError as error:
-        with contextlib.suppress(OSError):
-            partial.unlink()
-        raise VkTraceError(f"cannot write {path}: {error.strerror}") from None

@@ -1,17 +1,22 @@
 from __future__ import annotations
 
+from pathlib import Path
+
 import click
 
-from vk_trace.cli.common import open_trace, progress, write_file
+from vk_trace.cli.common import FILE, open_trace, progress
+from vk_trace.files.outputs import writing
 
 
 @click.command("export")
 @click.argument("path", metavar="TRACE")
-@click.option("--perfetto", "output", metavar="FILE", required=True, help="The file to write.")
-def command(path: str, output: str) -> None:
+@click.option(
+    "--perfetto", "output", type=FILE, metavar="FILE", required=True, help="The file to write."
+)
+def command(path: str, output: Path) -> None:
     """Write the timeline for Perfetto."""
-    from vk_trace.report.perfetto import to_perfetto
+    from vk_trace.report.perfetto import write_perfetto
 
-    with open_trace(path) as trace, progress("exporting") as advance:
-        write_file(output, to_perfetto(trace, advance))
+    with open_trace(path) as trace, progress("exporting") as advance, writing(output) as file:
+        write_perfetto(trace, file, advance)
     click.echo(f"vk-trace: wrote {output}", err=True)

@@ -5,7 +5,8 @@ import json
 import math
 import sqlite3
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import click
 
@@ -13,9 +14,13 @@ from vk_trace.cli.common import open_trace, progress
 from vk_trace.errors import VkTraceError
 from vk_trace.text import printable
 
-Rows = Iterable[Sequence[object]]
+Rows = Iterator[Sequence[object]]
 
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r", "\n")
+
+# A table is laid out for as many of its first rows as make this much text, and the rest streams.
+_MEASURED_TEXT = 1 << 18
+_WIDEST_PADDING = 200
 
 
 @click.command("query")
@@ -37,7 +42,7 @@ def command(path: str, sql: str, as_json: bool, as_csv: bool) -> None:
                 if cursor.description is None:
                     raise VkTraceError("that SQL returns no columns; a trace can only be read")
                 names = _distinct([column[0] for column in cursor.description])
-                rows: Rows = cursor if as_json or as_csv else cursor.fetchall()
+                rows = chain(cursor.fetchmany(1), cursor)  # the first is the slow one
             (_print_json if as_json else _print_csv if as_csv else _print_table)(names, rows)
         except (sqlite3.Error, ValueError) as error:
             raise trace.explain(error) from None
@@ -76,14 +81,22 @@ def _print_csv(names: list[str], rows: Rows) -> None:
 
 
 def _print_table(names: list[str], rows: Rows) -> None:
-    table = list(rows)
-    columns = []
-    for index, name in enumerate(names):
-        values = [row[index] for row in table]
-        texts = [printable(name), *("" if v is None else printable(_plain(v)) for v in values)]
-        width = max(map(len, texts))
-        is_numeric = all(isinstance(value, int | float | None) for value in values)
-        cells = [text.rjust(width) if is_numeric else text.ljust(width) for text in texts]
-        columns.append([cells[0], "-" * width, *cells[1:]])
-    for line in zip(*columns, strict=True):
-        print("  ".join(line).rstrip())
+    def texts(row: Sequence[object]) -> list[str]:
+        return ["" if value is None else printable(_plain(value)) for value in row]
+
+    first, size = [texts(names)], 0
+    is_numeric = [True] * len(names)
+    for row in rows:
+        first.append(texts(row))
+        is_numeric = [
+            n and not isinstance(v, str | bytes) for n, v in zip(is_numeric, row, strict=True)
+        ]
+        if (size := size + sum(map(len, first[-1])) + len(row)) > _MEASURED_TEXT:
+            break
+    widths = [min(max(map(len, column)), _WIDEST_PADDING) for column in zip(*first, strict=True)]
+    first.insert(1, ["-" * width for width in widths])
+    layout = "  ".join(
+        f"{{:{'>' if n else '<'}{w}}}" for n, w in zip(is_numeric, widths, strict=True)
+    )
+    for cells in chain(first, map(texts, rows)):
+        print(layout.format(*cells).rstrip())

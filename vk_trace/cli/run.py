@@ -1,5 +1,7 @@
 from __future__ import annotations
 
+import contextlib
+import os
 from pathlib import Path
 from typing import Any
 
@@ -7,13 +9,18 @@ import click
 
 from vk_trace import launch
 from vk_trace.cli import UNUSABLE
-from vk_trace.cli.common import WRAPS_A_COMMAND, open_trace, setting_options
-from vk_trace.errors import VkTraceError
+from vk_trace.cli.common import WRAPS_A_COMMAND, ClearsUp, open_trace, setting_options
+from vk_trace.errors import VkTraceError, explained
 from vk_trace.report.summary import summarise
-from vk_trace.text import printable
 
 
-@click.command("run", context_settings=WRAPS_A_COMMAND)
+class _Run(ClearsUp):
+    def clear_up(self, values: dict[str, str], error: click.UsageError) -> None:
+        with contextlib.suppress(VkTraceError):
+            launch.make_way(values, os.environ)
+
+
+@click.command("run", cls=_Run, context_settings=WRAPS_A_COMMAND)
 @setting_options()
 @click.argument("cmd", nargs=-1, required=True, type=click.UNPROCESSED)
 def command(cmd: tuple[str, ...], **layer_settings: Any) -> int:
@@ -37,7 +44,7 @@ def _summarise(path: Path) -> bool:
     try:
         with open_trace(path.relative_to(here) if path.is_relative_to(here) else path) as trace:
             click.echo("\n".join(summarise(trace)), err=True)
-    except VkTraceError as error:  # the command's own status still counts
-        click.echo(f"vk-trace: {printable(error)}", err=True)
+    except Exception as error:  # the command's own status still counts
+        click.echo(f"vk-trace: {explained(error)}", err=True)
         return False
     return True

@@ -1,124 +1,187 @@
-"""A trace's figures, by site, in a small file to commit."""
+"""A suite's figures: from its traces, and to and from a small file to commit."""
 
 from __future__ import annotations
 
 import json
-import zlib
-from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import MISSING, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from vk_trace import trace as traces
+from vk_trace.analysis.run import one_view_of
 from vk_trace.errors import VkTraceError, unknown
+from vk_trace.files.documents import add_once, parse_json
+from vk_trace.files.outputs import BASELINE_KEY
+from vk_trace.files.reading import read_text
+from vk_trace.files.siblings import with_siblings
 from vk_trace.gate.config import blaming
-from vk_trace.gate.limits import metric_named
-from vk_trace.gate.usable import require_usable
-from vk_trace.growth import MIN_FRAMES
-from vk_trace.model.metrics import GROWTH_COLUMNS, is_bytes
-from vk_trace.profiles.load import BUILT_IN
-from vk_trace.report.shares import Shares, violation_counts
-from vk_trace.report.summary import driver_title
-from vk_trace.text import read_text
-from vk_trace.trace import Trace
+from vk_trace.gate.figures import Figures, Rate, Span, figures_of
+from vk_trace.gate.limits import limit_for, metric_named
+from vk_trace.gate.merging import by_program
+from vk_trace.gate.threads import Parts
+from vk_trace.gate.usable import onlookers, require_usable
+from vk_trace.text import excerpt, quoted
 from vk_trace.units import parse_amount
 
-FORMAT_KEY = "vk_trace_baseline"
-FORMAT_VERSION = 1
-MOST_SITES = 20  # for each metric
+T = TypeVar("T")
+
+FORMAT_VERSION = 2
+LARGEST_BASELINE = 256 << 20
+
+_SUITE_KEY = "programs"  # a single program's keys stand at the top instead, as in format 1
 
 
-@dataclass(frozen=True)
-class Baseline:
-    driver: str
-    host: str  # the setting
-    profile: str
-    metrics: dict[str, float]
-    sites: dict[str, dict[str, float]]  # by metric: the largest sites' shares
-    violations: dict[str, dict[str, float]]  # by rule and site: how many times
-
-    @classmethod
-    def of(cls, trace: Trace) -> Baseline:
-        shares, metrics, info = Shares(trace), trace.metrics, trace.info
-        if trace.frame_count < MIN_FRAMES:
-            metrics = {name: value for name, value in metrics.items() if name not in GROWTH_COLUMNS}
-        sites = {}
-        for metric in filter(metrics.get, metrics):
-            ranked = sorted(shares.of(metric).items(), key=lambda s: (-s[1].amount, s[0]))
-            sites[metric] = {site: share.amount for site, share in ranked[:MOST_SITES]}
-        violations: dict[str, dict[str, float]] = {}
-        for (rule, site), count in violation_counts(trace).items():
-            violations.setdefault(rule, {})[site] = count
-        return cls(driver_title(trace), info["host"], profile_of(trace), metrics, sites, violations)
-
-    def could_hide(self, metric: str, site: str, amount: float) -> bool:
-        """Whether a site may have had this much already, and been too small to list."""
-        listed = self.sites.get(metric, {})
-        return len(listed) >= MOST_SITES and site not in listed and amount <= min(listed.values())
-
-    def as_text(self) -> str:
-        document = {FORMAT_KEY: FORMAT_VERSION, **asdict(self)}
-        return json.dumps(document, indent=2, sort_keys=True, ensure_ascii=False) + "\n"
-
-
-def profile_of(trace: Trace) -> str:
-    """A file's name, without its folder, which differs between machines, and what it presented."""
-    name = Path(trace.info["profile"] or "").name
-    if not name or name.lower() in BUILT_IN:
-        return name.lower()
-    layout = trace.query(
-        "SELECT DISTINCT rank() OVER (PARTITION BY id ORDER BY memory_type) - 1 AS memory_type, "
-        "heap, size, memory_types.flags, atom_size FROM memory_types "
-        "JOIN heaps USING (device_id, heap) JOIN devices ON id = device_id "
-        "WHERE NOT added ORDER BY 1, 2, 3, 4, 5"
-    )
-    return f"{name} ({zlib.crc32(json.dumps(layout).encode()):08x})"
-
-
-def load_baseline(path: Path, allow_recovered: bool) -> Baseline:
-    """From a baseline file or another trace."""
-    if traces.is_trace(path):
-        with traces.open(path) as trace:
+def baseline_of(paths: Sequence[Path], allow_recovered: bool) -> list[Figures]:
+    members = with_siblings(paths)
+    runs = {}
+    for path in sorted(members.keys() - onlookers(members)):
+        with traces.open(path) as trace, one_view_of(trace):
             require_usable(trace, allow_recovered)
-            return Baseline.of(trace)
-    text = read_text(path)
+            runs[path] = figures_of(trace)
+    return by_program(runs)
+
+
+def as_text(baseline: Sequence[Figures]) -> str:
+    tables = [_plain(vars(figures)) for figures in baseline]
+    body = tables[0] if len(tables) == 1 else {_SUITE_KEY: tables}
+    document = {BASELINE_KEY: FORMAT_VERSION, **body}
+    return json.dumps(document, indent=2, sort_keys=True, ensure_ascii=False) + "\n"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Rate | Span | Parts):
+        return value._asdict()
+    return {key: _plain(item) for key, item in value.items()} if isinstance(value, dict) else value
+
+
+def load_baseline(path: Path, allow_recovered: bool) -> list[Figures]:
+    """From a baseline file or a trace."""
+    if traces.is_trace(path):
+        return baseline_of([path], allow_recovered)
+    text = read_text(path, LARGEST_BASELINE)
     with blaming(f"{path} is not a baseline"):
-        document = json.loads(text)
-        if not isinstance(document, dict) or not isinstance(document.get(FORMAT_KEY), int):
+        document = parse_json(text)
+        document = (
+            _table(document, _key, lambda key, item: item) if isinstance(document, dict) else {}
+        )
+        version = document.pop(BASELINE_KEY, None)
+        if not isinstance(version, int):
             raise ValueError("make one with `vk-trace baseline`")
-    if document.pop(FORMAT_KEY) > FORMAT_VERSION:
+    if version > FORMAT_VERSION:
         raise VkTraceError(f"{path} is in a newer baseline format; upgrade vk-trace")
     with blaming(str(path)):
-        return _from_document(document)
+        if _SUITE_KEY not in document:
+            return [_figures(document, version)]
+        return _suite(document, version)
 
 
-def _from_document(document: dict[str, Any]) -> Baseline:
-    kinds: dict[str, type] = dict.fromkeys(("driver", "host", "profile"), str) | dict.fromkeys(
-        ("metrics", "sites", "violations"), dict
-    )
-    for key in document.keys() - kinds.keys():
-        raise ValueError(unknown("key", key, kinds))
-    for key, kind in kinds.items():
-        if not isinstance(document.get(key), kind):
-            raise ValueError(f"{key} is missing or is not a {'text' if kind is str else 'table'}")
-    if not document["metrics"]:
+def _suite(document: dict[str, Any], version: int) -> list[Figures]:
+    tables = document.pop(_SUITE_KEY)
+    for key in document:
+        raise ValueError(f"{quoted(key)} belongs inside one of the {_SUITE_KEY}")
+    if not isinstance(tables, list) or not tables:
+        raise ValueError(f"{_SUITE_KEY} is empty or is not a list")
+    found: dict[str, Figures] = {}
+    for number, table in enumerate(tables, 1):
+        try:
+            one = _figures(_table(table, _key, lambda key, item: item), version)
+        except ValueError as error:
+            raise ValueError(f"program {number}: {error}") from None
+        add_once(found, " ".join((*one.command.key, one.profile, one.driver, one.host)), one)
+    return list(found.values())
+
+
+def _figures(table: dict[str, Any], version: int) -> Figures:
+    required = [f.name for f in fields(Figures) if f.default is f.default_factory is MISSING]
+    for key in table.keys() - _READERS.keys():
+        raise ValueError(unknown("key", key, _READERS))
+    for key in required + ["program", "endings", "frames"] * (version > 1):
+        if key not in table:
+            raise ValueError(f"{key} is missing")
+    figures = Figures(**_table(table, str, lambda key, item: _READERS[key](item)))
+    if not figures.metrics:
         raise ValueError("metrics is empty")
+    if version > 1 and not figures.endings:
+        raise ValueError("endings is empty")
+    return figures
 
-    def amounts(where: str, table: object, is_size: Callable[[str], bool]) -> dict[str, float]:
-        if not isinstance(table, dict):
-            raise ValueError(f"{where} is not a table")
-        found = {}
-        for key, written in table.items():
-            try:
-                found[key] = parse_amount(written, is_bytes=is_size(key))
-            except ValueError as error:
-                raise ValueError(f"{where}.{key}: {error}") from None
-        return found
 
-    def by_site(key: str) -> dict[str, dict[str, float]]:
-        return {n: amounts(f"{key}.{n}", t, lambda site: True) for n, t in document[key].items()}
+def _table(
+    table: object, read_key: Callable[[str], str], read: Callable[[str, Any], T]
+) -> dict[str, T]:
+    if not isinstance(table, dict):
+        raise ValueError(f"expected a table, not {quoted(table)}")
+    found: dict[str, T] = {}
+    for written, item in table.items():
+        key = read_key(written)
+        try:
+            value = read(key, item)
+        except ValueError as error:
+            raise ValueError(f"{excerpt(key)}: {error}") from None
+        add_once(found, key, value)
+    return found
 
-    metrics = amounts("metrics", document["metrics"], is_bytes)
-    metrics = {metric_named(name): value for name, value in metrics.items()}
-    driver, host, profile = (document[key].strip() for key in ("driver", "host", "profile"))
-    return Baseline(driver, host, profile, metrics, by_site("sites"), by_site("violations"))
+
+def _key(written: str) -> str:
+    return written.strip().lower()
+
+
+def _text(value: object) -> str:
+    if not isinstance(value, str):
+        raise ValueError(f"expected a text, not {quoted(value)}")
+    return value.strip()
+
+
+def _texts(value: object) -> list[str]:
+    if not isinstance(value, list) or not all(isinstance(item, str) for item in value):
+        raise ValueError(f"expected a list of texts, not {quoted(value)}")
+    return value
+
+
+def _count(value: object) -> int:
+    return int(parse_amount(value, is_bytes=False))
+
+
+def _switch(value: object) -> bool:
+    if str(value).strip().lower() not in ("true", "false"):
+        raise ValueError("write true or false")
+    return str(value).strip().lower() == "true"
+
+
+def _amounts(table: object, read_key: Callable[[str], str] = str.strip) -> dict[str, float]:
+    return _table(table, read_key, lambda key, written: parse_amount(written, is_bytes=True))
+
+
+def _record(kind: type[Rate | Span | Parts], table: object) -> Any:
+    amounts = _amounts(table, _key)
+    if amounts.keys() != set(kind._fields):
+        raise ValueError(f"expected the keys {', '.join(kind._fields)}")
+    return kind(**amounts)
+
+
+def _by_metric(read: Callable[[str, Any], T]) -> Callable[[object], dict[str, T]]:
+    return lambda table: _table(table, metric_named, read)
+
+
+_READERS: Mapping[str, Callable[[Any], Any]] = {
+    "driver": _text,
+    "host": lambda value: _text(value).lower(),
+    "profile": _text,
+    "metrics": _by_metric(limit_for),
+    "sites": _by_metric(lambda metric, table: _amounts(table)),
+    "violations": lambda table: _table(table, _key, lambda rule, sites: _amounts(sites)),
+    "program": _text,
+    "arguments": _texts,
+    "runs": _count,
+    "endings": lambda value: [_key(ending) for ending in _texts(value)],
+    "frames": lambda table: _record(Span, table),
+    "objects_created": _count,
+    "stacks": _count,
+    "subjects": lambda table: _table(table, str.strip, lambda site, text: _text(text)),
+    "per_frame": _by_metric(lambda metric, table: _record(Rate, table)),
+    "threads": _by_metric(lambda metric, table: _record(Parts, table)),
+    "end_levels": _by_metric(limit_for),
+    "spread": _by_metric(limit_for),
+    "varies": _switch,
+}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-import tomllib
+import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
@@ -11,17 +11,29 @@ from pathlib import Path
 from typing import Any
 
 from vk_trace.errors import VkTraceError, unknown
+from vk_trace.files.documents import add_once, read_toml
 from vk_trace.gate.limits import DEFAULT_TOLERANCE, Tolerance, limit_for, metric_named
 from vk_trace.symbols.sites import SEPARATOR
-from vk_trace.text import read_text
+from vk_trace.text import excerpt, quoted
 
 FILE_NAME = "vk-trace.toml"
 PYPROJECT = "pyproject.toml"
 
+_LONGEST_SOURCE = 400
+
 # What fails the gate only on request.
 OPTIONAL_FAILURES = ("warnings", "performance", "driver", "at-exit")
 
-KEYS = ("baseline", "tolerance", "fail_on", "allow_recovered", "max", "suppress", "assertions")
+KEYS = (
+    "baseline",
+    "tolerance",
+    "fail_on",
+    "allow_recovered",
+    "subset",
+    "max",
+    "suppress",
+    "assertions",
+)
 
 
 @dataclass(frozen=True)
@@ -51,6 +63,9 @@ class Config:
     allow_recovered: bool = False
     suppressions: list[Suppression] = field(default_factory=list)
     assertions: dict[str, str] = field(default_factory=dict)
+    subset: bool = False  # whether some of the baseline's programs may be missing
+    path: Path | None = None
+    notes: list[str] = field(default_factory=list)  # on what was there and was not used
 
 
 @contextlib.contextmanager
@@ -59,80 +74,114 @@ def blaming(source: str) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise VkTraceError(f"{source}: {error}") from None
+        raise VkTraceError(f"{excerpt(source, _LONGEST_SOURCE)}: {error}") from None
 
 
 def find_config(folder: Path) -> Config:
     """The nearest configuration, from this folder up to the repository's top."""
     for place in (folder, *folder.parents):
-        if (place / FILE_NAME).exists():
-            return load_config(place / FILE_NAME)
-        if (place / PYPROJECT).is_file() and _own_table(_read(place / PYPROJECT)) is not None:
-            return load_config(place / PYPROJECT)
+        own, shared = place / FILE_NAME, place / PYPROJECT
+        if os.path.lexists(own):
+            config = load_config(own)
+            with contextlib.suppress(VkTraceError):  # it is not ours to judge
+                if _has_own_table(shared):
+                    config.notes.append(f"{shared} was not read: {FILE_NAME} comes first.")
+            return config
+        if _has_own_table(shared):
+            return load_config(shared)
         if (place / ".git").exists():
             break
     return Config()
 
 
 def load_config(path: Path) -> Config:
-    document = _read(path)
-    table = _own_table(document)
-    if table is None and path.name == PYPROJECT:
-        raise VkTraceError(f"{path} has no [tool.vk-trace] table")
-    with blaming(str(path)):
-        table = _table(document if table is None else table, KEYS)
-    config = Config()
-    for key, value in table.items():
-        _apply(config, key, value, path)
+    document = read_toml(path)
+    tables, others = _own_tables(document)
+    config = Config(path=path)
+    if path.name == PYPROJECT:
+        if not tables:
+            raise VkTraceError(f"{path} has no [tool.vk-trace] table")
+    elif not any(map(_is_our_name, _named_tables(document))):
+        tables = [document]
+    elif others:
+        config.notes.append(f"In {path}, these were not read: {excerpt(', '.join(others))}.")
+    given: dict[str, object] = {}
+    for table in tables:
+        with blaming(str(path)):
+            entries = _table(table, KEYS)
+        for key, value in entries.items():
+            with blaming(f"{path}: {key}"):
+                _apply(config, key, value, path, given)
     return config
 
 
-def _read(path: Path) -> dict[str, Any]:
-    text = read_text(path)
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        # Show the line, which names the key. An amount without quotes is the usual cause.
-        number = str(error).partition("at line ")[2].partition(",")[0]
-        line = text.split("\n")[int(number) - 1 if number.isdecimal() else -1].strip()
-        raise VkTraceError(f"{path}: {error}: {line} (text and units need quotes)") from None
+def _has_own_table(pyproject: Path) -> bool:
+    return pyproject.is_file() and bool(_own_tables(read_toml(pyproject))[0])
 
 
-def _own_table(document: dict[str, Any]) -> Any:
+def _named_tables(document: dict[str, Any]) -> dict[str, Any]:
+    """With [tool] opened up."""
     tools = document.get("tool")
-    return tools.get("vk-trace", tools.get("vk_trace")) if isinstance(tools, dict) else None
+    if not isinstance(tools, dict):
+        return document
+    others = {name: table for name, table in document.items() if name != "tool"}
+    return others | {f"tool.{name}": table for name, table in tools.items()}
 
 
-def _apply(config: Config, key: str, value: Any, path: Path) -> None:
-    with blaming(f"{path}: {key}"):
-        if key == "baseline":
-            config.baseline = path.parent / _text(value)
-        elif key == "allow_recovered":
-            if not isinstance(value, bool):
-                raise ValueError("write true or false")
-            config.allow_recovered = value
-        elif key == "fail_on":
-            config.fail_on = optional_failures(value if isinstance(value, list) else [value])
-        elif key == "assertions":
-            config.assertions = {name: _text(sql) for name, sql in _table(value).items()}
-        elif key == "suppress":
-            entries = value if isinstance(value, list) else [value]
-            config.suppressions = [_suppression(entry, f"{path}: {key}") for entry in entries]
-        elif key == "tolerance" and not isinstance(value, dict):
-            config.tolerance = Tolerance.parse(value, None)
+def _is_our_name(name: str) -> bool:
+    return "".join(filter(str.isalnum, name.removeprefix("tool.").lower())) == "vktrace"
+
+
+def _own_tables(document: dict[str, Any]) -> tuple[list[Any], list[str]]:
+    """Our keys at the top and in [tool.vk-trace], however that is spelled; and the other names."""
+    tables, others = [], []
+    for name, value in _named_tables(document).items():
+        if _is_our_name(name):
+            tables.append(value)
+        elif _key(name) in KEYS:
+            tables.append({name: value})
         else:
-            for name, written in _dotted(_table(value)):
-                with blaming(f"{path}: {key}.{name}"):
-                    _apply_to_metric(config, key, name, written)
+            others.append(name)
+    return tables, others
 
 
-def _apply_to_metric(config: Config, key: str, name: str, written: object) -> None:
-    if key == "max":
-        config.limits[metric_named(name)] = limit_for(metric_named(name), written)
-    elif name == "default":
-        config.tolerance = Tolerance.parse(written, None)
+def _apply(config: Config, key: str, value: Any, path: Path, given: dict[str, object]) -> None:
+    """`given` has the single values so far, which a second table must not replace."""
+    if key == "baseline":
+        config.baseline = path.parent / os.path.expanduser(_text(value))
+        add_once(given, key, config.baseline)
+    elif key in ("allow_recovered", "subset"):
+        if not isinstance(value, bool):
+            raise ValueError("write true or false")
+        setattr(config, key, value)
+        add_once(given, key, value)
+    elif key == "fail_on":
+        config.fail_on |= optional_failures(value if isinstance(value, list) else [value])
+    elif key == "assertions":
+        for name, sql in _table(value).items():
+            add_once(config.assertions, name, _text(sql))
+    elif key == "suppress":
+        entries = value if isinstance(value, list) else [value]
+        config.suppressions += (_suppression(entry, f"{path}: {key}") for entry in entries)
+    elif key == "tolerance" and not isinstance(value, dict):
+        _apply_to_metric(config, key, "default", value, given)
     else:
-        config.tolerances[metric_named(name)] = Tolerance.parse(written, metric_named(name))
+        for name, written in _dotted(_table(value)):
+            with blaming(f"{path}: {key}.{name}"):
+                _apply_to_metric(config, key, name, written, given)
+
+
+def _apply_to_metric(
+    config: Config, key: str, name: str, written: object, given: dict[str, object]
+) -> None:
+    if key == "max":
+        add_once(config.limits, metric_named(name), limit_for(metric_named(name), written))
+    elif _key(name) == "default":
+        config.tolerance = Tolerance.parse(written, None)
+        add_once(given, key, config.tolerance)
+    else:
+        metric = metric_named(name)
+        add_once(config.tolerances, metric, Tolerance.parse(written, metric))
 
 
 def optional_failures(names: Iterable[object]) -> set[str]:
@@ -154,18 +203,24 @@ def _suppression(entry: object, source: str) -> Suppression:
 
 def _table(value: object, keys: Iterable[str] | None = None) -> dict[str, Any]:
     if not isinstance(value, dict):
-        raise ValueError(f"expected a table, not {value!r}")
+        raise ValueError(f"expected a table, not {quoted(value)}")
     if keys is None:
         return value
-    table = {key.strip().lower().replace("-", "_"): item for key, item in value.items()}
+    table: dict[str, Any] = {}
+    for key, item in value.items():
+        add_once(table, _key(key), item)
     for key in table.keys() - set(keys):
         raise ValueError(unknown("key", key, keys))
     return table
 
 
+def _key(written: str) -> str:
+    return written.strip().lower().replace("-", "_")
+
+
 def _text(value: object) -> str:
-    if not isinstance(value, str) or not value.strip():
-        raise ValueError(f"expected some text in quotes, not {value!r}")
+    if not isinstance(value, str) or not value.strip() or "\0" in value:
+        raise ValueError(f"expected some text in quotes, not {quoted(value)}")
     return value.strip()
 
 

@@ -51,7 +51,7 @@ def as_text(verdicts: Sequence[Verdict]) -> Iterator[str]:
         yield from (f"  note: {printable(note)}" for note in _notes(verdict))
 
 
-def as_junit(verdicts: Sequence[Verdict]) -> bytes:
+def as_junit(verdicts: Sequence[Verdict], sources: Sequence[str]) -> bytes:
     root = ElementTree.Element("testsuites", name="vk-trace")
     for verdict in verdicts:
         name = printable(verdict.trace)
@@ -71,8 +71,7 @@ def as_junit(verdicts: Sequence[Verdict]) -> bytes:
             if not outcome.passed:
                 lines = _lines(outcome)
                 ElementTree.SubElement(case, "failure", message=lines[0]).text = "\n".join(lines)
-        if verdict.notes:
-            notes = "\n".join(map(printable, verdict.notes))
+        if notes := "\n".join(map(printable, (*verdict.notes, *sources))):
             ElementTree.SubElement(suite, "system-out").text = notes
     ElementTree.indent(root)
     text = ElementTree.tostring(root, encoding="unicode", xml_declaration=True)
@@ -86,7 +85,7 @@ def _code(text: str) -> str:
     return f"{fence} {text} {fence}"
 
 
-def as_markdown(verdicts: Sequence[Verdict]) -> str:
+def as_markdown(verdicts: Sequence[Verdict], sources: Sequence[str]) -> str:
     good = all(verdict.word == "passed" for verdict in verdicts)
     lines = [f"## vk-trace: {'passed' if good else 'failed'}"]
     for verdict in verdicts:
@@ -102,6 +101,8 @@ def as_markdown(verdicts: Sequence[Verdict]) -> str:
         if passed := [outcome for outcome in verdict.outcomes if outcome.passed]:
             lines += ["", f"<details><summary>{counted(len(passed), 'check')} passed</summary>", ""]
             lines += [*(f"- {_code(outcome.message)}" for outcome in passed), "", "</details>"]
+    for source in sources:
+        lines += ["", _code(source)]
     return "\n".join(lines) + "\n"
 
 

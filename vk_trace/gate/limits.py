@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from vk_trace.built.registry import COMMANDS
 from vk_trace.errors import unknown
 from vk_trace.model.metrics import METRICS, amount_text, is_bytes
+from vk_trace.text import quoted
 from vk_trace.units import parse_amount
 
-_HEAP_METRIC = re.compile(r"heap\.(0|[1-9]\d*)\.peak_bytes")
+_HEAP_METRIC = re.compile(r"heap\.(0|[1-9]\d?)\.peak_bytes")
 _KNOWN = [name.replace(".N.", ".0.") for name in METRICS if ".TYPE." not in name]
 _KNOWN += sorted({f"objects.{creates}.peak_count" for _, _, creates, *_ in COMMANDS if creates})
 _SPELLINGS = {name.lower(): name for name in _KNOWN}
@@ -43,7 +44,7 @@ class Tolerance:
             return cls(share=parse_amount(text[:-1], is_bytes=False) / 100)
         amount = parse_amount(written, is_bytes=not metric or is_bytes(metric))
         if amount and not metric:
-            raise ValueError(f"{text!r} is ambiguous; write a percentage, such as 5%")
+            raise ValueError(f"{quoted(text)} is ambiguous; write a percentage, such as 5%")
         return cls(amount=amount)
 
     def slack(self, baseline: float) -> float:

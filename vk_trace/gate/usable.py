@@ -2,6 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from pathlib import Path
+
+from vk_trace import trace as traces
+from vk_trace.analysis.run import Run
 from vk_trace.analysis.wording import ending_text
 from vk_trace.errors import VkTraceError
 from vk_trace.trace import Trace
@@ -12,6 +17,34 @@ def require_usable(trace: Trace, allow_recovered: bool) -> None:
         raise VkTraceError(f"{trace.path} {problem}")
 
 
+def onlookers(members: Mapping[Path, Path | None]) -> set[Path]:
+    """The processes of a run that only listed the GPUs, where another one made a device.
+    `members` is as `with_siblings` gives it."""
+    runs: dict[Path, list[Path]] = {}
+    for path, first in members.items():
+        if first:
+            runs.setdefault(first, [first]).append(path)
+    found: set[Path] = set()
+    for paths in runs.values():
+        idle = list(filter(_is_idle, paths))
+        found.update(idle if len(idle) < len(paths) else ())
+    return found
+
+
+def _is_idle(path: Path) -> bool:
+    try:
+        with traces.open(path) as trace:
+            has_ended = trace.status in ("complete", "recovered") and not Run(trace).has_crashed
+            has_faults = any(violation.is_own for violation in trace.violations)
+            return has_ended and not has_faults and not _has_device(trace)
+    except VkTraceError:
+        return False
+
+
+def _has_device(trace: Trace) -> bool:
+    return bool(trace.query("SELECT 1 FROM devices"))
+
+
 def _problem(trace: Trace, allow_recovered: bool) -> str | None:
     info = trace.info
     if info["status"] == "running":
@@ -20,7 +53,7 @@ def _problem(trace: Trace, allow_recovered: bool) -> str | None:
         return f"is recovered: {ending_text(info)} (--allow-recovered accepts that)"
     if info["status"] not in ("complete", "recovered"):
         return f"is {info['status']}: {info['reason']}"
-    if not trace.query("SELECT 1 FROM devices"):
+    if not _has_device(trace):
         return "has no device in it: the app never created one"
     if info["failed_handlers"]:
         return f"has events that a handler missed: {info['failed_handlers']}"

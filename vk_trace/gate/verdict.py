@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 
 from vk_trace.report.places import Place
 
+MOST_DETAILS = 5  # under one failure
+
 
 @dataclass(frozen=True)
 class Outcome:

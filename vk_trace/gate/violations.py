@@ -8,29 +8,34 @@ from dataclasses import replace
 
 from vk_trace.analysis.finding import Finding
 from vk_trace.analysis.findings import findings_of
-from vk_trace.gate.baseline import Baseline
 from vk_trace.gate.config import Config
+from vk_trace.gate.figures import Figures
+from vk_trace.gate.known import COUNTED, LEAK, Offence, Record, known_offences, offences_of
 from vk_trace.gate.verdict import Outcome
-from vk_trace.report.shares import NO_SITE, Shares, violation_counts
+from vk_trace.report.shares import NO_SITE, Shares
 from vk_trace.report.wording import how_often, leak_amounts
 from vk_trace.rules.wording import violation_lines
 from vk_trace.text import counted
 from vk_trace.trace import Violation
 
 _KNOWN = "already in the baseline"
-_LEAK = "object-leak"
 _MOST_SITES = 3
 
 
 class RuleCheck:
     def __init__(
-        self, shares: Shares, config: Config, baseline: Baseline | None, notes: list[str]
+        self, shares: Shares, config: Config, baseline: Figures | None, notes: list[str]
     ) -> None:
         self._run, self._places = shares.run, shares.places
         self._config = config
         self._baseline = baseline
         self._notes = notes
-        self._now = violation_counts(self._run.trace)
+        self._now = offences_of(self._run)
+        self._known: set[Offence] = set()
+        if baseline:
+            sites = [site for sites in baseline.sites.values() for site in sites]
+            record = Record(baseline.violations, baseline.subjects, sites, baseline.stacks)
+            self._known = known_offences(self._now, record, self._run)
         self._native = dict(self._run.rows("SELECT stack_id, native_location FROM sites"))
 
     def outcomes(self) -> Iterator[Outcome]:
@@ -58,18 +63,18 @@ class RuleCheck:
 
     def _is_known(self, v: Violation) -> bool:
         """Other counts follow the length of the run, but one more leak is a regression."""
-        site = v.site or NO_SITE
-        before = self._baseline.violations.get(v.rule, {}).get(site, 0) if self._baseline else 0
-        now = self._now[v.rule, site]
-        if before and now > before and v.rule != _LEAK:
+        offence = Offence.of(v)
+        counts = self._baseline.violations.get(v.rule, {}) if self._baseline else {}
+        before, now = counts.get(offence.site, 0), self._now[offence]
+        if 0 < before < now and v.rule not in COUNTED:
             self._notes.append(
-                f"{v.rule} at {v.location or site} rose from {before:,} times to {now:,}."
+                f"{v.rule} at {v.location or offence.site} rose from {before:,} times to {now:,}."
             )
-        return before > 0 and (v.rule != _LEAK or now <= before)
+        return offence in self._known
 
     def _violations(self, findings: list[Finding]) -> Iterator[Outcome]:
         ranks = {
-            (_LEAK if finding.kind == "leak" else finding.rule, stack): rank
+            (LEAK if finding.kind == "leak" else finding.rule, stack): rank
             for rank, finding in reversed(list(enumerate(findings)))
             for stack in finding.stack_ids
         }
@@ -121,15 +126,17 @@ class RuleCheck:
         return Outcome(f"{first.rule} in {first.site or NO_SITE}", False, heading, lines, place)
 
     def _alive_at_exit(self) -> Iterator[Outcome]:
-        left = [
+        alive = [
             leak
             for leak in self._run.trace.leaks
-            if leak.kind == "at_exit" and not self._is_suppressed(_LEAK, leak.stack_id)
+            if leak.kind == "at_exit" and not self._is_suppressed(LEAK, leak.stack_id)
         ]
+        left = [leak for leak in alive if Offence.of(leak) not in self._known]
         for leak in left:
             place = self._places[leak.stack_id].at(self._run.tree.line_of(leak.stack_id))
             message = f"{leak.type} alive at exit: {leak_amounts(leak)}"
             name = f"at-exit {leak.type} in {leak.site or NO_SITE}"
             yield Outcome(name, False, message, [f"at {place}"], place)
         if not left:
-            yield Outcome("at-exit", True, "nothing is alive at exit")
+            what = f"what is alive at exit is {_KNOWN}" if alive else "nothing is alive at exit"
+            yield Outcome("at-exit", True, what)

@@ -145,7 +145,7 @@ class LifetimeHandlers:
         key = types.get(object_type, ""), handle
         named = at.call.named = at.owner.objects.get(key) or at.owner.instance.objects.get(key)
         if named:
-            named.name = from_app(tail)
+            named.name = _name_from(tail)
             self._state.changed[named.id] = named
 
     # ---- Destruction ----
@@ -236,6 +236,15 @@ class LifetimeHandlers:
             rows += (resource.id, fit(size), signed(resource.usage), resource.heap_index)
             rows += resource.shape
         self._state.changed_resources.clear()
+
+
+def _name_from(tail: bytes) -> str:
+    if len(tail) < C.MAX_TAIL:
+        return from_app(tail)
+    end = len(tail) - 1  # the layer has cut it, perhaps inside a character
+    while end > len(tail) - 4 and tail[end] & 0xC0 == 0x80:
+        end -= 1
+    return from_app(tail[:end]) + "…"
 
 
 def _adopt(holder: Object, child: Object) -> None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from vk_trace.text import excerpt
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from vk_trace.model.blocks import Allocator
@@ -55,7 +57,7 @@ class Object:
         return self.head or self
 
     def __str__(self) -> str:
-        return f'"{self.name}"' if self.name else f"{self.type} {self.handle:#x}"
+        return f'"{excerpt(self.name)}"' if self.name else f"{self.type} {self.handle:#x}"
 
 
 class Owner(Object):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import tomllib
+import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -10,11 +10,12 @@ from typing import Any
 from vk_trace import trace
 from vk_trace.built.registry import HEAP_FLAGS, MEMORY_PROPERTIES
 from vk_trace.errors import VkTraceError, unknown
+from vk_trace.files.documents import read_toml
 from vk_trace.model.events import Properties
 from vk_trace.model.layout import PROTECTED, Heap, Layout, MemoryType
 from vk_trace.profiles.profile import NO_COUNT_LIMIT, NO_SIZE_LIMIT, Profile
 from vk_trace.rules import Finding, built_in_rules
-from vk_trace.text import read_text
+from vk_trace.text import quoted
 from vk_trace.units import parse_amount
 
 BUILT_IN = {path.stem: path for path in Path(__file__).parent.glob("*.toml")}
@@ -29,10 +30,12 @@ _DEFAULTS = {
 
 def load_profile(name: str) -> Profile:
     path = BUILT_IN.get(name.lower(), Path(name))
-    if not path.is_file():
-        raise VkTraceError(f"profile {name!r} is not {' or '.join(sorted(BUILT_IN))}, nor a file")
+    if not os.path.isfile(path):
+        raise VkTraceError(
+            f"profile {quoted(name)} is not {' or '.join(sorted(BUILT_IN))}, nor a file"
+        )
     try:
-        table = _from_trace(path) if trace.is_trace(path) else tomllib.loads(read_text(path))
+        table = _from_trace(path) if trace.is_trace(path) else read_toml(path)
         profile = _profile(name, table)
         _check_is_legal(profile)
     except ValueError as error:

@@ -17,7 +17,7 @@ from vk_trace import settings
 from vk_trace.errors import VkTraceError
 from vk_trace.journal import C
 from vk_trace.recorder import start
-from vk_trace.text import printable, say
+from vk_trace.text import error_text, say
 
 WORKER_STDERR = 4
 LONGEST_GREETING = 1 << 20
@@ -47,7 +47,7 @@ def _serve(channel: int, mode: str) -> None:
         profile = start.check_files(values)
         path, journal, run = start.begin_trace(pid, values, mode, obstacle)
     except VkTraceError as error:
-        os.write(channel, bytes([C.START_REFUSED]) + printable(error).encode())
+        os.write(channel, bytes([C.START_REFUSED]) + error_text(error).encode())
         return
     if values["recorder"] == "embedded" and mode != "embedded":
         say(f"Python cannot be embedded in this app, so the recorder runs as a worker: {obstacle}")

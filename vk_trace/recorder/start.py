@@ -34,9 +34,9 @@ def read_greeting(greeting: bytes) -> tuple[int, str, dict[str, str]]:
 def check_files(values: dict[str, str]) -> Profile | None:
     """Refuses missing handlers and a bad profile. Returns the profile, if one is set."""
     if values["handlers"]:
-        from vk_trace.rules.user import check_handlers_exist
+        from vk_trace.rules.user import check_handlers_readable
 
-        check_handlers_exist(settings.items(values["handlers"]))
+        check_handlers_readable(settings.items(values["handlers"]))
     if not values["profile"]:
         return None
     from vk_trace.profiles import load_profile

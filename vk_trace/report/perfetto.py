@@ -5,38 +5,53 @@ from __future__ import annotations
 import heapq
 from collections import defaultdict
 from collections.abc import Callable
-from typing import Any
+from typing import Any, BinaryIO
 
 from perfetto.protos.perfetto.trace.perfetto_trace_pb2 import CounterDescriptor, TrackEvent
 from perfetto.trace_builder.proto_builder import TraceProtoBuilder
 
-from vk_trace.report.timeline import series_of
+from vk_trace.report.timeline import each_series
 from vk_trace.text import size_text
 from vk_trace.trace import Trace
 
 POINTS_PER_SERIES = 200_000
+_PACKETS_PER_WRITE = 2000
 _COUNTS = ("objects", "device.count")
 
 
 class _Export:
-    def __init__(self, trace: Trace) -> None:
-        self.builder = TraceProtoBuilder()
+    """A file of the format is a sequence of packets, so it can be written in parts."""
+
+    def __init__(self, trace: Trace, file: BinaryIO) -> None:
+        self._file = file
+        self._builder = TraceProtoBuilder()
+        self._packets = 0
         self._tracks = self._root = 1
-        process = self.builder.add_packet().track_descriptor
+        process = self._packet().track_descriptor
         process.uuid = self._root
         process.process.pid = trace.info["pid"] or 0
         process.process.process_name = trace.info["command"] or ""
 
+    def _packet(self) -> Any:
+        self._packets += 1
+        if not self._packets % _PACKETS_PER_WRITE:
+            self.flush()
+        return self._builder.add_packet()
+
+    def flush(self) -> None:
+        self._file.write(self._builder.serialize())
+        self._builder = TraceProtoBuilder()
+
     def track(self, name: str, unit: int | None = None) -> int:
         self._tracks += 1
-        track = self.builder.add_packet().track_descriptor
+        track = self._packet().track_descriptor
         track.uuid, track.parent_uuid, track.name = self._tracks, self._root, name
         if unit is not None:
             track.counter.unit = unit
         return self._tracks
 
     def event(self, track: int, time: int, kind: int, name: str = "", **details: object) -> Any:
-        packet = self.builder.add_packet()
+        packet = self._packet()
         packet.timestamp, packet.trusted_packet_sequence_id = time, 1
         event = packet.track_event
         event.track_uuid, event.type = track, kind
@@ -50,9 +65,9 @@ class _Export:
         return event
 
 
-def to_perfetto(trace: Trace, progress: Callable[[float], None]) -> bytes:
-    export = _Export(trace)
-    for name, points in series_of(trace, POINTS_PER_SERIES).items():
+def write_perfetto(trace: Trace, file: BinaryIO, progress: Callable[[float], None]) -> None:
+    export = _Export(trace, file)
+    for name, points in each_series(trace, POINTS_PER_SERIES):
         unit = (
             CounterDescriptor.UNIT_COUNT if name in _COUNTS else CounterDescriptor.UNIT_SIZE_BYTES
         )
@@ -68,7 +83,7 @@ def to_perfetto(trace: Trace, progress: Callable[[float], None]) -> bytes:
     track = export.track("frames")
     for frame, time in trace.connection.execute("SELECT frame, time_ns FROM frames"):
         export.event(track, time, TrackEvent.TYPE_INSTANT, f"frame {frame}")
-    return bytes(export.builder.serialize())
+    export.flush()
 
 
 def _add_lifetimes(export: _Export, trace: Trace, progress: Callable[[float], None]) -> None:

@@ -19,24 +19,27 @@ from vk_trace.trace import Trace
 NO_SITE = "(no stack)"
 
 _BLOCKS_STACK = -1
-_ALLOCATIONS = (
-    f"SELECT iif(id IN blocks, {_BLOCKS_STACK}, stack_id), {{}} FROM device_allocations "
-    "WHERE result = 'VK_SUCCESS' AND {} GROUP BY 1"
-)
+_OWNER = f"iif(id IN blocks, {_BLOCKS_STACK}, stack_id)"
+_DEVICE = "FROM device_allocations WHERE result = 'VK_SUCCESS'"
+_ALLOCATIONS = f"SELECT {_OWNER}, {{}} {_DEVICE} AND {{}} GROUP BY 1"
 _HOST = "FROM host_allocations WHERE NOT failed"
 _LEAKED = f"SELECT id FROM objects WHERE leaked AND {OF_THE_APP.format('stack_id')}"
 _OBJECTS = f"SELECT stack_id, count(*) FROM objects WHERE {ALIVE_AT} AND {{}} GROUP BY 1"
 
+# The metrics that follow the length of the run, and the calls that each adds up.
+TOTALS = {
+    "device.allocations": f"SELECT {_OWNER} AS stack, 1 AS amount, created_seq AS seq {_DEVICE}",
+    "device.total_bytes": f"SELECT {_OWNER} AS stack, size AS amount, created_seq AS seq {_DEVICE}",
+    "device.failed_allocations": "SELECT stack_id AS stack, 1 AS amount, seq FROM failed_calls "
+    "WHERE command = 'vkAllocateMemory'",
+    "host.allocations": f"SELECT stack_id AS stack, 1 AS amount, created_seq AS seq {_HOST}",
+}
+
 # Each gives a stack and an amount. ?1 is the seq of the metric's peak.
 _QUERIES = {
-    "device.allocations": _ALLOCATIONS.format("count(*)", 1),
-    "device.total_bytes": _ALLOCATIONS.format("sum(size)", 1),
     "device.peak_count": _ALLOCATIONS.format("count(*)", ALIVE_AT),
     "device.peak_mapped_bytes": MAPPED_AT,
-    "device.failed_allocations": "SELECT stack_id, count(*) FROM failed_calls "
-    "WHERE command = 'vkAllocateMemory' GROUP BY 1",
     "objects.peak_count": _OBJECTS.format(1),
-    "host.allocations": f"SELECT stack_id, count(*) {_HOST} GROUP BY 1",
     "host.peak_bytes": f"SELECT stack_id, sum(size) {_HOST} AND {ALIVE_AT} GROUP BY 1",
     "leaks.objects": f"SELECT stack_id, count(*) FROM objects WHERE id IN ({_LEAKED}) GROUP BY 1",
     "leaks.bytes": _ALLOCATIONS.format("sum(size)", f"id IN ({_LEAKED})")
@@ -70,9 +73,10 @@ class Shares:
         self.run = Run(trace)
         self.places = Places(trace)
 
-    def of(self, metric: str) -> dict[str, Share]:
+    def of(self, metric: str, after_seq: int = 0) -> dict[str, Share]:
+        """`after_seq` leaves out the start of a total."""
         shares: dict[str, Share] = defaultdict(Share)
-        for place, amount in self._amounts(metric):
+        for place, amount in self._amounts(metric, after_seq):
             if amount:
                 share = shares[place.site or NO_SITE]
                 share.amount += amount
@@ -99,7 +103,7 @@ class Shares:
     def _rises(self) -> list[Rise]:
         return find_rises(self.run, self.places)
 
-    def _amounts(self, metric: str) -> list[tuple[Place, float]]:
+    def _amounts(self, metric: str, after_seq: int) -> list[tuple[Place, float]]:
         run, (family, *rest) = self.run, metric.split(".")
         middle = rest[:-1]
         if metric in GROWTH_COLUMNS:
@@ -112,7 +116,10 @@ class Shares:
                 run, metric, int(middle[0]) if middle and middle[0].isdecimal() else None
             )
             return [(UNUSED if stack is None else self.places[stack], size) for stack, size in held]
-        if family == "objects" and middle:
+        if metric in TOTALS:
+            query = f"SELECT stack, sum(amount) FROM ({TOTALS[metric]}) WHERE seq > ? GROUP BY 1"
+            rows = run.rows(query, after_seq)
+        elif family == "objects" and middle:
             rows = run.rows(_OBJECTS.format("type = ?2"), run.peak_seq(metric), middle[0])
         else:
             query = _QUERIES.get(metric, "")

@@ -6,8 +6,9 @@ import os
 import sys
 
 from vk_trace.errors import VkTraceError
+from vk_trace.files.reading import read_bytes
 from vk_trace.rules.api import rules_in
-from vk_trace.text import say
+from vk_trace.text import quoted, say
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,10 +22,11 @@ def is_file_name(handler: str) -> bool:
     return handler.endswith(".py") or os.sep in handler
 
 
-def check_handlers_exist(handlers: list[str]) -> None:
+def check_handlers_readable(handlers: list[str]) -> None:
     for handler in filter(is_file_name, handlers):
         if not os.path.isfile(handler):
-            raise VkTraceError(f"bad handlers {handler!r}: there is no such file")
+            raise VkTraceError(f"bad handlers {quoted(handler)}: there is no such file")
+        read_bytes(handler)
 
 
 def matching(patterns: Iterable[str], ids: Iterable[str]) -> set[str]:
@@ -91,6 +93,6 @@ def _load(handler: str) -> dict[str, object]:
     assert spec and spec.loader
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     module.__file__ = handler
-    with open(handler, "rb") as source:  # not the loader, which would write a __pycache__
-        exec(compile(source.read(), handler, "exec"), vars(module))
+    # Not the loader, which would write a __pycache__.
+    exec(compile(read_bytes(handler), handler, "exec"), vars(module))
     return vars(module)

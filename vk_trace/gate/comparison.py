@@ -1,0 +1,112 @@
+"""Holds a trace's metrics to its program's figures in the baseline."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from vk_trace.gate import endings
+from vk_trace.gate.allowance import allowance
+from vk_trace.gate.config import Config
+from vk_trace.gate.figures import Figures, end_level
+from vk_trace.gate.matching import has_same_driver
+from vk_trace.gate.measures import Measures
+from vk_trace.gate.threads import ThreadParts
+from vk_trace.gate.verdict import Outcome
+from vk_trace.model.metrics import GROWTH_COLUMNS, METRICS, amount_text, is_host_metric
+from vk_trace.report.summary import driver_title
+from vk_trace.text import counted
+
+_MOST_IMPROVED = 5
+
+
+class Comparison:
+    def __init__(
+        self, measures: Measures, figures: Figures, config: Config, notes: list[str]
+    ) -> None:
+        self._measures = measures
+        self._run = measures.run
+        self._figures = figures
+        self._config = config
+        self._notes = notes
+        self._parts = ThreadParts(self._run)
+
+    def outcomes(self) -> Iterator[Outcome]:
+        improved = []
+        for metric in sorted(self._comparable(), key=_most_telling_first):
+            value = self._measures.value(metric, "which the baseline has")
+            old = self._figures.expected(metric, self._run.frame_count)
+            slack = allowance(metric, old, self._figures, self._config)
+            basis = f"baseline {amount_text(metric, old)}"
+            if old != self._figures.metrics.get(metric, 0):
+                basis += f" for {counted(self._run.frame_count, 'frame')}"
+            basis = f" ({basis} + {slack.reason})"
+            name, limit = f"baseline {metric}", old + slack.amount
+            if value > limit and (excuse := self._excuse(metric, value, old)):
+                stated = f"{metric} is {amount_text(metric, value)}"
+                yield Outcome(name, True, f"{stated}, above the baseline, but {excuse}")
+            else:
+                yield self._measures.outcome(name, metric, value, limit, basis)
+            is_luck = metric in self._figures.threads or self._figures.varies
+            if value < old - slack.amount and not is_luck:
+                improved.append(metric)
+        self._suggest_refresh(improved)
+
+    def _comparable(self) -> set[str]:
+        old, now = self._figures.metrics, self._run.metrics
+        metrics = set(old)
+        if "objects.peak_count" in old:
+            metrics.update(name for name in now if name.startswith("objects."))
+        if too_new := {metric for metric in metrics if self._measures.is_too_old_for(metric)}:
+            count = counted(len(too_new), "metric")
+            self._notes.append(f"{count} left out: the trace is from an earlier vk-trace.")
+        metrics -= too_new
+        if why := self._why_not_host():
+            metrics = {metric for metric in metrics if not is_host_metric(metric)}
+            self._notes.append(f"Host figures were left out: {why}.")
+        old_heaps, heaps = ({m for m in some if m.startswith("heap.")} for some in (old, now))
+        is_other_layout = old_heaps != heaps and not has_same_driver(self._run.trace, self._figures)
+        if left_out := old_heaps if is_other_layout else old_heaps - heaps:
+            metrics -= left_out
+            self._notes.append(
+                f"Left out, as this device has other heaps: {', '.join(sorted(left_out))}."
+            )
+        if not old.keys() & GROWTH_COLUMNS and any(map(now.get, GROWTH_COLUMNS)):
+            self._notes.append("Growth was left out: the baseline has no figure for it.")
+        return metrics
+
+    def _why_not_host(self) -> str | None:
+        trace, figures, host = self._run.trace, self._figures, self._run.info["host"]
+        if not has_same_driver(trace, figures):
+            return f"they are the driver's, and this is {driver_title(trace)}, not {figures.driver}"
+        if host not in ("off", figures.host):  # with off, a missing figure is refused instead
+            return f"this trace has host={host}, and the baseline host={figures.host}"
+        return None
+
+    def _excuse(self, metric: str, value: float, old: float) -> str | None:
+        """Why a figure is higher though the program does no more."""
+        figures = self._figures
+        if (old_parts := figures.threads.get(metric)) and (parts := self._parts.of(metric)):
+            limits = (p + allowance(metric, p, figures, self._config).amount for p in old_parts)
+            if all(part <= limit for part, limit in zip(parts, limits, strict=True)):
+                return "no thread holds more than it did: their peaks only met"
+        if metric in figures.end_levels:
+            growing = [p for p in self._run.piles if p.rate and p.measure == GROWTH_COLUMNS[metric]]
+            unexplained = sum(pile.gain for pile in growing) * (1 - old / value)
+            if end_level(self._run, metric) - figures.end_levels[metric] <= unexplained / 2:
+                return "the run ends no higher: the same rise took fewer frames"
+        return None
+
+    def _suggest_refresh(self, improved: list[str]) -> None:
+        ending = endings.ending_of(self._run.info)
+        if improved and (self._figures.endings or endings.is_success(ending)):
+            rest = len(improved) - _MOST_IMPROVED
+            names = ", ".join(improved[:_MOST_IMPROVED]) + f" and {rest} more" * (rest > 0)
+            self._notes.append(
+                f"Better than the baseline: {names}. To keep that, refresh it with "
+                "`vk-trace baseline`."
+            )
+
+
+def _most_telling_first(metric: str) -> tuple[bool, bool, str]:
+    """Only the first few failures are printed, and one cause can raise many types and heaps."""
+    return is_host_metric(metric), metric not in METRICS, metric

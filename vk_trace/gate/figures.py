@@ -1,0 +1,146 @@
+"""What a baseline knows of one program, and how that is measured in one run of it."""
+
+from __future__ import annotations
+
+import json
+import zlib
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+from vk_trace.analysis.run import Run
+from vk_trace.gate.endings import ending_of
+from vk_trace.gate.known import offences_of
+from vk_trace.gate.programs import Program
+from vk_trace.gate.threads import Parts, ThreadParts
+from vk_trace.growth.shape import MIN_FRAMES, WARM_UP
+from vk_trace.model.metrics import GROWTH_COLUMNS
+from vk_trace.profiles.load import BUILT_IN
+from vk_trace.report.shares import TOTALS, Shares
+from vk_trace.report.summary import driver_title
+from vk_trace.trace import Trace
+
+MOST_SITES = 20  # for each metric
+
+_STRETCHES = 8
+
+
+class Rate(NamedTuple):
+    """What a total gains in a frame after warm-up."""
+
+    least: float  # in its quietest stretch, which is all that a shorter run is sure to save
+    mean: float
+
+
+class Span(NamedTuple):
+    shortest: float
+    longest: float
+
+
+@dataclass
+class Figures:
+    """The keys of a baseline file. Format 1 has only those without a default."""
+
+    driver: str
+    host: str  # the setting
+    profile: str
+    metrics: dict[str, float]  # the highest of the runs; a total is as of the longest
+    sites: dict[str, dict[str, float]]  # by metric: the largest sites' shares
+    violations: dict[str, dict[str, float]]  # by rule and site: how many times
+    program: str = ""
+    arguments: list[str] = field(default_factory=list)
+    runs: int = 1
+    endings: list[str] = field(default_factory=list)
+    frames: Span = Span(0, 0)  # noqa: RUF009 - it is a tuple
+    objects_created: int = 0  # the fewest; it is the length of a run that has no frames
+    stacks: int | None = None  # the setting
+    subjects: dict[str, str] = field(default_factory=dict)  # by site: the types or commands
+    per_frame: dict[str, Rate] = field(default_factory=dict)  # by total
+    threads: dict[str, Parts] = field(default_factory=dict)  # by peak
+    end_levels: dict[str, float] = field(default_factory=dict)  # by growth metric
+    spread: dict[str, float] = field(default_factory=dict)  # from the lowest run to the highest
+    varies: bool = False  # whether the number of objects differed between the runs
+
+    @property
+    def command(self) -> Program:
+        return Program(self.program, tuple(self.arguments))
+
+    def expected(self, metric: str, frames: int) -> float:
+        """For a run of this length."""
+        rate, more = self.per_frame.get(metric, Rate(0, 0)), frames - self.frames.longest
+        gain = round(more * (rate.mean if more > 0 else rate.least))
+        return max(self.metrics.get(metric, 0) + gain, 0)
+
+
+def figures_of(trace: Trace) -> Figures:
+    shares = Shares(trace)
+    run, program = shares.run, Program.of(trace.info["command"])
+    has_growth = run.frame_count >= MIN_FRAMES
+    metrics = {
+        m: value for m, value in run.metrics.items() if has_growth or m not in GROWTH_COLUMNS
+    }
+    present = [metric for metric, value in metrics.items() if value]
+    violations: dict[str, dict[str, float]] = {}
+    subjects: dict[str, set[str]] = {}
+    for (rule, site, subject), count in offences_of(run).items():
+        counts = violations.setdefault(rule, {})
+        counts[site] = counts.get(site, 0) + count
+        subjects.setdefault(site, set()).add(subject)
+    parts = ThreadParts(run)
+    return Figures(
+        driver=driver_title(trace),
+        host=run.info["host"],
+        profile=profile_of(trace),
+        metrics=metrics,
+        sites={m: largest({site: s.amount for site, s in shares.of(m).items()}) for m in present},
+        violations=violations,
+        program=program.name,
+        arguments=list(program.arguments),
+        endings=[ending_of(run.info)],
+        frames=Span(run.frame_count, run.frame_count),
+        objects_created=objects_created(run),
+        stacks=run.info["stacks"],
+        subjects={site: " ".join(sorted(some)) for site, some in subjects.items()},
+        per_frame={m: _rate(run, m) for m in present if m in TOTALS and run.frame_count > 1},
+        threads={metric: some for metric in present if (some := parts.of(metric))},
+        end_levels={m: end_level(run, m) for m in metrics if m in GROWTH_COLUMNS},
+    )
+
+
+def largest(amounts: dict[str, float]) -> dict[str, float]:
+    return dict(sorted(amounts.items(), key=lambda pair: (-pair[1], pair[0]))[:MOST_SITES])
+
+
+def objects_created(run: Run) -> int:
+    return int(run.rows("SELECT count(*) FROM objects")[0][0])
+
+
+def end_level(run: Run, growth_metric: str) -> float:
+    query = f"SELECT max({GROWTH_COLUMNS[growth_metric]}) FROM frames WHERE seq IN (?, ?)"
+    return run.rows(query, run.moments.before_teardown, run.moments.last)[0][0] or 0
+
+
+def profile_of(trace: Trace) -> str:
+    """A file's name, without its folder, which differs between machines, and what it presented."""
+    name = Path(trace.info["profile"] or "").name
+    if not name or name.lower() in BUILT_IN:
+        return name.lower()
+    layout = trace.query(
+        "SELECT DISTINCT rank() OVER (PARTITION BY id ORDER BY memory_type) - 1 AS memory_type, "
+        "heap, size, memory_types.flags, atom_size FROM memory_types "
+        "JOIN heaps USING (device_id, heap) JOIN devices ON id = device_id "
+        "WHERE NOT added ORDER BY 1, 2, 3, 4, 5"
+    )
+    return f"{name} ({zlib.crc32(json.dumps(layout).encode()):08x})"
+
+
+def _rate(run: Run, total: str) -> Rate:
+    first, last = max(int(run.frame_count * WARM_UP) - 1, 0), run.frame_count - 1
+    edges = sorted({first + (last - first) * n // _STRETCHES for n in range(_STRETCHES + 1)})
+    seqs = run.rows(f"SELECT seq FROM frames WHERE frame IN {tuple(edges)} ORDER BY seq")
+    sums = ", ".join(f"total(amount * (seq <= {seq}))" for (seq,) in seqs)
+    (levels,) = run.rows(f"SELECT {sums} FROM ({TOTALS[total]})")
+    points = list(zip(edges, levels, strict=True))
+    least = min((high - low) / (end - start) for (start, low), (end, high) in pairwise(points))
+    return Rate(round(least, 4), round((levels[-1] - levels[0]) / (last - first), 4))

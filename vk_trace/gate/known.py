@@ -1,0 +1,201 @@
+"""Which of a trace's violations its baseline had, though their sites may be spelled otherwise now.
+
+A site that the baseline lacks takes the place of one that the trace lacks, if the two are about the
+same type or command and differ only as a rename, inlining, a rebuild or `stacks` would make them.
+"""
+
+from __future__ import annotations
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from vk_trace.analysis.run import Run
+from vk_trace.report.shares import NO_SITE
+from vk_trace.symbols.sites import SEPARATOR
+from vk_trace.trace import Leak, Violation
+
+LEAK = "object-leak"
+AT_EXIT = "at-exit"  # stored as if it were a rule
+COUNTED = (LEAK, AT_EXIT)  # one more of these fails; how often others are broken follows the run
+
+_OFFSET = re.compile(r"\+0x[0-9a-f]+$")
+_COMPILERS_COPY = re.compile(r"( \[clone [^]]*])+$|(\.(isra|constprop|part|cold|llvm)[.\d]*)+$")
+_ANY_SUBJECT = ""
+
+Chain = tuple[str, ...]
+
+
+class Offence(NamedTuple):
+    rule: str
+    site: str
+    subject: str  # the type that is left, or else the command
+
+    @classmethod
+    def of(cls, found: Violation | Leak) -> Offence:
+        site = found.site or NO_SITE
+        if isinstance(found, Leak):
+            return cls(AT_EXIT, site, found.type)
+        leaked_type = re.search(r"\bVk\w+(?= [0\"])", found.message) if found.rule == LEAK else None
+        return cls(found.rule, site, leaked_type[0] if leaked_type else found.command or "-")
+
+
+def offences_of(run: Run) -> Counter[Offence]:
+    counts: Counter[Offence] = Counter()
+    for violation in run.violations:
+        counts[Offence.of(violation)] += violation.count
+    for leak in run.trace.leaks:
+        if leak.kind == "at_exit":
+            counts[Offence.of(leak)] += leak.count
+    return counts
+
+
+@dataclass(frozen=True)
+class Record:
+    """What a baseline has of its violations, and of the functions around them."""
+
+    counts: Mapping[str, Mapping[str, float]]  # by rule and site
+    subjects: Mapping[str, str]  # by site, with spaces between
+    other_sites: Iterable[str]
+    stacks: int | None
+
+
+@dataclass
+class _Old:
+    chain: Chain
+    subjects: list[str]
+    count: float
+    left: float  # of that, for new sites to take
+
+
+def known_offences(now: Counter[Offence], record: Record, run: Run) -> set[Offence]:
+    """Those that the baseline accounts for in full."""
+    old_sites = [site for sites in record.counts.values() for site in sites]
+    names = _Names(
+        before={name for site in (*old_sites, *record.other_sites) for name in _chain(site)},
+        now={name for (site,) in run.rows("SELECT site FROM sites") for name in _chain(site)},
+    )
+    is_deeper = record.stacks is None or run.info["stacks"] > record.stacks
+    subjects = {site.lower(): text.lower().split() for site, text in record.subjects.items()}
+    by_rule: dict[str, dict[Offence, float]] = defaultdict(dict)
+    for offence, count in now.items():
+        by_rule[offence.rule.lower()][offence] = count
+    known = set()
+    for rule, sites in record.counts.items():
+        olds = {
+            site.lower(): _Old(_chain(site), subjects.get(site.lower(), [_ANY_SUBJECT]), n, n)
+            for site, n in sites.items()
+            if n
+        }
+        matching = _Matching(rule.lower() in COUNTED, by_rule[rule.lower()], olds)
+        known |= matching.known(names, is_deeper)
+    return known
+
+
+@dataclass(frozen=True)
+class _Names:
+    before: set[str]
+    now: set[str]
+
+    def lasting(self, chain: Chain) -> Chain:
+        return tuple(name for name in _named(chain) if name in self.before and name in self.now)
+
+
+class _Matching:
+    """Of one rule. Each step finds its partners through an index, so that time is linear."""
+
+    def __init__(self, is_counted: bool, now: dict[Offence, float], olds: dict[str, _Old]) -> None:
+        self._is_counted = is_counted
+        self._now = now
+        self._olds = olds
+        self._owed = dict(now)  # what is not accounted for yet
+        self._taken: set[tuple[int, str]] = set()  # old sites, by the subject that took them
+
+    def known(self, names: _Names, is_deeper: bool) -> set[Offence]:
+        for offence in self._now:
+            if old := self._olds.get(offence.site.lower()):
+                self._settle(offence, old)
+        still_there = {offence.site.lower() for offence in self._now}
+        gone = [old for site, old in self._olds.items() if site not in still_there]
+
+        def whole(chain: Chain) -> list[Chain]:
+            return [_named(chain)]
+
+        def lasting(chain: Chain) -> list[Chain]:
+            return [names.lasting(chain)]
+
+        self._pair(gone, lambda chain: [chain], lambda chain: [chain])  # only offsets differ
+        self._pair(gone, _cut_short, lambda chain: [chain])
+        self._pair(gone, lambda chain: [chain], _cut_short, may_share=is_deeper)
+        self._pair(gone, lasting, lasting)  # functions were renamed, or have gone or come
+        self._pair(gone, _with_one_inlined, whole)  # there, though it is still called elsewhere
+        self._pair(gone, whole, _with_one_inlined)
+        return {offence for offence in self._now if offence not in self._owed}
+
+    def _pair(
+        self,
+        gone: list[_Old],
+        old_keys: Callable[[Chain], Iterable[Chain]],
+        new_keys: Callable[[Chain], Iterable[Chain]],
+        may_share: bool = False,
+    ) -> None:
+        if not self._owed:
+            return
+        index: dict[Hashable, list[_Old]] = defaultdict(list)
+        for old in reversed(gone):
+            for key in old_keys(old.chain):
+                for subject in old.subjects:
+                    index[key, subject, old.count].append(old)
+                    index[key, subject, None].append(old)
+        # Equal counts pair off first, which leaves the site that has changed to be blamed.
+        for by_count in (True, False):
+            for offence in list(self._owed):
+                count = self._now[offence] if by_count else None
+                for key in new_keys(_chain(offence.site)):
+                    for subject in (offence.subject.lower(), _ANY_SUBJECT):
+                        self._take(offence, index.get((key, subject, count), []), may_share)
+
+    def _take(self, offence: Offence, candidates: list[_Old], may_share: bool) -> None:
+        while candidates and offence in self._owed:
+            old = candidates[-1]
+            mark = id(old), offence.subject
+            if old.left if self._is_counted else may_share or mark not in self._taken:
+                self._taken.add(mark)
+                self._settle(offence, old)
+            else:
+                candidates.pop()
+
+    def _settle(self, offence: Offence, old: _Old) -> None:
+        if self._is_counted:
+            amount = min(self._owed[offence], old.left)
+            old.left -= amount
+            self._owed[offence] -= amount
+        if not self._is_counted or not self._owed[offence]:
+            del self._owed[offence]
+
+
+def _chain(site: str | None) -> Chain:
+    """A frame with no name becomes `module+`."""
+    if not site or site.lower() == NO_SITE:
+        return ()
+    names = site.lower().split(SEPARATOR)
+    return tuple(_OFFSET.sub("+", _COMPILERS_COPY.sub("", name)) for name in names)
+
+
+def _is_named(name: str) -> bool:
+    return not name.endswith("+")
+
+
+def _named(chain: Chain) -> Chain:
+    return tuple(filter(_is_named, chain))
+
+
+def _cut_short(chain: Chain) -> Iterator[Chain]:
+    return (chain[:length] for length in reversed(range(len(chain))))
+
+
+def _with_one_inlined(chain: Chain) -> Iterator[Chain]:
+    named = _named(chain)
+    return (named[:at] + named[at + 1 :] for at in range(len(named)))

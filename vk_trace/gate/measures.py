@@ -1,0 +1,87 @@
+"""A trace's metrics as the gate needs them: never missing in silence, and with their lines."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from vk_trace.errors import VkTraceError
+from vk_trace.gate.figures import MOST_SITES, Figures
+from vk_trace.gate.verdict import MOST_DETAILS, Outcome
+from vk_trace.growth.shape import MIN_FRAMES, WARM_UP
+from vk_trace.model.metrics import GROWTH_COLUMNS, amount_text, is_host_metric
+from vk_trace.report.diff import change_text
+from vk_trace.report.shares import TOTALS, Change, Shares
+from vk_trace.text import counted
+
+
+class Measures:
+    def __init__(self, shares: Shares, baseline: Figures | None) -> None:
+        self.run = shares.run
+        self._shares = shares
+        self._baseline = baseline
+
+    def is_too_old_for(self, metric: str) -> bool:
+        is_format_1 = "objects.peak_count" not in self.run.metrics
+        may_be_absent = is_host_metric(metric) or metric.startswith("heap.")
+        return is_format_1 and metric not in self.run.metrics and not may_be_absent
+
+    def value(self, metric: str, purpose: str) -> float:
+        metrics, frames = self.run.metrics, self.run.frame_count
+        if self.is_too_old_for(metric):
+            why = "it is from an earlier vk-trace"
+        elif metric not in metrics and metric.startswith("objects."):
+            return 0
+        elif metric not in metrics:
+            why = "it was made with host=off" if is_host_metric(metric) else "it has no such heap"
+        elif metric in GROWTH_COLUMNS and frames < MIN_FRAMES:
+            why = f"it has {counted(frames, 'frame')}, and growth takes {MIN_FRAMES} to measure"
+        else:
+            return metrics[metric]
+        raise VkTraceError(f"{self.run.trace.path} did not record {metric}, {purpose}: {why}")
+
+    def outcome(self, name: str, metric: str, value: float, limit: float, basis: str) -> Outcome:
+        """A failure comes with the sites that account for the rise."""
+        measured, allowed = amount_text(metric, value), amount_text(metric, limit)
+        if measured == allowed and value != limit:  # only by rounding
+            measured, allowed = f"{value:,}", f"{limit:,}"
+        side = "within" if value <= limit else "over"
+        message = f"{metric} is {measured}, {side} the limit of {allowed}{basis}"
+        if value <= limit:
+            return Outcome(name, True, message)
+        rises = self._rises(metric)[:MOST_DETAILS]
+        details = [change_text(metric, change) for change in rises]
+        return Outcome(name, False, message, details, rises[0].place if rises else None)
+
+    def _rises(self, metric: str) -> list[Change]:
+        before = self._sites_before(metric)
+        changes = self._shares.changes(metric, before)
+        # A site may have been too small to list, or have been there under another name.
+        unlisted = min(before.values()) if len(before) >= MOST_SITES else 0
+        gone = Counter(change.old for change in changes if not change.new)
+        rises = []
+        for change in changes:
+            if not change.old and gone[change.new]:
+                gone[change.new] -= 1
+            elif change.new > (change.old or unlisted):
+                rises.append(change)
+        return rises
+
+    def _sites_before(self, metric: str) -> dict[str, float]:
+        """What a site does in every frame is scaled to this run's length."""
+        if not self._baseline:
+            return {}
+        listed = self._baseline.sites.get(metric, {})
+        now = self._shares.of(metric)
+        spellings = {site.lower(): site for site in now}
+        before = {s if s in now else spellings.get(s.lower(), s): n for s, n in listed.items()}
+        if (
+            metric in TOTALS
+            and metric in self._baseline.per_frame
+            and self._baseline.frames.longest
+        ):
+            longer = self.run.frame_count / self._baseline.frames.longest - 1
+            for site, late in self._shares.of(metric, self.run.moments.settled).items():
+                if site in before:
+                    steady = min(late.amount / (1 - WARM_UP) / now[site].amount, 1)
+                    before[site] = round(before[site] * (1 + steady * longer))
+        return before
