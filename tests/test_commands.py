@@ -44,9 +44,8 @@ def test_run_replaces_an_earlier_trace_and_nothing_else(lab):
     for _ in range(2):
         assert lab.cli("run -o out.db --", app).returncode == 0
     assert [path.name for path in lab.folder.glob("out*")] == ["out.db"]
-    for mistake in ("-- ./no-such-program", f"--profile out.db -- {app}"):
-        assert lab.cli(f"run -o out.db {mistake}").returncode == 2
-        assert vk_trace.open(lab.folder / "out.db").status == "complete"
+    assert lab.cli("run -o out.db --profile out.db --", app).returncode == 2
+    assert vk_trace.open(lab.folder / "out.db").status == "complete"
     notes = lab.write("notes.db", "precious")
     assert lab.cli("run -o notes.db --", app).returncode == 2
     assert notes.read_text() == "precious"

@@ -1,10 +1,11 @@
 """Where settings come from, and what a bad one does to the app: nothing."""
 
 import json
+import os
 
 import pytest
 
-from vk_trace import install, settings
+from vk_trace import VkTraceError, install, settings
 
 FROM_APP = """
     static const uint32_t frames = 3;
@@ -79,3 +80,59 @@ def test_the_layer_never_overwrites(lab):
 def test_the_manifest_lists_every_setting_for_vkconfig():
     entries = json.loads(install.MANIFEST.read_text())["layer"]["features"]["settings"]
     assert [entry["env"] for entry in entries] == [s.variable for s in settings.SETTINGS]
+
+
+def resolved(folder, text, **environment):
+    (folder / "ours.txt").write_bytes(text)
+    return settings.resolve({"VK_LAYER_SETTINGS_PATH": str(folder / "ours.txt")} | environment, {})
+
+
+@pytest.mark.parametrize(
+    ("line", "output"),
+    [
+        (b'vktrace_memory.output = "build#12.db"', "build#12.db"),
+        (b"vktrace_memory.output = build#12.db # for CI", "build#12.db"),
+        (b"VKTRACE_MEMORY.Output = 'a b.db' # for CI", "a b.db"),
+        (b"other.key = caf\xe9 # r\xe9glage\nvktrace_memory.output = a.db # \xe9", "a.db"),
+        (b"vktrace_memory.output = ~/a.db", os.path.expanduser("~/a.db")),
+    ],
+)
+def test_lines_as_people_write_them(tmp_path, line, output):
+    assert resolved(tmp_path, line)["output"] == output
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        (b"vk_trace.output = a.db", "write vktrace_memory.output"),
+        (b"VK_LAYER_VKTRACE_memory.host = off", "write vktrace_memory.host"),
+        (b'vktrace_memory.output = "a.db', "quotes"),
+        (b"vktrace_memory.output = caf\xe9.db", "line 1: not UTF-8"),
+        (b"vktrace_memory.stacks = " + b"9" * 5000, "whole number"),
+    ],
+    ids=range(5),
+)
+def test_a_line_that_is_nearly_right_is_not_ignored(tmp_path, line, cause):
+    with pytest.raises(VkTraceError, match=cause) as refusal:
+        resolved(tmp_path, line)
+    assert len(str(refusal.value)) < 400
+
+
+def test_a_settings_path_that_does_not_exist_is_said(lab):
+    environment = lab.layer_environment(env={"VK_LAYER_SETTINGS_PATH": "gone.txt"})
+    outcome = lab.call([lab.build("")], environment)
+    assert (outcome.returncode, outcome.paths) == (0, [])
+    assert "'gone.txt', which does not exist" in outcome.stderr
+
+
+def test_vkconfig_is_heard_past_another_layers_file(lab):
+    lab.write(settings.FILE_NAME, "khronos_validation.other = 1\n")
+    (lab.folder / ".local/share/vulkan/settings.d").mkdir(parents=True)
+    lab.write(f".local/share/vulkan/settings.d/{settings.FILE_NAME}", "vktrace_memory.stacks = 5")
+    variables = {
+        "VK_VKTRACE_MEMORY_HOST": "off",
+        "VK_VKTRACE_MEMORY_SUPPRESS": "map-*",
+        "VK_TRACE_SUPPRESS": "object-leak",
+    }
+    outcome = lab.call([lab.build("")], lab.layer_environment(env=variables))
+    assert outcome.rows("SELECT stacks, host, suppress FROM trace") == [(5, "off", "object-leak")]

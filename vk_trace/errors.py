@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from vk_trace.text import error_text, excerpt, quoted
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -17,6 +15,8 @@ def unknown(what: str, name: str, known: Iterable[str]) -> str:
     """Says that a name is unknown, and suggests the nearest."""
     from difflib import get_close_matches
 
+    from vk_trace.text import excerpt, quoted
+
     names = sorted(known)
     nearest = get_close_matches(excerpt(name).lower(), names, n=1, cutoff=0.5)
     hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names)}"
@@ -27,6 +27,8 @@ def explained(error: Exception) -> str:
     """One line. For a fault of our own, it has enough to find that by."""
     import sqlite3
     import traceback
+
+    from vk_trace.text import error_text
 
     if isinstance(error, VkTraceError | OSError | sqlite3.Error):
         return error_text(error)

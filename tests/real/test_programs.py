@@ -1,17 +1,14 @@
 """Each behaves as it does untraced, with default settings, and leaves a true trace."""
 
-import shlex
 import shutil
 import subprocess
-from pathlib import Path
 
 import pytest
 
 from tests.findings.stories import Story
-from tests.support import machine
+from tests.real import programs
 from tests.test_real_programs import errors
 
-HERE = Path(__file__).parent
 MiB = 1 << 20
 
 
@@ -35,7 +32,7 @@ def wine(lab):
 
 def test_wine(lab, wine):
     compiler = "x86_64-w64-mingw32-gcc"
-    lab.tools.compile([HERE / "windows_app.c"], lab.folder / "app.exe", compiler=compiler)
+    lab.tools.compile([programs.HERE / "windows_app.c"], lab.folder / "app.exe", compiler=compiler)
     outcome = lab.run(["wine", "app.exe"], env=wine)
     assert (outcome.returncode, outcome.stdout.strip()) == (0, "done")
     assert outcome.trace.status == "complete"
@@ -45,12 +42,7 @@ def test_wine(lab, wine):
 
 
 def test_chromium(lab):
-    flags = shlex.split(
-        "--headless --no-sandbox --use-angle=swiftshader --enable-unsafe-swiftshader "
-        "--disable-background-networking --disable-component-update --no-first-run "
-        "--host-resolver-rules='MAP * ~NOTFOUND' --user-data-dir=profile --dump-dom"
-    )
-    outcome = lab.run([machine.chromium()[0], *flags, (HERE / "textures.html").as_uri()])
+    outcome = programs.chromium(lab)
     assert outcome.returncode == 0
     assert "<output>59 59 59 59</output>" in outcome.stdout
     assert "FD ownership" not in outcome.stderr
@@ -69,8 +61,7 @@ def test_chromium(lab):
 
 
 def test_qt_quick(lab):
-    env = {"QSG_RHI_BACKEND": "vulkan", "QSG_RENDER_LOOP": "basic"}
-    outcome = lab.run(["/usr/lib/qt6/bin/qml", HERE / "cards.qml"], env=env)
+    outcome = programs.qt_quick(lab)
     assert (outcome.returncode, outcome.trace.status, errors(outcome)) == (0, "complete", [])
     assert outcome.trace.frame_count >= 100
     (finding,) = Story(lab, outcome).serious
@@ -79,7 +70,7 @@ def test_qt_quick(lab):
 
 
 def test_direct3d_12_through_vkd3d(lab):
-    outcome = lab.run(["sh", "-c", machine.GEARS])
+    outcome = programs.gears(lab)
     assert (outcome.returncode, outcome.trace.status, errors(outcome)) == (0, "complete", [])
     assert outcome.trace.frame_count > 1
     assert Story(lab, outcome).serious == []

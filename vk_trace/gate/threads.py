@@ -14,7 +14,8 @@ from vk_trace.analysis.run import Run
 
 # Each gives a metric, an amount, the thread whose own it is or else 0, and its first and last seq.
 _OWN = "iif(thread = destroyed_thread, thread, 0), created_seq, destroyed_seq"
-_ALLOCATED = f"{_OWN} FROM device_allocations WHERE result = 'VK_SUCCESS'"
+_MEMORY = "(SELECT objects.*, size, heap FROM device_allocations JOIN objects USING (id))"
+_ALLOCATED = f"{_OWN} FROM {_MEMORY}"
 _LIVES = {
     "device.peak_bytes": f"SELECT ?1, size, {_ALLOCATED}",
     "device.peak_count": f"SELECT ?1, 1, {_ALLOCATED}",
@@ -31,7 +32,7 @@ _LIVES = {
         FROM (SELECT *, lead(seq) OVER ops AS next_seq, lead(thread) OVER ops AS next_thread
               FROM memory_operations WHERE op IN ('map', 'unmap') AND result = 'VK_SUCCESS'
               WINDOW ops AS (PARTITION BY allocation_id ORDER BY seq)) AS op
-        JOIN device_allocations ON id = allocation_id WHERE op = 'map'""",
+        JOIN objects ON id = allocation_id WHERE op = 'map'""",
 }
 _CHANGES = """
     WITH lives (metric, amount, thread, born, died) AS ({})
