@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.gate.apps import KNOB, App
 from vk_trace.gate.config import OPTIONAL_FAILURES
 
 TOP = """
@@ -57,3 +58,15 @@ def test_a_trace_passes_its_own_baseline_whatever_is_asked_to_fail(lab):
     assert lab.cli(f"check {everything} --baseline base.json", path).returncode == 0
     more = lab.trace("new_sampler(); REPEAT(601) allocate(KiB, 0); exit(0);").path
     assert lab.cli("check --fail-on at-exit --baseline base.json", more).returncode == 1
+
+
+def test_a_leak_has_slack_only_where_the_runs_of_the_baseline_differed(lab):
+    body = """
+        REPEAT(knob("FRAMES", 0)) new_sampler(), end_frame();
+        REPEAT(knob("LAYOUTS", 2)) new_set_layout();
+    """
+    app = App(lab, body, KNOB)
+    app.save_baseline(*(app.trace(frames=frames) for frames in (100, 120, 110)))
+    assert app.check(frames=130).returncode == 0
+    outcome = app.check(frames=110, layouts=3)
+    assert (outcome.returncode, "the baseline allows 2 of them" in outcome.stdout) == (1, True)

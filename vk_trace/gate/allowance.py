@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from vk_trace.gate.config import Config
-from vk_trace.gate.figures import Figures
+from vk_trace.gate.figures import Figures, by_offence
+from vk_trace.gate.known import ANY_SUBJECT, Offence
 from vk_trace.model.metrics import GROWTH_COLUMNS, amount_text, is_bytes, is_host_metric
 
 SPREADS = 2  # three runs show only part of what twenty will do
@@ -32,6 +33,24 @@ def allowance(metric: str, old: float, figures: Figures, config: Config) -> Allo
         amount += spread
         reason += f" + {amount_text(metric, spread)} for the spread of its runs"
     return Allowance(amount, reason)
+
+
+def allowed_offences(figures: Figures, frames: int) -> dict[Offence, float]:
+    """How many times each. A leak has slack only where the baseline's runs differed in it."""
+    longer = max(frames / (figures.frames.longest or frames or 1), 1)
+    subjects, spreads = by_offence(figures.subjects), by_offence(figures.leak_spread)
+    parts: dict[tuple[str, str], list[Offence]] = {}
+    for offence in subjects:
+        parts.setdefault((offence.rule, offence.site), []).append(offence)
+    allowed = {}
+    for rule, sites in figures.violations.items():
+        for site, total in sites.items():
+            offences = parts.get((rule, site)) or [Offence(rule, site, ANY_SUBJECT)]
+            for offence in offences if total else ():
+                count = total if len(offences) == 1 else subjects[offence]
+                spread = spreads.get(offence, 0)
+                allowed[offence] = round((count + SPREADS * spread) * longer) if spread else count
+    return allowed
 
 
 def _least(metric: str, old: float, varies: bool) -> float:

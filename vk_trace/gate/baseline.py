@@ -16,7 +16,7 @@ from vk_trace.files.outputs import BASELINE_KEY
 from vk_trace.files.reading import read_text
 from vk_trace.files.siblings import with_siblings
 from vk_trace.gate.config import blaming
-from vk_trace.gate.figures import Figures, Rate, Span, figures_of
+from vk_trace.gate.figures import Figures, Offences, Rate, Span, figures_of
 from vk_trace.gate.limits import limit_for, metric_named
 from vk_trace.gate.merging import by_program
 from vk_trace.gate.threads import Parts
@@ -153,6 +153,13 @@ def _amounts(table: object, read_key: Callable[[str], str] = str.strip) -> dict[
     return _table(table, read_key, lambda key, written: parse_amount(written, is_bytes=True))
 
 
+def _offences(table: object) -> Offences:
+    def by_site(rule: str, sites: object) -> dict[str, dict[str, float]]:
+        return _table(sites, str.strip, lambda site, subjects: _amounts(subjects))
+
+    return _table(table, _key, by_site)
+
+
 def _record(kind: type[Rate | Span | Parts], table: object) -> Any:
     amounts = _amounts(table, _key)
     if amounts.keys() != set(kind._fields):
@@ -178,10 +185,11 @@ _READERS: Mapping[str, Callable[[Any], Any]] = {
     "frames": lambda table: _record(Span, table),
     "objects_created": _count,
     "stacks": _count,
-    "subjects": lambda table: _table(table, str.strip, lambda site, text: _text(text)),
+    "subjects": _offences,
     "per_frame": _by_metric(lambda metric, table: _record(Rate, table)),
     "threads": _by_metric(lambda metric, table: _record(Parts, table)),
     "end_levels": _by_metric(limit_for),
     "spread": _by_metric(limit_for),
+    "leak_spread": _offences,
     "varies": _switch,
 }

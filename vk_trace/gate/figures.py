@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import NamedTuple
 
 from vk_trace.analysis.run import Run
 from vk_trace.gate.endings import ending_of
-from vk_trace.gate.known import offences_of
+from vk_trace.gate.known import Offence, offences_of
 from vk_trace.gate.programs import Program
 from vk_trace.gate.threads import Parts, ThreadParts
 from vk_trace.growth.shape import MIN_FRAMES, WARM_UP
@@ -24,6 +25,8 @@ from vk_trace.trace import Trace
 MOST_SITES = 20  # for each metric
 
 _STRETCHES = 8
+
+Offences = dict[str, dict[str, dict[str, float]]]  # by rule, site and subject
 
 
 class Rate(NamedTuple):
@@ -55,11 +58,12 @@ class Figures:
     frames: Span = Span(0, 0)  # noqa: RUF009 - it is a tuple
     objects_created: int = 0  # the fewest; it is the length of a run that has no frames
     stacks: int | None = None  # the setting
-    subjects: dict[str, str] = field(default_factory=dict)  # by site: the types or commands
+    subjects: Offences = field(default_factory=dict)  # the violations, by type or command
     per_frame: dict[str, Rate] = field(default_factory=dict)  # by total
     threads: dict[str, Parts] = field(default_factory=dict)  # by peak
     end_levels: dict[str, float] = field(default_factory=dict)  # by growth metric
     spread: dict[str, float] = field(default_factory=dict)  # from the lowest run to the highest
+    leak_spread: Offences = field(default_factory=dict)
     varies: bool = False  # whether the number of objects differed between the runs
 
     @property
@@ -81,12 +85,7 @@ def figures_of(trace: Trace) -> Figures:
         m: value for m, value in run.metrics.items() if has_growth or m not in GROWTH_COLUMNS
     }
     present = [metric for metric, value in metrics.items() if value]
-    violations: dict[str, dict[str, float]] = {}
-    subjects: dict[str, set[str]] = {}
-    for (rule, site, subject), count in offences_of(run).items():
-        counts = violations.setdefault(rule, {})
-        counts[site] = counts.get(site, 0) + count
-        subjects.setdefault(site, set()).add(subject)
+    subjects = nested(offences_of(run))
     parts = ThreadParts(run)
     return Figures(
         driver=driver_title(trace),
@@ -94,18 +93,38 @@ def figures_of(trace: Trace) -> Figures:
         profile=profile_of(trace),
         metrics=metrics,
         sites={m: largest({site: s.amount for site, s in shares.of(m).items()}) for m in present},
-        violations=violations,
+        violations=totals_by_site(subjects),
         program=program.name,
         arguments=list(program.arguments),
         endings=[ending_of(run.info)],
         frames=Span(run.frame_count, run.frame_count),
         objects_created=objects_created(run),
         stacks=run.info["stacks"],
-        subjects={site: " ".join(sorted(some)) for site, some in subjects.items()},
+        subjects=subjects,
         per_frame={m: _rate(run, m) for m in present if m in TOTALS and run.frame_count > 1},
         threads={metric: some for metric in present if (some := parts.of(metric))},
         end_levels={m: end_level(run, m) for m in metrics if m in GROWTH_COLUMNS},
     )
+
+
+def nested(amounts: Mapping[Offence, float]) -> Offences:
+    rules: Offences = {}
+    for (rule, site, subject), amount in amounts.items():
+        rules.setdefault(rule, {}).setdefault(site, {})[subject] = amount
+    return rules
+
+
+def by_offence(rules: Offences) -> dict[Offence, float]:
+    return {
+        Offence(rule, site, subject): amount
+        for rule, sites in rules.items()
+        for site, subjects in sites.items()
+        for subject, amount in subjects.items()
+    }
+
+
+def totals_by_site(rules: Offences) -> dict[str, dict[str, float]]:
+    return {rule: {s: sum(n.values()) for s, n in sites.items()} for rule, sites in rules.items()}
 
 
 def largest(amounts: dict[str, float]) -> dict[str, float]:

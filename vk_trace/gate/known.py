@@ -10,6 +10,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 from vk_trace.analysis.run import Run
@@ -23,7 +24,7 @@ COUNTED = (LEAK, AT_EXIT)  # one more of these fails; how often others are broke
 
 _OFFSET = re.compile(r"\+0x[0-9a-f]+$")
 _COMPILERS_COPY = re.compile(r"( \[clone [^]]*])+$|(\.(isra|constprop|part|cold|llvm)[.\d]*)+$")
-_ANY_SUBJECT = ""
+ANY_SUBJECT = ""
 
 Chain = tuple[str, ...]
 
@@ -56,41 +57,36 @@ def offences_of(run: Run) -> Counter[Offence]:
 class Record:
     """What a baseline has of its violations, and of the functions around them."""
 
-    counts: Mapping[str, Mapping[str, float]]  # by rule and site
-    subjects: Mapping[str, str]  # by site, with spaces between
+    counts: Mapping[Offence, float]
     other_sites: Iterable[str]
     stacks: int | None
 
 
 @dataclass
 class _Old:
-    chain: Chain
-    subjects: list[str]
+    site: str
+    subject: str
     count: float
-    left: float  # of that, for new sites to take
+    left: float  # of that, for the trace's offences to take
 
 
 def known_offences(now: Counter[Offence], record: Record, run: Run) -> set[Offence]:
     """Those that the baseline accounts for in full."""
-    old_sites = [site for sites in record.counts.values() for site in sites]
+    old_sites = (*(offence.site for offence in record.counts), *record.other_sites)
     names = _Names(
-        before={name for site in (*old_sites, *record.other_sites) for name in _chain(site)},
+        before={name for site in old_sites for name in _chain(site)},
         now={name for (site,) in run.rows("SELECT site FROM sites") for name in _chain(site)},
     )
     is_deeper = record.stacks is None or run.info["stacks"] > record.stacks
-    subjects = {site.lower(): text.lower().split() for site, text in record.subjects.items()}
     by_rule: dict[str, dict[Offence, float]] = defaultdict(dict)
     for offence, count in now.items():
         by_rule[offence.rule.lower()][offence] = count
+    olds: dict[str, list[_Old]] = defaultdict(list)
+    for (rule, site, subject), allowed in record.counts.items():
+        olds[rule.lower()].append(_Old(site.lower(), subject.lower(), allowed, allowed))
     known = set()
-    for rule, sites in record.counts.items():
-        olds = {
-            site.lower(): _Old(_chain(site), subjects.get(site.lower(), [_ANY_SUBJECT]), n, n)
-            for site, n in sites.items()
-            if n
-        }
-        matching = _Matching(rule.lower() in COUNTED, by_rule[rule.lower()], olds)
-        known |= matching.known(names, is_deeper)
+    for rule, some in olds.items():
+        known |= _Matching(rule in COUNTED, by_rule[rule], some).known(names, is_deeper)
     return known
 
 
@@ -106,7 +102,7 @@ class _Names:
 class _Matching:
     """Of one rule. Each step finds its partners through an index, so that time is linear."""
 
-    def __init__(self, is_counted: bool, now: dict[Offence, float], olds: dict[str, _Old]) -> None:
+    def __init__(self, is_counted: bool, now: dict[Offence, float], olds: list[_Old]) -> None:
         self._is_counted = is_counted
         self._now = now
         self._olds = olds
@@ -114,11 +110,16 @@ class _Matching:
         self._taken: set[tuple[int, str]] = set()  # old sites, by the subject that took them
 
     def known(self, names: _Names, is_deeper: bool) -> set[Offence]:
+        by_site: dict[str, list[_Old]] = defaultdict(list)
+        for old in self._olds:
+            by_site[old.site].append(old)
         for offence in self._now:
-            if old := self._olds.get(offence.site.lower()):
-                self._settle(offence, old)
+            for old in by_site.get(offence.site.lower(), ()):
+                is_alike = old.subject in (offence.subject.lower(), ANY_SUBJECT)
+                if offence in self._owed and (is_alike or not self._is_counted):
+                    self._settle(offence, old)
         still_there = {offence.site.lower() for offence in self._now}
-        gone = [old for site, old in self._olds.items() if site not in still_there]
+        gone = [old for old in self._olds if old.site not in still_there]
 
         def whole(chain: Chain) -> list[Chain]:
             return [_named(chain)]
@@ -145,16 +146,15 @@ class _Matching:
             return
         index: dict[Hashable, list[_Old]] = defaultdict(list)
         for old in reversed(gone):
-            for key in old_keys(old.chain):
-                for subject in old.subjects:
-                    index[key, subject, old.count].append(old)
-                    index[key, subject, None].append(old)
+            for key in old_keys(_chain(old.site)):
+                index[key, old.subject, old.count].append(old)
+                index[key, old.subject, None].append(old)
         # Equal counts pair off first, which leaves the site that has changed to be blamed.
         for by_count in (True, False):
             for offence in list(self._owed):
                 count = self._now[offence] if by_count else None
                 for key in new_keys(_chain(offence.site)):
-                    for subject in (offence.subject.lower(), _ANY_SUBJECT):
+                    for subject in (offence.subject.lower(), ANY_SUBJECT):
                         self._take(offence, index.get((key, subject, count), []), may_share)
 
     def _take(self, offence: Offence, candidates: list[_Old], may_share: bool) -> None:
@@ -176,6 +176,7 @@ class _Matching:
             del self._owed[offence]
 
 
+@lru_cache(maxsize=1 << 16)
 def _chain(site: str | None) -> Chain:
     """A frame with no name becomes `module+`."""
     if not site or site.lower() == NO_SITE:

@@ -9,7 +9,8 @@ from pathlib import Path
 from vk_trace.errors import VkTraceError
 from vk_trace.gate import endings
 from vk_trace.gate.allowance import SPREADS
-from vk_trace.gate.figures import Figures, Rate, Span, largest
+from vk_trace.gate.figures import Figures, Rate, Span, by_offence, largest, nested, totals_by_site
+from vk_trace.gate.known import COUNTED
 from vk_trace.gate.matching import why_too_short
 from vk_trace.gate.threads import Parts
 
@@ -64,6 +65,11 @@ def _merged(runs: Sequence[Figures]) -> Figures:
         if mean := max(rate.mean for rate in rates):
             per_frame[name] = Rate(least, mean)
 
+    offences = [by_offence(run.subjects) for run in runs]
+    times = {o: [some.get(o, 0) for some in offences] for one in offences for o in one}
+    subjects = nested({offence: max(each) for offence, each in times.items()})
+    leaks = {offence: each for offence, each in times.items() if offence.rule in COUNTED}
+
     return replace(
         runs[0],
         runs=len(runs),
@@ -73,6 +79,7 @@ def _merged(runs: Sequence[Figures]) -> Figures:
         stacks=min(run.stacks or 0 for run in runs),
         metrics={name: max(each) for name, each in values.items()},
         spread={n: _spread(each) for n, each in values.items() if _spread(each) and n not in parts},
+        leak_spread=nested({o: _spread(each) for o, each in leaks.items() if _spread(each)}),
         varies=varies,
         per_frame=per_frame,
         threads={
@@ -85,14 +92,8 @@ def _merged(runs: Sequence[Figures]) -> Figures:
             for name in names
             if (sites := _highest(run.sites.get(name, {}) for run in runs))
         },
-        violations={
-            rule: _highest(run.violations.get(rule, {}) for run in runs)
-            for rule in _keys(run.violations for run in runs)
-        },
-        subjects={
-            site: " ".join(_keys(run.subjects.get(site, "").split() for run in runs))
-            for site in _keys(run.subjects for run in runs)
-        },
+        violations=totals_by_site(subjects),
+        subjects=subjects,
     )
 
 

@@ -8,9 +8,18 @@ from dataclasses import replace
 
 from vk_trace.analysis.finding import Finding
 from vk_trace.analysis.findings import findings_of
+from vk_trace.gate.allowance import allowed_offences
 from vk_trace.gate.config import Config
 from vk_trace.gate.figures import Figures
-from vk_trace.gate.known import COUNTED, LEAK, Offence, Record, known_offences, offences_of
+from vk_trace.gate.known import (
+    ANY_SUBJECT,
+    COUNTED,
+    LEAK,
+    Offence,
+    Record,
+    known_offences,
+    offences_of,
+)
 from vk_trace.gate.verdict import Outcome
 from vk_trace.report.shares import NO_SITE, Shares
 from vk_trace.report.wording import how_often, leak_amounts
@@ -28,13 +37,13 @@ class RuleCheck:
     ) -> None:
         self._run, self._places = shares.run, shares.places
         self._config = config
-        self._baseline = baseline
         self._notes = notes
         self._now = offences_of(self._run)
+        self._before = allowed_offences(baseline, self._run.frame_count) if baseline else {}
         self._known: set[Offence] = set()
         if baseline:
             sites = [site for sites in baseline.sites.values() for site in sites]
-            record = Record(baseline.violations, baseline.subjects, sites, baseline.stacks)
+            record = Record(self._before, sites, baseline.stacks)
             self._known = known_offences(self._now, record, self._run)
         self._native = dict(self._run.rows("SELECT stack_id, native_location FROM sites"))
 
@@ -64,8 +73,8 @@ class RuleCheck:
     def _is_known(self, v: Violation) -> bool:
         """Other counts follow the length of the run, but one more leak is a regression."""
         offence = Offence.of(v)
-        counts = self._baseline.violations.get(v.rule, {}) if self._baseline else {}
-        before, now = counts.get(offence.site, 0), self._now[offence]
+        whole_site = offence._replace(subject=ANY_SUBJECT)
+        before, now = self._before.get(offence, self._before.get(whole_site, 0)), self._now[offence]
         if 0 < before < now and v.rule not in COUNTED:
             self._notes.append(
                 f"{v.rule} at {v.location or offence.site} rose from {before:,} times to {now:,}."
@@ -123,6 +132,9 @@ class RuleCheck:
         sites = list(dict.fromkeys(v.site for v in violations if v.site))
         lines = [line.strip() for line in details] + [f"site: {s}" for s in sites[:_MOST_SITES]]
         lines += [f"and {len(sites) - _MOST_SITES:,} more sites"] * (len(sites) > _MOST_SITES)
+        before = sum(self._before.get(offence, 0) for offence in set(map(Offence.of, violations)))
+        if before:
+            lines.insert(0, f"the baseline allows {before:,} of them")
         return Outcome(f"{first.rule} in {first.site or NO_SITE}", False, heading, lines, place)
 
     def _alive_at_exit(self) -> Iterator[Outcome]:
