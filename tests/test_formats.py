@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import vk_trace
+from vk_trace.gate import baseline
 from vk_trace.store import FORMAT_VERSION, schema
 
 FORMATS = Path(__file__).with_name("formats")
@@ -75,3 +76,14 @@ def test_format_1_has_its_findings_and_works_in_every_command(lab):
         assert lab.cli(command, path).returncode == 0, command
     assert "earlier vk-trace" in lab.cli("check --max resources.peak_bytes=1GiB", path).stderr
     assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("version", range(1, baseline.FORMAT_VERSION + 1))
+def test_a_stored_baseline_passes_its_trace_and_fails_a_smaller_one(lab, version):
+    stored, path = FORMATS / f"baseline-{version}.json", unpacked(lab, FORMAT_VERSION)
+    assert lab.cli("check --baseline", stored, path).returncode == 0
+    smaller = json.loads(stored.read_text())
+    smaller["metrics"]["device.peak_bytes"] //= 2
+    assert (
+        lab.cli("check --baseline", lab.write("b.json", json.dumps(smaller)), path).returncode == 1
+    )

@@ -65,9 +65,9 @@ def load_baseline(path: Path, allow_recovered: bool) -> list[Figures]:
         document = (
             _table(document, _key, lambda key, item: item) if isinstance(document, dict) else {}
         )
-        version = document.pop(BASELINE_KEY, None)
-        if not isinstance(version, int):
+        if BASELINE_KEY not in document:
             raise ValueError("make one with `vk-trace baseline`")
+        version = _count(document.pop(BASELINE_KEY))
     if version > FORMAT_VERSION:
         raise VkTraceError(f"{path} is in a newer baseline format; upgrade vk-trace")
     with blaming(str(path)):

@@ -55,7 +55,7 @@ def _program_for(trace: Trace, known: list[Program], notes: list[str]) -> Progra
 
 def has_same_driver(trace: Trace, figures: Figures) -> bool:
     titles = driver_title(trace), plain_driver_title(trace)
-    return figures.driver.lower() in map(str.lower, titles)
+    return figures.driver.lower().split() in (title.lower().split() for title in titles)
 
 
 def require_same_course(run: Run, figures: Figures) -> None:
