@@ -52,8 +52,10 @@ def test_chromium(lab):
     assert outcome.trace.status != "incomplete"
     assert errors(outcome) == []
     assert outcome.value("SELECT max(depth) FROM stacks") > 20  # by frame pointers alone
-    (finding,) = Story(lab, outcome).serious
-    assert (finding["kind"], round(finding["bytes"] / MiB)) == ("growth", 60)
+    # How long Chromium idles at the end is luck, and decides between a warning and a note.
+    story = Story(lab, outcome)
+    assert (story.findings[0]["kind"], story.serious[1:]) == ("growth", [])
+    assert 60 <= story.findings[0]["bytes"] / MiB < 90
     assert (
         outcome.value("SELECT count(*) FROM bindings WHERE size BETWEEN ? AND ?", MiB, MiB * 1.1)
         >= 60

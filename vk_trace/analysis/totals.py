@@ -103,20 +103,22 @@ def growth_elsewhere(run: Run) -> Iterator[Finding]:
         shape = total_shape(run.trace.connection, column)
         if not shape or not shape.rate or shape.end - shape.settled < _OUTSIDE_BYTES:
             continue
-        (_, first), (device, last) = run.rows(
-            "SELECT device_bytes, device_bytes + host_bytes FROM frames "
+        before, after = run.rows(
+            "SELECT device_bytes, coalesce(resource_bytes, 0), host_bytes FROM frames "
             "WHERE frame IN (?, ?) ORDER BY seq",
             shape.warm_up - 1,
             shape.last_frame,
         )
-        gain, seen = shape.end - shape.settled, last - first
+        # A block becomes resident as resources are placed in it.
+        device, resources, host = (late - early for early, late in zip(before, after, strict=True))
+        gain, seen = shape.end - shape.settled, max(device, resources) + host
         if seen >= gain * _EXPLAINED_SHARE:
             continue
         is_flat = seen < gain * _FLAT_SHARE and not any(pile.rate for pile in run.piles)
         verdict = "Vulkan is flat; the growth is" if is_flat else "Most of the growth is"
         # Memory that was allocated early becomes resident only as it is used.
         doubts = ["Or the app is filling device memory that it already has."] * (
-            shape.gain <= device
+            shape.gain <= after[0]
         )
         if column == "rss" and not is_flat and run.info["recorder"] == "embedded":
             doubts.append("The RSS includes the recorder, which grows with the objects.")

@@ -73,7 +73,8 @@ class Shape:
         steps = stretches[-1] if stretches else []
         if len(steps) < _STEPS_OF_A_STRETCH or _span(steps) < self.frame_count * _STRETCH:
             return []
-        patience = max(2 * _longest_wait(steps), self.frame_count * _LAST_FRAMES)
+        # The longer it has lasted, the less a few quiet frames at the end prove.
+        patience = max(2 * _longest_wait(steps), self.frame_count * _LAST_FRAMES, _span(steps) / 4)
         is_going_on = self.last_frame - steps[-1][0] <= patience
         return steps if is_going_on and self._keeps_pace(steps) else []
 
