@@ -16,10 +16,8 @@ from typing import IO, Any
 
 from vk_trace import install, settings, trace
 from vk_trace.errors import VkTraceError
-from vk_trace.files.outputs import is_same
-from vk_trace.files.siblings import siblings_of
-from vk_trace.journal.file import SUFFIX, Journal
-from vk_trace.recorder.start import ANNOUNCE_VARIABLE, SIDE_FILES, check_files
+from vk_trace.files.earlier import clear_after_failure, make_way
+from vk_trace.recorder.start import ANNOUNCE_VARIABLE, check_files
 from vk_trace.recorder.witness import record_ending
 from vk_trace.rules.user import is_file_name
 
@@ -72,6 +70,25 @@ def run(
     )
     environment = dict(os.environ if env is None else env)
     make_way(layer_settings, environment)
+    result = None
+    try:
+        result = _run(arguments, dict(environment), cwd, timeout, stdout, stderr, layer_settings)
+        return result
+    finally:
+        # From another folder, only the layer knows which settings and names apply.
+        if not (result and result.paths) and (cwd is None or layer_settings.get("output")):
+            clear_after_failure(layer_settings, environment, *arguments[:1])
+
+
+def _run(
+    arguments: list[str],
+    environment: dict[str, str],
+    cwd: str | os.PathLike[str] | None,
+    timeout: float | None,
+    stdout: Stream,
+    stderr: Stream,
+    layer_settings: Mapping[str, object],
+) -> Run:
     if not arguments:
         raise VkTraceError("there is no command to run")
     environment |= install.enabling_variables(environment)
@@ -131,50 +148,6 @@ def _check_settings(environment: Mapping[str, str], cwd: str | os.PathLike[str] 
     if cwd is not None:
         return  # files are found from there, which only the layer will see
     check_files(settings.resolve(environment, {}))
-
-
-def make_way(given: Mapping[str, object], environment: Mapping[str, str]) -> None:
-    """Removes the traces that an earlier run left under the output's name, and nothing else.
-
-    It comes before all that can fail, so that none of them is taken for this run's.
-    """
-    if not given.get("output"):
-        return
-    (pattern,) = _setting_variables({"output": given["output"]}).values()
-    if any(f"%{letter}" in pattern.replace("%%", "") for letter in "ep"):
-        return
-    path = pattern.replace("%%", "%")
-    if not os.access(os.path.dirname(path), os.W_OK | os.X_OK):
-        raise VkTraceError(f"cannot write {path}: its folder is missing or read-only")
-    if os.path.lexists(path) and not trace.is_trace(path):
-        raise VkTraceError(f"{path} exists and is not a trace; remove it or choose another name")
-    earlier = [path, *map(str, siblings_of(Path(path)))]
-    profile = _profile_in_use(given, environment)
-    if profile and any(is_same(profile, name) for name in earlier):
-        raise VkTraceError(f"{profile} is also the profile; choose another name for the output")
-    for name in earlier:
-        _remove_trace(name)
-
-
-def _profile_in_use(given: Mapping[str, object], environment: Mapping[str, str]) -> str:
-    if given.get("profile"):
-        return os.path.expanduser(str(given["profile"]))
-    try:
-        return settings.resolve(environment, {})["profile"]
-    except VkTraceError:
-        return environment.get(settings.BY_KEY["profile"].variable, "")
-
-
-def _remove_trace(path: str) -> None:
-    try:
-        if os.path.isfile(path + SUFFIX):
-            with contextlib.closing(Journal.left_behind(path)) as journal:
-                if journal.app_is_alive() or not journal.try_to_take_over():
-                    raise VkTraceError(f"{path} is still being written; choose another name")
-        for suffix in ("", *SIDE_FILES):
-            Path(path + suffix).unlink(missing_ok=True)
-    except OSError as error:
-        raise VkTraceError(f"cannot replace {path}: {error.strerror}") from None
 
 
 @contextlib.contextmanager

@@ -42,7 +42,8 @@ def test_totals_follow_the_length_of_the_run(game, load):
     for frames in (150, 1500):
         outcome = game.check(frames=frames, reloads_at=load)
         assert outcome.returncode == 0, outcome.stdout
-        assert load > 0 or "Better" not in outcome.stdout
+        assert "Better" not in outcome.stdout
+    assert game.check(frames=1500, reloads_at=load, blurs=2).returncode == 1
 
 
 def test_small_counts_have_slack_unless_the_tolerance_is_exact(lab, game):
@@ -61,7 +62,9 @@ def test_several_runs_teach_their_spread(game):
 def test_the_peak_of_threads_that_happen_to_meet_is_no_regression(lab):
     app = workers(lab)
     app.save_baseline(in_turn=1)
-    assert app.check(together=1).returncode == 0
+    met = app.check(together=1)
+    assert (met.returncode, "their peaks only met" in met.stdout) == (0, True)
+    assert app.check("--tolerance 0%", together=1).returncode == 1
     larger = app.check(together=1, size=120)
     assert lab.line_of("// works") in first_cause(larger, "device.peak_bytes")
 
@@ -136,6 +139,8 @@ def test_each_driver_in_a_baseline_has_its_own_figures(game):
         ("app --out=/tmp/tmpq1w2e3r4/a.png", "app --out=/tmp/tmpz9x8c7v6/a.png", True),
         ("app --frames 300", "app --frames 3000", False),
         ("python3.11 /a/game.py", "python3.12 game.py", True),
+        ("app /tmp/a/small.shader", "app /tmp/a/large.shader", False),
+        ("app --port 4001 --to=localhost:1", "app --port 4002 --to=localhost:2", True),
         ("python3 game.py", "python3 editor.py", False),
         ("'chrome --type=gpu-process --a=1'", "'chrome --type=gpu-process --a=2'", True),
     ],
@@ -177,6 +182,8 @@ def test_the_other_processes_of_a_run_are_checked_with_it(lab):
     lab.cli("run -o x.db -- sh -c './app; ./app bad'")
     outcome = lab.cli("check x.db")
     assert (outcome.returncode, "another process of the run" in outcome.stdout) == (1, True)
+    (lab.folder / "latest.db").symlink_to("x.db")
+    assert lab.cli("check latest.db").returncode == 1
     assert "`app bad`" in lab.cli("baseline x.db -o base.json").stderr
     assert lab.cli("check x.db --baseline base.json").returncode == 0
 
@@ -187,5 +194,25 @@ def test_the_other_processes_of_a_run_are_checked_with_it(lab):
     )
     lab.cli("run -o x.db -- sh -c './probe; ./app'")
     assert len(list(lab.folder.glob("x*.db"))) == 2
-    outcome = lab.cli("check x.db")
-    assert (outcome.returncode, "made no device" in outcome.stdout) == (0, True)
+    lab.cli("run -o 'each.%p.db' -- sh -c './probe; ./app'")
+    for paths in (["x.db"], lab.folder.glob("x*.db"), lab.folder.glob("each*.db")):
+        outcome = lab.cli("check", *paths)
+        assert (outcome.returncode, "made no device" in outcome.stdout) == (0, True)
+
+
+def test_programs_of_one_name_are_told_apart_by_their_folders(lab):
+    for folder in ("unit", "render"):
+        (lab.folder / folder).mkdir()
+    unit, render = App(lab, name="unit/test"), App(lab, name="render/test")
+    unit.save_baseline(unit.trace(), render.trace(level=1000))
+    assert [app.check("--subset", level=1000).returncode for app in (unit, render)] == [1, 0]
+
+
+def test_an_ending_that_nobody_saw_may_be_a_crash(lab):
+    app = lab.build("REPEAT(20) end_frame(); BAD ? raise(SIGKILL) : _exit(0);")
+    lab.cli("baseline --allow-recovered -o base.json", lab.run(app).path)
+    assert lab.cli("check --baseline base.json", lab.run(app).path).returncode == 0
+    wrapped = lab.run(["sh", "-c", "./app bad; true"]).path
+    assert lab.cli("check --baseline base.json", wrapped).returncode == 2
+    allowed = lab.cli("check --allow-recovered --baseline base.json", wrapped)
+    assert "may have crashed" in allowed.stdout

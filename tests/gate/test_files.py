@@ -179,3 +179,20 @@ def test_a_table_and_an_export_stream(lab):
     for command, *rest in (["query", "SELECT * FROM objects"], ["export", "--perfetto", "out"]):
         low, high = (peak_memory(lab, command, path, *rest) for path in (small, large))
         assert high - low < 12 << 20, command
+
+
+@pytest.mark.parametrize(
+    ("command", "env"),
+    [
+        ("run --stack 8 -o app.db -- ./app", {}),
+        ("run --guard=on --output=app.db ./app", {}),
+        ("run -o %e.db -- ./gone/app", {}),
+        ("run -- false", {"VK_TRACE_OUTPUT": "app.db"}),
+    ],
+)
+def test_an_earlier_trace_goes_however_it_is_named(lab, cube, command, env):
+    earlier = shutil.copy(cube.path, lab.folder / "app.db")
+    assert lab.cli("run --stack=8 ./app -o app.db").returncode == 2  # that -o is the app's
+    assert earlier.exists()
+    assert lab.cli(command, env=env).returncode
+    assert not earlier.exists()

@@ -70,3 +70,17 @@ def test_a_leak_has_slack_only_where_the_runs_of_the_baseline_differed(lab):
     assert app.check(frames=130).returncode == 0
     outcome = app.check(frames=110, layouts=3)
     assert (outcome.returncode, "the baseline allows 2 of them" in outcome.stdout) == (1, True)
+
+
+def test_it_stays_known_when_the_optimiser_removes_several_frames(lab):
+    top = """
+        VkBuffer make(void) { return new_buffer(64); }
+        void use(int keep) { VkBuffer buffer = make(); if (!keep) DESTROY(Buffer, buffer); }
+        void draw(int keep) { use(keep); }
+        void well(void) { draw(0); }
+        void badly(void) { draw(1); }
+    """
+    plain, optimised = (
+        lab.trace("well(), badly();", top=top, flags=flags).path for flags in ([], ["-O2", "-g0"])
+    )
+    assert lab.cli("check --baseline", plain, optimised).returncode == 0

@@ -23,7 +23,9 @@ def eight_threads(lab):
 def test_an_unchanged_program_passes(lab, run):
     saved = lab.cli("baseline --allow-recovered -o base.json", *(run(lab).path for _ in range(3)))
     assert saved.returncode == 0, saved.stderr
-    outcome = lab.cli("check --baseline base.json", *(run(lab).path for _ in range(RUNS)))
+    outcome = lab.cli(
+        "check --allow-recovered --baseline base.json", *(run(lab).path for _ in range(RUNS))
+    )
     assert (outcome.returncode, outcome.stdout.count("passed: ")) == (0, RUNS), (
         outcome.stdout + outcome.stderr
     )

@@ -12,7 +12,9 @@ from vk_trace.gate.baseline import as_text, baseline_of, load_baseline
 from vk_trace.gate.endings import in_words, is_success
 from vk_trace.gate.figures import Figures
 from vk_trace.gate.matching import listed, programs_of
-from vk_trace.text import counted, printable
+from vk_trace.text import counted, printable, size_text
+
+_PEAK = "device.peak_bytes"
 
 
 @click.command("baseline")
@@ -44,4 +46,9 @@ def _described(figures: Figures) -> str:
     frames = f"{shortest:,} to " * (shortest != longest) + counted(longest, "frame")
     odd = dict.fromkeys(in_words(ending) for ending in figures.endings if not is_success(ending))
     ending = f"; it {' or '.join(odd)}" if odd else ""
+    peak, spread = (table.get(_PEAK, 0) for table in (figures.metrics, figures.spread))
+    if spread > peak / 2:
+        ending += (
+            f"; their peaks are {size_text(peak - spread)} to {size_text(peak)}: are they alike?"
+        )
     return f"`{figures.command}`: {counted(figures.runs, 'run')} of {frames}{ending}"

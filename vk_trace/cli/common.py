@@ -45,10 +45,22 @@ class ClearsUp(click.Command, ABC):
         try:
             return super().parse_args(ctx, list(args))
         except click.UsageError as error:
-            ctx.resilient_parsing = ctx.ignore_unknown_options = True
-            values = self.make_parser(ctx).parse_args(args)[0]
-            self.clear_up({k: v for k, v in values.items() if isinstance(v, str)}, error)
+            self.clear_up(dict(self._written_values(args)), error)
             raise
+
+    def _written_values(self, args: list[str]) -> Iterator[tuple[str, str]]:
+        """Found by name, since the parser stops at the first mistake."""
+        names = {flag: option.name or "" for option in self.params for flag in option.opts}
+        own = args[: args.index("--")] if "--" in args else args
+        has_command = "--" not in args and self.context_settings == WRAPS_A_COMMAND
+        for before, word, after in zip(["x", *own], own, [*own[1:], None], strict=False):
+            flag, equals, value = word.partition("=")
+            if has_command and not word.startswith("-") and before not in names:
+                return
+            if flag in names and (equals or after):
+                yield names[flag], value if equals else after or ""
+            elif word[:2] in names and word[2:]:
+                yield names[word[:2]], word[2:]
 
 
 def setting_options(*, without: tuple[str, ...] = ()) -> Decorator:

@@ -1,6 +1,5 @@
 from __future__ import annotations
 
-import contextlib
 import os
 from pathlib import Path
 from typing import Any
@@ -10,14 +9,14 @@ import click
 from vk_trace import launch
 from vk_trace.cli import UNUSABLE
 from vk_trace.cli.common import WRAPS_A_COMMAND, ClearsUp, open_trace, setting_options
-from vk_trace.errors import VkTraceError, explained
+from vk_trace.errors import explained
+from vk_trace.files.earlier import clear_after_failure
 from vk_trace.report.summary import summarise
 
 
 class _Run(ClearsUp):
     def clear_up(self, values: dict[str, str], error: click.UsageError) -> None:
-        with contextlib.suppress(VkTraceError):
-            launch.make_way(values, os.environ)
+        clear_after_failure(values, os.environ)
 
 
 @click.command("run", cls=_Run, context_settings=WRAPS_A_COMMAND)

@@ -19,7 +19,7 @@ BASELINE = "a baseline"
 
 _STREAMS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
 _PROGRAM_MARKS = (b"\x7fELF", b"#!", b"MZ")
-_SCRIPT_SUFFIXES = (".py", ".sh")
+_SOURCE_SUFFIXES = (".py", ".sh", ".c", ".cc", ".cpp", ".h", ".hpp", ".rs")
 _ENOUGH_TO_TELL = 4096
 
 
@@ -86,7 +86,7 @@ def _precious_kind(path: Path) -> str | None:
         end = file.read()
     # Some file systems call every file executable, so that alone does not tell.
     is_executable = not real.suffix and real.stat().st_mode & 0o111
-    if start.startswith(_PROGRAM_MARKS) or real.suffix in _SCRIPT_SUFFIXES or is_executable:
+    if start.startswith(_PROGRAM_MARKS) or real.suffix in _SOURCE_SUFFIXES or is_executable:
         return "a program"
     text = decoded(start)
     if text.lstrip().startswith("{") and BASELINE_KEY in (text + decoded(end)).lower():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -26,12 +26,24 @@ def with_siblings(paths: Sequence[Path]) -> dict[Path, Path | None]:
     found: dict[Path, Path | None] = {}
     for path in paths:
         found[path] = None
-        for sibling, started in _siblings(path, listings):
+        for sibling, started in _siblings(path.resolve() if path.is_symlink() else path, listings):
             first = _facts(path)[2]
             is_from_before = started and first and started < first - _RACE
             if os.path.realpath(sibling) not in named and not is_from_before:
                 found[sibling] = path
     return found
+
+
+def runs_among(paths: Iterable[Path]) -> list[list[Path]]:
+    """Groups those that were written under one `output`, and still have the names it gave them."""
+    runs: dict[str, list[Path]] = {}
+    for path in paths:
+        pid, output, _ = _facts(path)
+        name = os.path.basename(output)
+        is_in_place = os.path.basename(os.path.realpath(path)) == name or f"{pid}" in path.name
+        if output and is_in_place:
+            runs.setdefault(output, []).append(path)
+    return list(runs.values())
 
 
 def _siblings(

@@ -22,10 +22,14 @@ class Allowance(NamedTuple):
     reason: str
 
 
+def is_exact(metric: str, config: Config) -> bool:
+    return metric in config.tolerances or not config.tolerance.share
+
+
 def allowance(metric: str, old: float, figures: Figures, config: Config) -> Allowance:
     tolerance = config.tolerances.get(metric, config.tolerance)
     amount, reason = tolerance.slack(old), tolerance.text(metric)
-    if metric in config.tolerances or not tolerance.share:
+    if is_exact(metric, config):
         return Allowance(amount, reason)
     if (least := _least(metric, old, figures.varies)) > amount:
         amount, reason = least, amount_text(metric, least)

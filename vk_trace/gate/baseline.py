@@ -19,6 +19,7 @@ from vk_trace.gate.config import blaming
 from vk_trace.gate.figures import Figures, Offences, Rate, Span, figures_of
 from vk_trace.gate.limits import limit_for, metric_named
 from vk_trace.gate.merging import by_program
+from vk_trace.gate.programs import Program
 from vk_trace.gate.threads import Parts
 from vk_trace.gate.usable import onlookers, require_usable
 from vk_trace.text import excerpt, quoted
@@ -34,12 +35,13 @@ _SUITE_KEY = "programs"  # a single program's keys stand at the top instead, as 
 
 def baseline_of(paths: Sequence[Path], allow_recovered: bool) -> list[Figures]:
     members = with_siblings(paths)
-    runs = {}
+    runs, programs = {}, {}
     for path in sorted(members.keys() - onlookers(members)):
         with traces.open(path) as trace, one_view_of(trace):
             require_usable(trace, allow_recovered)
             runs[path] = figures_of(trace)
-    return by_program(runs)
+            programs[path] = Program.of(trace.info["command"])
+    return by_program(runs, programs)
 
 
 def as_text(baseline: Sequence[Figures]) -> str:

@@ -92,7 +92,9 @@ class _Check:
         if figures:
             require_same_course(shares.run, figures)
         ending = endings.ending_of(trace.info)
-        if not endings.is_success(ending) and not (figures and figures.endings):
+        if ending == endings.UNSEEN:
+            notes.append("How the app ended was not seen, so it may have crashed.")
+        elif not endings.is_success(ending) and not (figures and figures.endings):
             notes.append(f"The app {endings.in_words(ending)}.")
         measures = Measures(shares, figures)
         yield from RuleCheck(shares, config, figures, notes).outcomes()
@@ -109,8 +111,7 @@ class _Check:
             self._ran.add(match)
         require_usable(trace, allow_recovered=True)
         figures = figures_for(trace, self._baseline, notes) if self._baseline else None
-        # Whoever made the baseline has already accepted that this program never calls exit.
-        is_usual = figures and any(map(endings.is_stopped, figures.endings))
+        is_usual = figures and endings.is_accepted(endings.ending_of(trace.info), figures.endings)
         require_usable(trace, self._config.allow_recovered or bool(is_usual))
         return figures
 

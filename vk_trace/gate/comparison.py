@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from vk_trace.gate import endings
-from vk_trace.gate.allowance import allowance
+from vk_trace.gate.allowance import allowance, is_exact
 from vk_trace.gate.config import Config
 from vk_trace.gate.figures import Figures, end_level
 from vk_trace.gate.matching import has_same_driver
@@ -32,6 +32,7 @@ class Comparison:
 
     def outcomes(self) -> Iterator[Outcome]:
         improved = []
+        excused: dict[str, list[str]] = {}
         for metric in sorted(self._comparable(), key=_most_telling_first):
             value = self._measures.value(metric, "which the baseline has")
             old = self._figures.expected(metric, self._run.frame_count)
@@ -41,15 +42,27 @@ class Comparison:
                 basis += f" for {counted(self._run.frame_count, 'frame')}"
             basis = f" ({basis} + {slack.reason})"
             name, limit = f"baseline {metric}", old + slack.amount
-            if value > limit and (excuse := self._excuse(metric, value, old)):
-                stated = f"{metric} is {amount_text(metric, value)}"
-                yield Outcome(name, True, f"{stated}, above the baseline, but {excuse}")
+            may_excuse = value > limit and not is_exact(metric, self._config)
+            if may_excuse and (excuse := self._excuse(metric, value, old)):
+                now, before = amount_text(metric, value), amount_text(metric, old)
+                stated = f"{metric} is {now}, above the baseline's {before}"
+                excused.setdefault(excuse, []).append(stated)
+                yield Outcome(name, True, f"{stated}, but {excuse}")
             else:
                 yield self._measures.outcome(name, metric, value, limit, basis)
-            is_luck = metric in self._figures.threads or self._figures.varies
-            if value < old - slack.amount and not is_luck:
+            if value < old - slack.amount and self._is_steady(metric):
                 improved.append(metric)
+        for excuse, (first, *rest) in excused.items():
+            others = f" The same goes for {counted(len(rest), 'other metric')}." * bool(rest)
+            self._notes.append(f"{first}, but {excuse}.{others}")
         self._suggest_refresh(improved)
+
+    def _is_steady(self, metric: str) -> bool:
+        """Whether a lower figure is the program's doing, and not luck or the run's length."""
+        rate = self._figures.per_frame.get(metric)
+        is_longer = self._run.frame_count > self._figures.frames.longest
+        is_guess = rate and rate.least != rate.mean and is_longer
+        return not (is_guess or metric in self._figures.threads or self._figures.varies)
 
     def _comparable(self) -> set[str]:
         old, now = self._figures.metrics, self._run.metrics

@@ -28,6 +28,13 @@ def is_stopped(ending: str) -> bool:
     return ending.lower() in _STOPPED
 
 
+def is_accepted(ending: str, known: Sequence[str]) -> bool:
+    """Whether whoever made the baseline has already accepted that the app is stopped like this."""
+    if ending == UNSEEN:  # which may hide a crash
+        return UNSEEN in known
+    return any(map(is_stopped, known))
+
+
 def is_success(ending: str) -> bool:
     return ending in ("exit 0", "_exit 0", _SOME_EXIT)
 

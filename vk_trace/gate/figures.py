@@ -25,6 +25,7 @@ from vk_trace.trace import Trace
 MOST_SITES = 20  # for each metric
 
 _STRETCHES = 8
+_ONE_OFF = 2  # times the next busiest stretch
 
 Offences = dict[str, dict[str, dict[str, float]]]  # by rule, site and subject
 
@@ -160,6 +161,8 @@ def _rate(run: Run, total: str) -> Rate:
     seqs = run.rows(f"SELECT seq FROM frames WHERE frame IN {tuple(edges)} ORDER BY seq")
     sums = ", ".join(f"total(amount * (seq <= {seq}))" for (seq,) in seqs)
     (levels,) = run.rows(f"SELECT {sums} FROM ({TOTALS[total]})")
-    points = list(zip(edges, levels, strict=True))
-    least = min((high - low) / (end - start) for (start, low), (end, high) in pairwise(points))
-    return Rate(round(least, 4), round((levels[-1] - levels[0]) / (last - first), 4))
+    lengths = [end - start for start, end in pairwise(edges)]
+    rates = [(high - low) / n for (low, high), n in zip(pairwise(levels), lengths, strict=True)]
+    usual = _ONE_OFF * sorted(rates)[-2:][0]  # a level that is loaded once does not come again
+    gain = sum(min(rate, usual) * n for rate, n in zip(rates, lengths, strict=True))
+    return Rate(round(min(rates), 4), round(gain / (last - first), 4))

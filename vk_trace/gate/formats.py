@@ -9,7 +9,7 @@ from typing import TypeVar
 from xml.etree import ElementTree
 
 from vk_trace.gate.verdict import Outcome, Verdict
-from vk_trace.text import counted, printable
+from vk_trace.text import LONGEST_MESSAGE, counted, excerpt, printable
 
 T = TypeVar("T")
 
@@ -28,7 +28,7 @@ def _first(items: list[T], noun: str) -> tuple[list[T], list[str]]:
 
 def _notes(verdict: Verdict) -> list[str]:
     notes, more = _first(verdict.notes, "note")
-    return notes + more
+    return [excerpt(note, LONGEST_MESSAGE) for note in notes] + more
 
 
 def _tally(verdict: Verdict) -> str:

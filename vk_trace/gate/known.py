@@ -121,8 +121,8 @@ class _Matching:
         still_there = {offence.site.lower() for offence in self._now}
         gone = [old for old in self._olds if old.site not in still_there]
 
-        def whole(chain: Chain) -> list[Chain]:
-            return [_named(chain)]
+        def one_inlined(chain: Chain) -> Iterator[Chain]:
+            return _without_one(names.lasting(chain))
 
         def lasting(chain: Chain) -> list[Chain]:
             return [names.lasting(chain)]
@@ -131,8 +131,8 @@ class _Matching:
         self._pair(gone, _cut_short, lambda chain: [chain])
         self._pair(gone, lambda chain: [chain], _cut_short, may_share=is_deeper)
         self._pair(gone, lasting, lasting)  # functions were renamed, or have gone or come
-        self._pair(gone, _with_one_inlined, whole)  # there, though it is still called elsewhere
-        self._pair(gone, whole, _with_one_inlined)
+        self._pair(gone, one_inlined, lasting)  # there, though it is still called elsewhere
+        self._pair(gone, lasting, one_inlined)
         return {offence for offence in self._now if offence not in self._owed}
 
     def _pair(
@@ -197,6 +197,5 @@ def _cut_short(chain: Chain) -> Iterator[Chain]:
     return (chain[:length] for length in reversed(range(len(chain))))
 
 
-def _with_one_inlined(chain: Chain) -> Iterator[Chain]:
-    named = _named(chain)
-    return (named[:at] + named[at + 1 :] for at in range(len(named)))
+def _without_one(chain: Chain) -> Iterator[Chain]:
+    return (chain[:at] + chain[at + 1 :] for at in range(len(chain)))

@@ -12,12 +12,18 @@ from vk_trace.gate.allowance import SPREADS
 from vk_trace.gate.figures import Figures, Rate, Span, by_offence, largest, nested, totals_by_site
 from vk_trace.gate.known import COUNTED
 from vk_trace.gate.matching import why_too_short
+from vk_trace.gate.programs import Program
 from vk_trace.gate.threads import Parts
 
 
-def by_program(runs: Mapping[Path, Figures]) -> list[Figures]:
+def by_program(runs: Mapping[Path, Figures], programs: Mapping[Path, Program]) -> list[Figures]:
+    folders: dict[tuple[str, ...], set[str]] = {}
+    for program in programs.values():
+        folders.setdefault(program.key, set()).add(program.folder)
     groups: dict[tuple[object, ...], dict[Path, Figures]] = {}
     for path, run in runs.items():
+        if len(folders[programs[path].key]) > 1:
+            run.program = programs[path].with_folder().name
         groups.setdefault((run.command.key, run.profile, run.driver, run.host), {})[path] = run
     for group in groups.values():
         _require_alike(group)

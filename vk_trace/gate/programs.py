@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import os
 import re
 import shlex
 import tempfile
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 from vk_trace.text import excerpt
 
@@ -30,12 +31,15 @@ _BROWSERS_CHILD = "--type=gpu-process"
 _VARYING = re.compile(
     r"""
     (?<=[-_]pid=)\d+ | (?<=[-_]port=)\d+ | (?<=[-_]fd=)\d+ | (?<=[-_]handle=).+
+    | (?<=localhost:)\d+ | (?<=127\.0\.0\.1:)\d+
     | \b[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}\b    # a UUID
     | (?<![0-9a-z])(?=[a-f]*\d)[0-9a-f]{13,}(?![0-9a-z])    # a hash, or a time in milliseconds
     """,
     re.VERBOSE | re.IGNORECASE,
 )
-_RANDOM_NAME = re.compile(r"tmp\.?\w{6,}|.*\.[A-Za-z0-9]{6,}")  # as mktemp and its kin make them
+_NUMBERED_OPTION = re.compile(r"-(.*[-_])?(pid|port|fd)")
+# As mktemp and its kin make them. A word in small letters is an extension.
+_RANDOM_NAME = re.compile(r"tmp\.?\w{6,}(\.\w+)?|.*\.(?![a-z]+$)[A-Za-z0-9]{6,}")
 _FOLDERS = re.compile(r"(?<![\w.])/(?:[^/]+/+)+(?=[^/])")  # those of an absolute path
 
 
@@ -43,6 +47,7 @@ _FOLDERS = re.compile(r"(?<![\w.])/(?:[^/]+/+)+(?=[^/])")  # those of an absolut
 class Program:
     name: str
     arguments: tuple[str, ...]
+    folder: str = field(default="", compare=False)  # the last one of its path
 
     @classmethod
     def of(cls, command: str | None) -> Program:
@@ -53,13 +58,23 @@ class Program:
             words = [command or ""]
         if len(words) == 1:  # Chromium joins its arguments, to show them in `ps`
             words = re.split(" (?=--)", words[0])
-        name, arguments = _file_name(words[0]), words[1:]
+        path, *arguments = words
+        name = _file_name(path)
         if _BROWSERS_CHILD in arguments:  # the others are handles and folders, and not the page
             arguments = [_BROWSERS_CHILD]
         interpreter = name.rstrip("0123456789.")
         if interpreter in _INTERPRETERS and (at := _script_among(arguments)) is not None:
-            name = f"{interpreter} {_file_name(arguments.pop(at))}"
-        return cls(_VARYING.sub("*", name), tuple(map(_steady, arguments)))
+            path = arguments.pop(at)
+            name = f"{interpreter} {_file_name(path)}"
+        for at, option in enumerate(arguments[:-1]):
+            if _NUMBERED_OPTION.fullmatch(option) and arguments[at + 1].isdecimal():
+                arguments[at + 1] = "*"
+        folder = os.path.basename(os.path.dirname(_steady(os.path.normpath(path))))
+        return cls(_VARYING.sub("*", name), tuple(map(_steady, arguments)), folder)
+
+    def with_folder(self) -> Program:
+        """For where two programs have one name."""
+        return Program(f"{self.folder or '.'}/{self.name}", self.arguments)
 
     def __str__(self) -> str:
         return excerpt(" ".join((self.name, *self.arguments)))
@@ -69,9 +84,13 @@ class Program:
         """Arguments keep their case, since -v is not -V."""
         return self.name.lower(), *self.arguments
 
-    def best_match(self, candidates: Iterable[Program]) -> Program | None:
+    def best_match(self, candidates: Sequence[Program]) -> Program | None:
         """The same command, perhaps in another checkout, or from a baseline in another case."""
-        alike = {c.key: c for c in candidates if c._loosely() == self._loosely()}
+        return self.with_folder()._best_match(candidates) or self._best_match(candidates)
+
+    def _best_match(self, candidates: Sequence[Program]) -> Program | None:
+        words = self._loosely()
+        alike = {c.key: c for c in candidates if c._loosely() == words}
         if self.key in alike:
             return alike[self.key]
         ranked = sorted(alike.values(), key=self._shared_folders, reverse=True)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from pathlib import Path
 
 from vk_trace import trace as traces
-from vk_trace.analysis.run import Run
 from vk_trace.analysis.wording import ending_text
 from vk_trace.errors import VkTraceError
+from vk_trace.files.siblings import runs_among
+from vk_trace.gate import endings
 from vk_trace.trace import Trace
 
 
@@ -17,15 +18,10 @@ def require_usable(trace: Trace, allow_recovered: bool) -> None:
         raise VkTraceError(f"{trace.path} {problem}")
 
 
-def onlookers(members: Mapping[Path, Path | None]) -> set[Path]:
-    """The processes of a run that only listed the GPUs, where another one made a device.
-    `members` is as `with_siblings` gives it."""
-    runs: dict[Path, list[Path]] = {}
-    for path, first in members.items():
-        if first:
-            runs.setdefault(first, [first]).append(path)
+def onlookers(members: Iterable[Path]) -> set[Path]:
+    """The processes of a run that only listed the GPUs, where another one made a device."""
     found: set[Path] = set()
-    for paths in runs.values():
+    for paths in runs_among(members):
         idle = list(filter(_is_idle, paths))
         found.update(idle if len(idle) < len(paths) else ())
     return found
@@ -34,8 +30,11 @@ def onlookers(members: Mapping[Path, Path | None]) -> set[Path]:
 def _is_idle(path: Path) -> bool:
     try:
         with traces.open(path) as trace:
-            has_ended = trace.status in ("complete", "recovered") and not Run(trace).has_crashed
+            ending = endings.ending_of(trace.info)
+            is_well = endings.is_success(ending) or endings.is_stopped(ending)
+            has_ended = trace.status in ("complete", "recovered") and is_well
             has_faults = any(violation.is_own for violation in trace.violations)
+            has_faults |= bool(trace.query("SELECT 1 FROM failed_calls LIMIT 1"))
             return has_ended and not has_faults and not _has_device(trace)
     except VkTraceError:
         return False

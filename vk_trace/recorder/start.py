@@ -49,7 +49,7 @@ def begin_trace(
 ) -> tuple[str, Journal, dict[str, str]]:
     """Claims the output's name and makes its journal. Also returns the row for `trace`."""
     arguments = _command_line(pid)
-    wanted = _expand(values["output"], os.path.basename(arguments[0]), pid)
+    wanted = output_name(values["output"], os.path.basename(arguments[0]), pid)
     run = values | {
         "recorder": mode,
         "recorder_reason": "the setting is worker" if values["recorder"] == "worker" else obstacle,
@@ -89,7 +89,7 @@ def _quoted(argument: str) -> str:
     return "'" + argument.replace("'", "'\"'\"'") + "'"
 
 
-def _expand(pattern: str, program: str, pid: int) -> str:
+def output_name(pattern: str, program: str, pid: int) -> str:
     pieces = (p.replace("%p", str(pid)).replace("%e", program[:100]) for p in pattern.split("%%"))
     return "%".join(pieces)
 
