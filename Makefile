@@ -36,7 +36,9 @@ test: .venv/dev
 
 test-real: .venv/dev build/radv/unpacked
 	@$(PACKAGES) $(DEMO_PACKAGES) $(TEST_PACKAGES) $(BROWSER_PACKAGES) $(REAL_PACKAGES)
-	$(BIN)/pytest -n auto --dist worksteal tests/real
+	$(BIN)/pytest -n auto --dist worksteal tests/real --ignore tests/real/test_gate.py
+	@# Alone, since a changing load would change how many frames these programs get.
+	$(BIN)/pytest tests/real/test_gate.py
 
 gate: .venv/built
 	@$(PACKAGES) $(DEMO_PACKAGES)

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.gate.apps import App, first_cause, workers
+from tests.gate.apps import KNOB, App, first_cause, workers
 from vk_trace.gate.programs import Program
 
 
@@ -216,3 +216,19 @@ def test_an_ending_that_nobody_saw_may_be_a_crash(lab):
     assert lab.cli("check --baseline base.json", wrapped).returncode == 2
     allowed = lab.cli("check --allow-recovered --baseline base.json", wrapped)
     assert "may have crashed" in allowed.stdout
+
+
+def test_one_more_block_is_luck_only_in_a_program_that_varies(lab):
+    body = """
+        REPEAT(knob("FENCES", 1)) MAKE(Fence, NULL, TYPE(FENCE_CREATE_INFO));
+        VkDeviceMemory blocks[8];
+        int count = knob("BLOCKS", 4);
+        REPEAT(count) blocks[i] = allocate(16 * MiB, 0);
+        REPEAT(48) vkBindBufferMemory(device, new_buffer(MiB), blocks[i % count], i / count * MiB);
+        exit(0);
+    """
+    app = App(lab, body, KNOB)
+    app.save_baseline()
+    assert app.check(blocks=5).returncode == 1
+    app.save_baseline(app.trace(), app.trace(fences=2))
+    assert [app.check(blocks=blocks).returncode for blocks in (5, 6)] == [0, 1]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 
 from vk_trace.gate import endings
 from vk_trace.gate.allowance import allowance, is_exact
@@ -12,7 +13,7 @@ from vk_trace.gate.matching import has_same_driver
 from vk_trace.gate.measures import Measures
 from vk_trace.gate.threads import ThreadParts
 from vk_trace.gate.verdict import Outcome
-from vk_trace.model.metrics import GROWTH_COLUMNS, METRICS, amount_text, is_host_metric
+from vk_trace.model.metrics import GROWTH_COLUMNS, METRICS, amount_text, is_bytes, is_host_metric
 from vk_trace.report.summary import driver_title
 from vk_trace.text import counted
 
@@ -102,12 +103,30 @@ class Comparison:
             limits = (p + allowance(metric, p, figures, self._config).amount for p in old_parts)
             if all(part <= limit for part, limit in zip(parts, limits, strict=True)):
                 return "no thread holds more than it did: their peaks only met"
+        is_allocated = metric.startswith(("device.", "heap.")) and is_bytes(metric)
+        if figures.varies and is_allocated and value - old <= self._spare_block:
+            return "by one block at most, and buffers and images take no more than they did"
         if metric in figures.end_levels:
             growing = [p for p in self._run.piles if p.rate and p.measure == GROWTH_COLUMNS[metric]]
             unexplained = sum(pile.gain for pile in growing) * (1 - old / value)
             if end_level(self._run, metric) - figures.end_levels[metric] <= unexplained / 2:
                 return "the run ends no higher: the same rise took fewer frames"
         return None
+
+    @cached_property
+    def _spare_block(self) -> float:
+        """What is in flight can tip a sub-allocator into opening another."""
+        metric = "resources.peak_bytes"
+        if metric not in self._figures.metrics or metric not in self._run.metrics:
+            return 0
+        old = self._figures.metrics[metric]
+        if (
+            self._run.metrics[metric]
+            > old + allowance(metric, old, self._figures, self._config).amount
+        ):
+            return 0
+        query = "SELECT max(size) FROM device_allocations WHERE id IN blocks"
+        return self._run.rows(query)[0][0] or 0
 
     def _suggest_refresh(self, improved: list[str]) -> None:
         ending = endings.ending_of(self._run.info)

@@ -8,6 +8,7 @@ import shlex
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 from vk_trace.text import excerpt
 
@@ -89,16 +90,13 @@ class Program:
         return self.with_folder()._best_match(candidates) or self._best_match(candidates)
 
     def _best_match(self, candidates: Sequence[Program]) -> Program | None:
-        words = self._loosely()
-        alike = {c.key: c for c in candidates if c._loosely() == words}
+        words = _loosely(self.key)
+        alike = {c.key: c for c in candidates if _loosely(c.key) == words}
         if self.key in alike:
             return alike[self.key]
         ranked = sorted(alike.values(), key=self._shared_folders, reverse=True)
         is_tied = len(ranked) > 1 and len({self._shared_folders(c) for c in ranked[:2]}) == 1
         return ranked[0] if ranked and not is_tied else None
-
-    def _loosely(self) -> list[str]:
-        return [_FOLDERS.sub("/", word).lower() for word in self.key]
 
     def _shared_folders(self, other: Program) -> int:
         shared = 0
@@ -106,6 +104,11 @@ class Program:
             pairs = zip(mine.split("/")[::-1], theirs.split("/")[::-1], strict=False)
             shared += next((at for at, (a, b) in enumerate(pairs) if a != b), mine.count("/") + 1)
         return shared
+
+
+@cache
+def _loosely(key: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(_FOLDERS.sub("/", word).lower() for word in key)
 
 
 def _file_name(path: str) -> str:
