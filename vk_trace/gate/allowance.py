@@ -14,7 +14,7 @@ SPREADS = 2  # three runs show only part of what twenty will do
 _FEW, _FEW_BYTES, _FEW_HOST_BYTES, _FEW_HOST_BYTES_PER_FRAME = 2, 64 << 10, 8 << 10, 16
 
 # For a program whose objects in flight follow the clock, as a browser's do.
-_VARYING_COUNT, _VARYING_TYPE, _VARYING_FEW, _VARYING_GROWTH = 0.15, 0.5, 8, 0.25
+_VARYING_COUNT, _VARYING_TYPE, _VARYING_FEW, _VARYING_GROWTH = 0.15, 0.5, 16, 0.25
 
 
 class Allowance(NamedTuple):

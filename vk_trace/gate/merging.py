@@ -92,7 +92,11 @@ def _merged(runs: Sequence[Figures]) -> Figures:
             name: Parts(*(max(part) + SPREADS * _spread(part) for part in zip(*each, strict=True)))
             for name, each in parts.items()
         },
-        end_levels=_highest(run.end_levels for run in runs) if varies else {},
+        end_levels={
+            name: level
+            for name, level in _highest(run.end_levels for run in runs).items()
+            if name in values and (varies or _spread(values[name]))
+        },
         sites={
             name: largest(sites)
             for name in names
