@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 
 from vk_trace.errors import VkTraceError, unknown
-from vk_trace.files.reading import read_lines, require_decoded
+from vk_trace.files.reading import MOST_DIGITS, read_lines, require_decoded
 from vk_trace.text import excerpt, quoted
 
 TYPE_CHECKING = False
@@ -19,7 +19,6 @@ FILE_PREFIX = "vktrace_memory."
 MAX_STACK_FRAMES = 256
 FAIL_KINDS = ("device", "map", "host")
 
-_LONGEST_NUMBER = 100
 # What people write for the prefix, without punctuation.
 _NEARLY_THE_PREFIX = ("vktrace", "vktracememory", "vklayervktracememory", "vkvktracememory")
 
@@ -78,7 +77,7 @@ class Setting:
 
 
 def _is_number(text: str) -> bool:
-    return text.isdecimal() and len(text) <= _LONGEST_NUMBER
+    return text.isdecimal() and len(text) <= MOST_DIGITS
 
 
 def _frames(text: str) -> str:

@@ -6,6 +6,7 @@ import os
 
 LONGEST_QUOTE = 120
 LONGEST_MESSAGE = 1000
+_MOST_NAMED = 5
 
 # C0 and C1 controls, line separators and the marks that reorder text.
 _UNSAFE = (*range(32), *range(127, 160), *range(0x2028, 0x202F), *range(0x2066, 0x206A))
@@ -72,6 +73,11 @@ def duration_text(nanoseconds: float) -> str:
 
 def counted(count: float, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def first_few(names: list[str]) -> str:
+    rest = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + f" and {rest:,} more" * (rest > 0)
 
 
 def flag_words(flags: int, names: dict[int, str]) -> str:

@@ -6,9 +6,9 @@ import math
 import re
 from decimal import Decimal
 
+from vk_trace.files.reading import MOST_DIGITS
 from vk_trace.text import quoted
 
-MOST_DIGITS = 100
 TOO_MANY_DIGITS = f"a number is too long: the limit is {MOST_DIGITS} digits"
 
 _PREFIXES = "kmgt"

@@ -10,7 +10,7 @@ from pathlib import Path
 import click
 
 from vk_trace.cli import UNUSABLE
-from vk_trace.cli.common import FILE, FOUND_SOMETHING, ClearsUp, progress
+from vk_trace.cli.common import FILE, FOUND_SOMETHING, ClearsUp, from_here, progress
 from vk_trace.errors import VkTraceError, explained
 from vk_trace.gate import formats
 from vk_trace.gate.check import check_traces
@@ -104,12 +104,9 @@ def command(
 
 
 def _sources(config: Config) -> list[str]:
-    def near(path: Path) -> Path:
-        return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
-
     none = f"none found (no {FILE_NAME} or [tool.vk-trace] here or above)"
-    lines = [f"Configuration: {near(config.path) if config.path else none}"]
-    lines.append(f"Baseline: {near(config.baseline) if config.baseline else 'none'}")
+    lines = [f"Configuration: {from_here(config.path) if config.path else none}"]
+    lines.append(f"Baseline: {from_here(config.baseline) if config.baseline else 'none'}")
     if not config.baseline and (config.tolerances or config.tolerance != DEFAULT_TOLERANCE):
         lines.append("The tolerances were not used, as there is no baseline.")
     return lines + config.notes

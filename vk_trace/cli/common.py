@@ -116,6 +116,12 @@ def progress(description: str) -> Iterator[Callable[[float], None]]:
         display.join()
 
 
+def from_here(path: Path) -> Path:
+    """Shorter, where it is under the working folder."""
+    here = Path.cwd()
+    return path.relative_to(here) if path.is_relative_to(here) else path
+
+
 def open_trace(path: str | Path) -> trace.Trace:
     with progress("recovering the trace") as advance:
         return trace.open(path, advance)

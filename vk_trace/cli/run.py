@@ -8,7 +8,7 @@ import click
 
 from vk_trace import launch
 from vk_trace.cli import UNUSABLE
-from vk_trace.cli.common import WRAPS_A_COMMAND, ClearsUp, open_trace, setting_options
+from vk_trace.cli.common import WRAPS_A_COMMAND, ClearsUp, from_here, open_trace, setting_options
 from vk_trace.errors import explained
 from vk_trace.files.earlier import clear_after_failure
 from vk_trace.report.summary import summarise
@@ -39,9 +39,8 @@ def command(cmd: tuple[str, ...], **layer_settings: Any) -> int:
 
 
 def _summarise(path: Path) -> bool:
-    here = Path.cwd()
     try:
-        with open_trace(path.relative_to(here) if path.is_relative_to(here) else path) as trace:
+        with open_trace(from_here(path)) as trace:
             click.echo("\n".join(summarise(trace)), err=True)
     except Exception as error:  # the command's own status still counts
         click.echo(f"vk-trace: {explained(error)}", err=True)

@@ -12,7 +12,7 @@ from vk_trace.errors import VkTraceError
 from vk_trace.files.outputs import is_same
 from vk_trace.files.siblings import siblings_of
 from vk_trace.journal.file import SUFFIX, Journal
-from vk_trace.recorder.start import ANNOUNCE_VARIABLE, SIDE_FILES, output_name
+from vk_trace.recorder.start import ANNOUNCE_VARIABLE, SIDE_FILES, has_placeholder, output_name
 
 Given = Mapping[str, object]  # the settings that `run` was called with
 
@@ -20,7 +20,7 @@ Given = Mapping[str, object]  # the settings that `run` was called with
 def make_way(given: Given, environment: Mapping[str, str]) -> None:
     """For a run that was given a plain name. It comes before all that can fail."""
     pattern = _setting("output", given, environment) if given.get("output") else ""
-    if not pattern or _has(pattern, "%e") or _has(pattern, "%p"):
+    if not pattern or has_placeholder(pattern, "%e") or has_placeholder(pattern, "%p"):
         return
     path = os.path.abspath(output_name(pattern, "", 0))
     if not os.access(os.path.dirname(path), os.W_OK | os.X_OK):
@@ -38,12 +38,8 @@ def clear_after_failure(given: Given, environment: Mapping[str, str], program: s
     with contextlib.suppress(VkTraceError):
         pattern = _setting("output", given, environment)
         path = output_name(pattern, os.path.basename(program), 0)
-        if pattern and not _has(pattern, "%p") and trace.is_trace(path):
+        if pattern and not has_placeholder(pattern, "%p") and trace.is_trace(path):
             _remove_run(path, _setting("profile", given, environment))
-
-
-def _has(pattern: str, placeholder: str) -> bool:
-    return placeholder in pattern.replace("%%", "")
 
 
 def _setting(key: str, given: Given, environment: Mapping[str, str]) -> str:

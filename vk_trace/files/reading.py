@@ -9,6 +9,7 @@ from vk_trace.errors import VkTraceError
 from vk_trace.text import size_text
 
 LARGEST_FILE = 4 << 20
+MOST_DIGITS = 100  # in a number
 
 
 def read_bytes(path: str | os.PathLike[str], largest: int = LARGEST_FILE) -> bytes:

@@ -10,13 +10,14 @@ from pathlib import Path
 
 from vk_trace import trace as traces
 from vk_trace.errors import VkTraceError
+from vk_trace.recorder.start import has_placeholder
 
 _RACE = timedelta(seconds=5)  # the process that started first may not be the first to the name
 
 
 def siblings_of(path: Path) -> list[Path]:
     """Of any run that was given this name."""
-    return [sibling for sibling, _ in _siblings(path)]
+    return [sibling for sibling, _ in _siblings(path, {})]
 
 
 def with_siblings(paths: Sequence[Path]) -> dict[Path, Path | None]:
@@ -26,8 +27,9 @@ def with_siblings(paths: Sequence[Path]) -> dict[Path, Path | None]:
     found: dict[Path, Path | None] = {}
     for path in paths:
         found[path] = None
-        for sibling, started in _siblings(path.resolve() if path.is_symlink() else path, listings):
-            first = _facts(path)[2]
+        siblings = list(_siblings(path.resolve() if path.is_symlink() else path, listings))
+        first = _facts(path)[2] if siblings else None
+        for sibling, started in siblings:
             is_from_before = started and first and started < first - _RACE
             if os.path.realpath(sibling) not in named and not is_from_before:
                 found[sibling] = path
@@ -47,9 +49,8 @@ def runs_among(paths: Iterable[Path]) -> list[list[Path]]:
 
 
 def _siblings(
-    path: Path, listings: dict[Path, list[str]] | None = None
+    path: Path, listings: dict[Path, list[str]]
 ) -> Iterator[tuple[Path, datetime | None]]:
-    listings = {} if listings is None else listings
     if path.parent not in listings:
         try:
             listings[path.parent] = sorted(os.listdir(path.parent))
@@ -62,7 +63,7 @@ def _siblings(
         if os.path.isfile(other) and traces.is_trace(other):
             pid, output, started = _facts(other)
             # Not a copy that someone numbered, nor a trace that was asked to have this name.
-            if pid in (None, int(match[1])) and "%p" not in output.replace("%%", ""):
+            if pid in (None, int(match[1])) and not has_placeholder(output, "%p"):
                 yield other, started
 
 

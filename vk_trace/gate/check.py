@@ -15,7 +15,7 @@ from vk_trace.gate.baseline import load_baseline
 from vk_trace.gate.comparison import Comparison
 from vk_trace.gate.config import Config
 from vk_trace.gate.figures import Figures
-from vk_trace.gate.matching import figures_for, programs_of, require_same_course
+from vk_trace.gate.matching import figures_for, programs_of, require_same_course, stand_in_for
 from vk_trace.gate.measures import Measures
 from vk_trace.gate.programs import Program
 from vk_trace.gate.usable import onlookers, require_usable
@@ -63,6 +63,7 @@ class _Check:
         self._config = config
         path = config.baseline
         self._baseline = load_baseline(path, config.allow_recovered) if path else []
+        self._programs = programs_of(self._baseline)
         self._ran: set[Program] = set()
         self.has_handlers = False
 
@@ -78,7 +79,7 @@ class _Check:
             return Verdict(str(path), refusal=explained(error))
 
     def absentees(self) -> list[Verdict]:
-        known = programs_of(self._baseline)
+        known = self._programs
         if len(known) < 2 or self._config.subset:
             return []
         refusal = "`{}` is in the baseline, but did not run (--subset accepts that)"
@@ -94,23 +95,26 @@ class _Check:
         ending = endings.ending_of(trace.info)
         if ending == endings.UNSEEN:
             notes.append("How the app ended was not seen, so it may have crashed.")
-        elif not endings.is_success(ending) and not (figures and figures.endings):
+        elif not endings.is_success(ending) and (not figures or figures.is_format_1):
             notes.append(f"The app {endings.in_words(ending)}.")
         measures = Measures(shares, figures)
         yield from RuleCheck(shares, config, figures, notes).outcomes()
         yield from _limits(measures, config)
-        if figures and not figures.endings:
+        if figures and figures.is_format_1:
             notes.append(_FORMAT_1)
-        if figures and (figures.endings or not came_with):  # format 1 is of the named trace alone
+        if figures and not (figures.is_format_1 and came_with):  # that is of the named trace alone
             yield from Comparison(measures, figures, config, notes).outcomes()
         for name, sql in config.assertions.items():
             yield assertion_outcome(shares, name, sql)
 
     def _usable_figures(self, trace: Trace, notes: list[str]) -> Figures | None:
-        if match := Program.of(trace.info["command"]).best_match(programs_of(self._baseline)):
+        if match := Program.of(trace.info["command"]).best_match(self._programs):
             self._ran.add(match)
         require_usable(trace, allow_recovered=True)
-        figures = figures_for(trace, self._baseline, notes) if self._baseline else None
+        figures = None
+        if self._baseline:
+            program = match or stand_in_for(trace, self._programs, notes)
+            figures = figures_for(trace, program, self._baseline)
         is_usual = figures and endings.is_accepted(endings.ending_of(trace.info), figures.endings)
         require_usable(trace, self._config.allow_recovered or bool(is_usual))
         return figures

@@ -15,9 +15,7 @@ from vk_trace.gate.threads import ThreadParts
 from vk_trace.gate.verdict import Outcome
 from vk_trace.model.metrics import GROWTH_COLUMNS, METRICS, amount_text, is_bytes, is_host_metric
 from vk_trace.report.summary import driver_title
-from vk_trace.text import counted
-
-_MOST_IMPROVED = 5
+from vk_trace.text import counted, first_few
 
 
 class Comparison:
@@ -29,7 +27,6 @@ class Comparison:
         self._figures = figures
         self._config = config
         self._notes = notes
-        self._parts = ThreadParts(self._run)
 
     def outcomes(self) -> Iterator[Outcome]:
         improved = []
@@ -100,8 +97,8 @@ class Comparison:
         """Why a figure is higher though the program does no more."""
         figures = self._figures
         if (old_parts := figures.threads.get(metric)) and (parts := self._parts.of(metric)):
-            limits = (p + allowance(metric, p, figures, self._config).amount for p in old_parts)
-            if all(part <= limit for part, limit in zip(parts, limits, strict=True)):
+            pairs = zip(parts, old_parts, strict=True)
+            if all(self._is_within(metric, part, old_part) for part, old_part in pairs):
                 return "no thread holds more than it did: their peaks only met"
         is_allocated = metric.startswith(("device.", "heap.")) and is_bytes(metric)
         if figures.varies and is_allocated and value - old <= self._spare_block:
@@ -113,26 +110,28 @@ class Comparison:
                 return "the run ends no higher: the same rise took fewer frames"
         return None
 
+    def _is_within(self, metric: str, value: float, old: float) -> bool:
+        return value <= old + allowance(metric, old, self._figures, self._config).amount
+
+    @cached_property
+    def _parts(self) -> ThreadParts:
+        return ThreadParts(self._run)
+
     @cached_property
     def _spare_block(self) -> float:
         """What is in flight can tip a sub-allocator into opening another."""
         metric = "resources.peak_bytes"
         if metric not in self._figures.metrics or metric not in self._run.metrics:
             return 0
-        old = self._figures.metrics[metric]
-        if (
-            self._run.metrics[metric]
-            > old + allowance(metric, old, self._figures, self._config).amount
-        ):
+        if not self._is_within(metric, self._run.metrics[metric], self._figures.metrics[metric]):
             return 0
         query = "SELECT max(size) FROM device_allocations WHERE id IN blocks"
         return self._run.rows(query)[0][0] or 0
 
     def _suggest_refresh(self, improved: list[str]) -> None:
         ending = endings.ending_of(self._run.info)
-        if improved and (self._figures.endings or endings.is_success(ending)):
-            rest = len(improved) - _MOST_IMPROVED
-            names = ", ".join(improved[:_MOST_IMPROVED]) + f" and {rest} more" * (rest > 0)
+        if improved and (not self._figures.is_format_1 or endings.is_success(ending)):
+            names = first_few(improved)
             self._notes.append(
                 f"Better than the baseline: {names}. To keep that, refresh it with "
                 "`vk-trace baseline`."

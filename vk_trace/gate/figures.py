@@ -15,7 +15,7 @@ from vk_trace.gate.endings import ending_of
 from vk_trace.gate.known import Offence, offences_of
 from vk_trace.gate.programs import Program
 from vk_trace.gate.threads import Parts, ThreadParts
-from vk_trace.growth.shape import MIN_FRAMES, WARM_UP
+from vk_trace.growth.shape import MIN_FRAMES
 from vk_trace.model.metrics import GROWTH_COLUMNS
 from vk_trace.profiles.load import BUILT_IN
 from vk_trace.report.shares import TOTALS, Shares
@@ -70,6 +70,10 @@ class Figures:
     @property
     def command(self) -> Program:
         return Program(self.program, tuple(self.arguments))
+
+    @property
+    def is_format_1(self) -> bool:
+        return not self.endings
 
     def expected(self, metric: str, frames: int) -> float:
         """For a run of this length."""
@@ -156,7 +160,7 @@ def profile_of(trace: Trace) -> str:
 
 
 def _rate(run: Run, total: str) -> Rate:
-    first, last = max(int(run.frame_count * WARM_UP) - 1, 0), run.frame_count - 1
+    first, last = run.moments.settled_frame, run.frame_count - 1
     edges = sorted({first + (last - first) * n // _STRETCHES for n in range(_STRETCHES + 1)})
     seqs = run.rows(f"SELECT seq FROM frames WHERE frame IN {tuple(edges)} ORDER BY seq")
     sums = ", ".join(f"total(amount * (seq <= {seq}))" for (seq,) in seqs)

@@ -185,12 +185,8 @@ def _chain(site: str | None) -> Chain:
     return tuple(_OFFSET.sub("+", _COMPILERS_COPY.sub("", name)) for name in names)
 
 
-def _is_named(name: str) -> bool:
-    return not name.endswith("+")
-
-
 def _named(chain: Chain) -> Chain:
-    return tuple(filter(_is_named, chain))
+    return tuple(name for name in chain if not name.endswith("+"))
 
 
 def _cut_short(chain: Chain) -> Iterator[Chain]:

@@ -10,10 +10,8 @@ from vk_trace.gate import endings
 from vk_trace.gate.figures import Figures, objects_created, profile_of
 from vk_trace.gate.programs import Program
 from vk_trace.report.summary import driver_title, plain_driver_title
-from vk_trace.text import counted
+from vk_trace.text import counted, first_few
 from vk_trace.trace import Trace
-
-_MOST_NAMED = 5
 
 
 def programs_of(baseline: Sequence[Figures]) -> list[Program]:
@@ -21,12 +19,10 @@ def programs_of(baseline: Sequence[Figures]) -> list[Program]:
 
 
 def listed(programs: Sequence[Program]) -> str:
-    rest = len(programs) - _MOST_NAMED
-    return ", ".join(f"`{p}`" for p in programs[:_MOST_NAMED]) + f" and {rest:,} more" * (rest > 0)
+    return first_few([f"`{program}`" for program in programs])
 
 
-def figures_for(trace: Trace, baseline: Sequence[Figures], notes: list[str]) -> Figures:
-    program = _program_for(trace, programs_of(baseline), notes)
+def figures_for(trace: Trace, program: Program, baseline: Sequence[Figures]) -> Figures:
     own = [figures for figures in baseline if figures.command == program]
     profile = profile_of(trace)
     alike = [figures for figures in own if figures.profile.lower() == profile.lower()]
@@ -38,18 +34,17 @@ def figures_for(trace: Trace, baseline: Sequence[Figures], notes: list[str]) -> 
     return max(alike, key=lambda f: (has_same_driver(trace, f), f.host == trace.info["host"]))
 
 
-def _program_for(trace: Trace, known: list[Program], notes: list[str]) -> Program:
+def stand_in_for(trace: Trace, known: Sequence[Program], notes: list[str]) -> Program:
+    """For a command that the baseline lacks."""
     program = Program.of(trace.info["command"])
-    if match := program.best_match(known):
-        return match
     if len(known) == 1 and known[0].name.lower() in ("", program.name.lower()):
         if known[0].name:
             notes.append(f"The arguments differ: this is `{program}`, and not {listed(known)}.")
         return known[0]
-    known.sort(key=lambda other: other.name.lower() != program.name.lower())
+    nearest = sorted(known, key=lambda other: other.name.lower() != program.name.lower())
     raise VkTraceError(
         f"{trace.path} is of another program: the baseline lacks `{program}`, "
-        f"and has {listed(known)}"
+        f"and has {listed(nearest)}"
     )
 
 
@@ -61,10 +56,11 @@ def has_same_driver(trace: Trace, figures: Figures) -> bool:
 def require_same_course(run: Run, figures: Figures) -> None:
     ending = endings.ending_of(run.info)
     problems = []
-    if figures.endings and not endings.agrees(ending, figures.endings):
+    if not figures.is_format_1 and not endings.agrees(ending, figures.endings):
         before = " or ".join(dict.fromkeys(map(endings.in_words, figures.endings)))
         problems.append(f"{endings.in_words(ending)}, but in the baseline it {before}")
-    if short := why_too_short(run.frame_count, objects_created(run), figures, "the baseline"):
+    objects = 0 if figures.frames.shortest else objects_created(run)  # which takes a scan
+    if short := why_too_short(run.frame_count, objects, figures, "the baseline"):
         problems.append(short)
     if problems:
         raise VkTraceError(

@@ -10,7 +10,7 @@ from vk_trace.gate.verdict import MOST_DETAILS, Outcome
 from vk_trace.growth.shape import MIN_FRAMES, WARM_UP
 from vk_trace.model.metrics import GROWTH_COLUMNS, amount_text, is_host_metric
 from vk_trace.report.diff import change_text
-from vk_trace.report.shares import TOTALS, Change, Shares
+from vk_trace.report.shares import TOTALS, Change, Share, Shares
 from vk_trace.text import counted
 
 
@@ -53,8 +53,9 @@ class Measures:
         return Outcome(name, False, message, details, rises[0].place if rises else None)
 
     def _rises(self, metric: str) -> list[Change]:
-        before = self._sites_before(metric)
-        changes = self._shares.changes(metric, before)
+        now = self._shares.of(metric)
+        before = self._sites_before(metric, now)
+        changes = self._shares.changes(before, now)
         # A site may have been too small to list, or have been there under another name.
         unlisted = min(before.values()) if len(before) >= MOST_SITES else 0
         gone = Counter(change.old for change in changes if not change.new)
@@ -66,12 +67,11 @@ class Measures:
                 rises.append(change)
         return rises
 
-    def _sites_before(self, metric: str) -> dict[str, float]:
+    def _sites_before(self, metric: str, now: dict[str, Share]) -> dict[str, float]:
         """What a site does in every frame is scaled to this run's length."""
         if not self._baseline:
             return {}
         listed = self._baseline.sites.get(metric, {})
-        now = self._shares.of(metric)
         spellings = {site.lower(): site for site in now}
         before = {s if s in now else spellings.get(s.lower(), s): n for s, n in listed.items()}
         if (

@@ -30,12 +30,14 @@ def onlookers(members: Iterable[Path]) -> set[Path]:
 def _is_idle(path: Path) -> bool:
     try:
         with traces.open(path) as trace:
+            if _has_device(trace):
+                return False
             ending = endings.ending_of(trace.info)
             is_well = endings.is_success(ending) or endings.is_stopped(ending)
             has_ended = trace.status in ("complete", "recovered") and is_well
             has_faults = any(violation.is_own for violation in trace.violations)
             has_faults |= bool(trace.query("SELECT 1 FROM failed_calls LIMIT 1"))
-            return has_ended and not has_faults and not _has_device(trace)
+            return has_ended and not has_faults
     except VkTraceError:
         return False
 

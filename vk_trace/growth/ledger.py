@@ -41,8 +41,9 @@ class Moments:
     def __init__(self, db: sqlite3.Connection) -> None:
         last = db.execute("SELECT frame FROM frames ORDER BY seq DESC LIMIT 1").fetchone()
         self.frame_count = count = last[0] + 1 if last else 0
+        self.settled_frame = max(int(count * WARM_UP) - 1, 0)
         frames = (
-            0, max(int(count * WARM_UP) - 1, 0), int(count * _MIDDLE),
+            0, self.settled_frame, int(count * _MIDDLE),
             count - 1 - int(count * TEARDOWN), count - 1,
         )  # fmt: skip
         query = "SELECT frame, seq FROM frames WHERE frame IN (?, ?, ?, ?, ?)"

@@ -89,6 +89,10 @@ def _quoted(argument: str) -> str:
     return "'" + argument.replace("'", "'\"'\"'") + "'"
 
 
+def has_placeholder(pattern: str, placeholder: str) -> bool:
+    return placeholder in pattern.replace("%%", "")
+
+
 def output_name(pattern: str, program: str, pid: int) -> str:
     pieces = (p.replace("%p", str(pid)).replace("%e", program[:100]) for p in pattern.split("%%"))
     return "%".join(pieces)

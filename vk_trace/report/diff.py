@@ -44,7 +44,7 @@ def compare(old: Trace, new: Trace) -> Difference:
         sites = []
         if name in before and name in after:
             amounts = {site: share.amount for site, share in old_shares.of(name).items()}
-            sites = new_shares.changes(name, amounts)
+            sites = new_shares.changes(amounts, new_shares.of(name))
         if sites or before.get(name) != after.get(name):
             metrics.append(MetricChange(name, before.get(name), after.get(name), sites))
 

@@ -83,9 +83,8 @@ class Shares:
                 share.lines[place] += amount
         return dict(shares)
 
-    def changes(self, metric: str, old: dict[str, float]) -> list[Change]:
-        """Since the given amounts by site. The largest rise comes first, and blocks last."""
-        new = self.of(metric)
+    def changes(self, old: dict[str, float], new: dict[str, Share]) -> list[Change]:
+        """Of one metric, by site. The largest rise comes first, and blocks last."""
         changes = [
             Change(site, old.get(site, 0), s.amount, self._telling(s.place))
             for site, s in new.items()
