@@ -1,4 +1,4 @@
-/* Usage: workloads churn|record|stacks COUNT. Prints the seconds that its loop took. */
+/* Usage: workloads NAME COUNT. Prints the seconds that its loop took. */
 #include <time.h>
 
 #include "app.h"
@@ -28,6 +28,27 @@ static void record(int submits) {
     DESTROY(CommandPool, pool);
 }
 
+static void sets(int frames) {
+    VkDescriptorPool pool = new_descriptor_pool();
+    VkDescriptorSetLayout layout = new_set_layout();
+    REPEAT(frames) {
+        vkResetDescriptorPool(device, pool, 0);
+        REPEAT(3000) new_descriptor_set(pool, layout);
+        end_frame();
+    }
+    DESTROY(DescriptorSetLayout, layout);
+    DESTROY(DescriptorPool, pool);
+}
+
+static void hold(int count) {
+    VkBuffer *buffers = malloc(count * sizeof *buffers);
+    VkDeviceMemory block = allocate(count * 256ull, 0);
+    REPEAT(count) vkBindBufferMemory(device, buffers[i] = new_buffer(256), block, i * 256ull);
+    REPEAT(count) DESTROY(Buffer, buffers[i]);
+    release(block);
+    free(buffers);
+}
+
 /* Each number leaks from a stack of its own: its bits choose the way down. */
 __attribute__((noinline)) static void descend(int number, int depth) {
     static volatile int turns;
@@ -47,10 +68,13 @@ static double now(void) {
 }
 
 int main(int argc, char **argv) {
+    static const struct { const char *name; void (*run)(int); } WORKLOADS[] = {
+        {"churn", churn}, {"record", record}, {"sets", sets}, {"hold", hold}, {"stacks", stacks}};
     EXPECT(argc == 3);
     start();
     double began = now();
-    (!strcmp(argv[1], "churn") ? churn : !strcmp(argv[1], "record") ? record : stacks)(atoi(argv[2]));
+    for (size_t at = 0; at < sizeof WORKLOADS / sizeof *WORKLOADS; at++)
+        if (!strcmp(argv[1], WORKLOADS[at].name)) (WORKLOADS[at].run)(atoi(argv[2]));
     printf("loop %f\n", now() - began);
     stop();
 }

@@ -7,7 +7,7 @@ from vk_trace.rules.judge import Violations
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from vk_trace.recorder.stacks import Codes, Modules
+    from vk_trace.handlers.stacks import Codes, Modules
 
 # Classes in these hold data only. A trace may come from anyone, so nothing else is unpickled.
 _DATA_MODULES = frozenset(

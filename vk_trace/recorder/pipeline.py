@@ -7,11 +7,11 @@ import os
 from vk_trace import settings
 from vk_trace.built.registry import COMMANDS
 from vk_trace.growth.piles import growth_rates
+from vk_trace.handlers.dispatch import Handlers
+from vk_trace.handlers.stacks import StackHandlers
 from vk_trace.journal.reader import LONGEST_RECORD, Reader
 from vk_trace.model import metrics
-from vk_trace.model.handlers import Handlers
 from vk_trace.recorder import checkpoint, ending
-from vk_trace.recorder.stacks import StackHandlers
 from vk_trace.rules import built_in_rules
 from vk_trace.rules.judge import Judge
 from vk_trace.rules.user import matching

@@ -10,11 +10,11 @@ from vk_trace.model.objects import Binding, Resource
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from vk_trace.handlers.memory import MemoryHandlers
+    from vk_trace.handlers.tenancy import Tenancy
     from vk_trace.model.calls import Origin
-    from vk_trace.model.memory import MemoryHandlers
     from vk_trace.model.objects import Memory
     from vk_trace.model.state import State
-    from vk_trace.model.tenancy import Tenancy
 
 _MOST_ROWS = 1 << 20  # no image has as many: the extent is garbage
 

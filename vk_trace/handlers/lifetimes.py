@@ -21,10 +21,10 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Container
 
+    from vk_trace.handlers.memory import MemoryHandlers
+    from vk_trace.handlers.tenancy import Tenancy
     from vk_trace.model.calls import Origin
-    from vk_trace.model.memory import MemoryHandlers
     from vk_trace.model.state import Report, State
-    from vk_trace.model.tenancy import Tenancy
 
 _DEDICATED_NV, _NO_REQUIREMENTS = C.RESOURCE_DEDICATED_NV, C.RESOURCE_NO_REQUIREMENTS
 

@@ -28,10 +28,10 @@ from vk_trace.model.rows import NEVER_RETURNED, fit
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from vk_trace.handlers.tenancy import Tenancy
     from vk_trace.model.calls import Origin
     from vk_trace.model.objects import Unflushed
     from vk_trace.model.state import Report, State
-    from vk_trace.model.tenancy import Tenancy
 
 _NO_OPTIONS = bytes(ffi.sizeof("struct allocate_options"))
 _NONE = -1  # in a row

@@ -9,13 +9,13 @@ from vk_trace.model.objects import Memory
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from vk_trace.handlers.host import HostHandlers
+    from vk_trace.handlers.lifetimes import LifetimeHandlers
+    from vk_trace.handlers.memory import MemoryHandlers
+    from vk_trace.handlers.sparse import SparseHandlers
     from vk_trace.model.blocks import Block
     from vk_trace.model.calls import Origin
-    from vk_trace.model.host import HostHandlers
-    from vk_trace.model.lifetimes import LifetimeHandlers
-    from vk_trace.model.memory import MemoryHandlers
     from vk_trace.model.objects import Object
-    from vk_trace.model.sparse import SparseHandlers
     from vk_trace.model.state import Report, State
 
 _CODES = {name: code for code, name in RESULTS.items()}

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from vk_trace.model.devices import DeviceHandlers
+from vk_trace.handlers.devices import DeviceHandlers
+from vk_trace.handlers.host import HostHandlers
+from vk_trace.handlers.lifetimes import LifetimeHandlers
+from vk_trace.handlers.memory import MemoryHandlers
+from vk_trace.handlers.returns import ReturnHandlers
+from vk_trace.handlers.sparse import SparseHandlers
+from vk_trace.handlers.tenancy import Tenancy
 from vk_trace.model.events import HostAllocation
-from vk_trace.model.host import HostHandlers
-from vk_trace.model.lifetimes import LifetimeHandlers
-from vk_trace.model.memory import MemoryHandlers
-from vk_trace.model.returns import ReturnHandlers
-from vk_trace.model.sparse import SparseHandlers
-from vk_trace.model.tenancy import Tenancy
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from vk_trace.handlers.planning import plan_callback, plan_request
 from vk_trace.model.blocks import Allocator
 from vk_trace.model.calls import COMMAND_SCOPE
 from vk_trace.model.events import (
@@ -13,7 +14,6 @@ from vk_trace.model.events import (
     WildFree,
     scope_name,
 )
-from vk_trace.model.planning import plan_callback, plan_request
 from vk_trace.model.rows import HOST_ADDRESS_COLUMN, HOST_COLUMNS, fit
 
 TYPE_CHECKING = False

@@ -1,0 +1,1 @@
+"""Handlers, which change the model as records arrive."""
