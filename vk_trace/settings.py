@@ -126,6 +126,13 @@ SETTINGS = (
         "it has none, app only wraps.",
         choices=("all", "app", "off"),
     ),
+    Setting(
+        "detail",
+        "full",
+        "ENUM",
+        "What the trace keeps: a row for everything, or one for each kind of short-lived thing.",
+        choices=("full", "summary"),
+    ),
     Setting("stacks", "32", "INT", "Stack frames to keep; 0 for none.", clean=_frames),
     Setting(
         "recorder",

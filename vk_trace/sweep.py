@@ -69,6 +69,7 @@ class Sweep:
         self._kind = kind
         self._command = command
         self._settings = {key: value for key, value in settings.items() if value is not None}
+        self._settings["detail"] = "full"  # calls are numbered by their rows
         self.calls = 0
         self.planned: dict[int, tuple[str, str]] = {}
 

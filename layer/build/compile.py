@@ -21,7 +21,9 @@ from vulkan_object import get_vulkan_object
 
 from layer.generate.bindings import write_bindings
 from layer.generate.headers import write_headers
+from layer.generate.records import write_records
 from layer.generate.registry import write_registry
+from layer.generate.rows import write_rows
 from layer.generate.wrappers import write_wrappers
 from vk_trace import settings
 
@@ -56,6 +58,8 @@ def build(package: Path) -> None:
     journal_format = int.from_bytes(hashlib.sha256(shared).digest()[:8])
     (built / "__init__.py").write_text('"""Made by the build: see layer/build/."""\n')
     write_registry(built / "registry.py", version, journal_format)
+    write_records(built / "records.py", records)
+    write_rows(built / "rows.py")
     write_bindings(built / "journal_ffi.py", packed=[records], aligned=[protocol])
     write_bindings(built / "libdw_ffi.py", [], aligned=[ROOT / "vk_trace/symbols/libdw.h"])
     (built / settings.MANIFEST_NAME).write_text(json.dumps(manifest, indent=2) + "\n")

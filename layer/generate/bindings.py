@@ -10,11 +10,16 @@ from pathlib import Path
 from cffi import FFI
 
 
-def write_bindings(path: Path, packed: list[Path], aligned: list[Path]) -> None:
+def parsed(packed: list[Path], aligned: list[Path]) -> FFI:
     ffi = FFI()
     for header in [*packed, *aligned]:
         declarations = re.sub(r"(?m)^#.*$", "", header.read_text())
         ffi.cdef(declarations, packed=header in packed)
+    return ffi
+
+
+def write_bindings(path: Path, packed: list[Path], aligned: list[Path]) -> None:
+    ffi = parsed(packed, aligned)
     ffi.set_source(path.stem, None)
     with contextlib.redirect_stdout(io.StringIO()):
         ffi.emit_python_code(str(path))

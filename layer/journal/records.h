@@ -1,6 +1,6 @@
-/* The journal's records. Python reads this same file through cffi, so it holds only plain C.
+/* The journal's records. The build reads this file for Python too, so it holds only plain C.
  *
- * RECORD_X is a `struct x_record`, and goes to the Python handler `on_x`. A record that ends in
+ * RECORD_X is a `struct x_record`, which Python sees as an `XRecord`. A record that ends in
  * `tail` has a `tail_size` first. A release is logged before it happens and an acquisition after,
  * so that a handle or address is never seen twice at once. A memory command logs its arguments
  * before the driver can crash on them, and a RECORD_RETURN afterwards. */
@@ -197,11 +197,8 @@ struct image_shape {
     uint8_t samples;
 };
 
-/* A new buffer or image, with its memory requirements. */
-struct resource_record {
-    struct head head;
-    struct origin origin;
-    uint64_t handle;
+/* What a buffer or image is, with its memory requirements. Equal ones share these bytes. */
+struct description {
     uint64_t size;
     uint64_t alignment;
     uint32_t type_bits;
@@ -209,6 +206,14 @@ struct resource_record {
     uint64_t parameters; /* a digest of its create info */
     uint8_t flags;
     struct image_shape shape;
+};
+
+/* A new buffer or image. */
+struct resource_record {
+    struct head head;
+    struct origin origin;
+    uint64_t handle;
+    struct description description;
 };
 
 /* The requirements of one plane of a disjoint image. */

@@ -5,9 +5,8 @@
 
 static void record_resource(struct call *call, uint64_t handle, const VkMemoryRequirements *needs,
                             uint64_t usage, uint64_t parameters, uint8_t flags, struct image_shape shape) {
-    RECORD(call, resource_record, RECORD_RESOURCE, .handle = handle, .size = needs->size,
-           .alignment = needs->alignment, .type_bits = needs->memoryTypeBits, .usage = usage,
-           .parameters = parameters, .flags = flags, .shape = shape);
+    RECORD(call, resource_record, RECORD_RESOURCE, .handle = handle,
+           .description = {needs->size, needs->alignment, needs->memoryTypeBits, usage, parameters, flags, shape});
 }
 
 #define DIGEST(...) hash_words((uint64_t[]){__VA_ARGS__}, sizeof((uint64_t[]){__VA_ARGS__}))

@@ -82,7 +82,7 @@ class LegalApp(RuleBasedStateMachine):
         self.give_back("vkCreateBuffer", self.take("vkCreateBuffer", size, scope=0))
         self.owned[handle] = self.take("vkCreateBuffer", size, scope=1)
         needs = {"size": ATOM, "alignment": ATOM, "type_bits": 1}
-        self.history.call("vkCreateBuffer", "resource", handle=handle, returns=0, **needs)
+        self.history.call("vkCreateBuffer", "resource", handle=handle, returns=0, description=needs)
         self.history.call("vkBindBufferMemory", "bind", resource=handle, memory=memory, returns=0)
         return handle
 

@@ -24,7 +24,7 @@ class Coincidences:
         """By type and frame, after the first."""
         made: dict[str, Counter[int]] = defaultdict(Counter)
         for kind, frame, count in self._run.rows(
-            "SELECT type, created_frame, count(*) FROM objects WHERE created_seq > ? "
+            "SELECT type, created_frame, sum(copies) FROM objects WHERE created_seq > ? "
             f"AND type IN {_OCCASIONS} AND command != 'vkGetSwapchainImagesKHR' GROUP BY 1, 2",
             self._run.moments.first,
         ):

@@ -17,8 +17,8 @@ def was_tearing_down(run: Run) -> bool:
     """Whether the app had destroyed nearly all that it held in its last frame, and made nothing."""
     last = run.moments.last or run.peak_seq("objects.peak_count")
     ((held, destroyed, first_gone),) = run.rows(
-        "SELECT count(*), count(destroyed_seq), min(destroyed_seq) FROM resources "
-        f"WHERE {ALIVE_AT} AND size",
+        "SELECT total(copies), total(copies * (destroyed_seq > 0)), min(destroyed_seq) "
+        f"FROM resources WHERE {ALIVE_AT} AND size",
         last,
     )
     made_since = run.rows("SELECT 1 FROM objects WHERE created_seq > ? LIMIT 1", first_gone)

@@ -128,16 +128,17 @@ class Growth:
         """Of a single object and its successors. The first may come from another line."""
         table = "resources" if pile.measure == "resource_bytes" else "device_allocations"
         made = self._run.rows(
-            f"SELECT size, created_seq, created_frame, coalesce(destroyed_seq > ?, 1) FROM {table} "
-            f"WHERE coalesce(stack_id, 0) IN ({listed(pile.stacks)}) AND size ORDER BY id",
+            "SELECT size, created_seq, created_frame, copies, coalesce(destroyed_seq > ?, 1) "
+            f"FROM {table} WHERE coalesce(stack_id, 0) IN ({listed(pile.stacks)}) AND size "
+            "ORDER BY id",
             self._run.moments.last,
         )
-        if not made or sum(is_alive for *_, is_alive in made) != 1:
+        if not made or sum(copies * is_alive for *_, copies, is_alive in made) != 1:
             return []
-        size, seq, frame, _ = made[0]
+        size, seq, frame, *_ = made[0]
         earlier = self._run.rows(
             f"SELECT size FROM {table} WHERE destroyed_frame = ?1 AND created_frame < ?1 "
             "AND size < ?2 ORDER BY abs(destroyed_seq - ?3) LIMIT 1",
             frame, size, seq,
         )  # fmt: skip
-        return [row[0] for row in earlier + made]
+        return [row[0] for row in earlier] + [row[0] for row in made for _ in range(row[3])]

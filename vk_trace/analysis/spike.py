@@ -63,7 +63,7 @@ def _exceptional(run: Run, holdings: list[Holding]) -> list[Holding]:
         at_peak[holding.stack] += holding.size
     if at_peak.total() < _SPIKE_BYTES:
         return []
-    held = "total(size * max(coalesce(destroyed_frame, ?1) - created_frame, 1))"
+    held = "total(size * copies * max(coalesce(destroyed_frame, ?1) - created_frame, 1))"
     usual = run.rows(
         f"SELECT coalesce(object_stack_id, 0) AS s, {held} / ?1 FROM bindings "
         f"WHERE s IN ({listed(at_peak)}) GROUP BY 1 UNION ALL "

@@ -127,7 +127,7 @@ def _at_largest_holder(run: Run, shares: list[_Share], by_count: bool) -> Findin
         first_tenants = {holding.allocation: holding for holding in reversed(holdings)}
         amounts = [(holding.stack, 1) for holding in first_tenants.values()]
     else:
-        heaps = run.rows("SELECT heap FROM device_allocations WHERE created_seq = ?", seq)
+        heaps = run.rows("SELECT heap FROM device_allocations WHERE created_seq = ?", seq - 1)
         amounts = [(h.stack, h.size) for h in holdings if not heaps or h.heap == heaps[0][0]]
     holders = run.by_line(amounts)
     call = run.tree.line_of(shares[0].stack)

@@ -137,7 +137,7 @@ def largest(amounts: dict[str, float]) -> dict[str, float]:
 
 
 def objects_created(run: Run) -> int:
-    return int(run.rows("SELECT count(*) FROM objects")[0][0])
+    return int(run.rows("SELECT total(copies) FROM objects")[0][0])
 
 
 def end_level(run: Run, growth_metric: str) -> float:

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 from vk_trace.analysis.run import Run
 
-# Each gives a metric, an amount, the thread whose own it is or else 0, and its first and last seq.
-_OWN = "iif(thread = destroyed_thread, thread, 0), created_seq, destroyed_seq"
+# Each gives a metric, an amount, the thread whose own it is or else 0, its first and last seq, and
+# its copies.
+_OWN = "iif(thread = destroyed_thread, thread, 0), created_seq, destroyed_seq, copies"
 _MEMORY = "(SELECT objects.*, size, heap FROM device_allocations JOIN objects USING (id))"
 _ALLOCATED = f"{_OWN} FROM {_MEMORY}"
 _LIVES = {
@@ -25,20 +26,25 @@ _LIVES = {
     "host.peak_bytes": f"SELECT ?1, size, {_OWN} FROM host_allocations WHERE NOT failed",
     "resources.peak_bytes": """
         SELECT ?1, size, (SELECT iif(thread = destroyed_thread, thread, 0) FROM objects
-                          WHERE id = object_id), created_seq, destroyed_seq FROM bindings""",
+                          WHERE id = object_id), created_seq, destroyed_seq, copies
+        FROM bindings""",
     "device.peak_mapped_bytes": """
         SELECT ?1, op.size, iif(op.thread = coalesce(next_thread, destroyed_thread), op.thread, 0),
-               seq, coalesce(next_seq, destroyed_seq)
+               seq, coalesce(next_seq, destroyed_seq), op.copies
         FROM (SELECT *, lead(seq) OVER ops AS next_seq, lead(thread) OVER ops AS next_thread
               FROM memory_operations WHERE op IN ('map', 'unmap') AND result = 'VK_SUCCESS'
               WINDOW ops AS (PARTITION BY allocation_id ORDER BY seq)) AS op
         JOIN objects ON id = allocation_id WHERE op = 'map'""",
 }
+# A row with no metric is a moment of a summary, whose copies were alive together only at those.
 _CHANGES = """
-    WITH lives (metric, amount, thread, born, died) AS ({})
-    SELECT metric, iif(thread = ?2, 0, thread), amount * sign
-    FROM lives, (SELECT 1 AS sign UNION SELECT -1)
-    WHERE sign = 1 OR died ORDER BY iif(sign = 1, born, died), sign"""
+    WITH lives (metric, amount, thread, born, died, copies) AS ({})
+    SELECT metric, iif(thread = ?2, 0, thread), amount * copies * sign,
+           iif(sign = 1, born, died), sign
+    FROM lives, (SELECT 1 AS sign UNION SELECT -1) WHERE sign = 1 OR died
+    UNION ALL
+    SELECT NULL, 0, 0, seq, 2 FROM moments WHERE ?3
+    ORDER BY 4, 5"""
 
 
 class Parts(NamedTuple):
@@ -63,21 +69,30 @@ class ThreadParts:
         if not query or not self._has_helpers:
             return None
         if query not in self._by_query:
-            execute = self._run.trace.connection.execute
-            self._by_query[query] = _parts(execute(_CHANGES.format(query), (metric, self._main)))
+            is_summary = self._run.info["detail"] == "summary"
+            changes = self._run.trace.connection.execute(
+                _CHANGES.format(query), (metric, self._main, is_summary)
+            )
+            self._by_query[query] = _parts(changes, only_at_moments=is_summary)
         return self._by_query[query].get(metric)
 
 
-def _parts(changes: Iterable[tuple[str, int, int]]) -> dict[str, Parts]:
+def _parts(
+    changes: Iterable[tuple[str, int, int, int, int]], only_at_moments: bool
+) -> dict[str, Parts]:
     levels: Counter[tuple[str, int]] = Counter()
     peaks: Counter[tuple[str, int]] = Counter()
-    for metric, thread, change in changes:
-        key = metric, thread
-        level = levels[key] = levels[key] + change
-        if level > peaks[key]:
-            peaks[key] = level
+    changed = set()
+    for metric, thread, change, _, _ in changes:
+        if metric:
+            levels[metric, thread] += change
+            changed.add((metric, thread))
+        if not (metric and only_at_moments):
+            for key in changed:
+                peaks[key] = max(peaks[key], levels[key])
+            changed.clear()
     own: dict[str, list[int]] = {}
     for (metric, thread), peak in peaks.items():
-        if thread:
+        if thread and peak:
             own.setdefault(metric, []).append(peak)
     return {metric: Parts(sum(each), max(each), peaks[metric, 0]) for metric, each in own.items()}

@@ -25,7 +25,7 @@ _BULK = 10  # times what the usual stack gained: a loader, and no part of a scat
 
 _LIFE = "created_seq, destroyed_seq, created_frame, destroyed_frame"
 _MEMORY = (
-    f"SELECT 'VkDeviceMemory' AS kind, size AS amount, {_LIFE}, {{}} AS stack "
+    f"SELECT 'VkDeviceMemory' AS kind, size * copies AS amount, {_LIFE}, {{}} AS stack "
     "FROM device_allocations"
 )
 
@@ -79,14 +79,14 @@ class _Search:
         # A swapchain's images only repeat what the swapchain says.
         piles = self._of(
             "objects",
-            f"SELECT type AS kind, stack_id AS stack, 1 AS amount, {_LIFE} FROM objects "
+            f"SELECT type AS kind, stack_id AS stack, copies AS amount, {_LIFE} FROM objects "
             f"WHERE command != 'vkGetSwapchainImagesKHR' AND id NOT IN ({blocks})",
         )
         piles += self._without_aliases(
             self._of(
                 "resource_bytes",
-                f"SELECT object_type AS kind, object_stack_id AS stack, size AS amount, {_LIFE} "
-                "FROM bindings",
+                f"SELECT object_type AS kind, object_stack_id AS stack, size * copies AS amount, "
+                f"{_LIFE} FROM bindings",
             )
         )
         if has_late_memory:
@@ -211,21 +211,20 @@ class _Search:
         covers: dict[tuple[Pile, int], Coverage] = {}
         sums = {pile: [0, 0] for pile in owners.values()}  # bound, and covered
         rows = self._db.execute(
-            "SELECT coalesce(object_stack_id, 0), allocation_id, offset, size, "
+            "SELECT coalesce(object_stack_id, 0), allocation_id, offset, size, copies, "
             "created_frame, destroyed_frame FROM bindings "
             f"WHERE coalesce(object_stack_id, 0) IN ({listed(owners)}) "
             "AND coalesce(destroyed_seq > ?, 1)",
             (self._moments.before_teardown,),
         )
-        for stack, allocation, offset, size, created, destroyed in rows:
+        for stack, allocation, offset, size, copies, created, destroyed in rows:
             pile = owners[stack]
             end = pile.shape.last_frame
             if created > end or (destroyed is not None and destroyed <= end):
                 continue
-            sums[pile][0] += size
-            sums[pile][1] += covers.setdefault((pile, allocation), Coverage()).add(
-                offset, offset + size
-            )
+            cover = covers.setdefault((pile, allocation), Coverage())
+            sums[pile][0] += size * copies
+            sums[pile][1] += cover.add(offset, offset + size) * copies
         for pile, (bound, covered) in sums.items():
             if covered < bound:
                 pile.gain *= covered / bound
@@ -247,8 +246,9 @@ class _Search:
         piles = self._of(
             "host_bytes",
             "SELECT coalesce((SELECT type FROM objects WHERE id = object_id), 'unowned blocks') "
-            f"AS kind, stack_id AS stack, size AS amount, {_LIFE} FROM host_allocations "
-            f"WHERE {survives} AND coalesce(object_id, 0) NOT IN ({blocks}) "
+            f"AS kind, stack_id AS stack, size * copies AS amount, {_LIFE} "
+            f"FROM host_allocations WHERE {survives} "
+            f"AND coalesce(object_id, 0) NOT IN ({blocks}) "
             f"AND coalesce(object_id, 0) NOT IN ({young})",
         )
         loaded = {stack for pile in others for stack in pile.stacks} - growing

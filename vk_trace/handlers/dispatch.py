@@ -1,31 +1,137 @@
-"""All of the model's handlers, wired together."""
+"""Gives each record to its handler."""
 
 from __future__ import annotations
 
-from vk_trace.handlers.devices import DeviceHandlers
-from vk_trace.handlers.host import HostHandlers
-from vk_trace.handlers.lifetimes import LifetimeHandlers
-from vk_trace.handlers.memory import MemoryHandlers
-from vk_trace.handlers.returns import ReturnHandlers
-from vk_trace.handlers.sparse import SparseHandlers
-from vk_trace.handlers.tenancy import Tenancy
-from vk_trace.model.events import HostAllocation
+from typing import Final, final
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Container
+from mypy_extensions import i64
 
-    from vk_trace.model.state import Report, State
+from vk_trace.built import records
+from vk_trace.handlers.allocation import Allocation
+from vk_trace.handlers.allocators import Allocators
+from vk_trace.handlers.binding import Tenancy
+from vk_trace.handlers.context import Context
+from vk_trace.handlers.creation import Creation
+from vk_trace.handlers.destruction import Destruction
+from vk_trace.handlers.devices import Devices
+from vk_trace.handlers.frames import Frames
+from vk_trace.handlers.host import HostBlocks
+from vk_trace.handlers.mapping import Mappings
+from vk_trace.handlers.planning import Planner
+from vk_trace.handlers.returns import Returns
+from vk_trace.handlers.sparse import SparseBinds
+from vk_trace.handlers.stacks import Stacks
+from vk_trace.journal.reader import size_at, time_at
 
 
-class Handlers:
-    def __init__(self, state: State, report: Report, watched: Container[type]) -> None:
-        """`watched` holds the events that users' rules want, some of which are costly to make."""
-        tenancy = Tenancy(state)
-        memory = MemoryHandlers(state, report, tenancy)
-        sparse = SparseHandlers(state, memory, tenancy)
-        self.host = HostHandlers(state, report, HostAllocation in watched)
-        self.lifetimes = LifetimeHandlers(state, report, memory, tenancy, watched)
-        self.returns = ReturnHandlers(state, report, self.lifetimes, memory, sparse, self.host)
-        devices = DeviceHandlers(state, report)
-        self.all = memory, sparse, self.host, self.lifetimes, self.returns, devices
+@final
+class Dispatcher:
+    def __init__(self, context: Context, stacks: Stacks) -> None:
+        planner = Planner(context)
+        self._clock: Final = context.clock
+        self._stacks: Final = stacks
+        self._devices: Final = Devices(context)
+        self._frames: Final = Frames(context)
+        self._creation: Final = Creation(context)
+        self._allocation: Final = Allocation(context, self._creation)
+        self._mappings: Final = Mappings(context)
+        self._tenancy: Final = Tenancy(context)
+        self._sparse: Final = SparseBinds(context, self._tenancy)
+        self._destruction: Final = Destruction(
+            context, self._allocation, self._mappings, self._tenancy
+        )
+        self._allocators: Final = Allocators(context, planner)
+        self._host: Final = HostBlocks(context, planner)
+        self._returns: Final = Returns(
+            context, self._allocation, self._mappings, self._tenancy, self._sparse, self._host
+        )
+
+    def dispatch(self, data: bytes, at: i64, stop: i64) -> int:
+        """Handles the records that start before `stop`. Returns where the next one starts."""
+        while at < stop:
+            self._clock.time = time_at(data, at)
+            self._handle(data[at], data, at)
+            at += size_at(data, at)
+        return at
+
+    def end_process(self, normally: bool) -> None:
+        self._returns.end_process(normally)
+
+    def _handle(self, kind: int, data: bytes, at: i64) -> None:
+        """The commonest come first."""
+        if kind == records.RECORD_HOST_ALLOC:
+            self._host.on_alloc(records.HostAllocRecord(data, at))
+        elif kind == records.RECORD_HOST_FREE:
+            self._host.on_free(records.HostFreeRecord(data, at))
+        elif kind == records.RECORD_RETURN:
+            self._returns.on_return(records.ReturnRecord(data, at))
+        elif kind == records.RECORD_CREATE:
+            self._creation.on_create(records.CreateRecord(data, at))
+        elif kind == records.RECORD_DESTROY:
+            self._destruction.on_destroy(records.DestroyRecord(data, at))
+        elif kind == records.RECORD_RESOURCE:
+            self._creation.on_resource(records.ResourceRecord(data, at))
+        elif kind == records.RECORD_BIND:
+            self._tenancy.on_bind(records.BindRecord(data, at))
+        elif kind == records.RECORD_ALLOCATE:
+            self._allocation.on_allocate(records.AllocateRecord(data, at))
+        elif kind == records.RECORD_MAP:
+            self._mappings.on_map(records.MapRecord(data, at))
+        elif kind == records.RECORD_RANGE:
+            self._mappings.on_range(records.RangeRecord(data, at))
+        elif kind == records.RECORD_UNMAP:
+            self._mappings.on_unmap(records.UnmapRecord(data, at))
+        elif kind == records.RECORD_GIVEN:
+            self._allocators.on_given(records.GivenRecord(data, at))
+        elif kind == records.RECORD_FRAME:
+            self._frames.on_frame(records.FrameRecord(data, at))
+        elif kind == records.RECORD_RESET:
+            self._destruction.on_reset(records.ResetRecord(data, at))
+        elif kind == records.RECORD_NAME:
+            self._creation.on_name(records.NameRecord(data, at))
+        elif kind == records.RECORD_HOST_MOVE:
+            self._host.on_move(records.HostMoveRecord(data, at))
+        elif kind == records.RECORD_HOST_REALLOC:
+            self._host.on_realloc(records.HostReallocRecord(data, at))
+        elif kind == records.RECORD_INTERNAL:
+            self._allocators.on_internal(records.InternalRecord(data, at))
+        elif kind == records.RECORD_SPARSE:
+            self._sparse.on_sparse(records.SparseRecord(data, at))
+        elif kind == records.RECORD_TILES:
+            self._sparse.on_tiles(records.TilesRecord(data, at))
+        elif kind == records.RECORD_WRITTEN:
+            self._mappings.on_written(records.WrittenRecord(data, at))
+        elif kind == records.RECORD_BUDGET:
+            self._devices.on_budget(records.BudgetRecord(data, at))
+        elif kind == records.RECORD_LAYOUT:
+            self._devices.on_layout(records.LayoutRecord(data, at))
+        elif kind == records.RECORD_STACK:
+            self._stacks.on_stack(records.StackRecord(data, at))
+        elif kind == records.RECORD_CODE:
+            self._stacks.on_code(records.CodeRecord(data, at))
+        elif kind == records.RECORD_MODULE:
+            self._stacks.on_module(records.ModuleRecord(data, at))
+        elif kind == records.RECORD_LAYER:
+            self._stacks.on_layer(records.LayerRecord(data, at))
+        elif kind == records.RECORD_PLANE:
+            self._creation.on_plane(records.PlaneRecord(data, at))
+        elif kind == records.RECORD_BIND_STATUS:
+            self._tenancy.on_bind_status(records.BindStatusRecord(data, at))
+        elif kind == records.RECORD_COMMITMENT:
+            self._allocation.on_commitment(records.CommitmentRecord(data, at))
+        elif kind == records.RECORD_PRIORITY:
+            self._allocation.on_priority(records.PriorityRecord(data, at))
+        elif kind == records.RECORD_RESUME:
+            self._returns.on_resume(records.ResumeRecord(data, at))
+        elif kind == records.RECORD_OPEN:
+            self._creation.on_open(records.OpenRecord(data, at))
+        elif kind == records.RECORD_DEVICE:
+            self._devices.on_device(records.DeviceRecord(data, at))
+        elif kind == records.RECORD_ALLOCATOR:
+            self._allocators.on_allocator(records.AllocatorRecord(data, at))
+        elif kind == records.RECORD_REENTRY:
+            self._allocators.on_reentry(records.ReentryRecord(data, at))
+        elif kind == records.RECORD_FAULT:
+            self._frames.on_fault(records.FaultRecord(data, at))
+        elif kind != records.RECORD_RUN:  # the recorder was made from that one
+            raise ValueError(f"no record is of kind {kind}")

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
-from vk_trace.journal import ffi, view
-from vk_trace.model.blocks import Plan
-from vk_trace.model.calls import (
+from typing import Final, final
+
+from vk_trace.built.records import CallbackFields, RequestFields
+from vk_trace.handlers.context import MOST_CACHED, Context
+from vk_trace.model.blocks import Site
+from vk_trace.model.calls import AllocationPlan, Caller, FreePlan, Plan
+from vk_trace.model.commands import (
     CACHE_SCOPE,
     CACHE_TYPES,
     COMMAND_SCOPE,
@@ -12,93 +16,117 @@ from vk_trace.model.calls import (
     INSTANCE_SCOPE,
     OBJECT_SCOPE,
     SCOPES,
+    scope_name,
 )
-from vk_trace.model.events import BlockRequest, Callback, scope_name
-from vk_trace.model.rows import fit
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from vk_trace.model.objects import Object
-    from vk_trace.model.state import Report, State
-
-_ORIGIN_SIZE = ffi.sizeof("struct origin")
+from vk_trace.model.events import BlockRequest, Callback, HostAllocation
+from vk_trace.model.objects import Object
 
 
-def plan_callback(state: State, report: Report, time: int, key: bytes, what: str) -> Plan:
-    """For a `struct callback`: a free or a notification."""
-    plan = _plan(state, time, key)
-    plan.findings = report(Callback(plan, what))
-    command = plan.origin.command
-    judged = (OBJECT_SCOPE, CACHE_SCOPE) if command.name else ()
-    plan.unexpected_scopes = tuple(
-        scope for scope in judged if not command.may_allocate(scope, plan.subject is not None)
-    )
-    return plan
+@final
+class Planner:
+    """Asking for a plan counts whatever its callbacks break."""
+
+    def __init__(self, context: Context) -> None:
+        self._context: Final = context
+        self._state: Final = context.state
+        self._is_watched: Final = context.judge.has_users_rules_for(HostAllocation)
+
+    def caller(self, callback: CallbackFields) -> Caller:
+        caller = self._context.caller(callback.origin)
+        if not (caller.command.reaches_all_drivers or caller.command.creates == "VkSurfaceKHR"):
+            caller.owner.instance.working_drivers.add(callback.driver)
+        return caller
+
+    def for_free(self, key: bytes) -> FreePlan:
+        """Of a `struct callback`."""
+        plan = self._state.free_plans.get(key)
+        if plan and plan.is_current:
+            _count_again(plan)
+            return plan
+        callback = CallbackFields(key)
+        caller = self.caller(callback)
+        plan = FreePlan(caller, _subject(caller, callback))
+        plan.broken = self._context.judge.judge_for_all(Callback(caller, "a free"))
+        plan.object_scope_is_unexpected = _is_unexpected(plan, OBJECT_SCOPE)
+        plan.cache_scope_is_unexpected = _is_unexpected(plan, CACHE_SCOPE)
+        if len(self._state.free_plans) > MOST_CACHED:
+            self._state.free_plans.clear()
+        self._state.free_plans[key] = plan
+        return plan
+
+    def for_allocation(self, key: bytes) -> AllocationPlan:
+        """Of a `struct request`."""
+        plan = self._state.allocation_plans.get(key)
+        if plan and plan.is_current:
+            _count_again(plan)
+            return plan
+        request, judge = RequestFields(key), self._context.judge
+        callback = CallbackFields(request.callback)
+        caller = self.caller(callback)
+        plan = AllocationPlan(caller, _subject(caller, callback))
+        plan.site = self._site(caller, callback, request)
+        plan.owner = _owner(plan)
+        plan.broken = judge.judge_for_all(Callback(caller, "an allocation"))
+        plan.broken += judge.judge_for_all(BlockRequest(plan.site, plan.subject))
+        plan.is_routine = not (
+            self._is_watched
+            or self._state.app_has_allocators
+            or request.scope == COMMAND_SCOPE
+            or caller.command.joins
+            or caller.command.names
+            or plan.broken
+        )
+        if len(self._state.allocation_plans) > MOST_CACHED:
+            self._state.allocation_plans.clear()
+        self._state.allocation_plans[key] = plan
+        return plan
+
+    def _site(self, caller: Caller, callback: CallbackFields, request: RequestFields) -> Site:
+        state, scope, alignment = self._state, request.scope, request.alignment
+        key = caller.id, callback.allocator, callback.driver, scope, alignment
+        if key not in state.sites:
+            state.last_site += 1
+            series = f"host.{SCOPES[scope] if 0 <= scope < len(SCOPES) else 'invalid'}"
+            site = state.sites[key] = Site(
+                id=state.last_site,
+                origin=caller,
+                instance=caller.owner.instance,
+                allocator=state.allocators[callback.allocator],
+                driver=callback.driver,
+                scope=scope,
+                alignment=alignment,
+                gauge=state.gauges.series(series),
+            )
+            self._context.rows.host_sites.add(
+                id=site.id,
+                origin=caller.id,
+                scope=scope_name(scope),
+                alignment=alignment,
+                allocator="app" if site.is_apps else "injected",
+            )
+        return state.sites[key]
 
 
-def plan_request(state: State, report: Report, time: int, key: bytes, watched: bool) -> Plan:
-    """For a `struct request`. `watched` says that some rule wants to see every block."""
-    plan, raw = _plan(state, time, key), view("struct request *", key)
-    plan.scope, plan.alignment, plan.is_apps = raw.scope, raw.alignment, plan.allocator.is_apps
-    plan.is_for_surface = _is_for_surface(plan)
-    plan.owner = _owner(plan)
-    known = 0 <= plan.scope < len(SCOPES)
-    plan.gauge = state.gauges[f"host.{SCOPES[plan.scope] if known else 'invalid'}"]
-
-    site = plan.origin.id, plan.scope, plan.alignment, plan.is_apps
-    if site not in state.sites:
-        state.sites[site] = state.last_site = state.last_site + 1
-        state.rows.host_sites += (
-            state.last_site, plan.origin.id, scope_name(plan.scope), fit(plan.alignment),
-            "app" if plan.is_apps else "injected",
-        )  # fmt: skip
-    plan.site = state.sites[site]
-
-    plan.findings = [*report(Callback(plan, "an allocation")), *report(BlockRequest(plan, ""))]
-    plan.quick = not (
-        watched
-        or state.app_has_allocators
-        or plan.scope == COMMAND_SCOPE
-        or plan.origin.command.joins
-        or plan.origin.command.names
-        or plan.findings
-    )
-    return plan
+def _count_again(plan: Plan) -> None:
+    for tally in plan.broken:
+        tally.count += 1
 
 
-def _plan(state: State, time: int, key: bytes) -> Plan:
-    origin, raw = state.at(time, key[:_ORIGIN_SIZE]), view("struct callback *", key)
-    plan = state.plans[key] = Plan()
-    plan.origin, plan.allocator = origin, state.allocators[raw.allocator]
-    plan.driver, command = raw.driver, origin.command
-    if not (command.reaches_all_drivers or command.creates == "VkSurfaceKHR"):
-        origin.owner.instance.working_drivers.add(raw.driver)
-    plan.subject = subject = origin.owner.objects.get((origin.command.subject_type, raw.subject))
-    if subject:  # its handle will mean something else once it is destroyed
-        if subject.plan_keys is None:
-            subject.plan_keys = []
-        subject.plan_keys.append(key)
-    return plan
+def _subject(caller: Caller, callback: CallbackFields) -> Object | None:
+    return caller.owner.find(caller.command.subject_type, callback.subject)
 
 
-def _is_for_surface(plan: Plan) -> bool:
-    """Newer loaders have the driver create its surface in whichever command first uses it."""
-    command = plan.origin.command
-    uses_surface = any(word in command.name for word in ("Surface", "Swapchain", "PresentRect"))
-    return (
-        uses_surface
-        and command.creates != "VkSurfaceKHR"
-        and plan.scope == OBJECT_SCOPE
-        and plan.allocator.owner is plan.origin.owner.instance
-    )
+def _is_unexpected(plan: Plan, scope: int) -> bool:
+    command = plan.caller.command
+    return bool(command.name) and not command.may_allocate(scope, plan.subject is not None)
 
 
-def _owner(plan: Plan) -> Object | None:
-    owner, subject = plan.origin.owner, plan.subject
-    if plan.scope == INSTANCE_SCOPE or plan.is_for_surface:
+def _owner(plan: AllocationPlan) -> Object | None:
+    owner, subject, scope = plan.caller.owner, plan.subject, plan.site.scope
+    if scope == INSTANCE_SCOPE or plan.site.is_for_surface:
         return owner.instance
-    if plan.scope == DEVICE_SCOPE:
+    if scope == DEVICE_SCOPE:
         return owner
-    if plan.scope == CACHE_SCOPE and subject and subject.type in CACHE_TYPES:
+    if scope == CACHE_SCOPE and subject and subject.type in CACHE_TYPES:
         return subject
-    return None if plan.origin.command.creates else subject or owner
+    return None if plan.caller.command.creates else subject or owner

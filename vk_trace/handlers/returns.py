@@ -2,135 +2,173 @@
 
 from __future__ import annotations
 
+from typing import Final, final
+
+from vk_trace.built.records import ResumeRecord, ReturnRecord
 from vk_trace.built.registry import RESULTS
-from vk_trace.model.calls import Call
-from vk_trace.model.events import Allocate, CallEnded, Operation, OwnerGone, SparseBind
-from vk_trace.model.objects import Memory
+from vk_trace.handlers.allocation import Allocation
+from vk_trace.handlers.binding import Tenancy
+from vk_trace.handlers.context import Context
+from vk_trace.handlers.host import HostBlocks
+from vk_trace.handlers.mapping import Mappings
+from vk_trace.handlers.sparse import SparseBinds
+from vk_trace.model.blocks import Block
+from vk_trace.model.calls import Call, Caller
+from vk_trace.model.events import (
+    Allocate,
+    Bind,
+    CallEnded,
+    Commitment,
+    Event,
+    Map,
+    Operation,
+    OwnerGone,
+    Range,
+    SparseBind,
+)
+from vk_trace.model.memory import Memory, Resource
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from vk_trace.handlers.host import HostHandlers
-    from vk_trace.handlers.lifetimes import LifetimeHandlers
-    from vk_trace.handlers.memory import MemoryHandlers
-    from vk_trace.handlers.sparse import SparseHandlers
-    from vk_trace.model.blocks import Block
-    from vk_trace.model.calls import Origin
-    from vk_trace.model.objects import Object
-    from vk_trace.model.state import Report, State
-
-_CODES = {name: code for code, name in RESULTS.items()}
-_DEFERRED, _DEVICE_LOST = _CODES["VK_OPERATION_DEFERRED_KHR"], _CODES["VK_ERROR_DEVICE_LOST"]
-_OPERATION = "VkDeferredOperationKHR"
+_CODES: Final = {name: code for code, name in RESULTS.items()}
+_DEFERRED: Final = _CODES["VK_OPERATION_DEFERRED_KHR"]
+_DEVICE_LOST: Final = _CODES["VK_ERROR_DEVICE_LOST"]
+_NEVER_RETURNED: Final = 1 << 31  # in place of a VkResult
+_OPERATION: Final = "VkDeferredOperationKHR"
 
 
-class ReturnHandlers:
+@final
+class Returns:
     def __init__(
         self,
-        state: State,
-        report: Report,
-        lifetimes: LifetimeHandlers,
-        memory: MemoryHandlers,
-        sparse: SparseHandlers,
-        host: HostHandlers,
+        context: Context,
+        allocation: Allocation,
+        mappings: Mappings,
+        tenancy: Tenancy,
+        sparse: SparseBinds,
+        host: HostBlocks,
     ) -> None:
-        self._sparse = sparse
-        self._state = state
-        self._report = report
-        self._lifetimes = lifetimes
-        self._memory = memory
-        self._host = host
+        self._context: Final = context
+        self._state: Final = context.state
+        self._allocation: Final = allocation
+        self._mappings: Final = mappings
+        self._tenancy: Final = tenancy
+        self._sparse: Final = sparse
+        self._host: Final = host
 
-    def on_return(self, time: int, origin: bytes, result: int, value: int) -> None:
-        at = self._state.at(time, origin)
-        call = at.call
-        if result == _DEFERRED and self._defer(at, value):
+    def on_return(self, record: ReturnRecord) -> None:
+        caller, result = self._context.caller(record.origin), record.result
+        call, owner = caller.call, caller.owner
+        if result == _DEFERRED and self._defer(caller, record.value):
             return
         if result < 0:
-            self._note_failure(at, result)
+            self._note_failure(caller, result)
         for request in call.pending:
-            if isinstance(request, Operation):
-                self._memory.settle(request, result, value)
-            elif isinstance(request, Allocate):
-                if not result:
-                    self._lifetimes.add(at, request.memory, value)
-                self._memory.settle_allocation(request, result)
-            elif isinstance(request, SparseBind) and not result:
-                self._sparse.settle(request)
+            if result:
+                self._failed(request, result)
+            else:
+                self._succeeded(caller, request, record.value)
         call.pending.clear()
         if call.nascent or call.command_blocks or call.callback_failed:
-            self._end_host_work(at, result)
+            self._end_host_work(caller, result)
         call.given = None
-        owner = at.owner
-        if at.command.destroys == owner.type or not owner.handle:
-            self._owner_gone(at)
+        if caller.command.destroys == owner.type or not owner.handle:
+            self._owner_gone(caller)
 
-    def _note_failure(self, origin: Origin, result: int) -> None:
-        command, state = origin.command, self._state
+    def _succeeded(self, caller: Caller, request: Event, value: int) -> None:
+        if isinstance(request, Allocate):
+            self._allocation.allocated(caller, request.memory, value)
+        elif isinstance(request, Bind):
+            self._tenancy.bound(caller, request)
+        elif isinstance(request, SparseBind):
+            self._sparse.bound(request)
+        elif isinstance(request, Operation):
+            if isinstance(request, Map):
+                self._mappings.mapped(request, value)
+            elif isinstance(request, Range):
+                self._mappings.synced(request)
+            elif isinstance(request, Commitment):
+                self._allocation.committed(request, value)
+            self._state.backlog.operations.append(request)
+
+    def _failed(self, request: Event, result: int) -> None:
+        if isinstance(request, Allocate):
+            self._allocation.refused(request.memory, result)
+        elif isinstance(request, Operation) and not isinstance(request, Bind):
+            request.result, request.memory.needs_own_row = result, True
+            self._state.backlog.operations.append(request)
+
+    def _note_failure(self, caller: Caller, result: int) -> None:
+        command, clock, totals = caller.command, self._context.clock, self._state.totals
         binds = command.name.startswith(("vkBind", "vkQueueBind"))
-        has_own_row = origin.call.pending and not binds
-        if not has_own_row and (command.creates or binds or result == _DEVICE_LOST):
-            state.failures += 1
-            row = state.failures, state.clock.seq + 1, state.clock.time, origin.id, result
-            state.rows.failures += row
+        has_own_row = bool(caller.call.pending) and not binds
+        if not (has_own_row or command.creates or binds or result == _DEVICE_LOST):
+            return
+        self._state.moments.mark_turn(clock.seq)
+        caller.call.follows_refusal |= command.creates == "VkDeviceMemory"
+        if not has_own_row:
+            totals.failures += 1
+            self._context.rows.failures.add(
+                number=totals.failures,
+                seq=clock.seq + 1,
+                time_ns=clock.time,
+                origin=caller.id,
+                result=result,
+            )
 
-    def _defer(self, origin: Origin, handle: int) -> bool:
-        operation = origin.owner.objects.get((_OPERATION, handle))
+    # ---- Deferred operations ----
+
+    def _defer(self, caller: Caller, handle: int) -> bool:
+        operation = caller.owner.find(_OPERATION, handle)
         if operation:
-            if origin.command.creates:
-                self._state.nascent(origin)
-            operation.deferred = Call()
-            operation.deferred.swap(origin.call)
+            if caller.command.creates:
+                self._context.nascent(caller)
+            deferred = self._state.deferred_calls[operation.id] = Call()
+            deferred.take_over(caller.call)
         return operation is not None
 
-    def on_resume(self, time: int, origin: bytes, operation: int) -> None:
-        at = self._state.at(time, origin)
-        found = at.owner.objects.get((_OPERATION, operation))
-        if found and found.deferred:
-            found.deferred.swap(at.call)
-            found.deferred = None
+    def on_resume(self, record: ResumeRecord) -> None:
+        caller = self._context.caller(record.origin)
+        operation = caller.owner.find(_OPERATION, record.operation)
+        if operation and operation.id in self._state.deferred_calls:
+            caller.call.take_over(self._state.deferred_calls.pop(operation.id))
 
-    def _end_host_work(self, origin: Origin, result: int) -> None:
-        call, blocks = origin.call, self._state.blocks
-        ended = CallEnded(origin, result)
-        ended.command_blocks = [b for at, b in call.command_blocks if blocks.get(at) is b]
-        if call.nascent:
-            ended.orphans = self._blocks_of(call.nascent)
-        self._report(ended)
+    # ---- What the driver keeps ----
+
+    def _end_host_work(self, caller: Caller, result: int) -> None:
+        call = caller.call
+        ended = CallEnded(caller, result, call.callback_failed)
+        ended.command_blocks = [block for block in call.command_blocks if block.is_alive]
+        if call.nascent and call.nascent.live_blocks:
+            ended.orphans = self._state.blocks_of_unborn(call.nascent)
+        self._context.judge.judge(ended)
         call.nascent, call.command_blocks, call.callback_failed = None, [], False
 
-    def _blocks_of(self, unborn: Object) -> list[Block]:
-        found = []
-        for block in reversed(self._state.blocks.values()):
-            if block[0] < unborn.seq and block[0] not in self._state.restored:
-                break
-            if block[4] is unborn:
-                found.append(block)
-        return found
-
-    def _owner_gone(self, origin: Origin) -> None:
+    def _owner_gone(self, caller: Caller) -> None:
         """An instance or device was destroyed, or could not be created."""
-        owner, left = origin.owner, []
-        for address, block in list(self._state.blocks.items()):
-            if block[4].owner is not owner:
-                continue
-            if block[3].may_be_freed_unseen:
-                self._host.retire_unseen(address)
+        owner = caller.owner
+        left: list[Block] = []
+        for block in self._state.blocks_within(owner):
+            if block.site.may_be_freed_unseen:
+                self._host.end_unseen(block)
             else:
                 left.append(block)
         if owner.handle:
-            self._report(OwnerGone(origin, left))
+            self._context.judge.judge(OwnerGone(caller, owner, left))
+        for item in owner.objects.entries():  # the collector cannot see through a binding
+            if isinstance(item, Resource):
+                item.forget_bindings()
+            elif isinstance(item, Memory):
+                item.bindings.take_all()
         self._state.close_owner(owner)
 
     def end_process(self, normally: bool) -> None:
         """Settles what the end of the process leaves open."""
         for call in self._state.calls.values():
             for request in call.pending:
-                if isinstance(request, Allocate | Operation):
-                    self._memory.settle_unreturned(request)
+                self._failed(request, _NEVER_RETURNED)
             call.pending.clear()
         if not normally:  # a killed app might still have flushed
             return
         for owner in self._state.owners.values():
-            for item in owner.objects.values():
+            for item in owner.objects_by_age():
                 if isinstance(item, Memory):
-                    self._memory.abandon(item)
+                    self._mappings.abandon(item)

@@ -3,72 +3,62 @@
 from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
+from typing import Final, final
 
-from vk_trace.journal import view
+from vk_trace.built.records import SparseBindFields, SparseRecord, TileBoxFields, TilesRecord
+from vk_trace.handlers.binding import Tenancy
+from vk_trace.handlers.context import Context
+from vk_trace.model.backlog import End
+from vk_trace.model.calls import Caller
 from vk_trace.model.events import SparseBind
-from vk_trace.model.objects import Binding, Resource
+from vk_trace.model.memory import Memory, SparseBinding
+from vk_trace.store.lives import add_sparse_binding
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from vk_trace.handlers.memory import MemoryHandlers
-    from vk_trace.handlers.tenancy import Tenancy
-    from vk_trace.model.calls import Origin
-    from vk_trace.model.objects import Memory
-    from vk_trace.model.state import State
-
-_MOST_ROWS = 1 << 20  # no image has as many: the extent is garbage
+_MOST_ROWS: Final = 1 << 20  # no image has as many: the extent is garbage
 
 
-class SparseHandlers:
-    def __init__(self, state: State, memory: MemoryHandlers, tenancy: Tenancy) -> None:
-        self._state = state
-        self._memory = memory
-        self._tenancy = tenancy
+@final
+class SparseBinds:
+    def __init__(self, context: Context, tenancy: Tenancy) -> None:
+        self._context: Final = context
+        self._tenancy: Final = tenancy
 
-    def on_sparse(self, time: int, origin: bytes, bind: bytes, offset: int, size: int) -> None:
-        if request := self._request(self._state.at(time, origin), bind):
-            request.spans.append(((), offset, size))
+    def on_sparse(self, record: SparseRecord) -> None:
+        if request := self._request(self._context.caller(record.origin), record.bind):
+            request.spans.append(((), record.offset, record.size))
 
-    def on_tiles(self, time: int, origin: bytes, bind: bytes, box: bytes) -> None:
-        request, raw = (
-            self._request(self._state.at(time, origin), bind),
-            view("struct tile_box *", box),
-        )
-        needs = request.resource.requirements.get(0) if request else None
-        (x, y, z), (width, height, depth) = raw.first, raw.count
+    def on_tiles(self, record: TilesRecord) -> None:
+        request = self._request(self._context.caller(record.origin), record.bind)
+        needs, box = request.resource.needs_of(0) if request else None, TileBoxFields(record.box)
+        (x, y, z), (width, height, depth) = box.first, box.count
         if request and needs and height * depth <= _MOST_ROWS:
             block = needs.alignment  # for a sparse resource, this is the size of a block
-            request.spans += (
-                ((raw.aspect, raw.mip, raw.layer, plane, row), x * block, width * block)
-                for plane in range(z, z + depth)
-                for row in range(y, y + height)
-            )
+            for plane in range(z, z + depth):
+                for row in range(y, y + height):
+                    lane = box.aspect, box.mip, box.layer, plane, row
+                    request.spans.append((lane, x * block, width * block))
 
-    def _request(self, origin: Origin, bind: bytes) -> SparseBind | None:
-        raw = view("struct sparse_bind *", bind)
-        resource = origin.owner.objects.get(
-            ("VkImage" if raw.is_image else "VkBuffer", raw.resource)
-        )
-        if not isinstance(resource, Resource):
+    def _request(self, caller: Caller, raw: bytes) -> SparseBind | None:
+        context, bind = self._context, SparseBindFields(raw)
+        kind = "VkImage" if bind.is_image else "VkBuffer"
+        resource = context.resource(caller, kind, bind.resource)
+        if not resource:
             return None
-        memory = self._memory.find(origin, raw.memory) if raw.memory else None
-        request = SparseBind(origin, resource, memory, raw.memory_offset)
-        origin.call.pending.append(request)
+        memory = context.memory(caller, bind.memory) if bind.memory else None
+        request = SparseBind(caller, resource, memory, bind.memory_offset)
+        caller.call.pending.append(request)
         return request
 
-    def settle(self, request: SparseBind) -> None:
-        """The call succeeded."""
-        resource, offset = request.resource, request.memory_offset
-        if resource.end[0]:  # another thread saw the fence, and has destroyed it already
+    def bound(self, request: SparseBind) -> None:
+        if not request.resource.is_alive:  # another thread saw the fence, and has destroyed it
             return
-        resource.lanes = resource.lanes or {}
+        lanes, offset = request.resource.in_parts().lanes, request.memory_offset
         for name, start, size in request.spans:
-            lane = resource.lanes.setdefault(name, [])
-            self._rebind(request, lane, start, start + size, offset)
+            self._rebind(request, lanes.setdefault(name, []), start, start + size, offset)
             offset += size
 
     def _rebind(
-        self, request: SparseBind, lane: list[Binding], start: int, end: int, offset: int
+        self, request: SparseBind, lane: list[SparseBinding], start: int, end: int, offset: int
     ) -> None:
         first = bisect_right(lane, start, key=lambda binding: binding.start + binding.size)
         last = bisect_left(lane, end, key=lambda binding: binding.start)
@@ -81,17 +71,28 @@ class SparseHandlers:
                 (high.memory, high.offset + end - high.start, end, high.start + high.size)
             )
         for binding in replaced:
-            self._tenancy.replace(binding, request.origin)
+            self._end(request, binding)
         lane[first:last] = [
             self._begin(request, memory, at, since, until)
             for memory, at, since, until in pieces
-            if memory and not memory.end[0] and since < until
+            if memory and memory.is_alive and since < until
         ]
 
     def _begin(
         self, request: SparseBind, memory: Memory, offset: int, start: int, end: int
-    ) -> Binding:
-        binding = Binding(request.resource, memory, offset, end - start)
-        binding.start = start
-        self._tenancy.begin(binding, self._state.tick(), self._state.clock.time, request.origin)
+    ) -> SparseBinding:
+        clock = self._context.clock
+        binding = SparseBinding(request.resource, memory, offset, end - start)
+        binding.start, binding.origin_id = start, request.origin.id
+        binding.seq, binding.time = clock.tick(), clock.time
+        memory.needs_own_row = True
+        self._tenancy.enter(binding, binding.seq)
+        add_sparse_binding(self._context.rows, binding, None)
         return binding
+
+    def _end(self, request: SparseBind, binding: SparseBinding) -> None:
+        clock = self._context.clock
+        if binding.memory.is_alive:  # else it ended when the memory was freed
+            end = End(clock.tick(), clock.time, request.origin.id)
+            add_sparse_binding(self._context.rows, binding, end)
+        self._tenancy.leave(binding)

@@ -5,59 +5,41 @@ from __future__ import annotations
 import os
 from struct import iter_unpack
 
-from vk_trace.journal import C
-from vk_trace.model.rows import signed
+from vk_trace.built.records import FIRST_CODE, CodeRecord, LayerRecord, ModuleRecord, StackRecord
+from vk_trace.model.state import Code
+from vk_trace.store.lives import signed
+from vk_trace.store.writer import Writer
 from vk_trace.symbols import scripts, sites
+from vk_trace.symbols.dwarf import Binary
 from vk_trace.symbols.layers import layer_name
 from vk_trace.text import storable
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    import sqlite3
 
-    from vk_trace.symbols.dwarf import Binary
-
-    Modules = dict[int, tuple[str, bytes]]  # path and build id
-    Codes = dict[int, tuple[str, str, int, bytes]]  # name, file, first line and line table
-
-
-class StackHandlers:
-    def __init__(
-        self,
-        modules: Modules,
-        codes: Codes,
-        layers_by_stack: dict[int, str],
-        db: sqlite3.Connection,
-    ) -> None:
-        self._codes = codes
-        self._layers_by_stack = layers_by_stack
-        self._modules = modules
-        self._db = db
+class Stacks:
+    def __init__(self, code: Code, writer: Writer) -> None:
+        self._codes = code.scripts
+        self._layers_by_stack = code.layers_by_stack
+        self._modules = code.modules
+        self._db = writer.db
         self._binaries: dict[tuple[str, bytes], Binary | None] = {}
         self._frames: dict[tuple[str, bytes, int], list[sites.Frame]] = {}
         self._script_frames: dict[tuple[int, int], sites.Frame] = {}
 
-    def on_module(self, module: int, build_id_size: int, build_id: bytes, tail: bytes) -> None:
-        self._modules[module] = os.fsdecode(tail), build_id[:build_id_size]
+    def on_module(self, record: ModuleRecord) -> None:
+        build_id = record.build_id[: record.build_id_size]
+        self._modules[record.module] = os.fsdecode(record.tail), build_id
 
-    def on_code(
-        self,
-        code: int,
-        first_line: int,
-        name_size: int,
-        file_size: int,
-        name_width: int,
-        file_width: int,
-        tail: bytes,
-    ) -> None:
-        name = scripts.decoded(tail[:name_size], name_width)
-        file = scripts.decoded(tail[name_size : name_size + file_size], file_width)
-        self._codes[code] = name, file, first_line, tail[name_size + file_size :]
+    def on_code(self, record: CodeRecord) -> None:
+        tail, name_end = record.tail, record.name_size
+        file_end = name_end + record.file_size
+        name = scripts.decoded(tail[:name_end], record.name_width)
+        file = scripts.decoded(tail[name_end:file_end], record.file_width)
+        self._codes[record.code] = name, file, record.first_line, tail[file_end:]
 
-    def on_layer(self, module: int, is_above: int) -> None:
-        path = self._modules[module][0]
-        if not self._layer_at(module):
-            row = storable(layer_name(path)), storable(path), "above" if is_above else "below"
+    def on_layer(self, record: LayerRecord) -> None:
+        path, position = self._modules[record.module][0], "above" if record.is_above else "below"
+        if not self._layer_at(record.module):
+            row = storable(layer_name(path)), storable(path), position
             self._db.execute("INSERT INTO layers VALUES (?, ?, ?)", row)
 
     def _layer_at(self, module: int) -> str | None:
@@ -65,8 +47,8 @@ class StackHandlers:
         found = self._db.execute(query, (storable(self._modules[module][0]),)).fetchone()
         return str(found[0]) if found else None
 
-    def on_stack(self, stack: int, layer: int, tail: bytes) -> None:
-        maker = self._layer_at(layer) if layer else None
+    def on_stack(self, record: StackRecord) -> None:
+        stack, maker = record.stack, self._layer_at(record.layer) if record.layer else None
         if maker:
             self._layers_by_stack[stack] = maker
         # In recovery, keep what was looked up while the app ran: it may have been rebuilt since.
@@ -74,8 +56,8 @@ class StackHandlers:
             return
         native: list[sites.Frame] = []
         script: list[sites.Frame] = []
-        for module, address in iter_unpack("<QQ", tail):
-            if module >= C.FIRST_CODE:
+        for module, address in iter_unpack("<QQ", record.tail):
+            if module >= FIRST_CODE:
                 script.append(self._script_frame(module, address))
                 continue
             path, build_id = self._modules.get(module, ("", b""))
@@ -125,8 +107,6 @@ class StackHandlers:
 
     def _binary(self, path: str, build_id: bytes) -> Binary | None:
         if (path, build_id) not in self._binaries:
-            from vk_trace.symbols.dwarf import Binary
-
             # libc's debug file takes longer to read than most traced tests take to run.
             found = Binary.open(path, build_id, find_debug_file=not sites.is_runtime(path))
             self._binaries[path, build_id] = found

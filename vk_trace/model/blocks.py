@@ -1,126 +1,143 @@
-"""Host allocators and their blocks."""
+"""The blocks that host allocators hand out."""
 
 from __future__ import annotations
 
 from bisect import bisect_left, insort
-from struct import pack
+from typing import Final, final
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Sequence
+from mypy_extensions import mypyc_attr
 
-    from vk_trace.model.calls import Origin
-    from vk_trace.model.gauges import Gauge
-    from vk_trace.model.objects import Object, Owner
-    from vk_trace.model.state import Tally
+from vk_trace.model.allocators import Allocator
+from vk_trace.model.commands import OBJECT_SCOPE
+from vk_trace.model.gauges import Gauge
+from vk_trace.model.objects import Object, Owner
+from vk_trace.model.origins import Origin
+from vk_trace.model.saved import Saved
+from vk_trace.model.tables import Entry
 
-    # seq, time, size, plan, owner. A bare tuple, because there are millions.
-    Block = tuple[int, int, int, "Plan", Object]
-
-
-class Allocator:
-    """One VkAllocationCallbacks, or the layer's own."""
-
-    owner: Owner
-    user_data: int
-    functions: tuple[int, int, int, int, int]  # in the struct's order
-    allocation_stack: int
-    reallocation_stack: int
-
-    @property
-    def is_apps(self) -> bool:
-        return any(self.functions)
-
-    def same_as(self, other: Allocator) -> bool:
-        return (self.functions, self.user_data) == (other.functions, other.user_data)
+_BUCKET_BITS: Final = 16
+_MOST_BUCKETS: Final = 1 << 14  # only the first gibibyte of a block is indexed
+_MOST_RECENT_BYTES: Final = 1 << 21
 
 
-class Plan:
-    """All that equal callbacks share, worked out and judged once."""
+@final
+class Site(Saved):
+    """All that the blocks of equal requests share."""
 
-    __slots__ = (
-        "alignment", "allocator", "driver", "findings", "gauge", "is_apps", "is_for_surface",
-        "origin", "owner", "quick", "scope", "site", "subject", "unexpected_scopes",
-    )  # fmt: skip
-
-    origin: Origin
-    allocator: Allocator
-    driver: int  # which of the instance's, or 0
-    subject: Object | None
-    findings: Sequence[Tally]  # what each such callback breaks
-    quick: bool  # nothing but bookkeeping is left to do
-
-    # For a free:
-    unexpected_scopes: tuple[int, ...]  # those that its command could not have allocated
-
-    # For an allocation:
-    scope: int
-    alignment: int
-    site: int
-    gauge: Gauge
-    is_apps: bool
-    is_for_surface: bool
-    owner: Object | None  # None where it is the object that the call is creating
+    def __init__(
+        self,
+        id: int,
+        origin: Origin,
+        instance: Owner,
+        allocator: Allocator,
+        driver: int,
+        scope: int,
+        alignment: int,
+        gauge: Gauge,
+    ) -> None:
+        self.id = id
+        self.origin = origin
+        self.instance = instance
+        self.allocator = allocator
+        self.driver = driver  # which of the instance's, or 0
+        self.scope = scope
+        self.alignment = alignment
+        self.gauge = gauge  # of its scope
+        self.is_apps = allocator.is_apps
+        # Newer loaders have the driver create its surface in whichever command first uses it.
+        command = origin.command
+        self.is_for_surface = (
+            any(word in command.name for word in ("Surface", "Swapchain", "PresentRect"))
+            and command.creates != "VkSurfaceKHR"
+            and scope == OBJECT_SCOPE
+            and allocator.owner_number == instance.number
+        )
 
     @property
     def may_be_freed_unseen(self) -> bool:
         """The loader frees its own blocks above the layer. Newer ones also unload a driver that has
         no device, and give it the app's allocator directly."""
-        origin, instance = self.origin, self.origin.owner.instance
-        is_idle = (
-            bool(self.driver and instance.handle) and self.driver not in instance.working_drivers
-        )
-        return origin.is_loader or is_idle
+        instance = self.instance
+        is_known = self.driver != 0 and instance.handle != 0
+        return self.origin.is_loader or (is_known and self.driver not in instance.working_drivers)
 
 
-class Extents:
+@mypyc_attr(acyclic=True)
+class Block(Entry):
+    def __init__(
+        self, address: int, size: int, site: Site, owner: Object, seq: int, time: int
+    ) -> None:
+        super().__init__(address)
+        self.size = size
+        self.site = site
+        self.owner = owner
+        self.seq = seq
+        self.time = time
+        self.is_alive = True
+
+    @property
+    def address(self) -> int:
+        """0 if the callback failed."""
+        return self.key
+
+
+@final
+@mypyc_attr(acyclic=True)
+class MovedBlock(Block):
+    """One that a reallocation returned."""
+
+    replaced_seq: int
+
+
+@final
+class Extents(Saved):
     """The address ranges of live blocks, to find overlaps."""
-
-    BUCKET_BITS = 16
-    MAX_BUCKETS = 1 << 14  # only the first gibibyte of a block is indexed
 
     def __init__(self) -> None:
         self._buckets: dict[int, list[tuple[int, int]]] = {}
 
-    def _keys(self, start: int, end: int) -> range:
-        first, last = start >> self.BUCKET_BITS, (end - 1) >> self.BUCKET_BITS
-        return range(first, min(last + 1, first + self.MAX_BUCKETS))
-
-    def overlapping(self, start: int, end: int) -> int | None:
+    def overlapping(self, start: int, size: int) -> int | None:
         """The start of some block that overlaps this range."""
-        for key in self._keys(start, end):
-            bucket = self._buckets.get(key, ())
+        end = start + (size or 1)
+        for key in range(start >> _BUCKET_BITS, _bucket_after(start, end)):
+            bucket = self._buckets.get(key, [])
             before = bisect_left(bucket, (end,)) - 1
             if before >= 0 and bucket[before][1] > start:
                 return bucket[before][0]
         return None
 
-    def add(self, start: int, end: int) -> None:
-        for key in self._keys(start, end):
+    def add(self, start: int, size: int) -> None:
+        end = start + (size or 1)
+        for key in range(start >> _BUCKET_BITS, _bucket_after(start, end)):
             insort(self._buckets.setdefault(key, []), (start, end))
 
-    def remove(self, start: int, end: int) -> None:
-        for key in self._keys(start, end):
+    def remove(self, start: int, size: int) -> None:
+        end = start + (size or 1)
+        for key in range(start >> _BUCKET_BITS, _bucket_after(start, end)):
             bucket = self._buckets[key]
             del bucket[bisect_left(bucket, (start, end))]
             if not bucket:
                 del self._buckets[key]
 
 
-class RecentAddresses:
-    """The last few hundred thousand addresses handed out, to tell a double free from a wild one."""
+def _bucket_after(start: int, end: int) -> int:
+    return min(((end - 1) >> _BUCKET_BITS) + 1, (start >> _BUCKET_BITS) + _MOST_BUCKETS)
 
-    MOST_BYTES = 1 << 21
+
+@final
+class RecentAddresses(Saved):
+    """The last few hundred thousand addresses freed, to tell a double free from a wild one."""
 
     def __init__(self) -> None:
         self._packed = bytearray()  # not a set: most runs never ask, and checkpoints copy it
 
-    def update(self, addresses: list[int]) -> None:
-        self._packed += pack(f"{len(addresses)}q", *addresses)
-        del self._packed[: -self.MOST_BYTES]
+    def add(self, packed: bytes) -> None:
+        """Each as 8 bytes, the least significant first."""
+        self._packed.extend(packed)
+        del self._packed[:-_MOST_RECENT_BYTES]
 
-    def __contains__(self, address: int) -> bool:
-        wanted = pack("q", address)
+    def has(self, address: int) -> bool:
+        wanted = address.to_bytes(8, "little", signed=True)
         at = self._packed.rfind(wanted)
         while at > 0 and at % len(wanted):
             at = self._packed.rfind(wanted, 0, at + len(wanted) - 1)

@@ -1,58 +1,20 @@
-"""Commands, and who called them from where."""
+"""Calls that are under way, and what has been worked out about those that repeat."""
 
 from __future__ import annotations
 
-from vk_trace.built.registry import COMMANDS
-from vk_trace.journal import C
+from typing import final
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from vk_trace.model.blocks import Allocator, Block
-    from vk_trace.model.events import Event
-    from vk_trace.model.objects import Object, Owner
-
-SCOPES = ("command", "object", "cache", "device", "instance")
-COMMAND_SCOPE, OBJECT_SCOPE, CACHE_SCOPE, DEVICE_SCOPE, INSTANCE_SCOPE = range(len(SCOPES))
-
-POOL_TYPES = ("VkCommandPool", "VkDescriptorPool")
-CACHE_TYPES = ("VkPipelineCache", "VkValidationCacheEXT")
-
-_FOR_ALL_DRIVERS = (
-    "", "vkCreateInstance", "vkEnumeratePhysicalDevices", "vkEnumeratePhysicalDeviceGroups",
-    "vkCreateDebugUtilsMessengerEXT", "vkCreateDebugReportCallbackEXT",
-)  # fmt: skip
+from vk_trace.model.allocators import Allocator
+from vk_trace.model.blocks import Block, Site
+from vk_trace.model.events import Event
+from vk_trace.model.objects import Object, Owner
+from vk_trace.model.origins import Origin
+from vk_trace.model.saved import Saved
+from vk_trace.model.violations import Tally
 
 
-class Command:
-    def __init__(self, number: int) -> None:
-        self.number = number
-        self.name, self.canonical, self.creates, self.destroys, self.subject_type = COMMANDS[number]
-        self.names = self.name.endswith("ObjectNameEXT")
-        # Every installed driver takes part in these, whether or not it has a device.
-        self.reaches_all_drivers = self.canonical in _FOR_ALL_DRIVERS
-        self.joins = self.subject_type == "VkDeferredOperationKHR"
-
-    def may_allocate(self, scope: int, names_subject: bool) -> bool:
-        """Whether the specification lets this command allocate blocks of this scope."""
-        if self.joins:
-            return True  # it continues some other command
-        if scope == OBJECT_SCOPE:
-            return bool(self.creates) or self.subject_type in (*POOL_TYPES, "VkCommandBuffer")
-        if scope == CACHE_SCOPE:
-            fills = bool(self.creates) or self.name.startswith("vkMerge")
-            names_cache = names_subject and self.subject_type in CACHE_TYPES
-            return self.creates in CACHE_TYPES or (names_cache and fills)
-        return True
-
-
-class Clock:
-    def __init__(self) -> None:
-        self.seq = 0  # of the last event
-        self.time = 0
-        self.frame = 0
-
-
-class Call:
+@final
+class Call(Saved):
     """What one thread has under way in the command it is in."""
 
     def __init__(self) -> None:
@@ -63,44 +25,55 @@ class Call:
         self.named: Object | None = None
         self.given: Allocator | None = None  # the app's pAllocator
         self.pending: list[Event] = []  # requests that wait for the command's result
-        self.command_blocks: list[tuple[int, Block]] = []
+        self.command_blocks: list[Block] = []
         self.moving: Block | None = None  # the block that is being reallocated
         self.callback_failed = False
+        self.follows_refusal = False  # no memory has been taken since an allocation failed
 
     def is_idle(self) -> bool:
         return not (
             self.nascent or self.given or self.pending or self.command_blocks or self.moving
         )
 
-    def swap(self, other: Call) -> None:
-        """Hands the work to or from a deferred operation."""
-        self.__dict__, other.__dict__ = other.__dict__, self.__dict__
+    def take_over(self, other: Call) -> None:
+        """Moves the making of an object to or from a deferred operation."""
+        self.nascent, other.nascent = other.nascent, None
+        self.given, other.given = other.given, None
+        self.command_blocks, other.command_blocks = other.command_blocks, []
+        self.callback_failed, other.callback_failed = other.callback_failed, False
 
 
-class Origin:
-    """One thread, in one command of one instance or device, called from one stack."""
+@final
+class Caller(Origin):
+    """An origin as the handlers see it."""
 
-    id: int
-    thread: int
-    stack: int
-    flags: int
-    layer: str  # the layer above ours whose own call this is, if any
-    command: Command
     owner: Owner
     call: Call
-    clock: Clock
 
-    def frozen(self) -> Origin:
-        """A copy whose clock has stopped, for a finding that will only be certain later."""
-        copy = Origin()
-        vars(copy).update(vars(self), clock=Clock())
-        vars(copy.clock).update(vars(self.clock))
-        return copy
 
-    @property
-    def is_loader(self) -> bool:
-        return bool(self.flags & C.ORIGIN_LOADER)
+class Plan(Saved):
+    """What equal host callbacks mean, worked out and judged once."""
+
+    def __init__(self, caller: Caller, subject: Object | None) -> None:
+        self.caller = caller
+        self.subject = subject  # the command buffer, pool, cache or deferred operation
+        self.broken: list[Tally] = []  # what each of them breaks
 
     @property
-    def is_driver_thread(self) -> bool:
-        return bool(self.flags & C.ORIGIN_DRIVER_THREAD)
+    def is_current(self) -> bool:
+        """A destroyed subject's handle may now be another object's."""
+        return self.subject is None or self.subject.is_alive
+
+
+@final
+class FreePlan(Plan):
+    # Blocks of these scopes are none that its command could have allocated.
+    object_scope_is_unexpected: bool
+    cache_scope_is_unexpected: bool
+
+
+@final
+class AllocationPlan(Plan):
+    site: Site
+    owner: Object | None  # None where it is the object that the call is creating
+    is_routine: bool  # nothing but bookkeeping is left to do

@@ -1,13 +1,12 @@
 """How many bytes of an allocation lie under at least one of a changing set of ranges."""
 
-from __future__ import annotations
+from typing import final
 
-from bisect import bisect_left
+from vk_trace.model.saved import Saved
 
 
-class Coverage:
-    __slots__ = ("_depths", "_edges", "covered")
-
+@final
+class Coverage(Saved):
     def __init__(self) -> None:
         self._edges: list[int] = []
         self._depths: list[int] = []  # how many ranges lie between each edge and the next
@@ -32,16 +31,26 @@ class Coverage:
             depths[at] = before + step
             if not before or not before + step:
                 gained += step * (edges[at + 1] - edges[at])
-        for at in (last, first):
-            if depths[at] == (depths[at - 1] if at else 0):
-                del edges[at], depths[at]
+        self._drop_if_level(last)
+        self._drop_if_level(first)
         self.covered += gained
         return gained
 
     def _edge_at(self, offset: int) -> int:
         edges, depths = self._edges, self._depths
-        at = bisect_left(edges, offset)
+        at, after = 0, len(edges)
+        while at < after:  # compiled, this is several times faster than a call of bisect
+            middle = (at + after) // 2
+            if edges[middle] < offset:
+                at = middle + 1
+            else:
+                after = middle
         if at == len(edges) or edges[at] != offset:
             edges.insert(at, offset)
             depths.insert(at, depths[at - 1] if at else 0)
         return at
+
+    def _drop_if_level(self, at: int) -> None:
+        if self._depths[at] == (self._depths[at - 1] if at else 0):
+            self._edges.pop(at)
+            self._depths.pop(at)

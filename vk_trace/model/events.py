@@ -2,26 +2,20 @@
 
 from __future__ import annotations
 
-from vk_trace.model.calls import SCOPES
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from vk_trace.model.blocks import Allocator, Block, Plan
-    from vk_trace.model.calls import Call, Origin
-    from vk_trace.model.layout import Layout
-    from vk_trace.model.objects import Mapping, Memory, Object, Requirements, Resource
-
-WHOLE_SIZE = (1 << 64) - 1
-
-
-def scope_name(scope: int) -> str:
-    return SCOPES[scope] if 0 <= scope < len(SCOPES) else str(scope)
+from vk_trace.model.allocators import Allocator
+from vk_trace.model.blocks import Block, Site
+from vk_trace.model.commands import scope_name
+from vk_trace.model.descriptions import Requirements
+from vk_trace.model.layout import Layout
+from vk_trace.model.memory import Lane, Mapping, Memory, Resource
+from vk_trace.model.objects import Object, Owner
+from vk_trace.model.origins import Origin
+from vk_trace.model.saved import Saved
 
 
-class Event:
-    __slots__ = ("origin",)
-
-    origin: Origin
+class Event(Saved):
+    def __init__(self, origin: Origin) -> None:
+        self.origin = origin
 
     @property
     def command(self) -> str:
@@ -52,9 +46,9 @@ class Event:
 
 
 class ObjectEvent(Event):
-    def __init__(self, origin: Origin, object: Object) -> None:
+    def __init__(self, origin: Origin, item: Object) -> None:
         self.origin = origin
-        self.object = object
+        self.object = item
 
 
 class Create(ObjectEvent):
@@ -68,6 +62,10 @@ class Destroy(ObjectEvent):
 class DestroyWithAllocator(ObjectEvent):
     """The same, where the app gave an allocator now or at creation."""
 
+    def __init__(self, origin: Origin, item: Object, given: Allocator | None) -> None:
+        super().__init__(origin, item)
+        self.given = given
+
 
 class Leak(ObjectEvent):
     """An object's device or instance is about to be destroyed."""
@@ -80,9 +78,6 @@ class Leak(ObjectEvent):
 class Submit(Event):
     """The app is about to submit to a queue."""
 
-    def __init__(self, origin: Origin) -> None:
-        self.origin = origin
-
 
 class Present(Submit):
     """The app is about to present."""
@@ -92,6 +87,8 @@ class Present(Submit):
 
 
 class Properties(Event):
+    """It has an origin unless the layout is a profile's."""
+
     def __init__(self, layout: Layout, device_coherent: bool = False) -> None:
         self.layout = layout
         self.device_coherent = device_coherent
@@ -107,38 +104,38 @@ class Budget(Event):
 # ---- Device memory ----
 
 
-class Allocate(Event):
-    """vkAllocateMemory."""
-
-    dedicated: tuple[Resource | None, Resource | None] = (None, None)  # image, buffer
-    dedicated_nv: tuple[Resource | None, Resource | None] = (None, None)
-    imports = 0
-    import_types = 0
-    export_types = 0
-    flags = 0
-    priority: float | None = None
-
-    def __init__(self, origin: Origin, memory: Memory, type_index: int) -> None:
+class AllocationEvent(Event):
+    def __init__(self, origin: Origin, memory: Memory) -> None:
         self.origin = origin
         self.memory = memory
-        self.size = memory.size
-        self.type_index = type_index
+
+    @property
+    def size(self) -> int:
+        return self.memory.size
+
+    @property
+    def type_index(self) -> int:
+        return self.memory.type_index
+
+    @property
+    def imports(self) -> int:
+        return self.memory.chain.imports
+
+    @property
+    def priority(self) -> float | None:
+        return self.memory.chain.priority
 
 
-class Allocated(Event):
-    """A vkAllocateMemory succeeded. Its bytes are not counted yet."""
-
-    def __init__(self, request: Allocate) -> None:
-        self.origin = request.origin
-        self.request = request
+class Allocate(AllocationEvent):
+    """vkAllocateMemory."""
 
 
-class Chain(Event):
-    """What the pNext chain of a vkAllocateMemory asks for, where it has one."""
+class Chain(AllocationEvent):
+    """The same, where its pNext chain asks for something."""
 
-    def __init__(self, request: Allocate) -> None:
-        self.origin = request.origin
-        self.request = request
+
+class Allocated(AllocationEvent):
+    """It succeeded. Its bytes are not counted yet."""
 
 
 class UnknownMemory(Event):
@@ -151,19 +148,17 @@ class UnknownMemory(Event):
 class Operation(Event):
     """A command on one allocation. `size` is resolved where the app gave VK_WHOLE_SIZE."""
 
-    __slots__ = ("memory", "offset", "seq", "size", "time", "whole_size")
-
-    seq: int
-
     def __init__(
-        self, origin: Origin, memory: Memory, offset: int = 0, size: int = 0, whole: int = 0
+        self, origin: Origin, memory: Memory, offset: int = 0, size: int = 0, whole: bool = False
     ) -> None:
         self.origin = origin
-        self.time = origin.clock.time
         self.memory = memory
         self.offset = offset
         self.size = size
         self.whole_size = whole
+        self.time = origin.clock.time
+        self.seq = 0  # once it has been judged
+        self.result = 0
 
     def __str__(self) -> str:
         return f"{self.origin.command.name} on {self.memory}"
@@ -171,6 +166,8 @@ class Operation(Event):
 
 class Map(Operation):
     """vkMapMemory and vkMapMemory2."""
+
+    replaces_mapping = False  # the driver let a second one pass
 
 
 class Mapped(Operation):
@@ -219,7 +216,7 @@ class SparseBind(Event):
         self.resource = resource
         self.memory = memory
         self.memory_offset = memory_offset
-        self.spans: list[tuple[tuple[int, ...], int, int]] = []  # lane, start and size
+        self.spans: list[tuple[Lane, int, int]] = []  # each with its start and size
 
 
 class MappingEnded(Operation):
@@ -260,78 +257,99 @@ class AllocatorGiven(Event):
 
 
 class Reentry(Event):
-    def __init__(self, origin: Origin) -> None:
-        self.origin = origin
+    pass
 
 
 class Callback(Event):
     """Any callback. Equal ones are judged once and counted each time."""
 
-    def __init__(self, plan: Plan, what: str) -> None:
-        self.origin = plan.origin
-        self.plan = plan
+    def __init__(self, origin: Origin, what: str) -> None:
+        self.origin = origin
         self.what = what
 
 
-class BlockRequest(Callback):
-    """What an allocation or reallocation asks for, size aside."""
+class BlockEvent(Event):
+    def __init__(self, site: Site, subject: Object | None) -> None:
+        self.origin = site.origin
+        self.site = site
+        self.subject = subject  # the command buffer, pool, cache or deferred operation
+
+    @property
+    def alignment(self) -> int:
+        return self.site.alignment
+
+    @property
+    def scope(self) -> str:
+        return scope_name(self.site.scope)
 
 
-class HostAllocation(Event):
+class BlockRequest(BlockEvent):
+    """What an allocation or reallocation asks for, size aside. Judged once, as a `Callback` is."""
+
+
+class HostAllocation(BlockEvent):
     """An allocation or reallocation callback has returned. `address` is 0 if it failed."""
 
-    original: Block | None = None
-    is_reallocation = False
-    content_lost = False
-    overlaps: tuple[int, Block] | None = None
-
-    def __init__(self, plan: Plan, call: Call, address: int, size: int) -> None:
-        self.origin = plan.origin
-        self.plan = plan
-        self.call = call
+    def __init__(
+        self,
+        site: Site,
+        subject: Object | None,
+        owner: Owner,
+        given: Allocator | None,
+        address: int,
+        size: int,
+    ) -> None:
+        super().__init__(site, subject)
+        self.owner = owner
+        self.given = given  # the call's pAllocator
         self.address = address
         self.size = size
-        self.alignment = plan.alignment
-        self.scope = scope_name(plan.scope)
+        self.is_reallocation = False
+        self.original: Block | None = None
+        self.content_lost = False
+        self.overlaps: Block | None = None
 
     @property
     def stack(self) -> int:
         """The app's callback itself."""
-        allocator = self.plan.allocator
+        allocator = self.site.allocator
         return allocator.reallocation_stack if self.is_reallocation else allocator.allocation_stack
 
 
 class UnexpectedFree(Event):
     """A block is freed in a command that could not have allocated it."""
 
-    def __init__(self, origin: Origin, block: Block) -> None:
+    def __init__(self, origin: Origin, block: Block, destroying: Object | None) -> None:
         self.origin = origin
         self.block = block
+        self.destroying = destroying
 
 
 class WildFree(Event):
     """A pointer that is not a live block is freed or reallocated."""
 
-    def __init__(self, origin: Origin, address: int, was_a_block: bool) -> None:
+    def __init__(
+        self, origin: Origin, address: int, was_a_block: bool, has_dead_handle: bool
+    ) -> None:
         self.origin = origin
         self.address = address
         self.was_a_block = was_a_block
+        self.has_dead_handle = has_dead_handle  # the app is destroying something twice
 
 
 class Notification(Event):
-    def __init__(self, origin: Origin, type: int, scope: int, size: int, balance: int) -> None:
+    def __init__(self, origin: Origin, type: int, scope: int, balance: int) -> None:
         self.origin = origin
         self.type = type
         self.scope = scope
-        self.size = size  # negative for a free
         self.balance = balance
 
 
 class CallEnded(Event):
-    def __init__(self, origin: Origin, result: int) -> None:
+    def __init__(self, origin: Origin, result: int, callback_failed: bool) -> None:
         self.origin = origin
         self.result = result
-        self.callback_failed = origin.call.callback_failed
+        self.callback_failed = callback_failed
         self.command_blocks: list[Block] = []  # still alive
         self.orphans: list[Block] = []  # of an object that was never created
 
@@ -339,6 +357,7 @@ class CallEnded(Event):
 class OwnerGone(Event):
     """The driver has destroyed an instance or a device."""
 
-    def __init__(self, origin: Origin, blocks: list[Block]) -> None:
+    def __init__(self, origin: Origin, owner: Owner, blocks: list[Block]) -> None:
         self.origin = origin
+        self.owner = owner
         self.blocks = blocks  # still alive, of it or its objects

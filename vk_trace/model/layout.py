@@ -2,27 +2,26 @@
 
 from __future__ import annotations
 
+from typing import Final, final
+
+from vk_trace.built.records import MemoryLayoutFields
 from vk_trace.built.registry import HEAP_FLAGS, MEMORY_PROPERTIES
-from vk_trace.journal import C
+from vk_trace.model.saved import Saved
 from vk_trace.text import flag_words
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
+PROPERTY_BITS: Final = {name: bit for bit, name in MEMORY_PROPERTIES.items()}
+DEVICE_LOCAL: Final = PROPERTY_BITS["DEVICE_LOCAL"]  # a heap's flag has the same value
+HOST_VISIBLE: Final = PROPERTY_BITS["HOST_VISIBLE"]
+HOST_COHERENT: Final = PROPERTY_BITS["HOST_COHERENT"]
+HOST_CACHED: Final = PROPERTY_BITS["HOST_CACHED"]
+LAZILY_ALLOCATED: Final = PROPERTY_BITS["LAZILY_ALLOCATED"]
+PROTECTED: Final = PROPERTY_BITS["PROTECTED"]
+DEVICE_COHERENT: Final = PROPERTY_BITS["DEVICE_COHERENT_AMD"]
+DEVICE_UNCACHED: Final = PROPERTY_BITS["DEVICE_UNCACHED_AMD"]
+RDMA_CAPABLE: Final = PROPERTY_BITS["RDMA_CAPABLE_NV"]
+AMD_BITS: Final = DEVICE_COHERENT | DEVICE_UNCACHED
 
-PROPERTY_BITS = {name: bit for bit, name in MEMORY_PROPERTIES.items()}
-DEVICE_LOCAL = PROPERTY_BITS["DEVICE_LOCAL"]  # a heap's flag has the same value
-HOST_VISIBLE = PROPERTY_BITS["HOST_VISIBLE"]
-HOST_COHERENT = PROPERTY_BITS["HOST_COHERENT"]
-HOST_CACHED = PROPERTY_BITS["HOST_CACHED"]
-LAZILY_ALLOCATED = PROPERTY_BITS["LAZILY_ALLOCATED"]
-PROTECTED = PROPERTY_BITS["PROTECTED"]
-DEVICE_COHERENT = PROPERTY_BITS["DEVICE_COHERENT_AMD"]
-DEVICE_UNCACHED = PROPERTY_BITS["DEVICE_UNCACHED_AMD"]
-RDMA_CAPABLE = PROPERTY_BITS["RDMA_CAPABLE_NV"]
-AMD_BITS = DEVICE_COHERENT | DEVICE_UNCACHED
-
-_TILE_MEMORY = next(bit for bit, name in HEAP_FLAGS.items() if name == "TILE_MEMORY_QCOM")
+_TILE_MEMORY: Final = next(bit for bit, name in HEAP_FLAGS.items() if name == "TILE_MEMORY_QCOM")
 
 
 def must_precede(flags: int, other: int) -> bool:
@@ -31,7 +30,8 @@ def must_precede(flags: int, other: int) -> bool:
     return is_subset or bool(other & AMD_BITS and not flags & AMD_BITS)
 
 
-class Heap:
+@final
+class Heap(Saved):
     def __init__(self, index: int, size: int, flags: int) -> None:
         self.index = index
         self.series = f"heap.{index}"
@@ -42,7 +42,8 @@ class Heap:
         self.used = 0  # live bytes of one device, imports aside
 
 
-class MemoryType:
+@final
+class MemoryType(Saved):
     def __init__(self, index: int, flags: int, heap_index: int) -> None:
         self.index = index
         self.flags = flags
@@ -54,22 +55,24 @@ class MemoryType:
         return f"type {self.index} ({self.words or 'no flags'})"
 
 
-class Layout:
+@final
+class Layout(Saved):
     def __init__(self, heaps: list[Heap], types: list[MemoryType]) -> None:
         self.heaps = heaps
         self.types = types
         self.heap_count = len(heaps)  # as claimed, which may be more than the arrays hold
         self.type_count = len(types)
 
-    @classmethod
-    def from_struct(cls, raw: Any) -> Layout:
-        heaps = range(min(raw.heap_count, C.MAX_HEAPS))
-        types = range(min(raw.type_count, C.MAX_TYPES))
-        layout = cls(
-            [Heap(i, raw.heap_sizes[i], raw.heap_flags[i]) for i in heaps],
-            [MemoryType(i, raw.type_flags[i], raw.type_heaps[i]) for i in types],
+    @staticmethod
+    def from_struct(raw: bytes) -> Layout:
+        fields = MemoryLayoutFields(raw)
+        heaps = list(zip(fields.heap_sizes, fields.heap_flags, strict=True))[: fields.heap_count]
+        types = list(zip(fields.type_flags, fields.type_heaps, strict=True))[: fields.type_count]
+        layout = Layout(
+            [Heap(index, size, flags) for index, (size, flags) in enumerate(heaps)],
+            [MemoryType(index, flags, heap) for index, (flags, heap) in enumerate(types)],
         )
-        layout.heap_count, layout.type_count = raw.heap_count, raw.type_count
+        layout.heap_count, layout.type_count = fields.heap_count, fields.type_count
         return layout
 
     def heap_of(self, memory_type: MemoryType) -> Heap | None:

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from vk_trace.model.rows import fit
+from vk_trace.model.state import State
 from vk_trace.text import size_text
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from vk_trace.model.state import State
+Figure = tuple[str, float, int | None]  # a name, a value and the seq of a peak
 
 METRICS = {
     "device.allocations": "Successful vkAllocateMemory calls, imports included.",
@@ -67,20 +65,22 @@ def amount_text(name: str, value: float) -> str:
     return size_text(value) if is_bytes(name) else f"{round(value, 4):,.12g}"
 
 
-def measure(state: State) -> list[tuple[str, float, int | None]]:
-    """Name, value and the seq of a peak, as of the last sample. Growth is measured at the end."""
-    moving = sum(call.moving is not None for call in state.calls.values())
-    figures: list[tuple[str, float, int | None]] = [
-        ("device.allocations", state.allocations, None),
-        ("device.total_bytes", fit(state.allocated_bytes), None),
-        ("device.failed_allocations", state.failed_allocations, None),
-        ("host.allocations", state.freed_blocks + len(state.blocks) + moving, None),
-        ("leaks.objects", state.leaked_objects, None),
-        ("leaks.bytes", fit(state.leaked_bytes), None),
+def measure(state: State) -> list[Figure]:
+    """All but growth, which is measured at the end."""
+    totals = state.totals
+    figures: list[Figure] = [
+        ("device.allocations", totals.allocations, None),
+        ("device.total_bytes", totals.allocated_bytes, None),
+        ("device.failed_allocations", totals.failed_allocations, None),
+        ("host.allocations", totals.blocks, None),
+        ("leaks.objects", totals.leaked_objects, None),
+        ("leaks.bytes", totals.leaked_bytes, None),
     ]
-    for series, gauge in state.gauges.items():
+    for series, gauge in state.gauges.by_series.items():
         name = f"{series}.peak_bytes" if series.startswith("heap.") else _PEAKS.get(series)
         if name:
-            figures.append((name, fit(gauge.peak), gauge.peak_seq or None))
-    counts = state.counts.items()
-    return figures + [(f"objects.{kind}.peak_count", c.high, c.high_seq) for kind, c in counts]
+            figures.append((name, gauge.peak, gauge.peak_seq or None))
+    for kind, gauge in state.gauges.by_type.items():
+        if gauge.peak:
+            figures.append((f"objects.{kind}.peak_count", gauge.peak, gauge.peak_seq))
+    return figures

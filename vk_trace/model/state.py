@@ -1,130 +1,118 @@
-"""Everything that handlers remember between records. A checkpoint is a copy of this."""
+"""Everything that the recorder remembers between records. A checkpoint is a copy of this."""
 
 from __future__ import annotations
 
-from vk_trace.journal import view
-from vk_trace.model.blocks import Extents, RecentAddresses
-from vk_trace.model.calls import Call, Clock, Command, Origin
-from vk_trace.model.gauges import Gauges
-from vk_trace.model.objects import Device, Memory, Object, Owner, Resource
-from vk_trace.model.rows import Rows
+from typing import final
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable, Sequence
-    from typing import Protocol
-
-    from vk_trace.model.blocks import Allocator, Block, Plan
-    from vk_trace.model.events import Event
-
-    class Tally(Protocol):
-        count: int
-
-    # Runs the rules on an event, and returns the counters of those that it broke.
-    Report = Callable[[Event], Sequence[Tally]]
-
-MAX_CACHED_ORIGINS = 50_000
-
-_CLASSES: dict[str, type[Object]] = {
-    "VkInstance": Owner,
-    "VkDevice": Device,
-    "VkBuffer": Resource,
-    "VkImage": Resource,
-    "VkDeviceMemory": Memory,
-}
+from vk_trace.model.allocators import Allocator
+from vk_trace.model.backlog import Backlog
+from vk_trace.model.blocks import Block, Extents, Site
+from vk_trace.model.calls import AllocationPlan, Call, Caller, FreePlan
+from vk_trace.model.descriptions import Description
+from vk_trace.model.gauges import Gauges, NewPeaks
+from vk_trace.model.moments import Moments
+from vk_trace.model.objects import Object, Owner
+from vk_trace.model.origins import Clock
+from vk_trace.model.saved import Saved
+from vk_trace.model.tables import Table
+from vk_trace.model.violations import Violations
 
 
-class State:
+@final
+class Totals(Saved):
     def __init__(self) -> None:
-        self.clock = Clock()
-        self.rows = Rows()
-        self.gauges = Gauges()
-        self.counts = Gauges()  # of live objects by type; never sampled
-        self.last_origin = self.last_object = self.last_site = 0
-
-        self.origins: dict[bytes, Origin] = {}
-        self.calls: dict[tuple[int, int], Call] = {}
-        self.layers_by_stack: dict[int, str] = {}  # of calls that a layer above made for itself
-        self.owners: dict[int, Owner] = {}
-        self.changed: dict[int, Object] = {}  # objects whose rows are out of date
-        self.changed_resources: dict[int, Resource] = {}
-
-        self.allocators: dict[int, Allocator] = {}
-        self.plans: dict[bytes, Plan] = {}
-        self.sites: dict[tuple[int, int, int, bool], int] = {}
-        self.blocks: dict[int, Block] = {}  # by address, oldest first but for those in `restored`
-        self.restored: set[int] = set()  # seqs of blocks put back by a failed reallocation
-        self.stored_seq = 0  # live blocks up to here have rows
-        self.extents = Extents()  # of the blocks from the app's allocators
-        self.recent = RecentAddresses()
-        self.handed_out_twice: set[int] = set()
-        self.app_has_allocators = False
-
+        self.allocations = 0
+        self.allocated_bytes = 0
+        self.failed_allocations = 0
+        self.failures = 0  # those with a row in `_failures`
+        self.blocks = 0
+        self.leaked_objects = 0
+        self.leaked_bytes = 0
         self.presents = 0
         self.submits = 0
-        self.has_swapchain = False
-        self.allocations = self.allocated_bytes = self.freed_blocks = 0
-        self.failed_allocations = self.failures = 0
-        self.leaked_objects = self.leaked_bytes = 0
 
     @property
     def frames(self) -> int:
         """Those that have ended: presents, or submits if there has been none."""
         return self.presents or self.submits
 
-    def at(self, time: int, key: bytes) -> Origin:
-        """Moves the clock to a record, and gives the origin that its bytes stand for."""
-        self.clock.time = time
-        return self.origins.get(key) or self._new_origin(key)
 
-    def tick(self) -> int:
-        clock = self.clock
-        clock.seq = seq = clock.seq + 1
-        return seq
+@final
+class Code(Saved):
+    """What stacks are made of, by the layer's numbers."""
 
-    def nascent(self, origin: Origin) -> Object:
-        """The object that the origin's call is creating."""
-        call = origin.call
-        if call.nascent is None:
-            self.last_object += 1
-            call.nascent = _CLASSES.get(origin.command.creates, Object)(self.last_object, origin)
-        return call.nascent
+    def __init__(self) -> None:
+        self.modules: dict[int, tuple[str, bytes]] = {}  # path and build id
+        self.scripts: dict[int, tuple[str, str, int, bytes]] = {}  # name, file, line, line table
+        self.layers_by_stack: dict[int, str] = {}  # of calls that a layer above made for itself
 
-    def open_owner(self, time: int, key: bytes) -> Owner:
-        """Starts an instance or device, which its own create's records already name."""
-        number = view("struct origin *", key).owner
-        self.owners[number] = placeholder = Owner.__new__(Owner)
-        origin = self.at(time, key)
-        assert origin.owner is placeholder
-        owner = self.nascent(origin)
-        assert isinstance(owner, Owner)
-        self.owners[number] = owner
-        return owner
+
+@final
+class State(Saved):
+    def __init__(self, run: dict[str, str]) -> None:
+        self.run = run  # the settings, and the rest of the row of `trace`
+        self.clock = Clock()
+        self.totals = Totals()
+        self.new_peaks = NewPeaks()
+        self.gauges = Gauges(self.new_peaks)
+        self.moments = Moments()
+        self.backlog = Backlog()
+        self.violations = Violations()
+        self.code = Code()
+        self.last_origin = 0
+        self.last_object = 0
+        self.last_site = 0
+
+        self.owners: dict[int, Owner] = {}  # by the layer's numbers
+        self.allocators: dict[int, Allocator] = {}
+        self.calls: dict[tuple[int, int], Call] = {}  # by thread and depth
+        self.deferred_calls: dict[int, Call] = {}  # by the id of the deferred operation
+        self.thread_gauges: dict[int, Gauges] = {}
+        self.judged_layouts: set[bytes] = set()
+        self.has_swapchain = False
+
+        self.blocks: Table[Block] = Table()  # by address
+        self.extents = Extents()  # of the blocks from the app's allocators
+        self.handed_out_twice: set[int] = set()
+        self.app_has_allocators = False
+
+        # These only save work. All but `sites` are by the bytes of a struct in the journal.
+        self.callers: dict[bytes, Caller] = {}
+        self.allocation_plans: dict[bytes, AllocationPlan] = {}
+        self.free_plans: dict[bytes, FreePlan] = {}
+        self.descriptions: dict[bytes, Description] = {}
+        self.sites: dict[tuple[int, int, int, int, int], Site] = {}
+
+    def blocks_within(self, owner: Owner) -> list[Block]:
+        """The live ones of an instance or device and of its objects, oldest first."""
+        blocks = [b for b in self.blocks.entries() if b.owner.origin.owner_number == owner.number]
+        return sorted(blocks, key=lambda block: block.seq)
+
+    def blocks_of_unborn(self, unborn: Object) -> list[Block]:
+        """Those of a create that has just failed. Few are older than the last commit."""
+        recent = [b for b in self.backlog.blocks if b.owner is unborn and b.is_alive]
+        if len(recent) == unborn.live_blocks:
+            return recent
+        return [block for block in self.blocks.entries() if block.owner is unborn]
 
     def close_owner(self, owner: Owner) -> None:
-        self.owners = {n: other for n, other in self.owners.items() if other is not owner}
-        for number in [n for n, allocator in self.allocators.items() if allocator.owner is owner]:
-            del self.allocators[number]
+        del self.owners[owner.number]
+        self.allocators = {
+            number: allocator
+            for number, allocator in self.allocators.items()
+            if allocator.owner_number != owner.number
+        }
         self.forget_caches()
 
     def forget_caches(self) -> None:
         """Keeps memory to what is alive, however many threads and devices come and go."""
-        self.origins.clear()
-        self.plans.clear()
+        self.callers.clear()
+        self.allocation_plans.clear()
+        self.free_plans.clear()
         self.sites.clear()
         self.calls = {key: call for key, call in self.calls.items() if not call.is_idle()}
-
-    def _new_origin(self, key: bytes) -> Origin:
-        if len(self.origins) > MAX_CACHED_ORIGINS:
-            self.forget_caches()
-        raw = view("struct origin *", key)
-        origin = self.origins[key] = Origin()
-        origin.id = self.last_origin = self.last_origin + 1
-        origin.thread, origin.stack, origin.flags = raw.thread, raw.stack, raw.flags
-        origin.layer = self.layers_by_stack.get(raw.stack, "")
-        origin.command = Command(raw.command)
-        origin.owner = self.owners[raw.owner]
-        origin.call = self.calls.setdefault((raw.thread, raw.depth), Call())
-        origin.clock = self.clock
-        self.rows.origins += (origin.id, origin.thread, raw.command, origin.stack)
-        return origin
+        self.thread_gauges = {
+            thread: gauges
+            for thread, gauges in self.thread_gauges.items()
+            if gauges.objects.live or gauges.host.live
+        }

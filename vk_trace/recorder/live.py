@@ -9,9 +9,9 @@ import time
 
 from vk_trace import settings
 from vk_trace.errors import VkTraceError, unknown
-from vk_trace.journal import C, ffi, view
+from vk_trace.journal import C, ffi
 from vk_trace.model.layout import Layout
-from vk_trace.recorder.checkpoint import Memo
+from vk_trace.model.state import State
 from vk_trace.recorder.ending import UNKNOWN, Onlooker
 from vk_trace.recorder.pipeline import BATCH_SIZE, Pipeline
 from vk_trace.rules import built_in_rules
@@ -26,8 +26,8 @@ if TYPE_CHECKING:
     from typing import Any
 
     from vk_trace.journal.file import Journal
+    from vk_trace.model.violations import Violation
     from vk_trace.profiles import Profile
-    from vk_trace.rules.judge import Violation
     from vk_trace.rules.user import UserRules
 
 IDLE_MS = 50
@@ -71,10 +71,9 @@ class LiveRecorder:
             self._identity = _identity(self._path)
             writer.create_schema(self._run)
             writer.begin()
-            memo = Memo()
-            memo.run = self._run
+            state = State(self._run)
             rules = self._user_rules.rules if self._user_rules else []
-            self._pipeline = Pipeline(self._journal, writer, memo, 0, rules, self._announce)
+            self._pipeline = Pipeline(self._journal, writer, state, 0, rules, self._announce)
             self._check_suppressions([rule.id for rule in (*built_in_rules(), *rules)])
             self._follow()
         except (sqlite3.Error, OSError) as error:
@@ -98,7 +97,7 @@ class LiveRecorder:
             if not question:
                 self._finish(*self._why_the_app_left())
                 return
-            if not self._answer(view("struct question *", question)):
+            if not self._answer(ffi.from_buffer("struct question *", question)):
                 return
 
     def _advance(self, end: int) -> None:
@@ -142,7 +141,8 @@ class LiveRecorder:
     def _answer(self, question: Any) -> bool:
         """Returns whether the app goes on."""
         if question.kind == C.QUESTION_BACKING:
-            self._reply(self._backing(Layout.from_struct(question.layout)))
+            layout = ffi.buffer(ffi.addressof(question, "layout"))[:]
+            self._reply(self._backing(Layout.from_struct(layout)))
         elif question.kind == C.QUESTION_VERDICT:
             self._catch_up()
             guilty = question.thread in self._pipeline.judge.guilty_threads

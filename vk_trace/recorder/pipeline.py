@@ -3,33 +3,34 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable, Sequence
 
 from vk_trace import settings
 from vk_trace.built.registry import COMMANDS
+from vk_trace.built.rows import Rows
 from vk_trace.growth.piles import growth_rates
-from vk_trace.handlers.dispatch import Handlers
-from vk_trace.handlers.stacks import StackHandlers
-from vk_trace.journal.reader import LONGEST_RECORD, Reader
+from vk_trace.handlers.context import Context
+from vk_trace.handlers.dispatch import Dispatcher
+from vk_trace.handlers.stacks import Stacks
+from vk_trace.journal.file import Journal
+from vk_trace.journal.reader import LONGEST_RECORD, intact_length
 from vk_trace.model import metrics
+from vk_trace.model.state import State
+from vk_trace.model.violations import Violation
 from vk_trace.recorder import checkpoint, ending
 from vk_trace.rules import built_in_rules
+from vk_trace.rules.api import Rule
 from vk_trace.rules.judge import Judge
 from vk_trace.rules.user import matching
+from vk_trace.store import figures, lives
+from vk_trace.store.summary import Summary
+from vk_trace.store.writer import Writer
 from vk_trace.text import storable
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable, Sequence
-
-    from vk_trace.journal.file import Journal
-    from vk_trace.rules.api import Rule
-    from vk_trace.rules.judge import Violation
-    from vk_trace.store.writer import Writer
 
 BATCH_SIZE = 1 << 18  # its rows stay in the processor's cache
 
 # The timeline is sampled after every record at first, and more rarely as the journal grows.
-SAMPLES_PER_DOUBLING = 256
+_EARLY_SAMPLES, _LATE_SAMPLES, _USUAL_STEP = 256, 4096, BATCH_SIZE // 4
 
 _INSTRUCTIONS_BETWEEN_BEATS = 1_000_000
 
@@ -44,76 +45,79 @@ class Pipeline:
         self,
         journal: Journal,
         writer: Writer,
-        memo: checkpoint.Memo,
+        state: State,
         position: int,
         user_rules: Sequence[Rule] = (),
         announce: Callable[[Violation, str], None] = lambda violation, location: None,
     ) -> None:
         self._journal = journal
         self._writer = writer
-        self._memo = memo
-        self._state = memo.state
-        self.position = position
+        self._state = state
+        self.position = self._next_sample = position
 
-        rules = [*built_in_rules(), *user_rules]
-        patterns = settings.items(memo.run.get("suppress", ""))
-        stacks = StackHandlers(memo.modules, memo.codes, memo.state.layers_by_stack, writer.db)
+        rules, stacks = built_in_rules(), Stacks(state.code, writer)
+        patterns = settings.items(state.run["suppress"])
         self.judge = Judge(
-            memo.violations,
+            state,
             rules,
-            matching(patterns, [rule.id for rule in rules]) if patterns else (),
-            memo.state.layers_by_stack,
+            user_rules,
+            matching(patterns, [rule.id for rule in (*rules, *user_rules)]) if patterns else (),
             place_of=lambda stack: " ".join(stacks.describe(stack)),
             announce=lambda violation: announce(violation, stacks.describe(violation.stack)[1]),
         )
-        watched = {event for rule in user_rules for event in rule.events}
-        self._handlers = Handlers(memo.state, self.judge.judge, watched)
-        self._reader = Reader([self, stacks, *self._handlers.all])
-
-    def on_run(self, tail: bytes) -> None:
-        """The pipeline is built from this record, so it has already been read."""
+        self._rows = Rows()
+        self._dispatcher = Dispatcher(Context(state, self.judge, self._rows), stacks)
+        self._summary = Summary(state, self._rows) if state.run["detail"] == "summary" else None
 
     def advance(self, end: int, verify: bool = False) -> bool:
         """Handles one batch of the records before `end`. False if `verify` met a damaged one."""
         wanted = min(end - self.position, BATCH_SIZE + LONGEST_RECORD)
         data = self._journal.read(self.position, wanted)
         stop = wanted if self.position + wanted == end else BATCH_SIZE
-        intact = self._reader.intact_length(data) if verify else len(data)
-        state, offset = self._state, 0
+        intact = intact_length(data) if verify else len(data)
+        offset = 0
         while offset < min(stop, intact):
-            step = 1 + min((self.position + offset) // SAMPLES_PER_DOUBLING, BATCH_SIZE // 4)
-            offset = self._reader.dispatch(data, offset, min(offset + step, stop, intact))
-            state.clock.time = max(state.clock.time, self._reader.last_time(data))
-            self._sample()
+            until = min(max(self._next_sample - self.position, offset + 1), stop, intact)
+            offset = self._dispatcher.dispatch(data, offset, until)
+            self._sample_if_due(self.position + offset)
         self.position += offset
+        if not self._summary or self._summary.is_due():
+            self._add_the_ended()
         self._write_rows()
         return intact >= stop
 
-    def _sample(self) -> None:
-        state = self._state
-        state.gauges.sample(state.clock.seq, state.clock.time, state.rows.timeline)
+    def _sample_if_due(self, position: int) -> None:
+        if position >= self._next_sample:
+            figures.sample_timeline(self._rows, self._state)
+            step = min(position // _EARLY_SAMPLES, max(_USUAL_STEP, position // _LATE_SAMPLES))
+            self._next_sample = position + step
+
+    def _add_the_ended(self, for_commit: bool = False, for_good: bool = False) -> None:
+        if self._summary:
+            self._summary.add_the_ended(for_commit, for_good)
+            self._writer.delete_rows(self._summary.spare_objects, self._summary.spare_blocks)
+        else:
+            lives.add_the_ended(self._rows, self._state)
+        self._state.backlog.forget_the_dead()
 
     def _write_rows(self) -> None:
-        self._handlers.lifetimes.store_changed()
-        self._handlers.host.hand_over_rows()
-        self._writer.write(self._state.rows, has_presented=self._state.presents > 0)
+        self._writer.write(self._rows, has_presented=self._state.totals.presents > 0)
 
-    def _write_everything(self) -> None:
-        state = self._state
-        self._handlers.host.store_live()
-        self._sample()
+    def _write_everything(self, for_good: bool = False) -> None:
+        state, backlog = self._state, self._state.backlog
+        self._add_the_ended(for_commit=True, for_good=for_good)
+        lives.add_the_living(self._rows, backlog)
+        backlog.stored_seq, backlog.stored_id = state.clock.seq, state.last_object
+        figures.sample_timeline(self._rows, state)
+        figures.add_changed_violations(self._rows, state.violations)
         self._write_rows()
-        self._writer.write_violations(self._memo.violations.by_key.values())
-        self._writer.write_causes(self._memo.violations.causes.values())
-        self._writer.write_open_frame(state.frames)
+        self._writer.write_open_frame(state.totals.frames)
         self._write_metrics(metrics.measure(state))
         self._writer.update_trace(events=state.clock.seq, duration_ns=state.clock.time)
 
-    def _write_metrics(self, figures: Sequence[tuple[str, float, int | None]]) -> None:
-        has_host = self._memo.run.get("host") != "off"
-        self._writer.write_metrics(
-            f for f in figures if has_host or not metrics.is_host_metric(f[0])
-        )
+    def _write_metrics(self, found: Sequence[metrics.Figure]) -> None:
+        has_host = self._state.run["host"] != "off"
+        self._writer.write_metrics(f for f in found if has_host or not metrics.is_host_metric(f[0]))
 
     def commit(self) -> None:
         """Lets readers see everything so far."""
@@ -123,14 +127,13 @@ class Pipeline:
     def commit_with_checkpoint(self) -> int:
         """Also makes recovery start from here. Returns the checkpoint's size."""
         self._write_everything()
-        state = checkpoint.save(self._memo)
-        self._writer.write_checkpoint(self.position, state)
+        size = self._writer.write_checkpoint(self.position, checkpoint.save(self._state))
         self._writer.commit()
-        return len(state)
+        return size
 
     def finish(self, status: str, reason: str = "") -> None:
-        self._handlers.returns.end_process(normally=status == "complete")
-        self._write_everything()
+        self._dispatcher.end_process(normally=status == "complete")
+        self._write_everything(for_good=True)
         header = self._journal.header
 
         def beat() -> None:

@@ -9,10 +9,12 @@ import stat
 import time
 from collections.abc import Callable
 
+from vk_trace.built.records import RunRecord
 from vk_trace.built.registry import JOURNAL_FORMAT
 from vk_trace.errors import VkTraceError
-from vk_trace.journal import C, ffi, view
+from vk_trace.journal import C
 from vk_trace.journal.file import SUFFIX, Journal
+from vk_trace.model.state import State
 from vk_trace.recorder import checkpoint
 from vk_trace.recorder.pipeline import Pipeline, read_run
 from vk_trace.store import APPLICATION_ID, FORMAT_VERSION, schema
@@ -96,39 +98,37 @@ def _check_is_ours(path: str, db: sqlite3.Connection) -> None:
 
 
 def first_record(journal: Journal) -> dict[str, str]:
-    fixed = ffi.sizeof("struct run_record")
-    data = journal.read(0, fixed + C.MAX_TAIL)
-    if len(data) < fixed or data[0] != C.RECORD_RUN:
+    data = journal.read(0, RunRecord.SIZE + C.MAX_TAIL)
+    if len(data) < RunRecord.SIZE or data[0] != C.RECORD_RUN:
         raise Damaged("its journal is damaged at the start")
-    size = view("struct run_record *", data).tail_size
-    return {"status": "running"} | read_run(data[fixed : fixed + size])
+    return {"status": "running"} | read_run(RunRecord(data).tail)
 
 
 def _replay(journal: Journal, writer: Writer, progress: Progress) -> None:
     if journal.header.format != JOURNAL_FORMAT:
         raise Damaged("its journal is damaged, or is from another version of vk-trace")
-    stored_events, host, suppress, handlers = writer.db.execute(
-        "SELECT events, host, suppress, handlers FROM trace"
+    stored_events, host, detail, suppress, handlers = writer.db.execute(
+        "SELECT events, host, detail, suppress, handlers FROM trace"
     ).fetchone()
-    if saved := writer.read_checkpoint():
-        start, memo = saved[0], checkpoint.load(saved[1])
+    start = writer.checkpoint_position()
+    if start is None:
+        start, state = 0, State({"host": host, "detail": detail, "suppress": suppress or ""})
     else:
-        start, memo = 0, checkpoint.Memo()
-        memo.run = {"host": host, "suppress": suppress or ""}
+        state = checkpoint.load(writer.checkpoint_parts())
     end = journal.header.written
     if not 0 <= end - start <= C.JOURNAL_CAPACITY:
         raise Damaged("its journal's header is damaged")
 
-    writer.forget_timeline_after(memo.state.clock.seq)
-    pipeline = Pipeline(journal, writer, memo, start)
+    writer.forget_after(state.clock.seq, state.last_object)
+    pipeline = Pipeline(journal, writer, state, start)
     intact = True
     while intact and pipeline.position < end:
         intact = pipeline.advance(end, verify=True)
         progress((pipeline.position - start) / (end - start))
     reason = journal.lost if intact else f"its journal is damaged at byte {pipeline.position}"
-    if memo.state.clock.seq < stored_events:  # the trace already holds more than the journal does
+    if state.clock.seq < stored_events:  # the trace already holds more than the journal does
         raise Damaged(reason or "its journal's header is damaged")
-    if handlers and memo.state.clock.seq > stored_events:
+    if handlers and state.clock.seq > stored_events:
         missed = f"{handlers}: killed with the app, before event {stored_events + 1}"
         writer.update_trace(failed_handlers=missed)
     pipeline.finish("incomplete" if reason else "recovered", reason)

@@ -33,7 +33,8 @@ def other_layers(trace: Trace) -> list[Layer]:
         taken = {"allocations": 0, "bytes": 0}
         if trace.query("SELECT 1 FROM sites WHERE layer = ? LIMIT 1", row["name"]):
             (taken,) = trace.query(
-                "SELECT count(*) AS allocations, coalesce(sum(size), 0) AS bytes "
+                "SELECT coalesce(sum(copies), 0) AS allocations, "
+                "coalesce(sum(size * copies), 0) AS bytes "
                 "FROM device_allocations WHERE layer = ? AND result = 'VK_SUCCESS'",
                 row["name"],
             )

@@ -22,17 +22,18 @@ _BLOCKS_STACK = -1
 _OWNER = f"iif(id IN blocks, {_BLOCKS_STACK}, stack_id)"
 _DEVICE = "FROM device_allocations WHERE result = 'VK_SUCCESS'"
 _ALLOCATIONS = f"SELECT {_OWNER}, {{}} {_DEVICE} AND {{}} GROUP BY 1"
+_SEQ = "created_seq AS seq"
 _HOST = "FROM host_allocations WHERE NOT failed"
 _LEAKED = f"SELECT id FROM objects WHERE leaked AND {OF_THE_APP.format('stack_id')}"
-_OBJECTS = f"SELECT stack_id, count(*) FROM objects WHERE {ALIVE_AT} AND {{}} GROUP BY 1"
+_OBJECTS = f"SELECT stack_id, sum(copies) FROM objects WHERE {ALIVE_AT} AND {{}} GROUP BY 1"
 
 # The metrics that follow the length of the run, and the calls that each adds up.
 TOTALS = {
-    "device.allocations": f"SELECT {_OWNER} AS stack, 1 AS amount, created_seq AS seq {_DEVICE}",
-    "device.total_bytes": f"SELECT {_OWNER} AS stack, size AS amount, created_seq AS seq {_DEVICE}",
+    "device.allocations": f"SELECT {_OWNER} AS stack, copies AS amount, {_SEQ} {_DEVICE}",
+    "device.total_bytes": f"SELECT {_OWNER} AS stack, size * copies AS amount, {_SEQ} {_DEVICE}",
     "device.failed_allocations": "SELECT stack_id AS stack, 1 AS amount, seq FROM failed_calls "
     "WHERE command = 'vkAllocateMemory'",
-    "host.allocations": f"SELECT stack_id AS stack, 1 AS amount, created_seq AS seq {_HOST}",
+    "host.allocations": f"SELECT stack_id AS stack, copies AS amount, {_SEQ} {_HOST}",
 }
 
 # Each gives a stack and an amount. ?1 is the seq of the metric's peak.
@@ -40,7 +41,7 @@ _QUERIES = {
     "device.peak_count": _ALLOCATIONS.format("count(*)", ALIVE_AT),
     "device.peak_mapped_bytes": MAPPED_AT,
     "objects.peak_count": _OBJECTS.format(1),
-    "host.peak_bytes": f"SELECT stack_id, sum(size) {_HOST} AND {ALIVE_AT} GROUP BY 1",
+    "host.peak_bytes": f"SELECT stack_id, sum(size * copies) {_HOST} AND {ALIVE_AT} GROUP BY 1",
     "leaks.objects": f"SELECT stack_id, count(*) FROM objects WHERE id IN ({_LEAKED}) GROUP BY 1",
     "leaks.bytes": _ALLOCATIONS.format("sum(size)", f"id IN ({_LEAKED})")
     + " UNION ALL SELECT object_stack_id, sum(size) FROM bindings WHERE destroyed_seq IS NULL "

@@ -68,7 +68,7 @@ def device_usage(run: Run, places: Places) -> list[Usage]:
 
     blocks = listed(run.blocks)
     for stack, count, size in run.rows(
-        "SELECT stack_id, count(*), total(size) FROM device_allocations "
+        "SELECT stack_id, sum(copies), total(size * copies) FROM device_allocations "
         f"WHERE result = 'VK_SUCCESS' AND id NOT IN ({blocks}) GROUP BY 1 UNION ALL "
         "SELECT object_stack_id, count(*), total(size) FROM bindings "
         f"WHERE allocation_id IN ({blocks}) GROUP BY 1"
@@ -90,8 +90,8 @@ def churn(run: Run, places: Places) -> list[Churn]:
     totals: dict[tuple[str, Place], list[float]] = defaultdict(lambda: [0, 0])
     by_location: dict[str | None, Place] = {}
     for kind, stack, count, life in run.rows(
-        "SELECT type, stack_id, count(*), total(destroyed_ns - created_ns) FROM objects "
-        "WHERE destroyed_ns - created_ns <= ? AND destroyed_seq < ? "
+        "SELECT type, stack_id, sum(copies), total((destroyed_ns - created_ns) * copies) "
+        "FROM objects WHERE destroyed_ns - created_ns <= ? AND destroyed_seq < ? "
         "AND command != 'vkGetSwapchainImagesKHR' GROUP BY stack_id, type "
         f"HAVING {OF_THE_APP.format('min(stack_id)')}",
         run.info["duration_ns"] // 10,

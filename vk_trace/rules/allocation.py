@@ -76,9 +76,10 @@ def size_over_heap(call: Allocate) -> str | None:
 @rule("mem-size-zero", Allocate, vuid=_ZERO_VUIDS, advice="Skip the allocation.")
 def size_zero(call: Allocate) -> Finding | None:
     """The size is 0, outside the import and export exceptions."""
-    if call.size or call.imports or call.export_types & _ANDROID_HARDWARE_BUFFER:
+    exports = call.memory.chain.export_types
+    if call.size or call.imports or exports & _ANDROID_HARDWARE_BUFFER:
         return None
-    vuid = _ZERO_VUIDS[bool(call.export_types)]
+    vuid = _ZERO_VUIDS[bool(exports)]
     return Finding("vkAllocateMemory: allocationSize is 0", vuid=vuid)
 
 
@@ -114,10 +115,9 @@ def size_over_max(call: Allocate) -> str | None:
     severity="warning",
     advice="Free something first, or use another heap. Over budget, drivers fail or page out.",
 )
-def over_budget(granted: Allocated) -> str | None:
+def over_budget(call: Allocated) -> str | None:
     """An allocation succeeds and takes live bytes, imports aside, past the heap or its last
     budget."""
-    call = granted.request
     heap = call.memory.heap
     if not heap or call.imports or call.size > heap.size:
         return None
@@ -171,9 +171,8 @@ def unknown_handle(use: UnknownMemory) -> Finding:
 
 
 @rule("priority-range", (Chain, Priority), vuid=_PRIORITY_VUIDS, advice="Clamp it to 0..1.")
-def priority_range(event: Chain | Priority) -> Finding | None:
+def priority_range(call: Chain | Priority) -> Finding | None:
     """A priority is outside 0 to 1, or NaN."""
-    call = event.request if isinstance(event, Chain) else event
     if call.priority is None or 0 <= call.priority <= 1:
         return None
     vuid = _PRIORITY_VUIDS[isinstance(call, Priority)]
@@ -181,21 +180,22 @@ def priority_range(event: Chain | Priority) -> Finding | None:
 
 
 @rule("dedicated-both", Chain, vuid=_BOTH_VUIDS, advice="Leave one of them VK_NULL_HANDLE.")
-def dedicated_both(chain: Chain) -> Finding | None:
+def dedicated_both(call: Chain) -> Finding | None:
     """A dedicated allocation names both an image and a buffer."""
-    call = chain.request
-    for (image, buffer), vuid in zip((call.dedicated, call.dedicated_nv), _BOTH_VUIDS, strict=True):
+    chain = call.memory.chain
+    pairs = [chain.dedicated, chain.dedicated_nv]
+    for (image, buffer), vuid in zip(pairs, _BOTH_VUIDS, strict=True):
         if image and buffer:
             return Finding(f"vkAllocateMemory: dedicated to both {image} and {buffer}", vuid=vuid)
     return None
 
 
 @rule("dedicated-size", Chain, vuid=_SIZE_VUIDS, advice="Use VkMemoryRequirements::size.")
-def dedicated_size(chain: Chain) -> Finding | None:
+def dedicated_size(call: Chain) -> Finding | None:
     """A dedicated allocation is smaller than its resource needs; with the NV struct, not equal."""
-    call = chain.request
-    for resource, vuid in zip(call.dedicated + call.dedicated_nv, _SIZE_VUIDS, strict=True):
-        needs = resource.requirements.get(0) if resource else None
+    chain = call.memory.chain
+    for resource, vuid in zip(chain.dedicated + chain.dedicated_nv, _SIZE_VUIDS, strict=True):
+        needs = resource.needs_of(0) if resource else None
         if needs and (call.size != needs.size if _NV in vuid else call.size < needs.size):
             message = f"{call.size} bytes are dedicated to {resource}, which needs {needs.size}"
             return Finding(f"vkAllocateMemory: {message}", vuid=vuid)
@@ -208,11 +208,10 @@ def dedicated_size(chain: Chain) -> Finding | None:
     vuid=_NV_FLAG_VUIDS,
     advice="Set dedicatedAllocation when you create it, or use VkMemoryDedicatedAllocateInfo.",
 )
-def dedicated_nv_flag(chain: Chain) -> Finding | None:
+def dedicated_nv_flag(call: Chain) -> Finding | None:
     """The resource was not created for NV dedicated allocation."""
-    call = chain.request
-    for resource, vuid in zip(call.dedicated_nv, _NV_FLAG_VUIDS, strict=True):
-        if resource and not resource.dedicated_nv:
+    for resource, vuid in zip(call.memory.chain.dedicated_nv, _NV_FLAG_VUIDS, strict=True):
+        if resource and not resource.description.dedicated_nv:
             message = f"{resource} was not created for NV dedicated allocation"
             return Finding(f"vkAllocateMemory: {message}", vuid=vuid)
     return None
@@ -224,9 +223,8 @@ def dedicated_nv_flag(chain: Chain) -> Finding | None:
     vuid="VUID-VkMemoryAllocateInfo-None-06657",
     advice="Import one handle for each allocation.",
 )
-def import_multiple(chain: Chain) -> str | None:
+def import_multiple(call: Chain) -> str | None:
     """There is more than one import in the chain."""
-    call = chain.request
     return f"vkAllocateMemory: pNext holds {call.imports} imports" if call.imports > 1 else None
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Mapping
@@ -38,8 +40,27 @@ class Rule:
     blame: str
     severity: str
     vuids: tuple[str, ...]
-    summary: str
     advice: str
+
+    @property
+    def summary(self) -> str:
+        return " ".join((self.check.__doc__ or _docstring_in_source(self.check)).split())
+
+
+def _docstring_in_source(function: Callable[..., object]) -> str:
+    """Compiling drops it, but the source is installed beside the compiled module."""
+    import ast
+    import inspect
+    from pathlib import Path
+
+    if not inspect.isbuiltin(function):
+        return ""
+    library = Path(inspect.getfile(sys.modules[function.__module__]))
+    source = library.with_name(library.name.partition(".")[0] + ".py")
+    for node in ast.parse(source.read_bytes()).body:
+        if isinstance(node, ast.FunctionDef) and node.name == function.__name__:
+            return ast.get_docstring(node) or ""
+    return ""
 
 
 def rule(
@@ -63,7 +84,7 @@ def rule(
         made.id, made.check, made.blame, made.severity = id, check, blame, severity
         made.events = on if isinstance(on, tuple) else (on,)
         made.vuids = (vuid,) if isinstance(vuid, str) else vuid
-        made.summary, made.advice = " ".join((check.__doc__ or "").split()), advice
+        made.advice = advice
         return made
 
     return define

@@ -44,7 +44,7 @@ def _is_tile_memory(call: Bind) -> bool:
 @rule("bind-already-bound", Bind, vuid=_BOUND, advice="A bind is for life: create a new resource.")
 def already_bound(call: Bind) -> Finding | None:
     """The resource is already bound."""
-    if earlier := call.resource.bindings.get(call.plane):
+    if earlier := call.resource.binding_of(call.plane):
         return _finding(call, _BOUND, f"it is already bound to {earlier.memory}")
     return None
 
@@ -110,7 +110,7 @@ def dedicated_other(call: Bind) -> Finding | None:
     if not own:
         return None
     if memory.dedicated_nv:
-        vuids, fits = _DEDICATED_NV, own.is_like(call.resource)
+        vuids, fits = _DEDICATED_NV, own.description.is_like(call.resource.description)
     else:
         may_alias = memory.owner.dedicated_aliasing and own.type == call.resource.type == "VkImage"
         vuids, fits = _DEDICATED, own is call.resource or may_alias

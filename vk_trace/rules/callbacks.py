@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from vk_trace.model.calls import SCOPES
+from vk_trace.model.commands import SCOPES, scope_name
 from vk_trace.model.events import (
     AllocatorGiven,
     BlockRequest,
@@ -12,7 +12,6 @@ from vk_trace.model.events import (
     OwnerGone,
     Reentry,
     WildFree,
-    scope_name,
 )
 from vk_trace.rules.api import Finding, rule
 
@@ -26,7 +25,7 @@ _EXECUTABLE = 0  # the only VkInternalAllocationType
 
 
 def _is_power_of_two(number: int) -> bool:
-    return number.bit_count() == 1
+    return number > 0 and number & (number - 1) == 0
 
 
 def _address(address: int) -> str:
@@ -55,7 +54,7 @@ def null_function(given: AllocatorGiven) -> Finding | None:
 )
 def internal_unpaired(given: AllocatorGiven) -> str | None:
     """Only one of the two notification functions is set."""
-    on_allocation, on_free = given.allocator.functions[3:]
+    on_allocation, on_free = given.allocator.notifiers
     if bool(on_allocation) == bool(on_free):
         return None
     only = "pfnInternalAllocation" if on_allocation else "pfnInternalFree"
@@ -104,7 +103,7 @@ def outside_command(callback: Callback) -> str | None:
 @rule("alloc-bad-alignment", BlockRequest, blame="driver", advice=REPORT_IT)
 def bad_alignment(request: BlockRequest) -> str | None:
     """The alignment asked for is not a power of two."""
-    alignment = request.plan.alignment
+    alignment = request.alignment
     if _is_power_of_two(alignment):
         return None
     return f"alignment {alignment}, asked for {_where(request.command)}, is not a power of two"
@@ -113,7 +112,7 @@ def bad_alignment(request: BlockRequest) -> str | None:
 @rule("alloc-bad-scope", (BlockRequest, Notification), blame="driver", advice=REPORT_IT)
 def bad_scope(event: BlockRequest | Notification) -> str | None:
     """The scope, or a notification's type, is outside its enum."""
-    scope = event.scope if isinstance(event, Notification) else event.plan.scope
+    scope = event.scope if isinstance(event, Notification) else event.site.scope
     if not 0 <= scope < len(SCOPES):
         return f"scope {scope}, given {_where(event.command)}, is no VkSystemAllocationScope"
     if isinstance(event, Notification) and event.type != _EXECUTABLE:
@@ -148,20 +147,21 @@ def overlap(block: HostAllocation) -> str | None:
     """The block returned overlaps a live one, as when a failed reallocation freed the original."""
     if not block.overlaps:
         return None
-    address, (_, _, size, plan, _) = block.overlaps
+    other = block.overlaps
     return (
         f"{block.size} bytes at {_address(block.address)}, returned {_where(block.command)}, "
-        f"overlap the live {size} bytes at {_address(address)} from {plan.origin.command.name}"
+        f"overlap the live {other.size} bytes at {_address(other.address)} "
+        f"from {other.site.origin.command.name}"
     )
 
 
 @rule("realloc-alignment-changed", HostAllocation, blame="driver", advice=REPORT_IT)
 def alignment_changed(block: HostAllocation) -> str | None:
     """A reallocation's alignment differs from the original block's."""
-    if not block.original or block.original[3].alignment == block.alignment:
+    if not block.original or block.original.site.alignment == block.alignment:
         return None
     return (
-        f"a block aligned to {block.original[3].alignment} is reallocated "
+        f"a block aligned to {block.original.site.alignment} is reallocated "
         f"{_where(block.command)} with alignment {block.alignment}"
     )
 
@@ -176,7 +176,7 @@ def content_lost(block: HostAllocation) -> str | None:
     """A reallocation changed the bytes that it had to keep."""
     if not (block.content_lost and block.original):
         return None
-    old = block.original[2]
+    old = block.original.size
     return (
         f"reallocating {old} bytes to {block.size} {_where(block.command)} "
         f"did not keep the first {min(old, block.size)}"
@@ -197,15 +197,10 @@ def zero_not_free(block: HostAllocation) -> str | None:
     return None
 
 
-def _was_given_a_dead_handle(free: WildFree) -> bool:
-    """The app is destroying something twice, which is no fault of the driver's."""
-    return bool(free.origin.command.destroys) and free.origin.call.destroys_unknown
-
-
 @rule("free-unknown-pointer", WildFree, blame="driver", advice=REPORT_IT)
 def unknown_pointer(free: WildFree) -> str | None:
     """A pointer that no callback returned is freed or reallocated. The loader's own are fine."""
-    if free.was_a_block or free.origin.is_loader or _was_given_a_dead_handle(free):
+    if free.was_a_block or free.origin.is_loader or free.has_dead_handle:
         return None
     return f"{_address(free.address)}, released {_where(free.command)}, came from no callback"
 
@@ -213,7 +208,7 @@ def unknown_pointer(free: WildFree) -> str | None:
 @rule("free-double", WildFree, blame="driver", advice=REPORT_IT)
 def double_free(free: WildFree) -> str | None:
     """A block is freed or reallocated after it was freed."""
-    if not free.was_a_block or free.origin.is_loader or _was_given_a_dead_handle(free):
+    if not free.was_a_block or free.origin.is_loader or free.has_dead_handle:
         return None
     return f"{_address(free.address)}, released {_where(free.command)}, was already free"
 
@@ -232,7 +227,7 @@ def internal_unbalanced(event: Notification | OwnerGone) -> str | None:
             return None
         scope = scope_name(event.scope)
         return f"notified {scope}-scope frees exceed allocations by {-event.balance} bytes"
-    owner = event.origin.owner
+    owner = event.owner
     left = [f"{size} {scope_name(s)}-scope" for s, size in owner.internal_bytes.items() if size]
     if owner.has_leaks or not left:
         return None

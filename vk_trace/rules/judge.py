@@ -2,109 +2,105 @@
 
 from __future__ import annotations
 
-from vk_trace.rules.api import OWN_BLAMES, Finding
+from collections.abc import Callable, Collection, Sequence
+from typing import Final, final
+
+from vk_trace.model.events import Event
+from vk_trace.model.state import State
+from vk_trace.model.violations import Cause, Tally, Violation
+from vk_trace.rules.api import OWN_BLAMES, Finding, Rule
 from vk_trace.text import storable
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable, Collection, Mapping, Sequence
-    from typing import Any
 
-    from vk_trace.model.events import Event
-    from vk_trace.rules.api import Rule
-
-
-class Cause:
-    """The share of a violation that one stack and one source of resources account for."""
-
-    def __init__(self, violation: Violation, event: Event, stack: int, message: str) -> None:
-        self.violation = violation
-        self.count = self.stored_count = 0
-        self.stack = stack
-        self.object_id = event.about.id if event.about else 0
-        self.made_stack = event.about.origin.stack if event.about else 0
-        self.seq = event.origin.clock.seq + 1
-        self.message = storable(message)
+@final
+class _Check:
+    def __init__(self, rule: Rule, is_suppressed: bool) -> None:
+        self.rule: Final = rule
+        self.run: Final[Callable[[Event], object]] = rule.check
+        self.id: Final = str(rule.id)
+        self.blames_driver: Final = rule.blame == "driver"
+        self.is_suppressed: Final = is_suppressed
 
 
-class Violation:
-    def __init__(
-        self, rule: Rule, finding: Finding, event: Event, place: str, suppressed: bool, layer: str
-    ) -> None:
-        self.count = self.stored_count = 0
-        self.rule = rule.id
-        self.blame = "layer" if layer else rule.blame
-        self.severity = finding.severity or rule.severity
-        self.vuid = finding.vuid or (rule.vuids[0] if len(rule.vuids) == 1 else "")
-        self.message = storable(f"{layer}: {finding.message}" if layer else finding.message)
-        self.advice = finding.advice or rule.advice
-        self.key = f"{rule.id} {event.command} {finding.group} {place}"
-        self.suppressed = suppressed
-        self.stops = self.severity == "error" and self.blame in OWN_BLAMES and not suppressed
-        origin = event.origin
-        self.seq, self.time, self.frame = origin.clock.seq + 1, origin.clock.time, event.frame
-        self.thread, self.command, self.stack = origin.thread, event.command, event.stack
-
-
-class Violations:
-    """The judge's memory, apart so that a checkpoint can copy it."""
-
-    def __init__(self) -> None:
-        self.by_key: dict[str, Violation] = {}
-        self.causes: dict[tuple[str, int, int, int, str], Cause] = {}
-
-
+@final
 class Judge:
     def __init__(
         self,
-        violations: Violations,
-        rules: Sequence[Rule],
+        state: State,
+        built_in: Sequence[Rule],
+        users: Sequence[Rule],
         suppressed: Collection[str],
-        layers_by_stack: Mapping[int, str],
         place_of: Callable[[int], str],
         announce: Callable[[Violation], None],
     ) -> None:
-        self._violations = violations
-        self._suppressed = suppressed
-        self._layers_by_stack = layers_by_stack
-        self._place_of = place_of
-        self._announce = announce
-        self._rules: dict[
-            type[Event], list[tuple[Callable[[Any], str | Finding | None], Rule]]
-        ] = {}
-        for rule in rules:
+        self._state: Final = state
+        self._place_of: Final = place_of
+        self._announce: Final = announce
+        self._users_events: Final = {event for rule in users for event in rule.events}
+        self._checks: Final[dict[type, list[_Check]]] = {}
+        for rule in [*built_in, *users]:
             for event in rule.events:
-                self._rules.setdefault(event, []).append((rule.check, rule))
-        self.guilty_threads: set[int] = set()  # those that on_violation=abort or break must stop
+                self._checks.setdefault(event, []).append(_Check(rule, rule.id in suppressed))
+        self.guilty_threads: Final[set[int]] = set()  # on_violation=abort or break must stop them
 
-    def judge(self, event: Event) -> Sequence[Violation | Cause]:
-        """Returns the counters to raise if an equal event happens again."""
-        broken: tuple[Violation | Cause, ...] = ()
-        for check, rule in self._rules.get(type(event), ()):
-            if found := check(event):
-                cause = self._count(rule, found, event)
-                broken += (cause, cause.violation)
+    def has_rules_for(self, event: type) -> bool:
+        return event in self._checks
+
+    def has_users_rules_for(self, event: type) -> bool:
+        return event in self._users_events
+
+    def judge(self, event: Event, broken: list[Tally] | None = None) -> None:
+        checks = self._checks.get(type(event))
+        if checks is None:
+            return
+        for check in checks:
+            found = check.run(event)
+            if found is not None and found:
+                cause = self._count(check, found, event)
+                if broken is not None:
+                    broken += [cause, cause.violation]
+
+    def judge_for_all(self, event: Event) -> list[Tally]:
+        """Returns what to count if an equal event happens again."""
+        broken: list[Tally] = []
+        self.judge(event, broken)
         return broken
 
-    def _count(self, rule: Rule, found: str | Finding, event: Event) -> Cause:
-        group = found.group if isinstance(found, Finding) else ""
+    def _count(self, check: _Check, found: object, event: Event) -> Cause:
+        group = str(found.group) if isinstance(found, Finding) else ""
         # Where the app was says nothing about a driver's fault.
-        stack = 0 if rule.blame == "driver" else event.stack
-        about = event.about
-        key = rule.id, event.origin.command.number, stack, about.origin.stack if about else 0, group
-        cause = self._violations.causes.get(key)
+        stack = 0 if check.blames_driver else event.stack
+        about, causes = event.about, self._state.violations.causes
+        made_stack = about.origin.stack if about else 0
+        key = check.id, event.origin.command.number, stack, made_stack, group
+        cause = causes.get(key)
         if cause is None:
             finding = found if isinstance(found, Finding) else Finding(str(found))
-            place, layer = self._place_of(stack), self._layers_by_stack.get(stack, "")
-            new = Violation(rule, finding, event, place, rule.id in self._suppressed, layer)
-            # Two stacks are one site where they differ only in their callers' lines.
-            known = self._violations.by_key.setdefault(new.key, new)
-            cause = self._violations.causes[key] = Cause(known, event, stack, finding.message)
-            if known is new:
-                self._announce(new)
+            violation = self._violation(check, finding, event, stack)
+            cause = causes[key] = Cause(violation, event, stack, storable(finding.message))
+            self._state.moments.mark_turn(self._state.clock.seq)
+            if about:
+                about.needs_own_row = True
         cause.count += 1
-        violation = cause.violation
-        violation.count += 1
-        if violation.stops:
-            self.guilty_threads.add(event.origin.thread)
+        cause.violation.count += 1
+        if cause.violation.stops:
+            self.guilty_threads.add(event.thread)
         return cause
+
+    def _violation(self, check: _Check, finding: Finding, event: Event, stack: int) -> Violation:
+        """Two stacks are one site where they differ only in their callers' lines."""
+        rule, known = check.rule, self._state.violations.by_key
+        key = f"{check.id} {event.command} {finding.group} {self._place_of(stack)}"
+        if key in known:
+            return known[key]
+        layer = self._state.code.layers_by_stack.get(stack, "")
+        message = f"{layer}: {finding.message}" if layer else finding.message
+        new = known[key] = Violation(event, storable(message))
+        new.key, new.rule, new.suppressed = key, check.id, check.is_suppressed
+        new.blame = "layer" if layer else rule.blame
+        new.severity = finding.severity or rule.severity
+        new.vuid = finding.vuid or (rule.vuids[0] if len(rule.vuids) == 1 else "")
+        new.advice = finding.advice or rule.advice
+        new.stops = new.severity == "error" and new.blame in OWN_BLAMES and not new.suppressed
+        self._announce(new)
+        return new

@@ -51,7 +51,7 @@ def _whole_atoms(call: Operation) -> str:
 def _place(event: Operation) -> str:
     """A byte range of an allocation, and what is bound there."""
     start, end = event.offset, event.offset + event.size
-    bound = [str(b.resource) for b in event.memory.bindings if b.overlaps(start, end)]
+    bound = [str(tenant) for tenant in event.memory.tenants_at(start, end)]
     if event.about and str(event.about) not in bound:  # it has been destroyed since
         bound = [str(event.about)]
     under = f" (under {', '.join(bound[:3])})" if bound else ""
@@ -114,7 +114,7 @@ def not_host_visible(call: Map) -> Finding | None:
 def unflushable(call: Map) -> Finding | None:
     """A non-coherent mapping has edge bytes that no legal range can cover."""
     memory, end = call.memory, call.offset + call.size
-    if not (memory.memory_type and memory.memory_type.is_non_coherent):
+    if not memory.is_non_coherent:
         return None
     atom = memory.owner.atom_size
     if not call.size or end > memory.size:
@@ -211,7 +211,7 @@ def on_coherent(call: Range) -> str | None:
 def never_flushed(ended: MappingEnded) -> str | None:
     """A non-coherent mapping lived through a submit and was never flushed or invalidated."""
     memory = ended.memory
-    if not (memory.memory_type and memory.memory_type.is_non_coherent):
+    if not memory.is_non_coherent:
         return None
     if memory.owner.submits == ended.mapping.submits_before:
         return None
@@ -236,7 +236,7 @@ def readback_uncached(call: Map | Bind) -> str | None:
         if call.resource.is_readback and mapping and start < mapping.end and mapping.start < end:
             buffer = call.resource
     elif memory.readback_buffers:
-        mapped = (b.resource for b in memory.bindings if b.overlaps(start, end))
+        mapped = memory.tenants_at(start, end)
         buffer = next((resource for resource in mapped if resource.is_readback), None)
     return (
         f"{call}: {buffer} is read back through uncached {memory.memory_type}" if buffer else None

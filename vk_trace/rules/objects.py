@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from vk_trace.model.events import DestroyWithAllocator, Leak
-from vk_trace.model.objects import Memory
+from vk_trace.model.memory import Memory
 from vk_trace.rules.api import Finding, rule
 from vk_trace.text import size_text
 
@@ -69,7 +69,7 @@ def _allocator_vuid(destroy: DestroyWithAllocator, step: int) -> str:
 def allocator_missing(destroy: DestroyWithAllocator) -> Finding | None:
     """An object was created with an allocator and is destroyed with NULL."""
     doomed = destroy.object
-    if not doomed.allocator or destroy.origin.call.given or destroy.origin.command.subject_type:
+    if not doomed.allocator or destroy.given or destroy.origin.command.subject_type:
         return None  # pooled objects are freed without one
     return Finding(
         f"{destroy.command}: {doomed} was created with an allocator, but pAllocator is NULL",
@@ -82,7 +82,7 @@ def allocator_missing(destroy: DestroyWithAllocator) -> Finding | None:
 )
 def allocator_unexpected(destroy: DestroyWithAllocator) -> Finding | None:
     """An object was created with NULL and is destroyed with an allocator."""
-    if not destroy.origin.call.given or destroy.object.allocator:
+    if not destroy.given or destroy.object.allocator:
         return None
     return Finding(
         f"{destroy.command}: {destroy.object} was created without an allocator, but is given one",
@@ -98,8 +98,8 @@ def allocator_unexpected(destroy: DestroyWithAllocator) -> Finding | None:
 )
 def allocator_differs(destroy: DestroyWithAllocator) -> str | None:
     """An object is destroyed with other allocator functions than it was created with."""
-    now, then = destroy.origin.call.given, destroy.object.allocator
-    if now and then and now.functions[:3] != then.functions[:3]:
+    now, then = destroy.given, destroy.object.allocator
+    if now and then and now.functions != then.functions:
         return f"{destroy.command}: {destroy.object} was created with other allocator functions"
     return None
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from vk_trace.journal import C
+from vk_trace.built.records import MAX_HEAPS, MAX_TYPES
 from vk_trace.model.events import Budget, Committed, Mapped, Properties
 from vk_trace.model.layout import (
     AMD_BITS,
@@ -42,10 +42,10 @@ _KNOWN_BITS = sum(PROPERTY_BITS.values())
 def limits(properties: Properties) -> str | None:
     """There are over 32 types or 16 heaps, or a heap index is out of range."""
     layout = properties.layout
-    if layout.type_count > C.MAX_TYPES:
-        return f"{layout.type_count} memory types are more than the {C.MAX_TYPES} allowed"
-    if layout.heap_count > C.MAX_HEAPS:
-        return f"{layout.heap_count} heaps are more than the {C.MAX_HEAPS} allowed"
+    if layout.type_count > MAX_TYPES:
+        return f"{layout.type_count} memory types are more than the {MAX_TYPES} allowed"
+    if layout.heap_count > MAX_HEAPS:
+        return f"{layout.heap_count} heaps are more than the {MAX_HEAPS} allowed"
     for kind in layout.types:
         if not layout.heap_of(kind):
             return f"{kind} names heap {kind.heap_index}, but there are {layout.heap_count}"

@@ -7,7 +7,7 @@ import os
 APPLICATION_ID = int.from_bytes(b"vktr")
 
 # Raise it for any change to the .sql files, and see that `older.py` copes.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _TOPICS = ("run", "stacks", "objects", "device", "resources", "host", "findings", "events")
 

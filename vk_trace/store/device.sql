@@ -70,7 +70,8 @@ CREATE VIEW device_allocations ( -- A vkAllocateMemory call. A failed one is des
     destroyed_seq,           -- The event of its vkFreeMemory; NULL while it is alive.
     destroyed_ns,            -- When.
     destroyed_frame,         -- In which frame.
-    layer                    -- As in sites.
+    layer,                   -- As in sites.
+    copies                   -- As in objects.
 ) AS
 SELECT id, parent_id, size, memory_type, nullif(heap, -1),
        (SELECT _results.name FROM _results WHERE code = result), name,
@@ -82,12 +83,12 @@ SELECT id, parent_id, size, memory_type, nullif(heap, -1),
         WHERE kind = 'allocate' AND bit & flags),
        thread, stack_id, created_seq, created_ns, created_frame,
        destroyed_seq, destroyed_ns, destroyed_frame,
-       (SELECT layer FROM sites WHERE sites.stack_id = _lives.stack_id)
+       (SELECT layer FROM sites WHERE sites.stack_id = _lives.stack_id), copies
 FROM _allocations JOIN _lives USING (id);
 
 CREATE TABLE _operations (
     seq INTEGER PRIMARY KEY, time_ns INTEGER, origin INTEGER, allocation_id INTEGER,
-    offset INTEGER, size INTEGER, whole_size INTEGER, result INTEGER, priority REAL
+    offset INTEGER, size INTEGER, whole_size INTEGER, result INTEGER, priority REAL, copies INTEGER
 );
 
 CREATE VIEW memory_operations ( -- A map, unmap, flushed or invalidated range, commitment query or priority change. One on unknown memory is a violation instead.
@@ -103,7 +104,8 @@ CREATE VIEW memory_operations ( -- A map, unmap, flushed or invalidated range, c
     priority,                -- The new priority.
     result,                  -- Such as VK_SUCCESS; NULL if the process died in the call.
     thread,                  -- The kernel's id of the calling thread.
-    stack_id                 -- Where.
+    stack_id,                -- Where.
+    copies                   -- As in objects.
 ) AS
 SELECT op.seq, op.time_ns, (SELECT frame FROM _frames WHERE seq >= op.seq ORDER BY seq),
        allocation_id,
@@ -112,7 +114,7 @@ SELECT op.seq, op.time_ns, (SELECT frame FROM _frames WHERE seq >= op.seq ORDER 
            WHEN 'Inv' THEN 'invalidate' WHEN 'Get' THEN 'commitment' ELSE 'priority' END,
        _commands.name, offset, size, whole_size,
        CASE WHEN _commands.name LIKE '%Priority%' THEN priority END,
-       (SELECT name FROM _results WHERE code = result), thread, nullif(stack_id, 0)
+       (SELECT name FROM _results WHERE code = result), thread, nullif(stack_id, 0), copies
 FROM _operations AS op
 LEFT JOIN _origins ON _origins.id = origin
 LEFT JOIN _commands ON _commands.id = command_id;

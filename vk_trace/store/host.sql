@@ -6,7 +6,7 @@ CREATE TABLE _host_sites (
 
 CREATE TABLE _host_blocks (
     seq INTEGER PRIMARY KEY, time_ns INTEGER, site INTEGER, size INTEGER, address INTEGER,
-    owner INTEGER, end_seq INTEGER, end_ns INTEGER, end_origin INTEGER
+    owner INTEGER, end_seq INTEGER, end_ns INTEGER, end_origin INTEGER, copies INTEGER
 );
 
 CREATE TABLE _reallocations (seq INTEGER PRIMARY KEY, replaced INTEGER);
@@ -31,7 +31,8 @@ CREATE VIEW host_allocations ( -- A block from an allocation or reallocation cal
     destroyed_ns,            -- When.
     destroyed_frame,         -- In which frame.
     destroyed_thread,        -- On which thread; NULL if the loader freed it above the layer.
-    destroyed_command        -- In which command.
+    destroyed_command,       -- In which command.
+    copies                   -- As in objects.
 ) AS
 SELECT block.seq, size, alignment, scope, allocator, address = 0, printf('0x%x', address),
        nullif(maker.name, ''), CASE WHEN owner.handle THEN owner.id END, replaced, made.thread,
@@ -39,7 +40,7 @@ SELECT block.seq, size, alignment, scope, allocator, address = 0, printf('0x%x',
        (SELECT frame FROM _frames WHERE seq >= block.seq ORDER BY seq),
        nullif(block.end_seq, 0), CASE WHEN block.end_seq THEN block.end_ns END,
        (SELECT frame FROM _frames WHERE seq >= nullif(block.end_seq, 0) ORDER BY seq),
-       ended.thread, nullif(ender.name, '')
+       ended.thread, nullif(ender.name, ''), block.copies
 FROM _host_blocks AS block
 LEFT JOIN _host_sites AS site ON site.id = block.site
 LEFT JOIN _origins AS made ON made.id = site.origin
@@ -76,7 +77,8 @@ CREATE VIEW host_totals ( -- The host blocks of one scope from one command. Much
     bytes                    -- Their sizes together, freed or not.
 ) AS
 WITH by_site AS (
-    SELECT site, count(*) AS blocks, sum(size) AS bytes FROM _host_blocks WHERE address GROUP BY site
+    SELECT site, sum(copies) AS blocks, sum(size * copies) AS bytes FROM _host_blocks
+    WHERE address GROUP BY site
 )
 SELECT scope, nullif(name, ''), sum(blocks), sum(bytes)
 FROM by_site

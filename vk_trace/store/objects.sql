@@ -4,13 +4,13 @@
 CREATE TABLE _objects (
     id INTEGER PRIMARY KEY, handle INTEGER, name TEXT, parent_id INTEGER, fate INTEGER,
     seq INTEGER, time_ns INTEGER, origin INTEGER,
-    end_seq INTEGER, end_ns INTEGER, end_origin INTEGER
+    end_seq INTEGER, end_ns INTEGER, end_origin INTEGER, copies INTEGER
 );
 
 -- Never on the right of a LEFT JOIN: SQLite would first copy all of it, for every query.
 CREATE VIEW _lives AS
 SELECT item.id, maker.creates AS type, item.handle, nullif(item.name, '') AS name,
-       nullif(item.parent_id, 0) AS parent_id, item.fate,
+       nullif(item.parent_id, 0) AS parent_id, item.fate, item.copies,
        maker.name AS command, made.thread, nullif(made.stack_id, 0) AS stack_id,
        item.seq AS created_seq, item.time_ns AS created_ns,
        (SELECT frame FROM _frames WHERE seq >= item.seq ORDER BY seq) AS created_frame,
@@ -43,9 +43,10 @@ CREATE VIEW objects ( -- A Vulkan object of any type, pooled ones and swapchain 
     destroyed_frame,         -- In which frame.
     destroyed_thread,        -- On which thread.
     destroyed_command,       -- In which command; for a pooled object it may be the pool's.
-    destroyed_stack_id       -- Where.
+    destroyed_stack_id,      -- Where.
+    copies                   -- How many equal ones it stands for. Always 1 unless trace.detail is summary.
 ) AS
 SELECT id, type, printf('0x%x', handle), name, parent_id, fate = 1, command, thread, stack_id,
        created_seq, created_ns, created_frame, destroyed_seq, destroyed_ns, destroyed_frame,
-       destroyed_thread, destroyed_command, destroyed_stack_id
+       destroyed_thread, destroyed_command, destroyed_stack_id, copies
 FROM _lives WHERE handle != 0;

@@ -12,7 +12,14 @@ import sqlite3
 from vk_trace.store import schema
 
 # Where the right value for a missing column is known, by table and column.
-_DERIVED = {("memory_types", "added"): "0", ("_bindings", "end_seq"): "0"}
+_DERIVED = {
+    ("memory_types", "added"): "0",
+    ("_bindings", "end_seq"): "0",
+    ("trace", "detail"): "'full'",
+    **{
+        (table, "copies"): "1" for table in ("_objects", "_operations", "_bindings", "_host_blocks")
+    },
+}
 
 # What can be worked out of a missing table.
 _DERIVED_TABLES = {

@@ -27,21 +27,22 @@ CREATE VIEW resources ( -- A buffer or an image. A swapchain's images have no si
     destroyed_seq,           -- The event that destroyed it; NULL while it is alive, or if it leaked.
     destroyed_ns,            -- When.
     destroyed_frame,         -- In which frame.
-    destroyed_stack_id       -- Where.
+    destroyed_stack_id,      -- Where.
+    copies                   -- As in objects.
 ) AS
 SELECT id, type, name, nullif(size, 0),
        (SELECT group_concat(_flag_names.name, '|') FROM _flag_names WHERE kind = type AND bit & usage),
        nullif(heap, -1), nullif(format, ''), nullif(width, 0), nullif(height, 0), nullif(depth, 0),
        nullif(mips, 0), nullif(layers, 0), nullif(samples, 0), thread, stack_id,
        created_seq, created_ns, created_frame,
-       destroyed_seq, destroyed_ns, destroyed_frame, destroyed_stack_id
+       destroyed_seq, destroyed_ns, destroyed_frame, destroyed_stack_id, copies
 FROM _resources JOIN _lives USING (id);
 
 -- The end is set only where a later sparse bind replaced it.
 CREATE TABLE _bindings (
     seq INTEGER PRIMARY KEY, time_ns INTEGER, origin INTEGER, object_id INTEGER,
     allocation_id INTEGER, offset INTEGER, size INTEGER, usage INTEGER,
-    end_seq INTEGER, end_ns INTEGER, end_origin INTEGER
+    end_seq INTEGER, end_ns INTEGER, end_origin INTEGER, copies INTEGER
 );
 
 CREATE VIEW bindings ( -- A buffer or image bound to memory. A sparse one has a row for each run of pages; where a later bind replaces part of a run, what is left gets new rows.
@@ -60,7 +61,8 @@ CREATE VIEW bindings ( -- A buffer or image bound to memory. A sparse one has a 
     destroyed_ns,            -- When.
     destroyed_frame,         -- In which frame.
     object_type,             -- VkBuffer or VkImage.
-    object_stack_id          -- Where the resource was created.
+    object_stack_id,         -- Where the resource was created.
+    copies                   -- As in objects.
 ) AS
 WITH with_end AS (
     SELECT bind.*, resource.origin AS made,
@@ -80,7 +82,7 @@ SELECT object_id, allocation_id, offset, size,
        (SELECT frame FROM _frames WHERE seq >= bind.seq ORDER BY seq),
        gone_seq, CASE WHEN gone_seq THEN gone_ns END,
        (SELECT frame FROM _frames WHERE seq >= gone_seq ORDER BY seq),
-       maker.creates, nullif(created.stack_id, 0)
+       maker.creates, nullif(created.stack_id, 0), bind.copies
 FROM with_end AS bind
 LEFT JOIN _origins AS bound ON bound.id = origin
 LEFT JOIN _commands AS binder ON binder.id = bound.command_id

@@ -23,7 +23,8 @@ CREATE TABLE trace ( -- The run. One row.
     guard TEXT,              -- The setting.
     recorder_reason TEXT,    -- Why a worker recorded it, such as `chromium replaces close`.
     exit_status INTEGER,     -- What the process exited with. NULL if a signal ended it, or if that is unknown.
-    signal INTEGER           -- The number of the signal that ended it, if one did and that is known.
+    signal INTEGER,          -- The number of the signal that ended it, if one did and that is known.
+    detail TEXT              -- The setting. In a summary, one row stands for several: see objects.copies.
 );
 
 CREATE TABLE metrics ( -- A figure. Host figures are absent with host=off, and growth while running.
@@ -41,7 +42,7 @@ CREATE TABLE timeline ( -- A running total that changed since its last sample. L
     PRIMARY KEY (series, seq)
 ) WITHOUT ROWID;
 
--- The model as of one place in the journal, to recover from. Empty once the trace is closed.
+-- The model as of one place in the journal, in parts, to recover from. Empty once the trace is closed.
 CREATE TABLE _checkpoint (position INTEGER, state BLOB);
 
 CREATE TABLE _commands (id INTEGER PRIMARY KEY, name TEXT, creates TEXT);
@@ -80,6 +81,13 @@ SELECT frame, seq, time_ns, CASE WHEN by_present THEN 'present' ELSE 'submit' EN
        CASE WHEN heap_budget THEN heap_usage END, resource_bytes,
        (SELECT nullif(stack_id, 0) FROM _queue_calls JOIN _origins ON id = origin WHERE seq = _frames.seq)
 FROM _frames WHERE time_ns IS NOT NULL;
+
+CREATE TABLE _moments (seq INTEGER PRIMARY KEY);
+
+CREATE VIEW moments ( -- The end of a frame or, in a summary, a peak of the process or of one thread. At these, a row's copies were all alive or none was.
+    seq                      -- The last event before it.
+) AS
+SELECT seq FROM _frames WHERE time_ns IS NOT NULL UNION SELECT seq FROM _moments;
 
 CREATE TABLE unfinished_calls ( -- The command that a thread was in when the process ended without calling exit.
     thread INTEGER PRIMARY KEY, -- The kernel's id of the thread.

@@ -4,16 +4,12 @@ from __future__ import annotations
 
 import sqlite3
 import time
+from collections.abc import Iterable, Iterator, Mapping
 
 from vk_trace.built import registry
+from vk_trace.built.rows import Cell, Rows, TableRows
+from vk_trace.model.metrics import Figure
 from vk_trace.store import APPLICATION_ID, FORMAT_VERSION, schema
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Iterable, Mapping, Sequence
-
-    from vk_trace.model.rows import Row, Rows
-    from vk_trace.rules.judge import Cause, Violation
 
 # One INSERT of many rows is over twice as fast as executemany, but takes a while to prepare.
 ROWS_PER_INSERT = 100
@@ -33,7 +29,6 @@ class Writer:
         self.db = sqlite3.connect(path, isolation_level=None, timeout=30)
         # A commit survives the process without fsync. Surviving a power cut is not promised.
         self.db.executescript("PRAGMA synchronous = OFF; PRAGMA trusted_schema = OFF")
-        self._tables: dict[str, tuple[str, int]] = {}
         self._has_presented = False
 
     def has_schema(self) -> bool:
@@ -41,6 +36,7 @@ class Writer:
 
     def create_schema(self, run: Mapping[str, str]) -> None:
         self.db.executescript(
+            "PRAGMA auto_vacuum = INCREMENTAL; "  # so that the checkpoint's pages can be given back
             f"BEGIN; PRAGMA application_id = {APPLICATION_ID}; "
             f"PRAGMA user_version = {FORMAT_VERSION}; {schema()}"
         )
@@ -77,50 +73,36 @@ class Writer:
         if has_presented and not self._has_presented:
             self._has_presented = True
             self.db.execute("DELETE FROM _frames WHERE NOT by_present")
-        for name, values in vars(rows).items():
-            if values:
-                self._insert(name, values)
-                values.clear()
+        for table in rows.tables:
+            if table.cells:
+                try:
+                    self._insert(table, table.cells)
+                except OverflowError:
+                    self._insert(table, [_fitted(cell) for cell in table.cells])
+                table.cells.clear()
 
-    def _insert(self, name: str, values: Row) -> None:
-        if name not in self._tables:
-            private = self.db.execute(f"PRAGMA table_info(_{name})").fetchall()
-            columns = private or self.db.execute(f"PRAGMA table_info({name})").fetchall()
-            self._tables[name] = f"_{name}" if private else name, len(columns)
-        table, width = self._tables[name]
-        one_row = f"({','.join('?' * width)})"
-        insert = f"INSERT OR REPLACE INTO {table} VALUES "
+    def _insert(self, table: TableRows, cells: list[Cell]) -> None:
+        width, one_row = table.width, f"({','.join('?' * table.width)})"
+        insert = f"INSERT OR REPLACE INTO {table.table} VALUES "
         step = width * ROWS_PER_INSERT
-        whole = len(values) - len(values) % step
+        whole = len(cells) - len(cells) % step
         if whole:
             many = insert + ",".join([one_row] * ROWS_PER_INSERT)
-            self.db.executemany(many, (values[at : at + step] for at in range(0, whole, step)))
-        rest = range(whole, len(values), width)
-        self.db.executemany(insert + one_row, (values[at : at + width] for at in rest))
+            self.db.executemany(many, (cells[at : at + step] for at in range(0, whole, step)))
+        rest = range(whole, len(cells), width)
+        self.db.executemany(insert + one_row, (cells[at : at + width] for at in rest))
 
-    def write_violations(self, violations: Iterable[Violation]) -> None:
-        values: Row = []
-        for v in violations:
-            if v.count != v.stored_count:
-                v.stored_count = v.count
-                values += (
-                    v.key, v.rule, v.severity, v.blame, v.vuid, v.message, v.advice, v.count,
-                    v.suppressed, v.seq, v.time, v.thread, v.command, v.stack,
-                )  # fmt: skip
-        self._insert("violations", values)
+    def delete_rows(self, objects: list[int], blocks: list[int]) -> None:
+        """By id. It empties the lists."""
+        self.db.executemany("DELETE FROM _objects WHERE id = ?", zip(objects))
+        for table in ("_host_blocks", "_reallocations"):
+            self.db.executemany(f"DELETE FROM {table} WHERE seq = ?", zip(blocks))
+        objects.clear()
+        blocks.clear()
 
-    def write_causes(self, causes: Iterable[Cause]) -> None:
-        values: Row = []
-        for c in causes:
-            if c.count != c.stored_count:
-                c.stored_count = c.count
-                values += (
-                    c.violation.key, c.stack, c.made_stack, c.object_id, c.count, c.seq, c.message,
-                )  # fmt: skip
-        self._insert("causes", values)
-
-    def write_metrics(self, figures: Iterable[Sequence[object]]) -> None:
-        self.db.executemany("INSERT OR REPLACE INTO metrics VALUES (?, ?, ?)", figures)
+    def write_metrics(self, figures: Iterable[Figure]) -> None:
+        rows = ((name, _fitted(value), seq) for name, value, seq in figures)
+        self.db.executemany("INSERT OR REPLACE INTO metrics VALUES (?, ?, ?)", rows)
 
     def write_open_frame(self, frame: int) -> None:
         self.db.execute("REPLACE INTO _frames (seq, frame) VALUES (?, ?)", (OPEN_FRAME, frame))
@@ -130,23 +112,43 @@ class Writer:
 
     # ---- Checkpoints and the end ----
 
-    def write_checkpoint(self, position: int, state: bytes) -> None:
+    def write_checkpoint(self, position: int, parts: Iterable[bytes]) -> int:
+        """Returns its size."""
         self.db.execute("DELETE FROM _checkpoint")
-        self.db.execute("INSERT INTO _checkpoint VALUES (?, ?)", (position, state))
+        size = 0
+        for part in parts:
+            self.db.execute("INSERT INTO _checkpoint VALUES (?, ?)", (position, part))
+            size += len(part)
+        return size
 
-    def read_checkpoint(self) -> tuple[int, bytes] | None:
-        found = self.db.execute("SELECT position, state FROM _checkpoint").fetchone()
-        return (found[0], found[1]) if found else None
+    def checkpoint_position(self) -> int | None:
+        found = self.db.execute("SELECT position FROM _checkpoint").fetchone()
+        return found[0] if found else None
 
-    def forget_timeline_after(self, seq: int) -> None:
-        """Samples depend on how the journal was batched, so a replay would not replace them."""
-        self.db.execute("DELETE FROM timeline WHERE seq > ?", (seq,))
+    def checkpoint_parts(self) -> Iterator[bytes]:
+        return (part for (part,) in self.db.execute("SELECT state FROM _checkpoint ORDER BY rowid"))
+
+    def forget_after(self, seq: int, object_id: int) -> None:
+        """Samples, and the rows that a summary chooses, depend on how the journal was batched. So a
+        replay would not replace them."""
+        for table in (
+            "timeline",
+            "_host_blocks",
+            "_reallocations",
+            "_bindings",
+            "_operations",
+            "_moments",
+        ):
+            self.db.execute(f"DELETE FROM {table} WHERE seq > ?", (seq,))
+        for table in ("_objects", "_allocations", "_resources"):
+            self.db.execute(f"DELETE FROM {table} WHERE id > ?", (object_id,))
 
     def close(self, **outcome: object) -> None:
         """Sets the final status and leaves one file."""
         self.update_trace(**outcome)
         self.db.execute("DELETE FROM _checkpoint")
         self.db.execute("COMMIT")
+        self.db.executescript("PRAGMA incremental_vacuum")
         self.db.execute("PRAGMA busy_timeout = 0")
         deadline = time.monotonic() + READER_WAIT_SECONDS
         while not self._leave_wal_mode() and time.monotonic() < deadline:
@@ -167,3 +169,8 @@ class Writer:
         self.db.rollback()
         self.db.execute("BEGIN")
         self.close(status="incomplete", reason=reason)
+
+
+def _fitted(cell: Cell) -> Cell:
+    """An absurd size, such as one that wrapped around, is too large for SQLite's integers."""
+    return float(cell) if isinstance(cell, int) and cell.bit_length() > 63 else cell
