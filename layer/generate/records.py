@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from struct import pack
 from typing import Any
 
 from layer.generate.bindings import parsed
@@ -39,8 +40,10 @@ def write_records(path: Path, header: Path) -> None:
     parts = [
         _START,
         *(f"{name}: Final = {getattr(constants, name)}" for name in dir(constants)),
-        f"FIXED_SIZES: Final[list[int]] = {[sizes.get(kind, 0) for kind in range(256)]}",
-        f"HAS_TAIL: Final[list[bool]] = {[kind in tailed for kind in range(256)]}",
+        "# By kind: the size without the tail, in two bytes; and whether there is one.",
+        f"FIXED_SIZES: Final = {pack('<256H', *(sizes.get(kind, 0) for kind in range(256)))!r}",
+        f"HAS_TAIL: Final = {bytes(kind in tailed for kind in range(256))!r}",
+        f"LONGEST_RECORD: Final = {constants.MAX_TAIL + max(sizes.values())}",
         *(_class(ffi, name) for name in ffi.list_types()[1]),
     ]
     path.write_text("\n".join(parts))

@@ -14,8 +14,6 @@ from vk_trace.model.objects import Device, Object
 from vk_trace.model.state import State
 from vk_trace.rules.judge import Judge
 
-MOST_CACHED: Final = 50_000  # in each of the state's caches
-
 
 @final
 class Context:
@@ -83,12 +81,13 @@ class Context:
 
     def _new_caller(self, key: bytes) -> Caller:
         state, fields = self.state, OriginFields(key)
-        if len(state.callers) > MOST_CACHED:
+        if state.callers.is_full:
             state.forget_caches()
         state.last_origin += 1
         layer = state.code.layers_by_stack.get(fields.stack, "")
         gauges = self.thread_gauges(fields.thread)
-        caller = state.callers[key] = Caller(state.last_origin, key, layer, self.clock, gauges)
+        caller = Caller(state.last_origin, key, layer, self.clock, gauges)
+        state.callers.put(key, caller)
         caller.owner = state.owners[fields.owner]
         caller.call = state.calls.setdefault((fields.thread, fields.depth), Call())
         self.rows.origins.add(

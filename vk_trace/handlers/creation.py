@@ -15,7 +15,7 @@ from vk_trace.built.records import (
     ResourceRecord,
 )
 from vk_trace.built.registry import DEBUG_REPORT_TYPES, OBJECT_TYPES
-from vk_trace.handlers.context import MOST_CACHED, Context
+from vk_trace.handlers.context import Context
 from vk_trace.model.calls import Caller
 from vk_trace.model.descriptions import Description, Requirements
 from vk_trace.model.events import Create
@@ -81,12 +81,10 @@ class Creation:
         self.bring_to_life(caller, new, record.handle)
 
     def _description(self, key: bytes) -> Description:
-        known = self._state.descriptions
-        description = known.get(key)
+        description = self._state.descriptions.get(key)
         if description is None:
-            if len(known) > MOST_CACHED:
-                known.clear()
-            description = known[key] = Description(DescriptionFields(key))
+            description = Description(DescriptionFields(key))
+            self._state.descriptions.put(key, description)
         return description
 
     def on_plane(self, record: PlaneRecord) -> None:

@@ -21,7 +21,7 @@ from vk_trace.handlers.planning import Planner
 from vk_trace.handlers.returns import Returns
 from vk_trace.handlers.sparse import SparseBinds
 from vk_trace.handlers.stacks import Stacks
-from vk_trace.journal.reader import size_at, time_at
+from vk_trace.journal.reader import size_at
 
 
 @final
@@ -49,7 +49,7 @@ class Dispatcher:
     def dispatch(self, data: bytes, at: i64, stop: i64) -> int:
         """Handles the records that start before `stop`. Returns where the next one starts."""
         while at < stop:
-            self._clock.time = time_at(data, at)
+            self._clock.time = records.HeadFields(data, at).time
             self._handle(data[at], data, at)
             at += size_at(data, at)
         return at

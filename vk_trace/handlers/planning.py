@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Final, final
 
 from vk_trace.built.records import CallbackFields, RequestFields
-from vk_trace.handlers.context import MOST_CACHED, Context
+from vk_trace.handlers.context import Context
 from vk_trace.model.blocks import Site
 from vk_trace.model.calls import AllocationPlan, Caller, FreePlan, Plan
 from vk_trace.model.commands import (
@@ -49,9 +49,7 @@ class Planner:
         plan.broken = self._context.judge.judge_for_all(Callback(caller, "a free"))
         plan.object_scope_is_unexpected = _is_unexpected(plan, OBJECT_SCOPE)
         plan.cache_scope_is_unexpected = _is_unexpected(plan, CACHE_SCOPE)
-        if len(self._state.free_plans) > MOST_CACHED:
-            self._state.free_plans.clear()
-        self._state.free_plans[key] = plan
+        self._state.free_plans.put(key, plan)
         return plan
 
     def for_allocation(self, key: bytes) -> AllocationPlan:
@@ -76,9 +74,7 @@ class Planner:
             or caller.command.names
             or plan.broken
         )
-        if len(self._state.allocation_plans) > MOST_CACHED:
-            self._state.allocation_plans.clear()
-        self._state.allocation_plans[key] = plan
+        self._state.allocation_plans.put(key, plan)
         return plan
 
     def _site(self, caller: Caller, callback: CallbackFields, request: RequestFields) -> Site:

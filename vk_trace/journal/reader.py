@@ -1,29 +1,26 @@
 """Finds the records in the journal's bytes. `built/records.py` reads their fields."""
 
-from typing import Final
-
 from librt.strings import read_u16_le
 from mypy_extensions import i64
 
-from vk_trace.built.records import FIXED_SIZES, HAS_TAIL, MAX_TAIL, HeadFields
-
-LONGEST_RECORD: Final = MAX_TAIL + max(FIXED_SIZES)
+from vk_trace.built.records import FIXED_SIZES, HAS_TAIL, HeadFields
 
 
-def time_at(data: bytes, at: i64) -> int:
-    return HeadFields(data, at).time
+def _fixed_size(kind: int) -> int:
+    size: int = read_u16_le(FIXED_SIZES, 2 * kind)
+    return size
 
 
 def size_at(data: bytes, at: i64) -> int:
     kind = data[at]
     tail: int = read_u16_le(data, at + HeadFields.SIZE) if HAS_TAIL[kind] else 0
-    return FIXED_SIZES[kind] + tail
+    return _fixed_size(kind) + tail
 
 
 def intact_length(data: bytes) -> int:
     """How much of the data is whole records with the right checks."""
     at = 0
-    while at < len(data) and 0 < FIXED_SIZES[data[at]] <= len(data) - at:
+    while at < len(data) and 0 < _fixed_size(data[at]) <= len(data) - at:
         end, check = at + size_at(data, at), HeadFields(data, at).check
         if end > len(data) or (sum(data[at:end]) - check // 256 - check % 256) & 0xFFFF != check:
             break

@@ -7,6 +7,7 @@ from typing import final
 from vk_trace.model.allocators import Allocator
 from vk_trace.model.backlog import Backlog
 from vk_trace.model.blocks import Block, Extents, Site
+from vk_trace.model.cache import Cache
 from vk_trace.model.calls import AllocationPlan, Call, Caller, FreePlan
 from vk_trace.model.descriptions import Description
 from vk_trace.model.gauges import Gauges, NewPeaks
@@ -76,11 +77,11 @@ class State(Saved):
         self.handed_out_twice: set[int] = set()
         self.app_has_allocators = False
 
-        # These only save work. All but `sites` are by the bytes of a struct in the journal.
-        self.callers: dict[bytes, Caller] = {}
-        self.allocation_plans: dict[bytes, AllocationPlan] = {}
-        self.free_plans: dict[bytes, FreePlan] = {}
-        self.descriptions: dict[bytes, Description] = {}
+        # These only save work.
+        self.callers: Cache[Caller] = Cache()
+        self.allocation_plans: Cache[AllocationPlan] = Cache()
+        self.free_plans: Cache[FreePlan] = Cache()
+        self.descriptions: Cache[Description] = Cache()
         self.sites: dict[tuple[int, int, int, int, int], Site] = {}
 
     def blocks_within(self, owner: Owner) -> list[Block]:

@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Sequence
 
 from vk_trace import settings
+from vk_trace.built.records import LONGEST_RECORD
 from vk_trace.built.registry import COMMANDS
 from vk_trace.built.rows import Rows
 from vk_trace.growth.piles import growth_rates
@@ -13,7 +14,7 @@ from vk_trace.handlers.context import Context
 from vk_trace.handlers.dispatch import Dispatcher
 from vk_trace.handlers.stacks import Stacks
 from vk_trace.journal.file import Journal
-from vk_trace.journal.reader import LONGEST_RECORD, intact_length
+from vk_trace.journal.reader import intact_length
 from vk_trace.model import metrics
 from vk_trace.model.state import State
 from vk_trace.model.violations import Violation
