@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+COMPILED := build/compiled/bin
 PACKAGES := sh .ci/system-packages
 
 BUILD_PACKAGES := gcc libc6-dev python3 python3-dev python3-venv
@@ -20,7 +21,10 @@ SCREEN := $(if $(DISPLAY),,xvfb-run -a -s '-noreset -screen 0 1280x1024x24')
 BUILT_FROM := pyproject.toml vk_trace/settings.py vk_trace/symbols/libdw.h \
 	$(wildcard layer/*/*.[ch] layer/*/*.py manifest/* vk_trace/store/*.sql)
 
-.PHONY: demo test test-real gate lint bench docs clean
+# `append` lets the installed package win over the checkout's.
+PYTEST_COMPILED := $(COMPILED)/pytest -o pythonpath= --import-mode=append
+
+.PHONY: demo test test-compiled test-real gate lint bench docs clean
 
 demo: .venv/built
 	@$(PACKAGES) $(DEMO_PACKAGES)
@@ -34,11 +38,16 @@ test: .venv/dev
 	$(if $(IS_UBUNTU),$(BIN)/playwright install --with-deps chromium)
 	$(BIN)/pytest -n auto --dist worksteal
 
-test-real: .venv/dev build/radv/unpacked
+# The tests that are left out build a copy of their own.
+test-compiled: build/compiled/installed
+	@$(PACKAGES) $(DEMO_PACKAGES) $(PEER_PACKAGES) $(TEST_PACKAGES) $(BROWSER_PACKAGES)
+	$(PYTEST_COMPILED) -n auto --dist worksteal -m 'not builds_a_copy'
+
+test-real: build/compiled/installed build/radv/unpacked
 	@$(PACKAGES) $(DEMO_PACKAGES) $(TEST_PACKAGES) $(BROWSER_PACKAGES) $(REAL_PACKAGES)
-	$(BIN)/pytest -n auto --dist worksteal tests/real --ignore tests/real/test_gate.py
+	$(PYTEST_COMPILED) -n auto --dist worksteal tests/real --ignore tests/real/test_gate.py
 	@# Alone, since a changing load would change how many frames these programs get.
-	$(BIN)/pytest tests/real/test_gate.py
+	$(PYTEST_COMPILED) tests/real/test_gate.py
 
 gate: .venv/built
 	@$(PACKAGES) $(DEMO_PACKAGES)
@@ -50,9 +59,9 @@ lint: .venv/dev
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 
-bench: .venv/dev
+bench: build/compiled/installed
 	@$(PACKAGES) $(DEMO_PACKAGES) $(PEER_PACKAGES) heaptrack
-	$(SCREEN) $(BIN)/python -m bench
+	cd build && $(SCREEN) ../$(COMPILED)/python ../bench
 
 docs: .venv/dev
 	$(BIN)/python -m docs.tables
@@ -63,6 +72,13 @@ clean:
 build/radv/unpacked: .ci/unpack-radv
 	@$(PACKAGES) $(DEMO_PACKAGES)
 	sh .ci/unpack-radv $(@D)
+	@touch $@
+
+# What users get.
+build/compiled/installed: $(BUILT_FROM) $(shell find vk_trace -name '*.py' -not -path '*/built/*')
+	@$(PACKAGES) $(BUILD_PACKAGES)
+	$(PYTHON) -m venv $(@D)
+	$(COMPILED)/pip install --quiet '.[dev]'
 	@touch $@
 
 .venv/built: $(BUILT_FROM)

@@ -1,0 +1,1 @@
+"""The same history gives the same answers, however it is recorded."""
