@@ -4,7 +4,7 @@
 """
 
 # The recorder imports this package inside every traced app, so nothing is loaded until it is used.
-# For the same reason the recorder's modules avoid `typing`, `dataclasses` and `re` at run time.
+# For the same reason, the modules that load while the app waits avoid `typing` at run time.
 from vk_trace.errors import VkTraceError
 
 TYPE_CHECKING = False

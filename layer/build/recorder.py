@@ -18,7 +18,7 @@ _COMPILED = (
 # Users' rules meet the API as plain Python. The others are seldom run.
 _INTERPRETED = (
     "*/__init__.py", "rules/api.py", "rules/user.py", "rules/wording.py", "handlers/stacks.py",
-    "store/older.py", "store/lacking.py",
+    "store/older.py", "store/lacking.py", "store/writer.py", "store/courier.py",
 )  # fmt: skip
 
 

@@ -1,4 +1,8 @@
-"""A class for each table that the handlers fill, whose `add` takes a row by its columns' names."""
+"""A class for each table that the handlers fill, whose `add` takes a row by its columns' names.
+
+A table whose columns have defaults is a busy one. Its rows that have all the defaults are plain:
+they are packed without those columns, which saves making an object of each value and binding it.
+"""
 
 from __future__ import annotations
 
@@ -19,36 +23,64 @@ _START = '''\
 
 from typing import Final
 
+from librt.strings import BytesWriter, write_i64_le
+
 Cell = int | float | str | None
+Names = tuple[str, ...]
 
 
 class TableRows:
-    """Rows on their way to one table, as one flat list."""
+    """Rows on their way to one table."""
 
-    def __init__(self, table: str, width: int) -> None:
+    def __init__(self, table: str, columns: Names, plain_columns: Names) -> None:
         self.table: Final = table
-        self.width: Final = width
-        self.cells: list[Cell] = []
+        self.columns: Final = columns
+        self.cells: Final[list[Cell]] = []
+        self.plain_columns: Final = plain_columns
+        self.packed: Final = BytesWriter()  # the plain rows, in 8 bytes for each value
 '''
+
+_COLUMNS = "SELECT name, type, dflt_value FROM pragma_table_info(?)"
+_TYPES = {"INTEGER": "int", "TEXT": "str", "REAL": "float | str"}
 
 
 def write_rows(path: Path) -> None:
     db = sqlite3.connect(":memory:")
     db.executescript(schema())
-    parts, members = [_START], []
+    parts, members, busy = [_START], [], []
     for table in _TABLES:
-        columns = [column[1] for column in db.execute(f"PRAGMA table_info({table})")]
-        title = table.title().replace("_", "") + "Rows"
+        columns = db.execute(_COLUMNS, (table,)).fetchall()
+        kinds = {name: kind for name, kind, _ in columns}
+        defaults = {name: default for name, _, default in columns if default}
+        plain = [name for name in kinds if defaults and name not in defaults]
+        title, member = table.title().replace("_", "") + "Rows", f"self.{table.lstrip('_')}"
+        arguments = (f"{name}: {_TYPES[kinds[name]] if plain else 'Cell'}" for name in kinds)
         parts.append(
             f"\nclass {title}(TableRows):\n"
-            f"    def add(self, *, {', '.join(f'{name}: Cell' for name in columns)}) -> None:\n"
-            "        cells = self.cells\n"
-            + "".join(f"        cells.append({name})\n" for name in columns)
+            f"    def add(self, *, {', '.join(arguments)}) -> None:\n"
+            + (_packing(plain, defaults) if plain else "")
+            + "".join(f"        self.cells.append({name})\n" for name in kinds)
         )
-        members.append((f"self.{table.lstrip('_')}", f"{title}({table!r}, {len(columns)})"))
+        members.append((member, f"{title}({table!r}, {tuple(kinds)}, {tuple(plain)})"))
+        busy += [member] * bool(plain)
     parts.append(
         "\nclass Rows:\n    def __init__(self) -> None:\n"
         + "".join(f"        {name}: Final = {value}\n" for name, value in members)
         + f"        self.tables: Final[list[TableRows]] = [{', '.join(n for n, _ in members)}]\n"
+        + f"        self.busy_tables: Final[list[TableRows]] = [{', '.join(busy)}]\n"
     )
     path.write_text("\n".join(parts))
+
+
+def _packing(plain: list[str], defaults: dict[str, str]) -> str:
+    lines = [
+        f"if {' and '.join(f'{name} == {value}' for name, value in defaults.items())}:",
+        "    packed = self.packed",
+        "    start = len(packed)",
+        "    try:",
+        *(f"        write_i64_le(packed, {name})" for name in plain),
+        "        return",
+        "    except (OverflowError, ValueError):",
+        "        packed.truncate(start)",
+    ]
+    return "".join(f"        {line}\n" for line in lines)

@@ -82,10 +82,12 @@ static bool isolate_descriptors(void) {
 }
 
 /* When `main` ends in pthread_exit, glibc has the last thread call exit. That must not be ours. */
-static void count_this_thread(int change) {
+static void count_threads(int change) {
     atomic_int *threads = dlsym(RTLD_DEFAULT, "__nptl_nthreads"); /* since glibc 2.34 */
     if (threads) *threads += change;
 }
+
+void python_hide_courier(void) { count_threads(-1); }
 
 static void *run_embedded(void *unused) {
     signals_block_all();
@@ -96,7 +98,7 @@ static void *run_embedded(void *unused) {
 
     pthread_setname_np(pthread_self(), "vk-trace");
     deadlock_watch_this_thread();
-    count_this_thread(-1);
+    count_threads(-1);
     void *library = NULL;
     launch.failure = !isolate_descriptors()        ? "the kernel refused close_range, which came with Linux 5.9"
                      : !(library = open_library()) ? "libpython is missing, or is not the one that was built for"
@@ -105,7 +107,7 @@ static void *run_embedded(void *unused) {
     bool started = !launch.failure;
     sem_post(&launch.decided);
     if (started) PY(PyRun_SimpleStringFlags)(PYTHON_BOOT, NULL); /* never finalised */
-    count_this_thread(+1);
+    count_threads(+1);
     return unused;
 }
 

@@ -18,3 +18,6 @@ bool python_can_embed(char *obstacle, size_t size);
 /* Each returns NULL if Python is on its way, and it then owns `socket`. Otherwise, what went wrong. */
 const char *python_start_embedded(int socket);
 const char *python_start_worker(int socket);
+
+/* An embedded recorder has started its second thread, which must not keep the app from ending. */
+void python_hide_courier(void);

@@ -11,10 +11,10 @@ from vk_trace.analysis.run import Run
 from vk_trace.analysis.tree import line_key
 from vk_trace.analysis.wording import frames_text
 from vk_trace.growth.ledger import OF_THE_APP
+from vk_trace.store.stories import LARGE_ALLOCATION
 from vk_trace.text import counted, size_text
 
 _TIMES = 20
-_SMALLEST = 256 << 10
 _LARGE = 64 << 20  # in each frame
 
 
@@ -36,7 +36,7 @@ def find(run: Run) -> Iterator[Finding]:
         "memory.created_seq, memory.destroyed_seq, memory.created_frame "
         "FROM device_allocations AS memory JOIN objects USING (id) WHERE size >= ? "
         f"AND NOT imported AND {OF_THE_APP.format('memory.stack_id')} ORDER BY memory.created_seq",
-        _SMALLEST,
+        LARGE_ALLOCATION,
     )
     allocations = [_Memory(*row) for row in rows]
     if len(_made_again(allocations)) < _TIMES:

@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-from vk_trace.growth.ledger import curve_of
+from vk_trace.growth.ledger import Life, curve_of
 from vk_trace.growth.shape import MIN_FRAMES, TEARDOWN, Shape
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from vk_trace.growth.ledger import Life
 
 _RUNAWAY = 6  # times its first size
 

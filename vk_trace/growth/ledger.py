@@ -2,19 +2,14 @@
 
 from __future__ import annotations
 
+import sqlite3
+from collections.abc import Iterable
 from itertools import accumulate
 
-from vk_trace.growth.shape import TEARDOWN, WARM_UP
+from vk_trace.growth.shape import TEARDOWN, WARM_UP, Point
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    import sqlite3
-    from collections.abc import Iterable
-
-    from vk_trace.growth.shape import Point
-
-    Key = tuple[str, int]  # a type, and a stack or 0
-    Life = tuple[int, int | None, float]  # the frames of its creation and destruction, and how much
+Key = tuple[str, int]  # a type, and a stack or 0
+Life = tuple[int, int | None, float]  # the frames of its creation and destruction, and how much
 
 _MIDDLE = 0.6
 
@@ -61,11 +56,12 @@ class Ledger:
         moments_alive = [ALIVE.format(number + 1) for number in range(len(moments.seqs))]
         aged = f"created_seq BETWEEN ?2 AND ?3 AND {moments_alive[3]}"
         sums = ", ".join(f"total(amount * ({alive}))" for alive in (*moments_alive, aged))
+        next_moment = " ".join(f"WHEN created_seq <= {seq} THEN {seq}" for seq in moments.seqs)
         self.levels: dict[Key, Levels] = {
             (kind, stack): Levels(*levels)
             for kind, stack, *levels in db.execute(
                 f"SELECT kind, coalesce(stack, 0), {sums} FROM ({rows}) "
-                f"WHERE ({' OR '.join(moments_alive)}) "
+                f"WHERE coalesce(destroyed_seq, ?5 + 1) > CASE {next_moment} END "
                 f"AND {OF_THE_APP.format('stack')} GROUP BY 1, 2",
                 moments.seqs,
             )

@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
+import sqlite3
+from collections.abc import Iterable
+
 from vk_trace.growth.ages import shape_of_lives
-from vk_trace.growth.ledger import Ledger, Moments, curve_of, listed
+from vk_trace.growth.ledger import Key, Ledger, Moments, curve_of, listed
 from vk_trace.growth.shape import MIN_FRAMES, TEARDOWN, Shape, shape_of
 from vk_trace.model.coverage import Coverage
 from vk_trace.model.metrics import GROWTH_COLUMNS
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    import sqlite3
-    from collections.abc import Iterable
-
-    from vk_trace.growth.ledger import Key
 
 MEASURES = tuple(GROWTH_COLUMNS.values())
 
@@ -69,7 +65,7 @@ class _Search:
 
     def piles(self) -> list[Pile]:
         has_late_memory = self._db.execute(
-            "SELECT 1 FROM device_allocations WHERE created_seq > ? "
+            "SELECT 1 FROM _allocations CROSS JOIN _lives USING (id) WHERE created_seq > ? "
             "AND coalesce(destroyed_seq > ?, 1) AND created_seq <= ? LIMIT 1",
             (self._moments.first, self._moments.before_teardown, self._moments.last),
         ).fetchone()

@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import pairwise
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Sequence
-
-    Point = tuple[int, float]  # a frame, and the level from its end on
-    Step = tuple[int, float]  # a frame, and what was gained in it
+Point = tuple[int, float]  # a frame, and the level from its end on
+Step = tuple[int, float]  # a frame, and what was gained in it
 
 MIN_FRAMES = 8
 MOST_SAMPLES = 4096

@@ -64,7 +64,7 @@ class Context:
         return None
 
     def report_unknown_memory(self, caller: Caller, handle: int) -> None:
-        others = (owner.find("VkDeviceMemory", handle) for owner in self.state.owners.values())
+        others = [owner.find("VkDeviceMemory", handle) for owner in self.state.owners.values()]
         self.judge.judge(UnknownMemory(caller, handle, next(filter(None, others), None)))
 
     def request(self, caller: Caller, operation: Operation) -> None:

@@ -20,7 +20,7 @@ class Stacks:
         self._codes = code.scripts
         self._layers_by_stack = code.layers_by_stack
         self._modules = code.modules
-        self._db = writer.db
+        self._writer = writer
         self._binaries: dict[tuple[str, bytes], Binary | None] = {}
         self._frames: dict[tuple[str, bytes, int], list[sites.Frame]] = {}
         self._script_frames: dict[tuple[int, int], sites.Frame] = {}
@@ -40,11 +40,11 @@ class Stacks:
         path, position = self._modules[record.module][0], "above" if record.is_above else "below"
         if not self._layer_at(record.module):
             row = storable(layer_name(path)), storable(path), position
-            self._db.execute("INSERT INTO layers VALUES (?, ?, ?)", row)
+            self._writer.db.execute("INSERT INTO layers VALUES (?, ?, ?)", row)
 
     def _layer_at(self, module: int) -> str | None:
         query = "SELECT name FROM layers WHERE module = ?"
-        found = self._db.execute(query, (storable(self._modules[module][0]),)).fetchone()
+        found = self._writer.db.execute(query, (storable(self._modules[module][0]),)).fetchone()
         return str(found[0]) if found else None
 
     def on_stack(self, record: StackRecord) -> None:
@@ -52,7 +52,7 @@ class Stacks:
         if maker:
             self._layers_by_stack[stack] = maker
         # In recovery, keep what was looked up while the app ran: it may have been rebuilt since.
-        if self._db.execute("SELECT 1 FROM sites WHERE stack_id = ?", (stack,)).fetchone():
+        if self._writer.db.execute("SELECT 1 FROM sites WHERE stack_id = ?", (stack,)).fetchone():
             return
         native: list[sites.Frame] = []
         script: list[sites.Frame] = []
@@ -64,19 +64,19 @@ class Stacks:
             if native or maker or not sites.is_glue(path):
                 native += self._frames_at(path, build_id, address)
         frames = scripts.woven(native, script) if script else native
-        self._db.executemany(
+        self._writer.db.executemany(
             "INSERT OR REPLACE INTO _stack_frames VALUES (?, ?, ?)",
             [(stack, depth, frame.symbol) for depth, frame in enumerate(frames)],
         )
         *row, native_location = sites.in_brief(native, script, maker)
-        self._db.execute(
+        self._writer.db.execute(
             "INSERT INTO sites VALUES (?, ?, ?, ?, ?, ?, ?)", (stack, *row, maker, native_location)
         )
 
     def describe(self, stack: int) -> tuple[str, str]:
         """A stack's site and location."""
         query = "SELECT site, location FROM sites WHERE stack_id = ?"
-        site, location = self._db.execute(query, (stack,)).fetchone() or (None, None)
+        site, location = self._writer.db.execute(query, (stack,)).fetchone() or (None, None)
         return site or "", location or ""
 
     def _frames_at(self, path: str, build_id: bytes, address: int) -> list[sites.Frame]:
@@ -102,7 +102,7 @@ class Stacks:
     def _stored(self, frame: sites.Frame, inlined: bool) -> sites.Frame:
         row = frame.function, frame.file, frame.line, frame.module or None, signed(frame.offset)
         insert = "INSERT INTO _symbols VALUES (NULL, ?, ?, ?, ?, ?, ?)"
-        frame.symbol = self._db.execute(insert, (*row, inlined)).lastrowid or 0
+        frame.symbol = self._writer.db.execute(insert, (*row, inlined)).lastrowid or 0
         return frame
 
     def _binary(self, path: str, build_id: bytes) -> Binary | None:

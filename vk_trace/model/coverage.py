@@ -1,16 +1,21 @@
 """How many bytes of an allocation lie under at least one of a changing set of ranges."""
 
+from __future__ import annotations
+
 from typing import final
+
+from mypy_extensions import mypyc_attr
 
 from vk_trace.model.saved import Saved
 
 
 @final
+@mypyc_attr(acyclic=True)
 class Coverage(Saved):
     def __init__(self) -> None:
-        self._edges: list[int] = []
-        self._depths: list[int] = []  # how many ranges lie between each edge and the next
         self.covered = 0
+        self._start = 0  # of the only range, which is all that most allocations ever have
+        self._steps: Steps | None = None
 
     def add(self, start: int, end: int) -> int:
         """Returns the bytes that were not covered before."""
@@ -23,6 +28,25 @@ class Coverage(Saved):
     def _change(self, start: int, end: int, step: int) -> int:
         if start >= end:
             return 0
+        if self._steps is None and (step < 0 or not self.covered):
+            self._start, gained = start, step * (end - start)
+        else:
+            if self._steps is None:
+                self._steps = Steps()
+                self._steps.change(self._start, self._start + self.covered, 1)
+            gained = self._steps.change(start, end, step)
+        self.covered += gained
+        return gained
+
+
+@final
+class Steps(Saved):
+    def __init__(self) -> None:
+        self._edges: list[int] = []
+        self._depths: list[int] = []  # how many ranges lie between each edge and the next
+
+    def change(self, start: int, end: int, step: int) -> int:
+        """Returns the change in the bytes that are covered."""
         edges, depths = self._edges, self._depths
         first, last = self._edge_at(start), self._edge_at(end)
         gained = 0
@@ -33,7 +57,6 @@ class Coverage(Saved):
                 gained += step * (edges[at + 1] - edges[at])
         self._drop_if_level(last)
         self._drop_if_level(first)
-        self.covered += gained
         return gained
 
     def _edge_at(self, offset: int) -> int:

@@ -170,6 +170,10 @@ class Memory(Object):
         self.readback_buffers = 0
 
     @property
+    def has_chain(self) -> bool:
+        return self.chain is not _NO_CHAIN
+
+    @property
     def is_non_coherent(self) -> bool:
         return self.memory_type is not None and self.memory_type.is_non_coherent
 

@@ -6,35 +6,33 @@ import os
 import select
 import sqlite3
 import time
+from typing import Any
 
 from vk_trace import settings
 from vk_trace.errors import VkTraceError, unknown
 from vk_trace.journal import C, ffi
+from vk_trace.journal.file import Journal
 from vk_trace.model.layout import Layout
 from vk_trace.model.state import State
+from vk_trace.model.violations import Violation
+from vk_trace.profiles import Profile
 from vk_trace.recorder.ending import UNKNOWN, Onlooker
 from vk_trace.recorder.pipeline import BATCH_SIZE, Pipeline
 from vk_trace.rules import built_in_rules
 from vk_trace.rules.api import OWN_BLAMES
-from vk_trace.rules.user import matching
+from vk_trace.rules.user import UserRules, matching
 from vk_trace.rules.wording import violation_lines
+from vk_trace.store.courier import Courier
 from vk_trace.store.writer import Writer
 from vk_trace.text import say, size_text, storable
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
-    from vk_trace.journal.file import Journal
-    from vk_trace.model.violations import Violation
-    from vk_trace.profiles import Profile
-    from vk_trace.rules.user import UserRules
 
 IDLE_MS = 50
 COMMIT_SECONDS = 0.5
 DEATH_WAIT_SECONDS = 5
 MOST_ANNOUNCED = 5  # sites for each rule
 NOTICEABLE_BACKLOG = 16 << 20  # about a second's work, during which the app cannot exit
+
+LARGE_TRACE = 1 << 30
 
 # A checkpoint costs in proportion to what is alive, so a large one is repeated less often.
 CHECKPOINT_BYTES = C.JOURNAL_CAPACITY // 8
@@ -50,6 +48,7 @@ class LiveRecorder:
         run: dict[str, str],
         profile: Profile | None,
         user_rules: UserRules | None,
+        courier: Courier,
     ) -> None:
         self._channel = channel
         self._path = path
@@ -58,15 +57,17 @@ class LiveRecorder:
         self._run = {name: storable(value) for name, value in run.items()}
         self._profile = profile
         self._user_rules = user_rules
+        self._courier = courier
         self._onlooker = Onlooker(int(run["pid"])) if run["recorder"] == "worker" else None
         self._announced: dict[str, int] = {}  # by rule
         self._refusal = ""  # why some device runs without the profile
+        self._may_suggest_summary = run["detail"] == "full"
         self._committed = 0
         self._next_commit = 0.0
         self._next_checkpoint = CHECKPOINT_BYTES
 
     def record(self) -> None:
-        self._writer = writer = Writer(self._path)
+        self._writer = writer = Writer(self._path, self._courier)
         try:
             self._identity = _identity(self._path)
             writer.create_schema(self._run)
@@ -124,6 +125,15 @@ class LiveRecorder:
         self._pipeline.commit()
         self._committed = self._pipeline.position
         self._next_commit = time.monotonic() + COMMIT_SECONDS
+        self._suggest_summary()
+
+    def _suggest_summary(self) -> None:
+        if self._may_suggest_summary and self._writer.size() > LARGE_TRACE:
+            self._may_suggest_summary = False
+            say(
+                f"the trace has passed {size_text(LARGE_TRACE)}; detail=summary "
+                "(--detail summary, VK_TRACE_DETAIL=summary) keeps a long run's small"
+            )
 
     def _check_still_there(self) -> None:
         """Writes to a deleted file succeed, and would be lost without a word."""

@@ -17,6 +17,7 @@ from vk_trace import settings
 from vk_trace.errors import VkTraceError
 from vk_trace.journal import C
 from vk_trace.recorder import start
+from vk_trace.store.courier import Courier
 from vk_trace.text import error_text, say
 
 WORKER_STDERR = 4
@@ -24,7 +25,7 @@ LONGEST_GREETING = 1 << 20
 
 
 def main(channel: int, mode: str) -> None:
-    gc.set_threshold(100_000, 20, 100)  # millions of short-lived tuples, and hardly any cycles
+    gc.set_threshold(100_000, 20, 100)  # millions of short-lived objects, and hardly any cycles
     if mode == "worker":
         os.dup2(WORKER_STDERR, 2)
         inherited = max(map(int, os.listdir("/proc/self/fd")))
@@ -45,6 +46,7 @@ def _serve(channel: int, mode: str) -> None:
             os.write(channel, bytes([C.START_USE_WORKER]))
             return
         profile = start.check_files(values)
+        courier = _start_courier()
         path, journal, run = start.begin_trace(pid, values, mode, obstacle)
     except VkTraceError as error:
         os.write(channel, bytes([C.START_REFUSED]) + error_text(error).encode())
@@ -62,4 +64,12 @@ def _serve(channel: int, mode: str) -> None:
 
     from vk_trace.recorder.live import LiveRecorder
 
-    LiveRecorder(channel, path, journal, run, profile, user_rules).record()
+    LiveRecorder(channel, path, journal, run, profile, user_rules, courier).record()
+
+
+def _start_courier() -> Courier:
+    """Before the reply, on which the layer takes its thread out of the app's count."""
+    try:
+        return Courier()
+    except RuntimeError:
+        raise VkTraceError("the recorder cannot start a thread") from None

@@ -28,10 +28,10 @@ from vk_trace.store.summary import Summary
 from vk_trace.store.writer import Writer
 from vk_trace.text import storable
 
-BATCH_SIZE = 1 << 18  # its rows stay in the processor's cache
+BATCH_SIZE = 1 << 16  # about one lot of rows
 
 # The timeline is sampled after every record at first, and more rarely as the journal grows.
-_EARLY_SAMPLES, _LATE_SAMPLES, _USUAL_STEP = 256, 4096, BATCH_SIZE // 4
+_EARLY_SAMPLES, _LATE_SAMPLES, _USUAL_STEP = 256, 4096, BATCH_SIZE
 
 _INSTRUCTIONS_BETWEEN_BEATS = 1_000_000
 
@@ -84,7 +84,7 @@ class Pipeline:
         self.position += offset
         if not self._summary or self._summary.is_due():
             self._add_the_ended()
-        self._write_rows()
+        self._writer.write_some(self._rows, has_presented=self._state.totals.presents > 0)
         return intact >= stop
 
     def _sample_if_due(self, position: int) -> None:
@@ -101,9 +101,6 @@ class Pipeline:
             lives.add_the_ended(self._rows, self._state)
         self._state.backlog.forget_the_dead()
 
-    def _write_rows(self) -> None:
-        self._writer.write(self._rows, has_presented=self._state.totals.presents > 0)
-
     def _write_everything(self, for_good: bool = False) -> None:
         state, backlog = self._state, self._state.backlog
         self._add_the_ended(for_commit=True, for_good=for_good)
@@ -111,7 +108,7 @@ class Pipeline:
         backlog.stored_seq, backlog.stored_id = state.clock.seq, state.last_object
         figures.sample_timeline(self._rows, state)
         figures.add_changed_violations(self._rows, state.violations)
-        self._write_rows()
+        self._writer.write(self._rows, has_presented=state.totals.presents > 0)
         self._writer.write_open_frame(state.totals.frames)
         self._write_metrics(metrics.measure(state))
         self._writer.update_trace(events=state.clock.seq, duration_ns=state.clock.time)

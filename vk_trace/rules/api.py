@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, TypeVar
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable, Mapping
-    from typing import Any, Literal, TypeVar
+from vk_trace.model.events import Event
 
-    from vk_trace.model.events import Event
-
-    E = TypeVar("E", bound=Event)
-    Blame = Literal["app", "allocator", "driver"]
-    Severity = Literal["error", "warning", "performance"]
+E = TypeVar("E", bound=Event)
+Blame = Literal["app", "allocator", "driver"]
+Severity = Literal["error", "warning", "performance"]
 
 OWN_BLAMES = ("app", "allocator")  # what the app's authors can mend
 BLAMES = (*OWN_BLAMES, "driver")

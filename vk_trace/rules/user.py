@@ -4,18 +4,13 @@ from __future__ import annotations
 
 import os
 import sys
+from collections.abc import Iterable
 
 from vk_trace.errors import VkTraceError
 from vk_trace.files.reading import read_bytes
-from vk_trace.rules.api import rules_in
+from vk_trace.model.events import Event
+from vk_trace.rules.api import Finding, Rule, rules_in
 from vk_trace.text import quoted, say
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Iterable
-
-    from vk_trace.model.events import Event
-    from vk_trace.rules.api import Finding, Rule
 
 
 def is_file_name(handler: str) -> bool:

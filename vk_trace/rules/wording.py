@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Protocol
+from typing import Protocol
 
-    class Worded(Protocol):
-        @property
-        def severity(self) -> str: ...
-        @property
-        def rule(self) -> str: ...
-        @property
-        def vuid(self) -> str | None: ...
-        @property
-        def message(self) -> str: ...
-        @property
-        def advice(self) -> str: ...
+
+class Worded(Protocol):
+    @property
+    def severity(self) -> str: ...
+    @property
+    def rule(self) -> str: ...
+    @property
+    def vuid(self) -> str | None: ...
+    @property
+    def message(self) -> str: ...
+    @property
+    def advice(self) -> str: ...
 
 
 def violation_lines(violation: Worded, location: str | None, when: str) -> list[str]:

@@ -43,8 +43,9 @@ CREATE TABLE budgets ( -- A heap's budget, when the app asked for it or the laye
 ) WITHOUT ROWID;
 
 CREATE TABLE _allocations (
-    id INTEGER PRIMARY KEY, size INTEGER, memory_type INTEGER, heap INTEGER, result INTEGER,
-    dedicated_id INTEGER, import_types INTEGER, export_types INTEGER, flags INTEGER, priority REAL
+    id INTEGER PRIMARY KEY, size INTEGER, memory_type INTEGER, heap INTEGER,
+    result INTEGER DEFAULT 0, dedicated_id INTEGER DEFAULT 0, import_types INTEGER DEFAULT 0,
+    export_types INTEGER DEFAULT 0, flags INTEGER DEFAULT 0, priority REAL DEFAULT ''
 );
 
 CREATE VIEW device_allocations ( -- A vkAllocateMemory call. A failed one is destroyed as it is created.
@@ -88,7 +89,8 @@ FROM _allocations JOIN _lives USING (id);
 
 CREATE TABLE _operations (
     seq INTEGER PRIMARY KEY, time_ns INTEGER, origin INTEGER, allocation_id INTEGER,
-    offset INTEGER, size INTEGER, whole_size INTEGER, result INTEGER, priority REAL, copies INTEGER
+    offset INTEGER, size INTEGER, whole_size INTEGER,
+    result INTEGER DEFAULT 0, priority REAL DEFAULT 0, copies INTEGER DEFAULT 1
 );
 
 CREATE VIEW memory_operations ( -- A map, unmap, flushed or invalidated range, commitment query or priority change. One on unknown memory is a violation instead.

@@ -6,7 +6,7 @@ CREATE TABLE _host_sites (
 
 CREATE TABLE _host_blocks (
     seq INTEGER PRIMARY KEY, time_ns INTEGER, site INTEGER, size INTEGER, address INTEGER,
-    owner INTEGER, end_seq INTEGER, end_ns INTEGER, end_origin INTEGER, copies INTEGER
+    owner INTEGER, end_seq INTEGER, end_ns INTEGER, end_origin INTEGER, copies INTEGER DEFAULT 1
 );
 
 CREATE TABLE _reallocations (seq INTEGER PRIMARY KEY, replaced INTEGER);

@@ -149,7 +149,7 @@ def add_operation(rows: Rows, operation: Operation, copies: int = 1) -> None:
         size=operation.size,
         whole_size=1 if operation.whole_size else 0,
         result=operation.result,
-        priority=operation.priority if isinstance(operation, Priority) else 0,
+        priority=operation.priority if isinstance(operation, Priority) else 0.0,
         copies=copies,
     )
 

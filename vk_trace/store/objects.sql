@@ -2,9 +2,9 @@
 -- fate: 0 ordinary, 1 leaked, 2 goes with its parent and cannot be destroyed alone.
 
 CREATE TABLE _objects (
-    id INTEGER PRIMARY KEY, handle INTEGER, name TEXT, parent_id INTEGER, fate INTEGER,
-    seq INTEGER, time_ns INTEGER, origin INTEGER,
-    end_seq INTEGER, end_ns INTEGER, end_origin INTEGER, copies INTEGER
+    id INTEGER PRIMARY KEY, handle INTEGER, name TEXT DEFAULT '', parent_id INTEGER,
+    fate INTEGER DEFAULT 0, seq INTEGER, time_ns INTEGER, origin INTEGER,
+    end_seq INTEGER, end_ns INTEGER, end_origin INTEGER, copies INTEGER DEFAULT 1
 );
 
 -- Never on the right of a LEFT JOIN: SQLite would first copy all of it, for every query.

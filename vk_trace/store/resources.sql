@@ -1,8 +1,9 @@
 -- Buffers and images, and the memory under them.
 
 CREATE TABLE _resources (
-    id INTEGER PRIMARY KEY, size INTEGER, usage INTEGER, heap INTEGER, format TEXT,
-    width INTEGER, height INTEGER, depth INTEGER, mips INTEGER, layers INTEGER, samples INTEGER
+    id INTEGER PRIMARY KEY, size INTEGER, usage INTEGER, heap INTEGER, format TEXT DEFAULT '',
+    width INTEGER DEFAULT 0, height INTEGER DEFAULT 0, depth INTEGER DEFAULT 0,
+    mips INTEGER DEFAULT 0, layers INTEGER DEFAULT 0, samples INTEGER DEFAULT 0
 );
 
 CREATE VIEW resources ( -- A buffer or an image. A swapchain's images have no size, usage or shape.
@@ -42,7 +43,8 @@ FROM _resources JOIN _lives USING (id);
 CREATE TABLE _bindings (
     seq INTEGER PRIMARY KEY, time_ns INTEGER, origin INTEGER, object_id INTEGER,
     allocation_id INTEGER, offset INTEGER, size INTEGER, usage INTEGER,
-    end_seq INTEGER, end_ns INTEGER, end_origin INTEGER, copies INTEGER
+    end_seq INTEGER DEFAULT 0, end_ns INTEGER DEFAULT 0, end_origin INTEGER DEFAULT 0,
+    copies INTEGER DEFAULT 1
 );
 
 CREATE VIEW bindings ( -- A buffer or image bound to memory. A sparse one has a row for each run of pages; where a later bind replaces part of a run, what is left gets new rows.

@@ -8,12 +8,14 @@ from __future__ import annotations
 
 from typing import Final, final
 
+from librt.strings import BytesWriter, write_i64_le
+
 from vk_trace.built.rows import Rows
 from vk_trace.model.backlog import Backlog, ObjectEnd
 from vk_trace.model.events import Bind, Map, Operation, Priority, Unmap
 from vk_trace.model.memory import Memory, Resource
 from vk_trace.model.objects import Object
-from vk_trace.store.lives import add_object, add_operation
+from vk_trace.store.lives import add_object, add_operation, signed
 from vk_trace.store.window import Window
 
 LARGE_ALLOCATION: Final = 256 << 10  # from here up, the finding `thrash` looks at each one
@@ -34,7 +36,8 @@ class Stories:
         self._window: Final = window
         self._backlog: Final = backlog
         self._rows: Final = rows
-        self._stories: Final[dict[tuple[object, ...], _Story]] = {}
+        self._stories: Final[dict[bytes, _Story]] = {}
+        self._numbers: Final[dict[object, int]] = {}
         # The report of a crash names the last call.
         self._latest: Final = backlog.operations[-1] if backlog.operations else None
 
@@ -105,21 +108,7 @@ class Stories:
         self._add_operations(operations)
 
     def _share(self, ends: list[ObjectEnd], operations: list[Operation]) -> None:
-        births, deaths = self._window.births, self._window.deaths
-        traits: list[object] = []
-        for end in ends:
-            item = end.item
-            traits += [item.origin, end.origin_id, births.of(item.seq), deaths.of(end.seq)]
-            traits.append(item.name)
-            if isinstance(item, Memory):
-                traits += [item.size, item.type_index, item.chain.traits]
-            elif isinstance(item, Resource):
-                traits.append(item.description)
-        for operation in operations:
-            traits += [operation.origin, operation.size, births.of(operation.seq)]
-        if not ends:
-            traits.append(operations[0].memory)
-        key = tuple(traits)
+        key = self._key(ends, operations)
         story = self._stories.get(key)
         if story is None:
             self._stories[key] = _Story(ends, operations)
@@ -127,6 +116,32 @@ class Stories:
         story.copies += 1
         for index, end in enumerate(ends):
             end.item.id = story.ends[index].item.id  # for the rows of its blocks
+
+    def _key(self, ends: list[ObjectEnd], operations: list[Operation]) -> bytes:
+        """Equal for stories that are alike. Bytes hash several times faster than a tuple."""
+        births, deaths, key = self._window.births, self._window.deaths, BytesWriter()
+        write_i64_le(key, len(ends) or -operations[0].memory.id)
+        for end in ends:
+            item = end.item
+            write_i64_le(key, item.origin.id)
+            write_i64_le(key, end.origin_id)
+            write_i64_le(key, births.of(item.seq))
+            write_i64_le(key, deaths.of(end.seq))
+            write_i64_le(key, self._number(item.name) if item.name else 0)
+            if isinstance(item, Memory):
+                write_i64_le(key, item.size)
+                write_i64_le(key, item.type_index)
+                write_i64_le(key, self._number(item.chain.traits) if item.has_chain else 0)
+            elif isinstance(item, Resource):
+                write_i64_le(key, self._number(item.description))
+        for operation in operations:
+            write_i64_le(key, operation.origin.id)
+            write_i64_le(key, signed(operation.size))
+            write_i64_le(key, births.of(operation.seq))
+        return key.getvalue()
+
+    def _number(self, trait: object) -> int:
+        return self._numbers.setdefault(trait, len(self._numbers) + 1)
 
     def _add_operations(self, operations: list[Operation]) -> None:
         """Those of one allocation that has its own row. A map shares only with its unmap."""

@@ -19,6 +19,9 @@ from vk_trace.store.stories import Stories
 from vk_trace.store.window import Window
 
 _WINDOW: Final = 16_384  # ends and operations; more share more rows, but fall out of the cache
+_RECENT_SITES: Final = 16
+
+_BlockKey = tuple[int, int, int, int, int, int, bool]
 
 
 @final
@@ -30,7 +33,8 @@ class _Objects:
 
 @final
 class _Blocks:
-    def __init__(self, first: BlockEnd) -> None:
+    def __init__(self, key: _BlockKey, first: BlockEnd) -> None:
+        self.key: Final = key
         self.first: Final = first
         self.copies = 1
 
@@ -101,8 +105,8 @@ class Summary:
             add_object(self._rows, group.first.item, group.first, group.copies)
 
     def _add_blocks(self, window: Window) -> None:
-        groups: dict[tuple[int, int, int, int, int, int, bool], _Blocks] = {}
-        last, last_key = None, (0, 0, 0, 0, 0, 0, False)
+        groups: dict[_BlockKey, _Blocks] = {}
+        recent: list[_Blocks | None] = [None] * _RECENT_SITES  # spares most blocks the hashing
         for end in self._backlog.take_block_ends():
             block, owner = end.block, end.block.owner
             if not block.key or not window.is_short(block.seq, end.seq):
@@ -115,13 +119,15 @@ class Summary:
             born, died = window.births.of(block.seq), window.deaths.of(end.seq)
             is_moved = isinstance(block, MovedBlock)
             key = block.site.id, block.size, end.origin_id, born, died, whose, is_moved
-            if key != last_key:
-                last, last_key = groups.get(key), key
-            if last is None:
+            at = block.site.id % _RECENT_SITES
+            group = recent[at]
+            if group is None or group.key != key:
+                group = recent[at] = groups.get(key)
+            if group is None:
                 owner.needs_own_row = True
-                last = groups[key] = _Blocks(end)
+                groups[key] = _Blocks(key, end)
                 continue
-            last.copies += 1
+            group.copies += 1
             if block.seq <= self._backlog.stored_seq:
                 self.spare_blocks.append(block.seq)
         for group in groups.values():

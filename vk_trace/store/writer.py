@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import sqlite3
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
 
 from vk_trace.built import registry
 from vk_trace.built.rows import Cell, Rows, TableRows
 from vk_trace.model.metrics import Figure
 from vk_trace.store import APPLICATION_ID, FORMAT_VERSION, schema
+from vk_trace.store.courier import Courier
 
 # One INSERT of many rows is over twice as fast as executemany, but takes a while to prepare.
 ROWS_PER_INSERT = 100
+ROWS_PER_LOT = 1000  # for plain rows, of which a busy app has millions
+MOST_WAITING_CELLS = 20_000
 OPEN_FRAME = (1 << 63) - 1
 READER_WAIT_SECONDS = 2
 
@@ -25,17 +29,26 @@ _FLAG_NAMES = {
 
 
 class Writer:
-    def __init__(self, path: str) -> None:
-        self.db = sqlite3.connect(path, isolation_level=None, timeout=30)
+    def __init__(self, path: str, courier: Courier | None = None) -> None:
+        self._db = sqlite3.connect(path, isolation_level=None, timeout=30, check_same_thread=False)
+        self._courier = courier
         # A commit survives the process without fsync. Surviving a power cut is not promised.
         self.db.executescript("PRAGMA synchronous = OFF; PRAGMA trusted_schema = OFF")
         self._has_presented = False
+
+    @property
+    def db(self) -> sqlite3.Connection:
+        """Ask for it at each use: in between, the courier may have it."""
+        if self._courier:
+            self._courier.wait()
+        return self._db
 
     def has_schema(self) -> bool:
         return self.db.execute("SELECT 1 FROM sqlite_master").fetchone() is not None
 
     def create_schema(self, run: Mapping[str, str]) -> None:
         self.db.executescript(
+            "PRAGMA page_size = 8192; "
             "PRAGMA auto_vacuum = INCREMENTAL; "  # so that the checkpoint's pages can be given back
             f"BEGIN; PRAGMA application_id = {APPLICATION_ID}; "
             f"PRAGMA user_version = {FORMAT_VERSION}; {schema()}"
@@ -60,6 +73,10 @@ class Writer:
         self.db.execute("COMMIT")
         self.db.execute("BEGIN")
 
+    def size(self) -> int:
+        sql = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
+        return int(self.db.execute(sql).fetchone()[0])
+
     def update_trace(self, **values: object) -> None:
         columns = {row[1] for row in self.db.execute("PRAGMA table_info(trace)")}
         known = {name: value for name, value in values.items() if name in columns}
@@ -68,29 +85,52 @@ class Writer:
 
     # ---- Rows ----
 
+    def write_some(self, rows: Rows, has_presented: bool) -> None:
+        """Stores what is worth a statement by now. The rest stays in `rows`."""
+        if sum([len(table.cells) for table in rows.tables]) > MOST_WAITING_CELLS:
+            self.write(rows, has_presented)
+        else:
+            self._write_lots(rows)
+
     def write(self, rows: Rows, has_presented: bool) -> None:
-        """Stores the rows, and empties their lists."""
+        """Stores them all. Plain rows go first: of two with one key, a plain one is the earlier."""
+        self._write_lots(rows)
         if has_presented and not self._has_presented:
             self._has_presented = True
             self.db.execute("DELETE FROM _frames WHERE NOT by_present")
+        for table in rows.busy_tables:
+            if len(table.packed):
+                self._insert(table.table, table.plain_columns, _take_packed(table).tolist())
         for table in rows.tables:
             if table.cells:
                 try:
-                    self._insert(table, table.cells)
+                    self._insert(table.table, table.columns, table.cells)
                 except OverflowError:
-                    self._insert(table, [_fitted(cell) for cell in table.cells])
+                    self._insert(table.table, table.columns, list(map(_fitted, table.cells)))
                 table.cells.clear()
 
-    def _insert(self, table: TableRows, cells: list[Cell]) -> None:
-        width, one_row = table.width, f"({','.join('?' * table.width)})"
-        insert = f"INSERT OR REPLACE INTO {table.table} VALUES "
-        step = width * ROWS_PER_INSERT
+    def _write_lots(self, rows: Rows) -> None:
+        for table in rows.busy_tables:
+            step = len(table.plain_columns) * ROWS_PER_LOT
+            if len(table.packed) < 8 * step:
+                continue
+            values, sql = _take_packed(table), _sql(table.table, table.plain_columns, ROWS_PER_LOT)
+            while len(values) >= step:
+                if self._courier:
+                    self._courier.send(self._db, sql, values[:step])
+                else:
+                    self._db.execute(sql, values[:step].tolist())
+                values = values[step:]
+            table.packed.write(values.tobytes())
+
+    def _insert(self, table: str, columns: tuple[str, ...], cells: Sequence[Cell]) -> None:
+        width, step = len(columns), len(columns) * ROWS_PER_INSERT
         whole = len(cells) - len(cells) % step
         if whole:
-            many = insert + ",".join([one_row] * ROWS_PER_INSERT)
-            self.db.executemany(many, (cells[at : at + step] for at in range(0, whole, step)))
+            parts = (cells[at : at + step] for at in range(0, whole, step))
+            self.db.executemany(_sql(table, columns, ROWS_PER_INSERT), parts)
         rest = range(whole, len(cells), width)
-        self.db.executemany(insert + one_row, (cells[at : at + width] for at in rest))
+        self.db.executemany(_sql(table, columns, 1), (cells[at : at + width] for at in rest))
 
     def delete_rows(self, objects: list[int], blocks: list[int]) -> None:
         """By id. It empties the lists."""
@@ -169,6 +209,18 @@ class Writer:
         self.db.rollback()
         self.db.execute("BEGIN")
         self.close(status="incomplete", reason=reason)
+
+
+@cache
+def _sql(table: str, columns: tuple[str, ...], rows: int) -> str:
+    values = ",".join([f"({','.join('?' * len(columns))})"] * rows)
+    return f"INSERT OR REPLACE INTO {table} ({','.join(columns)}) VALUES {values}"
+
+
+def _take_packed(table: TableRows) -> memoryview:
+    values = memoryview(table.packed.getvalue()).cast("q")
+    table.packed.truncate(0)
+    return values
 
 
 def _fitted(cell: Cell) -> Cell:

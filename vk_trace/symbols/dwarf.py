@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import os
 from bisect import bisect_right
+from collections.abc import Iterator
+from typing import Any
 
 from vk_trace.symbols.demangle import demangle
 from vk_trace.symbols.libraries import dw, ffi
 from vk_trace.text import from_app
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Iterator
-    from typing import Any
-
-    # Function, file and line; each is None where unknown.
-    Source = tuple[str | None, str | None, int | None]
+# Function, file and line; each is None where unknown.
+Source = tuple[str | None, str | None, int | None]
 
 _DEBUG_ROOT = "/usr/lib/debug"
 

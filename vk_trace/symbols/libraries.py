@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from vk_trace.built.libdw_ffi import ffi
+from typing import Any
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
+from vk_trace.built.libdw_ffi import ffi
 
 __all__ = ["cxx_runtime", "dw", "ffi", "libc"]
 
