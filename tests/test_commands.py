@@ -11,6 +11,7 @@ import time
 import pytest
 
 import vk_trace
+from tests.support import machine
 from tests.support.lab import VK_TRACE
 from vk_trace.store import FORMAT_VERSION
 
@@ -90,7 +91,9 @@ def test_env_is_enough_and_keeps_other_layer_paths(lab):
 def test_doctor_passes_here_and_says_how_to_mend_a_missing_driver(lab):
     healthy = lab.cli("doctor")
     assert healthy.returncode == 0
-    assert {line.split()[0] for line in healthy.stdout.splitlines()} == {"ok"}
+    (recorder,) = (line for line in healthy.stdout.splitlines() if line.split()[1] == "recorder")
+    assert ("compiled" if machine.IS_COMPILED else "interpreted") in recorder
+    assert {line.split()[0] for line in healthy.stdout.splitlines() if line != recorder} == {"ok"}
     broken = lab.cli("doctor", env={"VK_ICD_FILENAMES": "/nowhere.json"})
     assert broken.returncode == 1
     assert "mesa-vulkan-drivers" in broken.stdout

@@ -1,11 +1,13 @@
 """Installed copies, away from the checkout."""
 
+import os
 import re
 import shutil
 import subprocess
 import sys
 import zipfile
 
+import pytest
 from vulkan_object import get_vulkan_object
 
 from tests.support import machine
@@ -15,9 +17,11 @@ from vk_trace.settings import LAYER_NAME, MANIFEST_NAME
 
 
 def output_of(*command):
-    return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+    env = os.environ | machine.QUICK_BUILD
+    return subprocess.run(command, env=env, check=True, capture_output=True, text=True).stdout
 
 
+@pytest.mark.builds_a_copy
 def test_a_wheel_built_from_a_git_url_works_by_itself(lab):
     source = lab.folder / "source"
     machine.copy_checkout(source)
@@ -40,7 +44,9 @@ def test_a_wheel_built_from_a_git_url_works_by_itself(lab):
     clean = lab.environment(env={"PATH": "/usr/bin", "VK_INSTANCE_LAYERS": LAYER_NAME})
     outcome = lab.call(["vkcube", "--c", "3"], clean)
     assert outcome.rows("SELECT recorder, status FROM trace") == [("embedded", "complete")]
-    assert lab.call([home / "bin/vk-trace", "doctor"]).returncode == 0
+    doctor = lab.call([home / "bin/vk-trace", "doctor"])
+    assert doctor.returncode == 0
+    assert re.search("^ok +recorder +compiled$", doctor.stdout, re.MULTILINE)
 
 
 def test_the_layer_needs_only_libc_and_exports_only_its_entry_point():

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Literal
 
 from vk_trace import install, launch, probe
+from vk_trace.handlers import dispatch
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ def examine() -> Iterator[Check]:
     yield _library("loader", "libvulkan.so.1", "failed", "libvulkan1", "Nothing can run")
     yield _library("symboliser", "libdw.so.1", "warning", "libdw1", "Stacks will have no names")
     yield _libpython()
+    yield _recorder()
     yield _manifest()
     yield from _real_trace()
     yield from _embedding()
@@ -47,6 +49,13 @@ def _libpython() -> Check:
     package = f"libpython3.{sys.version_info.minor}"
     detail = f"This Python has no shared library, so a worker process records: install {package}."
     return Check("libpython", "warning", detail)
+
+
+def _recorder() -> Check:
+    if not dispatch.__file__.endswith(".py"):
+        return Check("recorder", "ok", "compiled")
+    advice = "`pip install .`, without --editable, compiles it."
+    return Check("recorder", "warning", f"It is interpreted, and so several times slower: {advice}")
 
 
 def _manifest() -> Check:

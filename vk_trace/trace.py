@@ -7,6 +7,7 @@ import os
 import sqlite3
 import stat
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -18,6 +19,7 @@ from vk_trace.errors import VkTraceError
 from vk_trace.journal.file import SUFFIX
 from vk_trace.rules.api import OWN_BLAMES
 from vk_trace.store import APPLICATION_ID, FORMAT_VERSION
+from vk_trace.store.lacking import lacking_rows
 from vk_trace.store.older import present_as_current
 from vk_trace.text import excerpt, from_app
 
@@ -97,8 +99,11 @@ class Trace:
         return sqlite_utils.Database(self.connection, execute_plugins=False)
 
     def query(self, sql: str, *parameters: object) -> list[dict[str, Any]]:
-        """The rows of a read-only query. Bad SQL or a damaged trace raises VkTraceError."""
+        """The rows of a read-only query. Bad SQL or a damaged trace raises VkTraceError. It warns
+        if it reads rows that a summary lacks."""
         try:
+            if lacking := lacking_rows(self.connection, sql, parameters):
+                warnings.warn(lacking, stacklevel=2)
             cursor = self.connection.execute(sql, parameters)
             names = [column[0] for column in cursor.description or ()]
             return [dict(zip(names, row, strict=True)) for row in cursor]

@@ -1,4 +1,4 @@
-"""Usage: python -m tests.recorder.replay JOURNAL TRACE DETAIL SEED
+"""Usage: python -m tests.recorder.replay KEPT TRACE DETAIL SEED
 
 Records a kept journal again. The seed chooses where the recorder commits, and where it is killed
 and goes on from its checkpoint; with 0 it does neither.
@@ -7,12 +7,13 @@ and goes on from its checkpoint; with 0 it does neither.
 import random
 import sys
 
+from tests.support import machine
 from vk_trace.journal.file import Journal
+from vk_trace.journal.reader import size_at
 from vk_trace.model.state import State
 from vk_trace.recorder import checkpoint
 from vk_trace.recorder.pipeline import Pipeline
 from vk_trace.recorder.recovery import first_record
-from vk_trace.journal.reader import size_at
 from vk_trace.store.writer import Writer
 
 PAUSES = 12
@@ -57,3 +58,4 @@ def record_ends(journal):
 
 if __name__ == "__main__":
     replay(*sys.argv[1:4], int(sys.argv[4]))
+    print("compiled" if machine.IS_COMPILED else "interpreted")

@@ -44,9 +44,11 @@ DIES = """
 LONG_RUN = f"""
     allocate(12345, 0);
     VkCommandBuffer commands = new_command_buffer(new_command_pool());
+    static char name[1000];
+    memset(name, 'x', sizeof name - 1);
     REPEAT({C.JOURNAL_CAPACITY // 100_000}) {{
         begin(commands);
-        REPEAT(1000) vkCmdSetLineWidth(commands, 1);
+        REPEAT(100) vkCmdSetLineWidth(commands, 1), NAME(COMMAND_BUFFER, commands, name);
         run(commands);
     }}
     raise(SIGKILL);
@@ -58,17 +60,20 @@ def side_files(path):
 
 
 @pytest.mark.parametrize("recorder", ["embedded", "worker"])
-@pytest.mark.parametrize("death", ["kill", "segfault", "abort", "_exit"])
-def test_death_at_random_moments(lab, death, recorder):
+@pytest.mark.parametrize(
+    ("death", "detail"),
+    [*((death, "full") for death in ("kill", "segfault", "abort", "_exit")), ("kill", "summary")],
+)
+def test_death_at_random_moments(lab, death, detail, recorder):
     app = lab.build(DIES, top=WRITERS)
     moments = random.Random(f"{death} {recorder}")
     for microseconds in (0, moments.randrange(2000), moments.randrange(20_000)):
-        outcome = lab.run(app, death, str(microseconds), recorder=recorder)
+        outcome = lab.run(app, death, str(microseconds), recorder=recorder, detail=detail)
         assert (outcome.trace.status, outcome.own_violations) == ("recovered", [])
         assert side_files(outcome.path) == []
         found = dict(
             outcome.rows(
-                "SELECT size % 4, count(*) FROM device_allocations "
+                "SELECT size % 4, sum(copies) FROM device_allocations "
                 "WHERE result = 'VK_SUCCESS' GROUP BY 1"
             )
         )
@@ -76,8 +81,9 @@ def test_death_at_random_moments(lab, death, recorder):
         assert all(found.get(thread, 0) - returned[thread] in (0, 1) for thread in range(4))
 
 
-def test_recovery_from_a_checkpoint_can_be_killed_and_run_twice_at_once(lab):
-    (path,) = lab.run(lab.build(LONG_RUN)).paths
+@pytest.mark.parametrize("detail", ["full", "summary"])
+def test_recovery_from_a_checkpoint_can_be_killed_and_run_twice_at_once(lab, detail):
+    (path,) = lab.run(lab.build(LONG_RUN), detail=detail).paths
     assert os.path.getsize(f"{path}{SUFFIX}") == C.JOURNAL_HEADER_SIZE + C.JOURNAL_CAPACITY
     query = [*VK_TRACE, "query", "--csv", path, "SELECT status FROM trace"]
     for delay in (0.25, 0.5):
@@ -92,7 +98,7 @@ def test_recovery_from_a_checkpoint_can_be_killed_and_run_twice_at_once(lab):
         (totals,) = trace.query(
             "SELECT blocks FROM host_totals WHERE command = 'vkCmdSetLineWidth'"
         )
-        assert totals["blocks"] == frames * 1000
+        assert totals["blocks"] == frames * 100
         assert trace.query("SELECT count(*) AS n FROM frames") == [{"n": frames}]
         assert trace.query("SELECT sum(blocks) AS n FROM host_totals") == [
             {"n": trace.metrics["host.allocations"]}

@@ -319,12 +319,17 @@ def test_a_python_host_of_any_version_that_holds_its_gil(lab, python):
     [p for p in pythons() if not p.endswith(f"3.{sys.version_info.minor}")],
     ids=os.path.basename,
 )
+@pytest.mark.builds_a_copy
 def test_vk_trace_installed_for_another_python(lab, python):
     source, home = lab.folder / "source", lab.folder / "venv"
     machine.copy_checkout(source)
     subprocess.run([python, "-m", "venv", "--without-pip", home], check=True)
     pip = [sys.executable, "-m", "pip", "--python", home / "bin/python", "install", "--quiet"]
-    subprocess.run([*pip, "--no-compile", "--no-deps", source, "cffi", "click"], check=True)
+    # Compiling takes a while, so only the newest Python does.
+    package = [source] if python == pythons()[-1] else ["--editable", source]
+    needs = ["cffi", "click", "librt", "mypy-extensions"]
+    command = [*pip, "--no-compile", "--no-deps", *package, *needs]
+    subprocess.run(command, env=os.environ | machine.QUICK_BUILD, check=True)
     app = lab.build("release(allocate(1, 0)); if (BAD) raise(SIGKILL);")
     for ending, status in (("", "complete"), ("bad", "recovered")):
         outcome = lab.call([home / "bin/vk-trace", "run", "--", app, ending])

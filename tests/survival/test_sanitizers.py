@@ -6,12 +6,16 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from tests.rules import device_cases, host_cases
 from tests.support import leaky_apps
 from tests.support.machine import ROOT
 from tests.survival.test_hosts import SIXTEEN, THREADS
 from tests.test_profiles import TOP
 from vk_trace.settings import BY_KEY
+
+pytestmark = pytest.mark.builds_a_copy
 
 SHADOWED = """
     struct staged up = stage("up", 1000, 1), down = stage("down", 1000, 1);

@@ -12,6 +12,7 @@ import click
 
 from vk_trace.cli.common import open_trace, progress
 from vk_trace.errors import VkTraceError
+from vk_trace.store.lacking import lacking_rows
 from vk_trace.text import printable
 
 Rows = Iterator[Sequence[object]]
@@ -44,6 +45,9 @@ def command(path: str, sql: str, as_json: bool, as_csv: bool) -> None:
                 names = _distinct([column[0] for column in cursor.description])
                 rows = chain(cursor.fetchmany(1), cursor)  # the first is the slow one
             (_print_json if as_json else _print_csv if as_csv else _print_table)(names, rows)
+            if lacking := lacking_rows(trace.connection, sql):
+                sys.stdout.flush()
+                click.echo(f"vk-trace: {lacking}", err=True)
         except (sqlite3.Error, ValueError) as error:
             raise trace.explain(error) from None
 

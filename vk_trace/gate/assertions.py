@@ -9,6 +9,7 @@ import time
 from vk_trace.errors import VkTraceError
 from vk_trace.gate.verdict import MOST_DETAILS, Outcome
 from vk_trace.report.shares import Shares
+from vk_trace.store.lacking import lacking_rows
 from vk_trace.text import LONGEST_MESSAGE, excerpt, quoted
 from vk_trace.trace import Trace, watch_queries
 
@@ -27,6 +28,8 @@ def assertion_outcome(shares: Shares, name: str, sql: str) -> Outcome:
     found = _first_rows(trace, title, _with_strict_names(sql))
     if trace.info["host"] == "off" and _reads_host(sql):
         raise VkTraceError(f"{title} reads host memory, but host was off")
+    if lacking := lacking_rows(trace.connection, sql):
+        raise VkTraceError(f"{title} cannot be checked: {lacking}")
     details = [
         excerpt(", ".join(f"{k}={excerpt(str(v))}" for k, v in row.items()), LONGEST_MESSAGE)
         for row in found

@@ -11,7 +11,7 @@ from markupsafe import Markup
 from vk_trace.errors import VkTraceError
 from vk_trace.report.analysis import Report
 from vk_trace.report.timeline import series_of
-from vk_trace.report.wording import how_often, leak_amounts, rest_text
+from vk_trace.report.wording import detail_text, how_often, leak_amounts, rest_text
 from vk_trace.text import counted, duration_text, printable, size_text
 from vk_trace.trace import Trace
 
@@ -36,6 +36,7 @@ def render_page(trace: Trace, report: Report, everything: bool) -> str:
         size=size_text,
         duration=duration_text,
         counted=counted,
+        detail=detail_text,
         how_often=how_often,
         leak_amounts=leak_amounts,
         rest=rest_text,

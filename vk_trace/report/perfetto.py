@@ -90,8 +90,8 @@ def _add_lifetimes(export: _Export, trace: Trace, progress: Callable[[float], No
     """Slices on one track must nest, so those that overlap go on further tracks of that name."""
     end_of_run = trace.info["duration_ns"]
     lanes: dict[int, list[tuple[int, int]]] = defaultdict(list)  # by heap: when free, and track
-    for id, name, size, heap, start, end, location in trace.connection.execute(
-        "SELECT id, name, size, heap, created_ns, coalesce(destroyed_ns, ?), location "
+    for id, name, size, heap, copies, start, end, location in trace.connection.execute(
+        "SELECT id, name, size, heap, copies, created_ns, coalesce(destroyed_ns, ?), location "
         "FROM device_allocations LEFT JOIN sites USING (stack_id) "
         "WHERE result = 'VK_SUCCESS' ORDER BY created_seq",
         (end_of_run,),
@@ -101,7 +101,7 @@ def _add_lifetimes(export: _Export, trace: Trace, progress: Callable[[float], No
             heapq.heappop(lanes[heap])[1] if is_free else export.track(f"heap {heap} allocations")
         )
         heapq.heappush(lanes[heap], (end, track))
-        label = name or size_text(size)
+        label = (name or size_text(size)) + f" and {copies - 1:,} like it" * (copies > 1)
         export.event(
             track, start, TrackEvent.TYPE_SLICE_BEGIN, label, id=id, size=size, at=location
         )

@@ -12,7 +12,7 @@ from vk_trace.analysis.run import Run, one_view_of
 from vk_trace.analysis.wording import ending_text
 from vk_trace.model.commands import SCOPES
 from vk_trace.report.layers import other_layers
-from vk_trace.report.wording import at_exit_title, rest_text
+from vk_trace.report.wording import at_exit_title, detail_text, rest_text
 from vk_trace.text import counted, printable, size_text
 from vk_trace.trace import Trace, Violation
 
@@ -37,7 +37,7 @@ def summarise(trace: Trace) -> list[str]:
         }
     status = info["status"] + (f": {info['reason']}" if info["reason"] else "")
     counts = f"{counted(info['events'], 'event')}, {counted(run.frame_count, 'frame')}"
-    lines = [f"vk-trace: {trace.path} ({status}; {counts})"]
+    lines = [f"vk-trace: {trace.path} ({status}; {counts}{detail_text(info)})"]
     for label, texts in sections.items():
         lines += (f"  {'' if at else label:<9} {text}" for at, text in enumerate(texts))
     return [printable(line) for line in lines]

@@ -11,7 +11,7 @@ from rich.text import Text
 from vk_trace.analysis.finding import Finding, Line
 from vk_trace.report.analysis import Report
 from vk_trace.report.summary import heap_line
-from vk_trace.report.wording import how_often, leak_amounts, rest_text
+from vk_trace.report.wording import detail_text, how_often, leak_amounts, rest_text
 from vk_trace.text import counted, duration_text, printable, size_text
 
 T = TypeVar("T")
@@ -34,6 +34,7 @@ def render(report: Report, everything: bool) -> Iterator[Text]:
     info, page = tables.trace, _Sections(report, everything)
     yield _line(info["command"] or "", "bold")
     counts = f"{counted(tables.frames, 'frame')}, {counted(info['events'], 'event')}"
+    counts += detail_text(info)
     profile = f", as {info['profile']}" if info["profile"] else ""
     yield _line(
         f"{counts}, {duration_text(info['duration_ns'])} on {tables.driver}{profile}", "dim"

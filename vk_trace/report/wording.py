@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from vk_trace.analysis.finding import Finding
 from vk_trace.analysis.run import Run
@@ -11,6 +11,11 @@ from vk_trace.analysis.wording import ending_text
 from vk_trace.growth import MIN_FRAMES
 from vk_trace.text import counted, size_text
 from vk_trace.trace import Leak, Violation
+
+
+def detail_text(info: Mapping[str, object]) -> str:
+    """What follows the count of events."""
+    return ", in summary" if info["detail"] == "summary" else ""
 
 
 def how_often(violation: Violation) -> str:

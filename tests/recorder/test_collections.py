@@ -1,0 +1,57 @@
+"""The recorder's own collections, against the obvious way."""
+
+import sqlite3
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from vk_trace.model.coverage import Coverage
+from vk_trace.model.tables import Entry, Roster, Table
+from vk_trace.store.courier import Courier
+
+KEYS = st.integers(0, 5) | st.integers(0, 2**64 - 1)
+
+
+@given(st.lists(KEYS, max_size=400), st.randoms())
+def test_a_table_finds_the_newest_first_and_a_roster_loses_nobody(keys, chance):
+    table, roster, alive = Table(), Roster(), []
+    for key in keys * 4:
+        alive.append(Entry(key))
+        table.add(alive[-1]), roster.add(alive[-1])
+        if chance.random() < 0.3:
+            gone = alive.pop(chance.randrange(len(alive)))
+            table.remove(gone), roster.remove(gone)
+    for key in set(keys):
+        found = [table.find(key)]
+        while found[-1]:
+            found.append(table.find_older(found[-1]))
+        assert found[:-1] == [entry for entry in reversed(alive) if entry.key == key]
+    assert (
+        sorted(map(id, table.entries()))
+        == sorted(map(id, alive))
+        == sorted(map(id, roster.members))
+    )
+
+
+@given(st.lists(st.tuples(st.integers(0, 30), st.integers(0, 30))), st.randoms())
+def test_coverage_counts_each_byte_once(ranges, chance):
+    coverage, present, reported = Coverage(), [], 0
+    for one in ranges:
+        present.append(one)
+        reported += coverage.add(*one)
+        if chance.random() < 0.4:
+            reported -= coverage.remove(*present.pop(chance.randrange(len(present))))
+        assert coverage.covered == reported == len({at for one in present for at in range(*one)})
+
+
+def test_the_courier_hands_back_an_error_and_goes_on():
+    db, courier = sqlite3.connect(":memory:", check_same_thread=False), Courier()
+    db.execute("CREATE TABLE numbers (n UNIQUE)")
+    two = memoryview(bytes(8) + (7).to_bytes(8, "little")).cast("q")
+    for table, error in (("absent", "no such"), ("numbers", None), ("numbers", "UNIQUE")):
+        courier.send(db, f"INSERT INTO {table} VALUES (?), (?)", two)
+        if error:
+            with pytest.raises(sqlite3.Error, match=error):
+                courier.wait()
+    assert db.execute("SELECT n FROM numbers").fetchall() == [(0,), (7,)]

@@ -1,0 +1,24 @@
+"""The compiler needs real imports, so a circle cannot hide under TYPE_CHECKING."""
+
+import ast
+from graphlib import TopologicalSorter
+
+from tests.support.machine import ROOT
+
+
+def imported_by(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            yield from (node.module, *(f"{node.module}.{alias.name}" for alias in node.names))
+
+
+def test_imports_point_one_way():
+    graph = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts): set(imported_by(path))
+        for path in (ROOT / "vk_trace").rglob("*.py")
+    }
+    order = list(TopologicalSorter(graph).static_order())
+    assert order.index("vk_trace.model.state") < order.index("vk_trace.handlers.dispatch")
+    of_the_model = {name for module in graph if ".model." in module for name in graph[module]}
+    above = ("vk_trace.handlers", "vk_trace.rules", "vk_trace.store", "vk_trace.recorder")
+    assert not [name for name in of_the_model if name.startswith(above)]
