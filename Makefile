@@ -61,7 +61,7 @@ lint: .venv/dev
 
 bench: build/compiled/installed
 	@$(PACKAGES) $(DEMO_PACKAGES) $(PEER_PACKAGES) heaptrack
-	cd build && $(SCREEN) ../$(COMPILED)/python ../bench
+	$(SCREEN) $(COMPILED)/python -P -m bench
 
 docs: .venv/dev
 	$(BIN)/python -m docs.tables
@@ -74,11 +74,12 @@ build/radv/unpacked: .ci/unpack-radv
 	sh .ci/unpack-radv $(@D)
 	@touch $@
 
-# What users get.
+# What users get. The .pth puts the checkout behind the installed package, for `bench`.
 build/compiled/installed: $(BUILT_FROM) $(shell find vk_trace -name '*.py' -not -path '*/built/*')
 	@$(PACKAGES) $(BUILD_PACKAGES)
 	$(PYTHON) -m venv $(@D)
 	$(COMPILED)/pip install --quiet '.[dev]'
+	pwd > "$$(echo $(@D)/lib/*/site-packages)/checkout.pth"
 	@touch $@
 
 .venv/built: $(BUILT_FROM)

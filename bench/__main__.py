@@ -15,7 +15,8 @@ from layer.generate.headers import write_headers
 ROUNDS = 7
 LONG_ROUNDS = 3  # for runs that take a minute
 HERE = Path(__file__).parent
-COUNTS = {"churn": 100_000, "record": 1000}
+COUNTS = {"churn": 100_000, "record": 1000, "sets": 120}
+LIVE_BUFFERS = 1_000_000
 TEN_MILLION_EVENTS = {"churn": 850_000, "record": 5000}
 
 
@@ -50,7 +51,7 @@ def compare_tools(program: str, folder: Path) -> dict[str, dict[str, Sample]]:
     table("Workload", *TOOLS)
     for name, command in commands.items():
         samples = results[name] = medians(command, TOOLS, ROUNDS, folder / name)
-        for part in ("whole", "loop") if name in COUNTS else ("whole",):
+        for part in ("whole", "loop") if name in COUNTS else ("processor",):
             bare, *others = (getattr(samples[tool], part) for tool in TOOLS)
             row(f"{name}, {part}", f"{bare:.3f} s", *(f"{s / bare:.2f}×" for s in others))  # noqa: RUF001
     return results
@@ -64,11 +65,19 @@ def start_up(folder: Path) -> float:
 
 
 def per_event(samples: dict[str, Sample], path: Path) -> tuple[float, float]:
-    """Microseconds and bytes. These workloads outrun the recorder, which is one thread, so the
-    process lasts as long as it works."""
+    """Microseconds and bytes. These workloads outrun the recorder, so the process
+    lasts as long as it works."""
     with vk_trace.open(path) as trace:
         events = trace.info["events"]
     return samples["vk-trace"].whole * 1e6 / events, path.stat().st_size / events
+
+
+def bytes_for_a_live_buffer(program: str, folder: Path) -> float:
+    def added(count: int) -> float:
+        bare, traced = (measure([program, "hold", str(count)], tool, folder) for tool in TOOLS[:2])
+        return traced.peak_rss - bare.peak_rss
+
+    return (added(LIVE_BUFFERS) - added(1)) / LIVE_BUFFERS
 
 
 def report(command: list[str], folder: Path) -> tuple[float, float]:
@@ -96,21 +105,32 @@ def main(folder: Path) -> None:
     program = build(folder)
     results = compare_tools(program, folder)
 
-    def ratio(name: str, part: str, tool: str) -> float:
-        return float(getattr(results[name]["vk-trace"], part) / getattr(results[name][tool], part))
+    def ratio(name: str, part: str, tool: str, ours: str = "vk-trace") -> float:
+        return float(getattr(results[name][ours], part) / getattr(results[name][tool], part))
 
     table("Figure", "Measured", "Target, at most", "")
-    for name in COUNTS:
-        target(f"App's loop, {name}, over validation's", ratio(name, "loop", "validation"), 0.6)
-    target("Whole process, churn, over GFXReconstruct's", ratio("churn", "whole", TOOLS[3]), 1)
-    target("Whole process, record, over heaptrack's", ratio("record", "whole", "heaptrack"), 2)
-    target("Whole process, vkcube, over bare", ratio("vkcube", "whole", "bare"), 1.1)
+    for name, tool, most in (
+        ("churn", "GFXReconstruct", 1),
+        ("record", "heaptrack", 1.2),
+        ("sets", "validation", 1),
+    ):
+        target(f"Whole process, {name}, over {tool}'s", ratio(name, "whole", tool), most)
+    for name, most in (("churn", 2), ("record", 1), ("sets", 0.5)):
+        measured = ratio(name, "whole", "validation", ours="summary")
+        target(f"With `summary`, {name}, over validation's", measured, most)
+    for name in ("churn", "record"):
+        target(f"App's loop, {name}, over validation's", ratio(name, "loop", "validation"), 0.5)
+    target("Processor time, vkcube, over bare", ratio("vkcube", "processor", "bare"), 1.1)
     target("Start-up and exit, in bare Python starts", start_up(folder), 4)
     for name in COUNTS:
         microseconds, size = per_event(results[name], folder / name / "vk-trace" / TRACE_NAME)
         target(f"Recorder's time for an event, {name}", microseconds, 1, " µs")
         target(f"Disk for an event, {name}", size, 40, " B")
-    for name in COUNTS:
+        summary = folder / name / "summary" / TRACE_NAME
+        target(f"A `summary` trace, {name}", summary.stat().st_size / 1e6, 2, " MB")
+    each = bytes_for_a_live_buffer(program, folder / "large")
+    target("Memory for a live buffer, at one million", each, 400, " B")
+    for name in TEN_MILLION_EVENTS:
         ten_times(program, name, folder / "large")
     for name, count in TEN_MILLION_EVENTS.items():
         seconds, megabytes = report([program, name, str(count)], folder)

@@ -14,10 +14,11 @@ from pathlib import Path
 
 from vk_trace import install
 
-TOOLS = ("bare", "vk-trace", "validation", "GFXReconstruct", "heaptrack")
+TOOLS = ("bare", "vk-trace", "summary", "validation", "GFXReconstruct", "heaptrack")
 TRACE_NAME = "trace.db"
 
-_LAYERS = {
+_VARIABLES = {
+    "summary": {"VK_TRACE_DETAIL": "summary"},
     "validation": {"VK_INSTANCE_LAYERS": "VK_LAYER_KHRONOS_validation"},
     "GFXReconstruct": {"VK_INSTANCE_LAYERS": "VK_LAYER_LUNARG_gfxreconstruct"},
 }
@@ -27,6 +28,7 @@ _LAYERS = {
 class Sample:
     whole: float  # seconds until the process has ended and its output is complete
     loop: float  # seconds in the workload's own loop; 0 for other programs
+    processor: float  # seconds that all its threads ran
     peak_rss: float  # bytes
 
 
@@ -34,8 +36,8 @@ def measure(command: Sequence[str], tool: str, folder: Path) -> Sample:
     """The tool's output is left in `folder`, which is emptied first."""
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
-    environment = dict(os.environ, XDG_RUNTIME_DIR=str(folder), **_LAYERS.get(tool, {}))
-    if tool == "vk-trace":
+    environment = dict(os.environ, XDG_RUNTIME_DIR=str(folder), **_VARIABLES.get(tool, {}))
+    if tool in ("vk-trace", "summary"):
         environment |= install.enabling_variables(environment) | {"VK_TRACE_OUTPUT": TRACE_NAME}
     prefix = ["heaptrack"] if tool == "heaptrack" else []
 
@@ -52,7 +54,8 @@ def measure(command: Sequence[str], tool: str, folder: Path) -> Sample:
     if process.returncode:
         raise RuntimeError(f"{command} under {tool} failed:\n{text}")
     loop = re.search(r"^loop (\S+)", text, re.MULTILINE)
-    return Sample(whole, float(loop[1]) if loop else 0, usage.ru_maxrss * 1024)
+    processor = usage.ru_utime + usage.ru_stime
+    return Sample(whole, float(loop[1]) if loop else 0, processor, usage.ru_maxrss * 1024)
 
 
 def medians(
