@@ -1,6 +1,8 @@
-"""The compiler needs real imports, so a circle cannot hide under TYPE_CHECKING."""
+"""What imports what, under TYPE_CHECKING too."""
 
 import ast
+import subprocess
+import sys
 from graphlib import TopologicalSorter
 
 from tests.support.machine import ROOT
@@ -22,3 +24,10 @@ def test_imports_point_one_way():
     of_the_model = {name for module in graph if ".model." in module for name in graph[module]}
     above = ("vk_trace.handlers", "vk_trace.rules", "vk_trace.store", "vk_trace.recorder")
     assert not [name for name in of_the_model if name.startswith(above)]
+
+
+def test_the_recorder_loads_nothing_that_only_readers_need():
+    script = "import sys, vk_trace.recorder.main, vk_trace.recorder.live; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-Ic", script], text=True).split()
+    assert "vk_trace.handlers.dispatch" in loaded
+    assert not {"dataclasses", "json", "vk_trace.trace", "vk_trace.profiles"} & set(loaded)

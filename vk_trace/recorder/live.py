@@ -6,7 +6,7 @@ import os
 import select
 import sqlite3
 import time
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from vk_trace import settings
 from vk_trace.errors import VkTraceError, unknown
@@ -15,7 +15,6 @@ from vk_trace.journal.file import Journal
 from vk_trace.model.layout import Layout
 from vk_trace.model.state import State
 from vk_trace.model.violations import Violation
-from vk_trace.profiles import Profile
 from vk_trace.recorder.ending import UNKNOWN, Onlooker
 from vk_trace.recorder.pipeline import BATCH_SIZE, Pipeline
 from vk_trace.rules import built_in_rules
@@ -25,6 +24,9 @@ from vk_trace.rules.wording import violation_lines
 from vk_trace.store.courier import Courier
 from vk_trace.store.writer import Writer
 from vk_trace.text import say, size_text, storable
+
+if TYPE_CHECKING:
+    from vk_trace.profiles import Profile  # it would double the time to start
 
 IDLE_MS = 50
 COMMIT_SECONDS = 0.5
