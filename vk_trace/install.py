@@ -44,6 +44,14 @@ def enabling_variables(environment: Mapping[str, str]) -> dict[str, str]:
     }
 
 
+def loader_variables(environment: Mapping[str, str]) -> dict[str, str]:
+    """What the setting `loader` needs besides: see layer/loader/."""
+    return {
+        settings.BY_KEY["loader"].variable: "on",
+        "LD_AUDIT": _with(str(BUILT / settings.AUDITOR_NAME), environment.get("LD_AUDIT", "")),
+    }
+
+
 def _with(item: str, listed: str) -> str:
     items = list(filter(None, listed.split(os.pathsep)))
     return os.pathsep.join(items if item in items else [item, *items])

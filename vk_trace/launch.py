@@ -93,7 +93,8 @@ def _run(
         raise VkTraceError("there is no command to run")
     environment |= install.enabling_variables(environment)
     environment |= _setting_variables(layer_settings)
-    _check_settings(environment, cwd)
+    if _checked_settings(environment, cwd)["loader"] == "on":
+        environment |= install.loader_variables(environment)
 
     with tempfile.NamedTemporaryFile(prefix="vk-trace-") as announced:
         environment[ANNOUNCE_VARIABLE] = announced.name
@@ -143,11 +144,16 @@ def _setting_variables(given: Mapping[str, object]) -> dict[str, str]:
     return variables
 
 
-def _check_settings(environment: Mapping[str, str], cwd: str | os.PathLike[str] | None) -> None:
-    """The layer would only say so and run the app untraced, which may take a long time."""
-    if cwd is not None:
-        return  # files are found from there, which only the layer will see
-    check_files(settings.resolve(environment, {}))
+def _checked_settings(
+    environment: Mapping[str, str], cwd: str | os.PathLike[str] | None
+) -> dict[str, str]:
+    """The layer would only say what is wrong and run the app untraced, which may take long."""
+    if cwd is not None:  # files are found from there, which only the layer will see
+        variable = settings.BY_KEY["loader"].variable
+        return {"loader": settings.checked("loader", environment.get(variable, ""), variable)}
+    values = settings.resolve(environment, {})
+    check_files(values)
+    return values
 
 
 @contextlib.contextmanager

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 LAYER_NAME = "VK_LAYER_VKTRACE_memory"
 MANIFEST_NAME = "VkLayer_vktrace_memory.json"
+AUDITOR_NAME = "libvktrace_audit.so"
 FILE_NAME = "vk_layer_settings.txt"
 FILE_PREFIX = "vktrace_memory."
 MAX_STACK_FRAMES = 256
@@ -182,6 +183,20 @@ SETTINGS = (
         "off",
         "BOOL",
         "Put an inaccessible page after each injected host block.",
+        clean=_switch,
+    ),
+    Setting(
+        "sanitize",
+        "off",
+        "BOOL",
+        "Catch what is destroyed while work uses it, and host accesses outside a mapping.",
+        clean=_switch,
+    ),
+    Setting(
+        "loader",
+        "off",
+        "BOOL",
+        "Also record the loader's own calls to the app's allocator. It needs `run` or `env`.",
         clean=_switch,
     ),
 )

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from vk_trace import launch
+from vk_trace import launch, settings
 from vk_trace import trace as traces
 from vk_trace.analysis.wording import signal_name
 from vk_trace.errors import VkTraceError
@@ -121,7 +121,7 @@ class Sweep:
         words = ["vk-trace", "run", "--fail", f"{self._kind}:{trial.number}"]
         for key, value in self._settings.items():
             words.append(f"--{key.replace('_', '-')}")
-            if key != "guard":
+            if settings.BY_KEY[key].kind != "BOOL":
                 words.append(",".join(value) if isinstance(value, tuple) else str(value))
         return shlex.join([*words, "--", *self._command])
 

@@ -56,7 +56,7 @@ class Violation:
 
     @property
     def is_own(self) -> bool:
-        """Whether it is the app's or its allocator's, and not the driver's or another layer's."""
+        """Whether it is the app's or its allocator's."""
         return self.blame in OWN_BLAMES
 
 
@@ -146,7 +146,7 @@ class Trace:
         """The app's first, and the most severe first."""
         rows = self.query(
             f"SELECT {_columns(Violation)} FROM violations ORDER BY suppressed, "
-            "blame IN ('driver', 'layer'), severity != 'error', severity != 'warning', seq"
+            f"blame NOT IN {OWN_BLAMES}, severity != 'error', severity != 'warning', seq"
         )
         for row in rows:
             row["suppressed"] = bool(row["suppressed"])

@@ -38,6 +38,12 @@ COMPILE_FLAGS = [
 # nodelete: the loader unloads layers at every vkDestroyInstance, and Python's thread lives on.
 LINK_FLAGS = ["-shared", "-pthread", "-Wl,-z,nodelete", "-Wl,--as-needed", "-ldl"]
 
+# It links nothing, whatever CFLAGS ask for. Its stubs must leave no frame, and so need -O2.
+AUDITOR_FLAGS = [
+    "-O2", "-shared", "-nostdlib", "-ffreestanding", "-fno-stack-protector", "-fno-sanitize=all",
+    "-Wl,--no-undefined",
+]  # fmt: skip
+
 
 def build(package: Path) -> None:
     version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
@@ -54,6 +60,7 @@ def build(package: Path) -> None:
         shared = b"".join(path.read_bytes() for path in (records, protocol, folder / "commands.h"))
         library = built / manifest["layer"]["library_path"]
         _compile([*folder.glob("*.c"), *sources], folder, library, version)
+        _compile_auditor(folder, library)
 
     journal_format = int.from_bytes(hashlib.sha256(shared).digest()[:8])
     (built / "__init__.py").write_text('"""Made by the build: see layer/build/."""\n')
@@ -74,12 +81,24 @@ def _manifest(version: str) -> dict[str, dict[str, str]]:
     return dict(manifest)
 
 
+def _builders_choice() -> tuple[list[str], list[str]]:
+    return shlex.split(os.environ.get("CC", "cc")), shlex.split(os.environ.get("CFLAGS", ""))
+
+
+def _compile_auditor(generated: Path, layer: Path) -> None:
+    compiler, extra = _builders_choice()
+    flags = [f'-DLAYER_FILE="{layer.name}"', f"-iquote{SOURCES}", f"-I{generated}", *extra]
+    source, library = SOURCES / "loader/audit/audit.c", layer.with_name(settings.AUDITOR_NAME)
+    library.unlink(missing_ok=True)
+    command = [*compiler, *COMPILE_FLAGS, *flags, *AUDITOR_FLAGS, str(source), "-o", str(library)]
+    subprocess.run(command, check=True)
+
+
 def _compile(sources: list[Path], generated: Path, library: Path, version: str) -> None:
     python_headers = Path(sysconfig.get_paths()["include"])
     if not (python_headers / "Python.h").exists():
         sys.exit(f"vk-trace needs Python's headers in {python_headers} (Debian: python3-dev)")
-    compiler = shlex.split(os.environ.get("CC", "cc"))
-    extra = shlex.split(os.environ.get("CFLAGS", ""))
+    compiler, extra = _builders_choice()
     flags = [
         *COMPILE_FLAGS,
         f'-DVK_TRACE_VERSION="{version}"',

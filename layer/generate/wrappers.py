@@ -23,6 +23,7 @@ from layer.generate.commands import (
     takes,
     takes_allocator,
 )
+from layer.generate.hooks import Hooks, unless_held
 from layer.generate.stand_ins import write_stand_ins
 
 BEFORE_THE_DRIVER = {
@@ -60,7 +61,7 @@ def write_wrappers(folder: Path, sources: list[Path]) -> None:
     by_hand = set(re.findall(r"\bwrap_(vk\w+)\(", text))
     intercepted = set(re.findall(r"\bintercept_(vk\w+)\(", text))
     simulated = set(re.findall(r"\bsimulate_(vk\w+)\(", text))
-    commands = all_commands()
+    hooks, commands = Hooks(text), all_commands()
     generated = [c for c in commands if _is_dispatched(c) and c.name not in by_hand]
     wrapped = by_hand | {command.name for command in generated}
 
@@ -73,7 +74,8 @@ def write_wrappers(folder: Path, sources: list[Path]) -> None:
         "extern const struct command COMMANDS[COMMAND_COUNT]; /* sorted by name */\n"
     )
 
-    prototypes = ['#pragma once\n#include "vulkan/call.h"']
+    prototypes = ['#pragma once\n#include "sanitize/sanitize.h"\n#include "vulkan/call.h"']
+    prototypes += hooks.declarations()
     for c in commands:
         if c.name in by_hand:
             prototypes.append(f"{c.returnType} wrap_{c.name}({parameters_of(c)});")
@@ -87,7 +89,7 @@ def write_wrappers(folder: Path, sources: list[Path]) -> None:
 
     table = "".join(_table_row(command, command.name in wrapped) for command in commands)
     (folder / "wrappers.c").write_text(
-        "\n".join([PRELUDE, *(_wrapper(command, intercepted) for command in generated)])
+        "\n".join([PRELUDE, *(_wrapper(command, intercepted, hooks) for command in generated)])
         + f'\nconst struct command COMMANDS[] = {{\n    {{"", 0, 0, 0, 0}},\n{table}}};\n'
     )
     write_stand_ins(folder, simulated)
@@ -113,7 +115,7 @@ def _is_dispatched(command: Command) -> bool:
     return bool(handle_type(command.params[0])) and not command.name.endswith("ProcAddr")
 
 
-def _wrapper(command: Command, intercepted: set[str]) -> str:
+def _wrapper(command: Command, intercepted: set[str], hooks: Hooks) -> str:
     name, returns, parameters = command.name, command.returnType, parameters_of(command)
     canonical = command.alias or name
     subject = subject_of(command)
@@ -121,15 +123,17 @@ def _wrapper(command: Command, intercepted: set[str]) -> str:
     if canonical in intercepted:
         down, after = f"intercept_{canonical}(&call, next, {arguments});", []
     else:
-        down, after = f"next({arguments});", _after(command)
+        down, after = f"{unless_held(command)}next({arguments});", _after(command)
     lines = [
         "struct call call;",
         f"typedef {returns} (*below)({parameters});",
         f"below next = (below)call_enter(&call, dispatch_of({command.params[0].name}), "
         f"COMMAND_{name}, HANDLE({subject[1] if subject else 0}));",
+        *hooks.before(command, arguments),
         *_before(command),
         down if returns == "void" else f"{returns} result = {down}",
         *after,
+        *hooks.after(command, arguments),
         f"call_leave(&call, {'result' if returns == 'VkResult' else 'VK_SUCCESS'});",
         *([] if returns == "void" else ["return result;"]),
     ]

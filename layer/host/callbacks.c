@@ -41,6 +41,8 @@ static inline struct callback describe(const struct wrapper *wrapper, const stru
                                 .subject = thread->marker.subject,
                                 .allocator = wrapper->id};
     bool by_loader = address_is_in_loader((uintptr_t)caller);
+    if (wrapper->dispatch->instance->is_fronted && address_is_ours((uintptr_t)caller)) /* by a tail call */
+        by_loader = thread->marker.is_front || COMMANDS[callback.origin.command].is_of_instance;
     if (caller && !by_loader && !wrapper->dispatch->device)
         callback.driver = driver_at(wrapper->dispatch->instance, (uintptr_t)caller, callback.origin.command);
     if (!callback.origin.command) {
@@ -49,6 +51,7 @@ static inline struct callback describe(const struct wrapper *wrapper, const stru
         if (wrapper->dispatch == wrapper->dispatch->instance) by_loader |= loader_is_on_stack();
     }
     if (by_loader) callback.origin.flags |= ORIGIN_LOADER;
+    if (by_loader && wrapper->is_apps && wrapper->dispatch->instance->is_fronted) callback.origin.flags |= ORIGIN_FRONTED;
     return callback;
 }
 
@@ -121,7 +124,8 @@ static void *reallocate_in_app(struct wrapper *wrapper, struct thread *thread,
     void *original = (void *)record->original, *block;
     size_t old_size = block_forget_size(original);
     size_t kept = old_size < record->size ? old_size : record->size;
-    if (record->request.callback.origin.flags & ORIGIN_LOADER) kept = 0; /* it may have moved unseen */
+    uint8_t flags = record->request.callback.origin.flags;
+    if (flags & ORIGIN_LOADER && !(flags & ORIGIN_FRONTED)) kept = 0; /* it may have moved unseen */
     uint64_t before = digest(original, kept);
     IN_APP(thread, block = wrapper->apps.pfnReallocation(wrapper->apps.pUserData, original, record->size,
                                                          record->request.alignment,
@@ -208,6 +212,8 @@ static struct wrapper *new_wrapper(struct call *call, const VkAllocationCallback
 /* The one wrapper for these functions and this user data; `apps` is NULL for our own allocator. */
 static struct wrapper *wrapper_for(struct call *call, const VkAllocationCallbacks *apps) {
     struct dispatch *dispatch = call->dispatch;
+    if (apps && dispatch->instance->is_fronted && apps->pfnAllocation == on_allocation)
+        apps = &((struct wrapper *)apps->pUserData)->apps;
     uint64_t key = hash_words(apps, apps ? sizeof *apps : 0);
     pthread_mutex_lock(&dispatch->lock);
     struct wrapper *wrapper = (struct wrapper *)table_get(&dispatch->wrappers, key);
@@ -244,4 +250,14 @@ const VkAllocationCallbacks *host_choose(struct call *call, const VkAllocationCa
 const VkAllocationCallbacks *host_pass(struct call *call, const VkAllocationCallbacks *given) {
     if (given) note_given(call, given);
     return given;
+}
+
+bool host_can_front(const VkAllocationCallbacks *given) {
+    return !given || (given->pfnAllocation && given->pfnReallocation && given->pfnFree);
+}
+
+const VkAllocationCallbacks *host_front(struct call *call, const VkAllocationCallbacks *given) {
+    bool wraps = given && host_can_front(given) && call->dispatch->host_mode != HOST_OFF;
+    struct wrapper *wrapper = wraps ? wrapper_for(call, given) : NULL;
+    return wrapper ? &wrapper->ours : given;
 }

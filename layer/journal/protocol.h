@@ -25,6 +25,8 @@ struct config {
     uint8_t stops_with_trap;
     uint8_t guard;
     uint8_t has_profile;
+    uint8_t sanitize;
+    uint8_t loader;
 };
 
 /* Where a thread is now, to place a crash. Padded, so that no two share a cache line. */
@@ -56,10 +58,17 @@ enum start_reply { START_JOURNAL = 1, START_USE_WORKER, START_REFUSED };
 enum question_kind {
     QUESTION_VERDICT, /* answer: one byte, set if `thread` must stop */
     QUESTION_BACKING, /* answer: the struct backing for a device with this `layout` */
+    QUESTION_HOLD,    /* answer: the struct hold for `device`, and what `thread` last destroyed */
     QUESTION_FINISH   /* answer: one byte, once the trace is closed */
 };
 
-struct question { uint32_t kind; uint32_t thread; struct memory_layout layout; };
+struct question { uint32_t kind; uint32_t thread; uint32_t device; struct memory_layout layout; };
+
+/* Objects that were destroyed while in use are numbered from 1. */
+struct hold {
+    uint64_t number;       /* 0 if this one was not */
+    uint64_t oldest_in_use; /* all before it may go to the driver now */
+};
 
 /* A profile as one physical device will present it. */
 struct backing {

@@ -46,7 +46,18 @@ enum record_kind {
     RECORD_HOST_MOVE,
     RECORD_HOST_REALLOC,
     RECORD_INTERNAL,
-    RECORD_FAULT
+    RECORD_FAULT,
+    RECORD_USE, /* from here on, those of `sanitize` */
+    RECORD_SYNC,
+    RECORD_LINK,
+    RECORD_SLOTS,
+    RECORD_DESCRIPTOR,
+    RECORD_COPY,
+    RECORD_SHADER,
+    RECORD_STAGE,
+    RECORD_VIEW,
+    RECORD_RETIRE,
+    RECORD_STRAY
 };
 
 enum record_limits { MAX_TAIL = 32768, MAX_TYPES = 32, MAX_HEAPS = 16, MAX_STACK_FRAMES = 256 };
@@ -59,7 +70,8 @@ struct head {
 
 enum origin_flags {
     ORIGIN_DRIVER_THREAD = 1, /* the thread has never entered a command */
-    ORIGIN_LOADER = 2         /* the loader, not a driver, is behind this callback */
+    ORIGIN_LOADER = 2,        /* the loader, not a driver, is behind this callback */
+    ORIGIN_FRONTED = 4        /* all the loader's calls to this allocator are seen; of a return: it is a front's */
 };
 
 /* Who did it. Python takes these bytes as one dictionary key. */
@@ -405,5 +417,123 @@ struct internal_record {
 
 /* The `fail` setting is about to fail this call. */
 struct fault_record { struct head head; struct origin origin; uint64_t number; };
+
+/* ---- `sanitize`: what the device may be using. An object_type is a VkObjectType. ---- */
+
+enum use_step {
+    USE_BEGIN,   /* recording starts afresh */
+    USE_NAME,    /* a command names the object */
+    USE_FILL,    /* and copies into it */
+    USE_PROGRAM, /* the pipeline at a bind point; 0 if unknown */
+    USE_SET,     /* the descriptor set in a slot of a bind point; 0 if unknown */
+    USE_NO_SETS, /* none of a bind point's sets is known */
+    USE_DRAW     /* a draw or a dispatch at a bind point */
+};
+
+struct use_record {
+    struct head head;
+    struct origin origin;
+    uint8_t step;
+    uint64_t commands;
+    int32_t object_type;
+    uint64_t handle;
+    int32_t bind_point;
+    uint32_t slot;
+};
+
+enum sync_step {
+    SYNC_BATCH,  /* a new batch on the queue, to which the next three belong */
+    SYNC_WAIT,
+    SYNC_RUN,    /* a command buffer */
+    SYNC_SIGNAL,
+    SYNC_SEEN,   /* the host has seen the object signalled */
+    SYNC_MAYBE,  /* it has seen this one or another */
+    SYNC_SET,    /* it gives a timeline semaphore a value */
+    SYNC_SHARED, /* the object can be waited for outside this device */
+    SYNC_IDLE,   /* the host has waited for the queue, or with none for all */
+    SYNC_UNKNOWN /* it may know that any of the work so far is done */
+};
+
+/* A swapchain is signalled by a present, with the image as its value, and is the queue of its acquires. */
+struct sync_record {
+    struct head head;
+    struct origin origin;
+    uint8_t step;
+    uint64_t queue;
+    int32_t object_type;
+    uint64_t handle;
+    uint64_t value;
+};
+
+/* What the command has just created is a view of the object, or is made from it. */
+struct link_record { struct head head; struct origin origin; uint64_t created; int32_t object_type; uint64_t handle; };
+
+/* One binding of a descriptor set layout. */
+struct slots_record {
+    struct head head;
+    struct origin origin;
+    uint64_t layout;
+    uint32_t binding;
+    uint32_t count;
+    uint8_t is_loose; /* shaders need not use all that it holds */
+};
+
+/* An element past the binding's end is in the bindings that follow. */
+struct descriptor_place { uint64_t set; uint32_t binding; uint32_t element; };
+
+struct descriptor_record {
+    struct head head;
+    struct origin origin;
+    struct descriptor_place place;
+    int32_t object_type;
+    uint64_t handle;
+};
+
+struct copy_record {
+    struct head head;
+    struct origin origin;
+    struct descriptor_place source;
+    struct descriptor_place target;
+    uint32_t count;
+};
+
+/* The tail is the next part of some SPIR-V. With no module, it is for the thread's next stage. */
+struct shader_record {
+    struct head head;
+    uint16_t tail_size;
+    struct origin origin;
+    uint64_t module;
+    uint8_t is_last;
+    char tail[];
+};
+
+/* The tail is the entry point's name. */
+struct stage_record {
+    struct head head;
+    uint16_t tail_size;
+    struct origin origin;
+    uint64_t pipeline;
+    uint64_t module;
+    char tail[];
+};
+
+/* ---- `sanitize`: what the host touches. A view is what one map gave the app. ---- */
+
+struct view_record { struct head head; struct origin origin; uint64_t view; uint64_t memory; uint64_t start; uint64_t end; };
+
+/* Its mapping has ended. The view `forgotten`, if any, is no longer watched. */
+struct retire_record { struct head head; struct origin origin; uint64_t view; uint64_t forgotten; };
+
+enum stray_kind { STRAY_CHANGED, STRAY_READ, STRAY_WRITTEN, STRAY_TOUCHED };
+
+/* A fault on a view's pages or, with STRAY_CHANGED, bytes beside its range that are not as they were. */
+struct stray_record {
+    struct head head;
+    struct origin origin;
+    uint64_t view;
+    int64_t offset; /* in the allocation */
+    uint32_t size;
+    uint8_t kind;
+};
 
 #pragma pack(pop)

@@ -7,6 +7,7 @@
 #include "process/section.h"
 #include "process/shared_table.h"
 #include "python/recorder.h"
+#include "sanitize/sanitize.h"
 #include "stacks/scripts.h"
 #include "stacks/stacks.h"
 #include "vulkan/call.h"
@@ -40,6 +41,7 @@ static void after_fork_in_child(void) {
     recorder_forget();
     stacks_forget();
     samples_forget();
+    views_after_fork();
     dispatch_disown_all();
     call_forget_thread();
     starting = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;

@@ -3,6 +3,7 @@
 #include <limits.h>
 #include <link.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/auxv.h>
 #include <unistd.h>
@@ -66,6 +67,8 @@ static bool is_libc(const char *file) {
 static int describe_obstacle(char *text, size_t size) {
     const char *file;
     if (!*python.library) return snprintf(text, size, "vk-trace's Python has no shared library");
+    /* Python may load a library at exit, and under an auditor glibc then resets every thread's libc state. */
+    if (*(getenv("LD_AUDIT") ?: "")) return snprintf(text, size, "LD_AUDIT is set");
     for (const char *const *symbol = MUST_BE_ABSENT; *symbol; symbol++)
         if ((file = supplier_of(*symbol))) return snprintf(text, size, "%s exports %s", file, *symbol);
     for (const char *const *symbol = MUST_BE_LIBCS; *symbol; symbol++)

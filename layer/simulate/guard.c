@@ -1,30 +1,17 @@
 /* The `guard` setting: host blocks that end at an inaccessible page. */
 #include <stdatomic.h>
-#include <stdio.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
 #include "process/shared_table.h"
 #include "simulate/simulate.h"
+#include "support/mappings.h"
 #include "support/say.h"
 
 static struct table rooms; /* bytes from each block to its guard page, plus one */
 static atomic_size_t live_blocks;
 
-static size_t round_up(size_t size, size_t unit) { return (size + unit - 1) / unit * unit; }
-
-/* A guarded block takes two mappings. A quarter of the kernel's limit is left for the app. */
-static size_t most_blocks(void) {
-    static atomic_size_t limit;
-    if (!limit) {
-        size_t mappings = 65530;
-        FILE *setting = fopen("/proc/sys/vm/max_map_count", "rec");
-        if (setting && fscanf(setting, "%zu", &mappings) != 1) mappings = 65530;
-        if (setting) fclose(setting);
-        limit = mappings / 8 * 3;
-    }
-    return limit;
-}
+enum { MAPPINGS = 2 }; /* for each block */
 
 static void *map_guarded(size_t room, size_t page) {
     size_t open_part = round_up(room, page);
@@ -43,7 +30,8 @@ void *guard_allocate(size_t size, size_t alignment) {
     static atomic_flag warned = ATOMIC_FLAG_INIT;
     size_t page = (size_t)getpagesize();
     if (alignment > page || size > SIZE_MAX / 2) return NULL;
-    void *block = live_blocks < most_blocks() ? map_guarded(round_up(size, alignment), page) : NULL;
+    void *block = NULL;
+    if (mappings_claim(MAPPINGS) && !(block = map_guarded(round_up(size, alignment), page))) mappings_release(MAPPINGS);
     if (!block && !atomic_flag_test_and_set(&warned))
         say("guard: near the kernel's limit on mappings (vm.max_map_count) with %zu blocks; "
             "those beyond it are unguarded", (size_t)live_blocks);
@@ -61,6 +49,7 @@ bool guard_free(void *block) {
     if (!found) return false;
     size_t page = (size_t)getpagesize(), room = found - 1, open_part = round_up(room, page);
     munmap((char *)block + room - open_part, open_part + page);
+    mappings_release(MAPPINGS);
     live_blocks--;
     return true;
 }

@@ -34,8 +34,8 @@ struct shadow *shadow_new(VkDeviceMemory memory, void *real, VkDeviceSize size, 
     size_t half = (size / STRIDE + 1) * STRIDE;
     struct shadow *shadow = malloc(sizeof *shadow);
     if (!shadow) return NULL;
-    char *copies = mmap(NULL, 2 * half, PROT_READ | PROT_WRITE,
-                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    int sharing = config.sanitize ? MAP_SHARED : MAP_PRIVATE; /* for a second view */
+    char *copies = mmap(NULL, 2 * half, PROT_READ | PROT_WRITE, sharing | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
     if (copies == MAP_FAILED) return free(shadow), NULL;
     *shadow = (struct shadow){.memory = memory, .size = size, .atom = atom, .reserved = 2 * half,
                               .device = real, .host = copies, .agreed = copies + half};

@@ -3,14 +3,26 @@
 #include <stdbool.h>
 #include <stdint.h>
 #include <string.h>
+#include <ucontext.h>
 
 enum { SMALLEST_PAGE = 4096 };
+
+/* Of an interrupted thread. `link` is the register that holds a leaf's return address, if there is one. */
+struct registers { uintptr_t pc, sp, fp, link; };
 
 #if defined(__x86_64__)
 
 enum { DWARF_FRAME_POINTER = 6, DWARF_STACK_POINTER = 7, LONGEST_CALL = 7 };
 
 static inline uintptr_t unsigned_address(uintptr_t address) { return address; }
+
+static inline struct registers registers_in(const ucontext_t *context) {
+    const greg_t *all = context->uc_mcontext.gregs;
+    return (struct registers){(uintptr_t)all[REG_RIP], (uintptr_t)all[REG_RSP], (uintptr_t)all[REG_RBP], 0};
+}
+
+/* Of a fault: 1 for a write, 0 for a read, -1 if unknown. */
+static inline int access_in(const ucontext_t *context) { return context->uc_mcontext.gregs[REG_ERR] >> 1 & 1; }
 
 /* These take a return address, with LONGEST_CALL readable bytes before it. */
 
@@ -53,6 +65,13 @@ static inline uintptr_t unsigned_address(uintptr_t address) {
     __asm__("hint 7" : "+r"(link)); /* xpaclri, which older processors ignore */
     return link;
 }
+
+static inline struct registers registers_in(const ucontext_t *context) {
+    const mcontext_t *all = &context->uc_mcontext;
+    return (struct registers){all->pc, all->sp, all->regs[29], unsigned_address(all->regs[30])};
+}
+
+static inline int access_in(const ucontext_t *context) { return (void)context, -1; }
 
 static inline uint32_t instruction_at(const uint8_t *code) {
     uint32_t instruction;

@@ -61,7 +61,7 @@ bool stack_take(struct stack *stack, size_t extra) {
     stack->count = unwind(stack->addresses, OWN_FRAMES + kept_frames + extra, &stack->files);
     stack->first = stack->layer = 0;
     stack->has_script = scripts_are_present();
-    while (stack->first < stack->count && within(own_code, stack->addresses[stack->first])) stack->first++;
+    while (stack->first < stack->count && address_is_ours(stack->addresses[stack->first])) stack->first++;
     return true;
 }
 
@@ -82,6 +82,13 @@ uint32_t stack_of_function(const void *function) {
     return stack_finish(&(struct stack){module_at(as_return_address).identity, .count = 1, .addresses = {as_return_address}});
 }
 
+uint32_t stack_of_fault(const struct registers *registers) {
+    if (!kept_frames || !section_enter()) return 0;
+    struct stack stack = {.has_script = scripts_are_present()};
+    stack.count = unwind_fault(registers, stack.addresses, kept_frames, &stack.files);
+    return stack_finish(&stack);
+}
+
 uint32_t stack_module_id(uintptr_t address) {
     if (!section_enter()) return 0;
     pthread_mutex_lock(&lock);
@@ -95,6 +102,8 @@ void stacks_note_loader(const void *address) {
     struct span span = module_span((uintptr_t)address);
     if (span.end && span.start != loader_code.start) loader_code = span;
 }
+
+bool address_is_ours(uintptr_t address) { return within(own_code, address); }
 
 bool address_is_in_loader(uintptr_t address) { return within(loader_code, address); }
 

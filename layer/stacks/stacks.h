@@ -24,8 +24,14 @@ void stack_drop(void);
 /* A stack of just one function. 0 if stacks are off. */
 uint32_t stack_of_function(const void *function);
 
+/* In a signal handler: the stack of what it interrupted. */
+struct registers;
+uint32_t stack_of_fault(const struct registers *registers);
+
 /* The id of the file that holds an address, or 0. */
 uint32_t stack_module_id(uintptr_t address);
+
+bool address_is_ours(uintptr_t address);
 
 /* Given any address in the Vulkan loader, the next two can tell its calls from a driver's. */
 void stacks_note_loader(const void *address);

@@ -167,17 +167,17 @@ static uintptr_t guess_step(struct walk *walk, const struct module *module, uint
     return address;
 }
 
-__attribute__((noinline, no_sanitize("address", "thread")))
-size_t unwind(uintptr_t *addresses, size_t most, uint64_t *files) {
-    struct walk walk = {.sp = (uintptr_t)__builtin_dwarf_cfa(), .fp = *(uintptr_t *)__builtin_frame_address(0)};
+static inline struct walk walk_from(uintptr_t sp, uintptr_t fp) {
     struct span stack = thread_stack();
-    walk.is_foreign = !within(stack, walk.sp);
-    walk.readable_end = walk.is_foreign ? walk.sp : stack.end;
+    bool is_foreign = !within(stack, sp);
+    return (struct walk){sp, fp, is_foreign ? sp : stack.end, is_foreign};
+}
 
+__attribute__((always_inline, no_sanitize("address", "thread")))
+static inline size_t walk_on(struct walk walk, uintptr_t address, uintptr_t *addresses, size_t most, uint64_t *files) {
     size_t count = 0;
     struct module module = {0};
-    *files = 0;
-    for (uintptr_t address = (uintptr_t)__builtin_return_address(0); address && count < most;) {
+    while (address && count < most) {
         if (!within(module.span, address - 1)) module = module_at(address - 1), *files += module.identity;
         struct frame_rule rule = rule_for(&module, address);
         if (rule.kind == FRAME_FALSE) break;
@@ -186,4 +186,23 @@ size_t unwind(uintptr_t *addresses, size_t most, uint64_t *files) {
         address = rule.kind == FRAME_UNDESCRIBED ? guess_step(&walk, &module, address) : step(&walk, rule);
     }
     return count;
+}
+
+__attribute__((noinline, no_sanitize("address", "thread")))
+size_t unwind(uintptr_t *addresses, size_t most, uint64_t *files) {
+    struct walk walk = walk_from((uintptr_t)__builtin_dwarf_cfa(), *(uintptr_t *)__builtin_frame_address(0));
+    *files = 0;
+    return walk_on(walk, (uintptr_t)__builtin_return_address(0), addresses, most, files);
+}
+
+__attribute__((no_sanitize("address", "thread")))
+size_t unwind_fault(const struct registers *registers, uintptr_t *addresses, size_t most, uint64_t *files) {
+    struct walk walk = walk_from(registers->sp, registers->fp);
+    struct module module = module_at(registers->pc);
+    *files = module.identity;
+    if (!is_code(&module, registers->pc)) return 0;
+    addresses[0] = registers->pc + 1; /* as a return address, which lies after its instruction */
+    struct frame_rule rule = frame_rule_in(&module, registers->pc);
+    uintptr_t caller = rule.kind == FRAME_UNDESCRIBED ? 0 : rule.kind == FRAME_LAST ? registers->link : step(&walk, rule);
+    return 1 + walk_on(walk, caller, addresses + 1, most - 1, files);
 }

@@ -8,3 +8,7 @@ size_t unwind(uintptr_t *addresses, size_t most, uint64_t *files);
 
 /* The start of the function that one of them is in, or 0. */
 uintptr_t function_returned_to(uintptr_t address);
+
+/* The same for an interrupted thread, starting with the instruction that it was at. `most` is above 0. */
+struct registers;
+size_t unwind_fault(const struct registers *registers, uintptr_t *addresses, size_t most, uint64_t *files);

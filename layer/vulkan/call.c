@@ -34,8 +34,7 @@ static void abandon_call(struct thread *thread) {
     call_leave(&(struct call){.thread = thread}, VK_RESULT_MAX_ENUM);
 }
 
-PFN_vkVoidFunction call_enter(struct call *call, struct dispatch *dispatch, unsigned command,
-                              uint64_t subject) {
+void call_begin(struct call *call, struct dispatch *dispatch, unsigned command, uint64_t subject) {
     struct thread *thread = this_thread();
     if (thread->callback_frame && (uintptr_t)call > thread->callback_frame) abandon_call(thread);
     *call = (struct call){.thread = thread,
@@ -51,18 +50,24 @@ PFN_vkVoidFunction call_enter(struct call *call, struct dispatch *dispatch, unsi
     if (call->outer_callback_frame) RECORD(call, reentry_record, RECORD_REENTRY);
     if (!thread->whereabouts) find_whereabouts(thread);
     note_command(thread);
+}
+
+PFN_vkVoidFunction call_enter(struct call *call, struct dispatch *dispatch, unsigned command,
+                              uint64_t subject) {
+    call_begin(call, dispatch, command, subject);
     return dispatch_next(dispatch, command);
 }
 
 void call_leave(struct call *call, VkResult result) {
     struct thread *thread = call->thread;
-    if (result < 0) call_origin(call), call_wants_return(call);
+    if (result < 0) call_origin(call), call_wants_return(call), thread->has_failed = true;
     if (thread->marker.wants_return && thread->marker.owner) {
         struct return_record record = {.head.kind = RECORD_RETURN,
                                        .origin = thread_origin(thread),
                                        .result = result,
                                        .value = call->return_value};
         record.origin.stack = call->stack;
+        if (thread->marker.is_front) record.origin.flags |= ORIGIN_FRONTED;
         journal_append(&record, sizeof record);
     }
     thread->marker = call->outer;

@@ -10,6 +10,7 @@ struct marker {
     uint16_t command; /* 0 between commands */
     uint8_t depth;
     bool wants_return; /* the recorder has something to settle when the call returns */
+    bool is_front;     /* it began ahead of the loader */
 };
 
 struct thread {
@@ -18,6 +19,7 @@ struct thread {
     struct whereabouts *whereabouts; /* NULL until its first traced command */
     uint32_t id;
     bool has_entered;
+    bool has_failed; /* some call has, since this was cleared */
 };
 
 /* Read only after the process has died, so the order of these stores does not matter. */
@@ -31,12 +33,15 @@ struct call {
     uintptr_t outer_callback_frame;
     uint32_t stack;        /* taken once, when first needed */
     uint64_t return_value; /* for the return record */
+    struct view *ending;   /* under `sanitize`, the mapping that it ends */
 };
 
 struct thread *this_thread(void);
 void call_forget_thread(void);
 
-/* Returns the command's function in the chain below. */
+void call_begin(struct call *call, struct dispatch *dispatch, unsigned command, uint64_t subject);
+
+/* The same, and returns the command's function in the chain below. */
 PFN_vkVoidFunction call_enter(struct call *call, struct dispatch *dispatch, unsigned command,
                               uint64_t subject);
 void call_leave(struct call *call, VkResult result);

@@ -5,18 +5,26 @@
 
 #include "journal/journal.h"
 #include "process/process.h"
+#include "sanitize/sanitize.h"
 
 _Atomic(struct dispatch *) all_dispatches;
 
 static pthread_mutex_t list_lock = PTHREAD_MUTEX_INITIALIZER;
 static uint32_t last_id;
 
-static struct loader_link take_link(const void *chain, VkStructureType type) {
+void dispatch_take_link(struct dispatch *entry, const void *chain) {
+    VkStructureType type = entry == entry->instance ? VK_STRUCTURE_TYPE_LOADER_INSTANCE_CREATE_INFO
+                                                    : VK_STRUCTURE_TYPE_LOADER_DEVICE_CREATE_INFO;
     struct loader_create_info *info = find_struct(chain, type);
     while (info->function != LOADER_LINK_INFO) info = find_struct(info->pNext, type);
-    struct loader_link link = *info->link;
-    info->link = link.next;
-    return link;
+    entry->link = *info->link;
+    info->link = entry->link.next;
+}
+
+struct dispatch *dispatch_find(const void *handle) {
+    struct dispatch *entry = all_dispatches;
+    while (entry && entry->key != *(void *const *)handle) entry = entry->following;
+    return entry;
 }
 
 static struct dispatch *unused_entry(void) {
@@ -31,7 +39,7 @@ static struct dispatch *unused_entry(void) {
     return entry;
 }
 
-struct dispatch *dispatch_new(struct dispatch *instance, const void *chain) {
+struct dispatch *dispatch_new(struct dispatch *instance) {
     pthread_mutex_lock(&list_lock);
     struct dispatch *entry = unused_entry();
     if (entry) {
@@ -39,8 +47,6 @@ struct dispatch *dispatch_new(struct dispatch *instance, const void *chain) {
         entry->instance = instance ? instance : entry;
         if (instance ? instance->id : journal_is_open()) entry->id = ++last_id;
         entry->host_mode = instance ? instance->host_mode : config.host_mode;
-        entry->link = take_link(chain, instance ? VK_STRUCTURE_TYPE_LOADER_DEVICE_CREATE_INFO
-                                                : VK_STRUCTURE_TYPE_LOADER_INSTANCE_CREATE_INFO);
         pthread_mutex_init(&entry->lock, NULL);
     }
     pthread_mutex_unlock(&list_lock);
@@ -63,6 +69,7 @@ void dispatch_release(struct dispatch *entry) {
     table_clear(&entry->wrappers);
     table_clear(&entry->deferred_calls);
     profile_close(entry);
+    if (entry->sanitizer) sanitizer_close(entry);
     free(entry->entrances);
     pthread_mutex_destroy(&entry->lock);
     pthread_mutex_lock(&list_lock);
@@ -82,6 +89,12 @@ void dispatch_resolve_early(struct dispatch *instance) {
             instance->driver[command] = instance->link.get_instance_proc(instance->instance_handle, COMMANDS[command].name);
 }
 
+PFN_vkVoidFunction dispatch_keep(struct dispatch *entry, unsigned command, PFN_vkVoidFunction next) {
+    if (entry->sanitizer) next = backing_stand_in(entry, command, next);
+    atomic_store_explicit(&entry->driver[command], next, memory_order_release);
+    return next;
+}
+
 PFN_vkVoidFunction dispatch_resolve(struct dispatch *entry, unsigned command) {
     const char *name = COMMANDS[command].name;
     struct dispatch *instance = entry->instance;
@@ -92,6 +105,5 @@ PFN_vkVoidFunction dispatch_resolve(struct dispatch *entry, unsigned command) {
     if (!next && instance->link.get_physical_device_proc)
         next = instance->link.get_physical_device_proc(instance->instance_handle, name);
     if (next == COMMANDS[command].wrapper) next = NULL; /* the top of the chain: there is none below */
-    atomic_store_explicit(&entry->driver[command], next, memory_order_relaxed);
-    return next;
+    return dispatch_keep(entry, command, next);
 }

@@ -26,6 +26,8 @@ struct dispatch {
     _Atomic PFN_vkVoidFunction driver[COMMAND_COUNT]; /* or the next layer down */
     unsigned properties2, memory_properties2; /* the command to use, or 0 if the app enabled none */
     bool has_budget;
+    bool is_fronted;    /* of an instance, under `loader` */
+    struct call *front; /* while its front is creating or destroying it */
 
     struct layer_above { struct span code; uint32_t module; } above[MOST_LAYERS_ABOVE];
     unsigned above_count;
@@ -41,6 +43,7 @@ struct dispatch {
     bool holds_foreign_blocks;
     struct table deferred_calls;
     struct simulation *simulation; /* the simulator's own */
+    struct sanitizer *sanitizer;   /* of a device, under `sanitize` */
 };
 
 /* Entries are reused but never freed, so the list is read without a lock. */
@@ -53,8 +56,12 @@ static inline struct dispatch *dispatch_of(const void *handle) {
     return entry;
 }
 
-/* Takes our link off the loader's chain. `instance` is NULL for an instance. */
-struct dispatch *dispatch_new(struct dispatch *instance, const void *create_info_chain);
+/* The same for a handle that the layer may never have seen. */
+struct dispatch *dispatch_find(const void *handle);
+
+/* `instance` is NULL for an instance. */
+struct dispatch *dispatch_new(struct dispatch *instance);
+void dispatch_take_link(struct dispatch *entry, const void *create_info_chain);
 void dispatch_publish(struct dispatch *entry, const void *handle);
 void dispatch_release(struct dispatch *entry);
 
@@ -64,6 +71,9 @@ void dispatch_disown_all(void);
 /* For a new instance, before its vkCreateInstance returns: asks the chain for all of its commands.
  * Later, loaders before 1.3.251 answer with the top of the chain, which leads back to us. */
 void dispatch_resolve_early(struct dispatch *instance);
+
+/* Keeps the chain's function for a command, and returns what the core is to call for it. */
+PFN_vkVoidFunction dispatch_keep(struct dispatch *entry, unsigned command, PFN_vkVoidFunction next);
 
 /* Asks the chain for a command. NULL if it lacks it. */
 PFN_vkVoidFunction dispatch_resolve(struct dispatch *entry, unsigned command);

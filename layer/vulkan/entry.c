@@ -2,6 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "loader/front.h"
 #include "stacks/stacks.h"
 #include "vulkan/dispatch.h"
 
@@ -25,7 +26,7 @@ static bool always_offered(unsigned command) {
 /* Our wrapper where the chain has the command, and otherwise whatever the chain said. */
 static PFN_vkVoidFunction offer(struct dispatch *entry, unsigned command, PFN_vkVoidFunction next) {
     if (!COMMANDS[command].wrapper || !(next || always_offered(command))) return next;
-    if (next) atomic_store_explicit(&entry->driver[command], next, memory_order_relaxed);
+    if (next) dispatch_keep(entry, command, next);
     return COMMANDS[command].wrapper;
 }
 
@@ -62,6 +63,7 @@ static PFN_vkVoidFunction get_instance_proc(VkInstance instance, const char *nam
 
 __attribute__((visibility("default"))) VkResult
 vkNegotiateLoaderLayerInterfaceVersion(struct loader_negotiation *negotiation) {
+    if (negotiation->type == FRONT_NEGOTIATION) return front_connect(negotiation->next), VK_SUCCESS;
     if (negotiation->version < 2) return VK_ERROR_INITIALIZATION_FAILED;
     stacks_note_loader(__builtin_return_address(0));
     negotiation->version = 2;

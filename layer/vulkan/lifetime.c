@@ -1,19 +1,21 @@
 /* Creating and destroying instances and devices. These wrappers are written by hand because the
  * dispatch entry comes and goes around the call. */
+#include "vulkan/lifetime.h"
+
 #include <string.h>
 
 #include "host/callbacks.h"
 #include "intercepts.h"
+#include "loader/front.h"
 #include "process/process.h"
 #include "simulate/simulate.h"
+#include "support/say.h"
 #include "vulkan/neighbours.h"
 #include "vulkan/objects.h"
 #include "vulkan/properties.h"
 
-static void open_call(struct call *call, struct dispatch *entry, unsigned command,
-                      const VkAllocationCallbacks *allocator) {
-    neighbours_meet(entry);
-    call_enter(call, entry, command, 0);
+void open_call(struct call *call, struct dispatch *entry, unsigned command, const VkAllocationCallbacks *allocator) {
+    call_begin(call, entry, command, 0);
     call_wants_return(call);
     RECORD(call, open_record, RECORD_OPEN, .instance = entry->instance->id);
     host_adopt(call, allocator);
@@ -34,22 +36,39 @@ static void choose_queries(struct dispatch *instance, const VkInstanceCreateInfo
     }
 }
 
-VkResult wrap_vkCreateInstance(const VkInstanceCreateInfo *info,
-                               const VkAllocationCallbacks *allocator, VkInstance *instance) {
-    process_start(info);
-    struct dispatch *entry = dispatch_new(NULL, info->pNext);
-    if (!entry) return VK_ERROR_OUT_OF_HOST_MEMORY;
-    choose_queries(entry, info);
+static void join_chain(struct dispatch *entry, const void *chain) {
+    dispatch_take_link(entry, chain);
+    neighbours_meet(entry);
+}
 
-    struct call call;
-    open_call(&call, entry, COMMAND_vkCreateInstance, allocator);
-    VkResult result = BELOW(entry, vkCreateInstance)(info, host_choose(&call, allocator), instance);
+static VkResult create_instance(struct call *call, const VkInstanceCreateInfo *info,
+                                const VkAllocationCallbacks *allocator, VkInstance *instance) {
+    struct dispatch *entry = call->dispatch;
+    choose_queries(entry, info);
+    VkResult result = BELOW(entry, vkCreateInstance)(info, host_choose(call, allocator), instance);
     if (result == VK_SUCCESS) {
         entry->instance_handle = *instance;
         dispatch_resolve_early(entry);
         dispatch_publish(entry, *instance);
-        record_created(&call, instance, 1, 0);
     }
+    return result;
+}
+
+VkResult wrap_vkCreateInstance(const VkInstanceCreateInfo *info,
+                               const VkAllocationCallbacks *allocator, VkInstance *instance) {
+    struct call call, *front = front_take_creation();
+    if (front) return join_chain(front->dispatch, info->pNext), create_instance(front, info, allocator, instance);
+
+    process_start(info);
+    if (config.loader && host_can_front(allocator) && journal_is_open())
+        say("loader: this instance was not reached ahead of the loader, so only its calls below the layer are "
+            "recorded; start the app from `vk-trace run --loader` or `env --loader`");
+    struct dispatch *entry = dispatch_new(NULL);
+    if (!entry) return VK_ERROR_OUT_OF_HOST_MEMORY;
+    join_chain(entry, info->pNext);
+    open_call(&call, entry, COMMAND_vkCreateInstance, allocator);
+    VkResult result = create_instance(&call, info, allocator, instance);
+    if (result == VK_SUCCESS) record_created(&call, instance, 1, 0);
     call_leave(&call, result);
     if (result != VK_SUCCESS) dispatch_release(entry);
     return result;
@@ -57,8 +76,9 @@ VkResult wrap_vkCreateInstance(const VkInstanceCreateInfo *info,
 
 VkResult wrap_vkCreateDevice(VkPhysicalDevice physical, const VkDeviceCreateInfo *info,
                              const VkAllocationCallbacks *allocator, VkDevice *device) {
-    struct dispatch *instance = dispatch_of(physical), *entry = dispatch_new(instance, info->pNext);
+    struct dispatch *instance = dispatch_of(physical), *entry = dispatch_new(instance);
     if (!entry) return VK_ERROR_OUT_OF_HOST_MEMORY;
+    join_chain(entry, info->pNext);
     entry->physical_device = physical;
     if (!profile_open(entry)) return dispatch_release(entry), VK_ERROR_OUT_OF_HOST_MEMORY;
     entry->driver[COMMAND_vkCreateDevice] =
@@ -66,8 +86,9 @@ VkResult wrap_vkCreateDevice(VkPhysicalDevice physical, const VkDeviceCreateInfo
 
     struct call call;
     open_call(&call, entry, COMMAND_vkCreateDevice, allocator);
-    VkResult result =
-        BELOW(entry, vkCreateDevice)(physical, info, host_choose(&call, allocator), device);
+    const VkDeviceCreateInfo *passed = sanitizer_open(entry, info);
+    VkResult result = passed ? BELOW(entry, vkCreateDevice)(physical, passed, host_choose(&call, allocator), device)
+                             : VK_ERROR_OUT_OF_HOST_MEMORY;
     if (result == VK_SUCCESS) {
         entry->device = *device;
         dispatch_publish(entry, *device);
@@ -86,6 +107,7 @@ void wrap_vkDestroyDevice(VkDevice device, const VkAllocationCallbacks *allocato
     PFN_vkDestroyDevice next =
         (PFN_vkDestroyDevice)call_enter(&call, entry, COMMAND_vkDestroyDevice, 0);
     call_wants_return(&call);
+    if (entry->sanitizer) sanitizer_settle(&call);
     allocator = host_choose(&call, allocator);
     record_destroyed(&call, &device, 1);
     next(device, allocator);
@@ -101,17 +123,23 @@ static void disown_leaked_devices(struct dispatch *instance) {
             instance->holds_foreign_blocks = true;
 }
 
+static void destroy_instance(struct call *call, VkInstance instance, const VkAllocationCallbacks *allocator) {
+    allocator = host_choose(call, allocator);
+    /* The loader may instead be undoing a vkCreateInstance. */
+    if (call->thread->marker.command == COMMAND_vkDestroyInstance) record_destroyed(call, &instance, 1);
+    disown_leaked_devices(call->dispatch);
+    BELOW(call->dispatch, vkDestroyInstance)(instance, allocator);
+}
+
 void wrap_vkDestroyInstance(VkInstance instance, const VkAllocationCallbacks *allocator) {
     if (!instance) return;
     struct dispatch *entry = dispatch_of(instance);
+    if (entry->front) return destroy_instance(entry->front, instance, allocator);
     struct call call;
-    PFN_vkDestroyInstance next =
-        (PFN_vkDestroyInstance)call_enter(&call, entry, COMMAND_vkDestroyInstance, 0);
+    call_begin(&call, entry, COMMAND_vkDestroyInstance, 0);
     call_wants_return(&call);
-    allocator = host_choose(&call, allocator);
-    record_destroyed(&call, &instance, 1);
-    disown_leaked_devices(entry);
-    next(instance, allocator);
+    destroy_instance(&call, instance, allocator);
     call_leave(&call, VK_SUCCESS);
-    dispatch_release(entry);
+    if (entry->is_fronted) entry->id = 0; /* the loader goes on using its wrappers */
+    else dispatch_release(entry);
 }

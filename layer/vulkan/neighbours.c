@@ -122,7 +122,7 @@ static void attribute(struct dispatch *entry, unsigned command, struct stack *st
     for (; end < stack->count; end++) {
         uintptr_t address = stack->addresses[end];
         if (layer_at(entry, address)) outermost = address;
-        else if (!address_is_in_loader(address)) break;
+        else if (!address_is_in_loader(address) && !address_is_ours(address)) break;
     }
     if (outermost && entry->device && entry->loaders_lookup && command != COMMAND_vkCreateDevice) {
         const uintptr_t *entrances = entrances_of(entry);

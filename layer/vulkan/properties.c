@@ -24,7 +24,7 @@ static void record_budgets(struct call *call, VkPhysicalDevice physical,
     RECORD(call, budget_record, RECORD_BUDGET, .heaps = heaps);
 }
 
-static bool has_extension(struct dispatch *instance, VkPhysicalDevice physical, const char *name) {
+bool has_extension(struct dispatch *instance, VkPhysicalDevice physical, const char *name) {
     PFN_vkEnumerateDeviceExtensionProperties list = BELOW(instance, vkEnumerateDeviceExtensionProperties);
     uint32_t count = 0;
     list(physical, NULL, &count, NULL);

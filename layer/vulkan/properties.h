@@ -7,3 +7,5 @@ void record_device(struct call *call, const VkDeviceCreateInfo *info);
 
 /* In a device command: journals the heaps' budgets, if it has them and there is time to ask. */
 bool sample_budgets(struct call *call);
+
+bool has_extension(struct dispatch *instance, VkPhysicalDevice physical, const char *name);

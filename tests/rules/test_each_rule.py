@@ -19,7 +19,13 @@ def name(case):
 
 def test_every_rule_has_a_case():
     needing_a_profile = {"write-not-flushed", "invalidate-unflushed"}
-    assert set(RULES) - {case.rule for case in CASES} == needing_a_profile
+    in_tests_of_sanitize = {
+        "free-in-use",
+        "destroy-in-use",
+        "map-out-of-bounds",
+        "map-stale-pointer",
+    }
+    assert set(RULES) - {case.rule for case in CASES} == needing_a_profile | in_tests_of_sanitize
 
 
 @pytest.mark.parametrize("case", CASES, ids=name)

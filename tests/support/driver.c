@@ -153,7 +153,7 @@ static void GetPhysicalDeviceMemoryProperties2(Thing *physical, VkPhysicalDevice
 
 static void GetPhysicalDeviceQueueFamilyProperties(Thing *physical, uint32_t *count,
                                                    VkQueueFamilyProperties *family) {
-    if (family) *family = (VkQueueFamilyProperties){VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT, 1};
+    if (family) *family = (VkQueueFamilyProperties){VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT, 3};
     *count = 1;
 }
 static void GetPhysicalDeviceFormatProperties(Thing *physical, VkFormat format, VkFormatProperties *can) {
@@ -173,7 +173,8 @@ static VkResult CreateDevice(Thing *physical, const void *info, Allocator alloca
 }
 static void DestroyDevice(Thing *device) { destroy("vkDestroyDevice", device, device); }
 static void GetDeviceQueue(Thing *device, uint32_t family, uint32_t index, Thing **queue) {
-    *queue = device->child;
+    for (*queue = device->child; index--; *queue = (*queue)->sibling)
+        if (!(*queue)->sibling) make(device, NULL, VK_SYSTEM_ALLOCATION_SCOPE_DEVICE, &(*queue)->sibling);
 }
 static VkResult QueueSubmit(Thing *queue) { return script("vkQueueSubmit", queue->device, NULL, NULL); }
 static VkResult DeviceWaitIdle(Thing *device) { return script("vkDeviceWaitIdle", device, NULL, NULL); }
@@ -303,7 +304,7 @@ static VkResult DeferredOperationJoinKHR(Thing *device, Thing *operation) {
     }
 #define DESTROY(Type) \
     static void Destroy##Type(Thing *device, Thing *thing) { destroy("vkDestroy" #Type, device, thing); }
-#define SIMPLE_TYPES(X) X(Sampler) X(Fence) X(CommandPool) X(PipelineCache)
+#define SIMPLE_TYPES(X) X(Sampler) X(Fence) X(Semaphore) X(CommandPool) X(PipelineCache)
 #define DESTROYED_TYPES(X) \
     SIMPLE_TYPES(X) X(Buffer) X(Image) X(Pipeline) X(PipelineBinaryKHR) X(DeferredOperationKHR)
 SIMPLE_TYPES(CREATE)
@@ -342,6 +343,8 @@ static PFN_vkVoidFunction GetDeviceProcAddr(void *handle, const char *name) {
         NOTHING(SetDeviceMemoryPriorityEXT) NOTHING(QueueWaitIdle) NOTHING(BeginCommandBuffer)
         NOTHING(EndCommandBuffer) NOTHING(GetDeferredOperationResultKHR)
         OWN(GetImageSparseMemoryRequirements) NOTHING(QueueBindSparse)
+        NOTHING(WaitForFences) NOTHING(GetFenceStatus) NOTHING(WaitSemaphores) NOTHING(QueueSubmit2)
+        NOTHING(CmdFillBuffer) NOTHING(GetFenceFdKHR) NOTHING(GetSemaphoreFdKHR)
         NOTHING(DebugMarkerSetObjectNameEXT)};
     for (size_t i = 0; i < COUNT(COMMANDS); i++)
         if (!strcmp(name, COMMANDS[i].name)) return COMMANDS[i].function;

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from vk_trace.analysis.finding import Finding, Line
 from vk_trace.analysis.run import ALIVE_AT, Run
-from vk_trace.analysis.wording import listing, signal_name
+from vk_trace.analysis.wording import listing, sanitize_hint, signal_name
 
 _TORN_DOWN = 3 / 4  # of the buffers and images
 _MOST_THREADS = 3
@@ -53,7 +53,8 @@ def find(run: Run) -> Iterator[Finding]:
         details=details,
         advice="If nobody killed it, look for the kernel's out-of-memory killer in dmesg."
         if is_killed
-        else "Any other finding may be the cause. A debugger gives the line of the fault itself.",
+        else "Any other finding may be the cause. A debugger gives the line of the fault itself."
+        + sanitize_hint(run.info),
     )
 
 

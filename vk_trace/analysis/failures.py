@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from vk_trace.analysis.finding import Finding, Line, Severity
 from vk_trace.analysis.run import ALIVE_AT, Run
 from vk_trace.analysis.tree import line_key
-from vk_trace.analysis.wording import frames_text, listing, signal_name
+from vk_trace.analysis.wording import frames_text, listing, sanitize_hint, signal_name
 from vk_trace.growth.ledger import OF_THE_APP
 from vk_trace.text import counted, size_text
 
@@ -85,6 +85,8 @@ class _Story:
             summary = f"{what} failed{heap} with {first.result} {when}"
         finding = Finding("failed-calls", severity, summary, line, len(group), size)
         finding.stack_ids = frozenset(call.stack for call in group)
+        if first.result == _LOST:
+            finding.advice = sanitize_hint(self._run.info).strip()
         if first.command == "vkAllocateMemory":
             self._add_sequel(finding, group)
         if group[-1] is self._fatal:

@@ -19,6 +19,14 @@ _ABOUT_A_COUNT = ("mem-count-limit", "mem-count-portability")
 _ABOUT_A_TOTAL = ("mem-over-budget",)
 _MOST_HOLDERS = 3
 
+# These are mended at the call, not where the resource was made. Each with words for its other call.
+_EARLIER_CALLS = {
+    "free-in-use": "The submit is",
+    "destroy-in-use": "The submit is",
+    "map-out-of-bounds": "It was mapped",
+    "map-stale-pointer": "The mapping was ended",
+}
+
 _SEVERITIES: dict[str, Severity] = {"error": "error", "warning": "warning"}
 
 
@@ -31,6 +39,7 @@ class _Share:
     count: int
     seq: int
     message: str
+    earlier_stack: int | None
 
 
 def find(run: Run) -> Iterator[Finding]:
@@ -42,7 +51,7 @@ def find(run: Run) -> Iterator[Finding]:
     by_rule: dict[str, list[_Share]] = defaultdict(list)
     for rule, seq, stack, *share in run.rows(
         "SELECT rule, violation_seq, violation_stack_id, coalesce(stack_id, 0), object_id, "
-        "object_stack_id, count, seq, message FROM violation_causes ORDER BY seq"
+        "object_stack_id, count, seq, message, earlier_stack_id FROM violation_causes ORDER BY seq"
     ):
         if violation := own.get((rule, seq, stack)):
             by_rule[rule].append(_Share(violation, *share))
@@ -50,6 +59,8 @@ def find(run: Run) -> Iterator[Finding]:
     for rule, shares in by_rule.items():
         if rule in _ABOUT_A_COUNT + _ABOUT_A_TOTAL:
             yield _at_largest_holder(run, shares, by_count=rule in _ABOUT_A_COUNT)
+        elif rule in _EARLIER_CALLS:
+            yield from _with_their_stories(run, shares, memory)
         else:
             yield from _at_their_lines(run, shares, memory)
 
@@ -99,6 +110,25 @@ def _at_their_lines(
             finding.details.append(
                 f"That line made the resource. The {first.violation.command} is at {call}."
             )
+        yield finding
+
+
+def _with_their_stories(
+    run: Run, shares: list[_Share], memory: dict[int, tuple[int, str]]
+) -> Iterator[Finding]:
+    calls = run.tree.blame({share.stack for share in shares})
+    makers = run.tree.blame({share.object_stack for share in shares if share.object_stack})
+    groups: dict[Hashable, list[_Share]] = defaultdict(list)
+    for share in shares:
+        groups[line_key(calls[share.stack].frame), share.violation.vuid].append(share)
+    for first, *rest in groups.values():
+        finding = _finding([first, *rest], calls[first.stack])
+        finding.bytes = memory.get(first.object_id or 0, (0, ""))[0]
+        if first.earlier_stack:
+            words = _EARLIER_CALLS[first.violation.rule]
+            finding.details.append(f"{words} at {run.tree.line_of(first.earlier_stack)}.")
+        if first.object_stack:
+            finding.details.append(f"The resource was made at {makers[first.object_stack]}.")
         yield finding
 
 

@@ -56,3 +56,12 @@ def ending_text(info: Mapping[str, Any]) -> str:
     if info["exit_status"] is not None:
         return f"the app called _exit({info['exit_status']})"
     return "the app crashed, was killed or called _exit"
+
+
+def sanitize_hint(info: Mapping[str, Any]) -> str:
+    """A further sentence for a crash or a lost device."""
+    if info["sanitize"] == "on":
+        return ""
+    return (
+        " Run it with --sanitize to catch memory that is freed in use, or a stray mapped pointer."
+    )

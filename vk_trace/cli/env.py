@@ -10,10 +10,16 @@ from vk_trace import install
 
 
 @click.command("env")
-def command() -> None:
+@click.option(
+    "--loader", is_flag=True, help="Also record the loader's calls to the app's allocator."
+)
+def command(loader: bool) -> None:
     """Print exports that turn the layer on in this shell.
 
     Use it as: eval "$(vk-trace env)"
     """
-    for name, value in install.enabling_variables(os.environ).items():
+    variables = install.enabling_variables(os.environ)
+    if loader:
+        variables |= install.loader_variables(os.environ)
+    for name, value in variables.items():
         sys.stdout.buffer.write(os.fsencode(f"export {name}={shlex.quote(value)}\n"))

@@ -8,7 +8,7 @@ from functools import cached_property
 from vk_trace.gate import endings
 from vk_trace.gate.allowance import allowance, is_exact
 from vk_trace.gate.config import Config
-from vk_trace.gate.figures import Figures, end_level
+from vk_trace.gate.figures import Figures, end_level, host_of
 from vk_trace.gate.matching import has_same_driver
 from vk_trace.gate.measures import Measures
 from vk_trace.gate.threads import ThreadParts
@@ -86,7 +86,7 @@ class Comparison:
         return metrics
 
     def _why_not_host(self) -> str | None:
-        trace, figures, host = self._run.trace, self._figures, self._run.info["host"]
+        trace, figures, host = self._run.trace, self._figures, host_of(self._run.trace)
         if not has_same_driver(trace, figures):
             return f"they are the driver's, and this is {driver_title(trace)}, not {figures.driver}"
         if host not in ("off", figures.host):  # with off, a missing figure is refused instead

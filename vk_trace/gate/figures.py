@@ -47,7 +47,7 @@ class Figures:
     """The keys of a baseline file. Format 1 has only those without a default."""
 
     driver: str
-    host: str  # the setting
+    host: str  # see host_of
     profile: str
     metrics: dict[str, float]  # the highest of the runs; a total is as of the longest
     sites: dict[str, dict[str, float]]  # by metric: the largest sites' shares
@@ -94,7 +94,7 @@ def figures_of(trace: Trace) -> Figures:
     parts = ThreadParts(run)
     return Figures(
         driver=driver_title(trace),
-        host=run.info["host"],
+        host=host_of(run.trace),
         profile=profile_of(trace),
         metrics=metrics,
         sites={m: largest({site: s.amount for site, s in shares.of(m).items()}) for m in present},
@@ -143,6 +143,12 @@ def objects_created(run: Run) -> int:
 def end_level(run: Run, growth_metric: str) -> float:
     query = f"SELECT max({GROWTH_COLUMNS[growth_metric]}) FROM frames WHERE seq IN (?, ?)"
     return run.rows(query, run.moments.before_teardown, run.moments.last)[0][0] or 0
+
+
+def host_of(trace: Trace) -> str:
+    """The settings that decide which host blocks a trace has."""
+    host = str(trace.info["host"])
+    return f"{host} with loader" if trace.info["loader"] == "on" and host != "off" else host
 
 
 def profile_of(trace: Trace) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from vk_trace.analysis.run import Run
 from vk_trace.errors import VkTraceError
 from vk_trace.gate import endings
-from vk_trace.gate.figures import Figures, objects_created, profile_of
+from vk_trace.gate.figures import Figures, host_of, objects_created, profile_of
 from vk_trace.gate.programs import Program
 from vk_trace.report.summary import driver_title, plain_driver_title
 from vk_trace.text import counted, first_few
@@ -31,7 +31,7 @@ def figures_for(trace: Trace, program: Program, baseline: Sequence[Figures]) -> 
         raise VkTraceError(
             f"{trace.path} has profile {profile or 'none'}, but the baseline has {others}"
         )
-    return max(alike, key=lambda f: (has_same_driver(trace, f), f.host == trace.info["host"]))
+    return max(alike, key=lambda f: (has_same_driver(trace, f), f.host == host_of(trace)))
 
 
 def stand_in_for(trace: Trace, known: Sequence[Program], notes: list[str]) -> Program:

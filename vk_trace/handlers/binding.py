@@ -70,6 +70,8 @@ class Tenancy:
         resource.origin.gauges.resources.remove(binding.size)
         memory.bindings.remove(binding)
         memory.readback_buffers -= resource.is_readback
+        if self._context.state.sanitizers and not resource.is_read_only:
+            memory.had_writable_tenant = True
         if memory.is_alive:
             self._occupied.remove(memory.coverage.remove(binding.offset, _end_of(binding)))
 

@@ -5,12 +5,14 @@ from __future__ import annotations
 from typing import Final, final
 
 from vk_trace.built.records import OriginFields
+from vk_trace.built.registry import OBJECT_TYPES
 from vk_trace.built.rows import Rows
 from vk_trace.model.calls import Call, Caller
 from vk_trace.model.events import Operation, UnknownMemory
 from vk_trace.model.gauges import Gauges
 from vk_trace.model.memory import Memory, Resource
 from vk_trace.model.objects import Device, Object
+from vk_trace.model.sanitizer import Sanitizer
 from vk_trace.model.state import State
 from vk_trace.rules.judge import Judge
 
@@ -27,6 +29,12 @@ class Context:
     def caller(self, key: bytes) -> Caller:
         """The one that a `struct origin` stands for."""
         return self.state.callers.get(key) or self._new_caller(key)
+
+    def sanitizer(self, caller: Caller) -> Sanitizer:
+        sanitizers = self.state.sanitizers
+        if caller.owner_number not in sanitizers:
+            sanitizers[caller.owner_number] = Sanitizer()
+        return sanitizers[caller.owner_number]
 
     def thread_gauges(self, thread: int) -> Gauges:
         state = self.state
@@ -50,6 +58,9 @@ class Context:
         else:
             call.nascent = Object(self.next_object_id(), caller, owner, call.given)
         return call.nascent
+
+    def typed(self, caller: Caller, object_type: int, handle: int) -> Object | None:
+        return caller.owner.find(OBJECT_TYPES.get(object_type, ""), handle)
 
     def resource(self, caller: Caller, type: str, handle: int) -> Resource | None:
         found = caller.owner.find(type, handle)

@@ -9,6 +9,7 @@ from vk_trace.handlers.allocation import Allocation
 from vk_trace.handlers.binding import Tenancy
 from vk_trace.handlers.context import Context
 from vk_trace.handlers.mapping import Mappings
+from vk_trace.handlers.work import Work
 from vk_trace.model.backlog import ObjectEnd
 from vk_trace.model.calls import Caller
 from vk_trace.model.events import Destroy, DestroyWithAllocator, Leak
@@ -19,12 +20,19 @@ from vk_trace.model.objects import Object, Owner
 @final
 class Destruction:
     def __init__(
-        self, context: Context, allocation: Allocation, mappings: Mappings, tenancy: Tenancy
+        self,
+        context: Context,
+        allocation: Allocation,
+        mappings: Mappings,
+        tenancy: Tenancy,
+        work: Work,
     ) -> None:
         self._context: Final = context
         self._allocation: Final = allocation
         self._mappings: Final = mappings
         self._tenancy: Final = tenancy
+        self._work: Final = work
+        self._sanitizers: Final = context.state.sanitizers
         self._is_watched: Final = context.judge.has_rules_for(Destroy)
 
     def on_destroy(self, record: DestroyRecord) -> None:
@@ -33,6 +41,8 @@ class Destruction:
         kind, owner, call = caller.command.destroys, caller.owner, caller.call
         doomed = owner if kind == owner.type else owner.find(kind, record.handle)
         call.destroying, call.destroys_unknown = doomed, doomed is None
+        if self._sanitizers and owner.number in self._sanitizers:
+            self._work.destroying(caller, doomed)
         if doomed is None:
             if kind == "VkDeviceMemory":
                 context.report_unknown_memory(caller, record.handle)
@@ -71,6 +81,8 @@ class Destruction:
             self._mappings.abandon(doomed)
         elif isinstance(doomed, Resource):
             self._tenancy.unbind(doomed)
+        if self._sanitizers and owner.number in self._sanitizers:
+            self._sanitizers[owner.number].forget(doomed.id)
         owner.objects.remove(doomed)
         doomed.is_alive = False
         if doomed.family:

@@ -18,9 +18,12 @@ from vk_trace.handlers.frames import Frames
 from vk_trace.handlers.host import HostBlocks
 from vk_trace.handlers.mapping import Mappings
 from vk_trace.handlers.planning import Planner
+from vk_trace.handlers.recording import Recordings
 from vk_trace.handlers.returns import Returns
 from vk_trace.handlers.sparse import SparseBinds
 from vk_trace.handlers.stacks import Stacks
+from vk_trace.handlers.strays import Strays
+from vk_trace.handlers.work import Work
 from vk_trace.journal.reader import size_at
 
 
@@ -37,8 +40,11 @@ class Dispatcher:
         self._mappings: Final = Mappings(context)
         self._tenancy: Final = Tenancy(context)
         self._sparse: Final = SparseBinds(context, self._tenancy)
+        self._recordings: Final = Recordings(context)
+        self._work: Final = Work(context)
+        self._strays: Final = Strays(context)
         self._destruction: Final = Destruction(
-            context, self._allocation, self._mappings, self._tenancy
+            context, self._allocation, self._mappings, self._tenancy, self._work
         )
         self._allocators: Final = Allocators(context, planner)
         self._host: Final = HostBlocks(context, planner)
@@ -81,6 +87,8 @@ class Dispatcher:
             self._mappings.on_range(records.RangeRecord(data, at))
         elif kind == records.RECORD_UNMAP:
             self._mappings.on_unmap(records.UnmapRecord(data, at))
+        elif kind >= records.RECORD_USE:
+            self._handle_sanitizers(kind, data, at)
         elif kind == records.RECORD_GIVEN:
             self._allocators.on_given(records.GivenRecord(data, at))
         elif kind == records.RECORD_FRAME:
@@ -134,4 +142,30 @@ class Dispatcher:
         elif kind == records.RECORD_FAULT:
             self._frames.on_fault(records.FaultRecord(data, at))
         elif kind != records.RECORD_RUN:  # the recorder was made from that one
+            raise ValueError(f"no record is of kind {kind}")
+
+    def _handle_sanitizers(self, kind: int, data: bytes, at: i64) -> None:
+        if kind == records.RECORD_USE:
+            self._recordings.on_use(records.UseRecord(data, at))
+        elif kind == records.RECORD_DESCRIPTOR:
+            self._recordings.on_descriptor(records.DescriptorRecord(data, at))
+        elif kind == records.RECORD_SYNC:
+            self._work.on_sync(records.SyncRecord(data, at))
+        elif kind == records.RECORD_LINK:
+            self._recordings.on_link(records.LinkRecord(data, at))
+        elif kind == records.RECORD_VIEW:
+            self._strays.on_view(records.ViewRecord(data, at))
+        elif kind == records.RECORD_RETIRE:
+            self._strays.on_retire(records.RetireRecord(data, at))
+        elif kind == records.RECORD_COPY:
+            self._recordings.on_copy(records.CopyRecord(data, at))
+        elif kind == records.RECORD_SLOTS:
+            self._recordings.on_slots(records.SlotsRecord(data, at))
+        elif kind == records.RECORD_SHADER:
+            self._recordings.on_shader(records.ShaderRecord(data, at))
+        elif kind == records.RECORD_STAGE:
+            self._recordings.on_stage(records.StageRecord(data, at))
+        elif kind == records.RECORD_STRAY:
+            self._strays.on_stray(records.StrayRecord(data, at))
+        else:
             raise ValueError(f"no record is of kind {kind}")

@@ -32,6 +32,7 @@ _CODES: Final = {name: code for code, name in RESULTS.items()}
 _DEFERRED: Final = _CODES["VK_OPERATION_DEFERRED_KHR"]
 _DEVICE_LOST: Final = _CODES["VK_ERROR_DEVICE_LOST"]
 _NEVER_RETURNED: Final = 1 << 31  # in place of a VkResult
+_SUBMITS: Final = ("vkQueueSubmit", "vkQueueBindSparse")
 _OPERATION: Final = "VkDeferredOperationKHR"
 
 
@@ -70,7 +71,9 @@ class Returns:
         if call.nascent or call.command_blocks or call.callback_failed:
             self._end_host_work(caller, result)
         call.given = None
-        if caller.command.destroys == owner.type or not owner.handle:
+        if caller.command.destroys == owner.type or (
+            not owner.handle and caller.command.creates == owner.type
+        ):
             self._owner_gone(caller)
 
     def _succeeded(self, caller: Caller, request: Event, value: int) -> None:
@@ -99,6 +102,9 @@ class Returns:
     def _note_failure(self, caller: Caller, result: int) -> None:
         command, clock, totals = caller.command, self._context.clock, self._state.totals
         binds = command.name.startswith(("vkBind", "vkQueueBind"))
+        sanitizer = self._state.sanitizers.get(caller.owner_number)
+        if sanitizer and (result == _DEVICE_LOST or command.name.startswith(_SUBMITS)):
+            sanitizer.queues.idle(0, is_certain=False)  # what was journalled may never run
         has_own_row = bool(caller.call.pending) and not binds
         if not (has_own_row or command.creates or binds or result == _DEVICE_LOST):
             return
@@ -135,11 +141,21 @@ class Returns:
 
     def _end_host_work(self, caller: Caller, result: int) -> None:
         call = caller.call
-        ended = CallEnded(caller, result, call.callback_failed)
-        ended.command_blocks = [block for block in call.command_blocks if block.is_alive]
+        kept = [block for block in call.command_blocks if block.is_alive]
+        orphans: list[Block] = []
         if call.nascent and call.nascent.live_blocks:
-            ended.orphans = self._state.blocks_of_unborn(call.nascent)
-        self._context.judge.judge(ended)
+            orphans = self._state.blocks_of_unborn(call.nascent)
+        # Only a front sees the loader's part of a call end.
+        for is_for_loader in [False, True] if caller.is_fronted else [False]:
+            ended = CallEnded(
+                caller, result, call.callback_failed and is_for_loader == caller.is_fronted
+            )
+            ended.is_for_loader = is_for_loader
+            ended.command_blocks, ended.orphans = (
+                _share(kept, is_for_loader),
+                _share(orphans, is_for_loader),
+            )
+            self._context.judge.judge(ended)
         call.nascent, call.command_blocks, call.callback_failed = None, [], False
 
     def _owner_gone(self, caller: Caller) -> None:
@@ -152,7 +168,11 @@ class Returns:
             else:
                 left.append(block)
         if owner.handle:
-            self._context.judge.judge(OwnerGone(caller, owner, left))
+            self._context.judge.judge(OwnerGone(caller, owner, _share(left, False)))
+        if owner.handle and caller.is_fronted:
+            gone = OwnerGone(caller, owner, _share(left, True))
+            gone.is_for_loader = True
+            self._context.judge.judge(gone)
         for item in owner.objects.entries():  # the collector cannot see through a binding
             if isinstance(item, Resource):
                 item.forget_bindings()
@@ -172,3 +192,10 @@ class Returns:
             for item in owner.objects_by_age():
                 if isinstance(item, Memory):
                     self._mappings.abandon(item)
+
+
+def _share(blocks: list[Block], of_loader: bool) -> list[Block]:
+    """The loader's, or the driver's."""
+    if of_loader:
+        return [block for block in blocks if block.site.origin.is_fronted]
+    return [block for block in blocks if not block.site.origin.is_loader]

@@ -10,6 +10,7 @@ from vk_trace.model.layout import Layout
 from vk_trace.model.memory import Lane, Mapping, Memory, Resource
 from vk_trace.model.objects import Object, Owner
 from vk_trace.model.origins import Origin
+from vk_trace.model.sanitizer import Use, View
 from vk_trace.model.saved import Saved
 
 
@@ -40,6 +41,16 @@ class Event(Saved):
     def about(self) -> Resource | None:
         """The buffer or image that a violation concerns."""
         return None
+
+    @property
+    def earlier(self) -> Origin | None:
+        """Another call that a violation involves."""
+        return None
+
+    @property
+    def is_loaders(self) -> bool:
+        """Whether the loader is to blame where a driver would be."""
+        return self.origin.is_loader
 
 
 # ---- Objects and frames ----
@@ -247,6 +258,52 @@ class WritesDiscarded(Operation):
         return self.memory.tenant_at(self.offset, self.offset + self.size)
 
 
+# ---- Under `sanitize` ----
+
+
+class InUse(ObjectEvent):
+    """The app is about to destroy or free what work uses that it has not waited for."""
+
+    def __init__(self, origin: Origin, item: Object, use: Use) -> None:
+        super().__init__(origin, item)
+        self.use = use
+
+    @property
+    def about(self) -> Resource | None:
+        return self.use.resource
+
+    @property
+    def earlier(self) -> Origin | None:
+        return self.use.batch.origin
+
+
+class Filled(Operation):
+    """A submit copies into a buffer for the first time."""
+
+    resource: Resource
+
+    @property
+    def about(self) -> Resource | None:
+        return self.resource
+
+
+class Stray(Operation):
+    """The host has touched bytes through a mapping that does not cover them, or no longer does."""
+
+    view: View
+    deed: str  # such as "wrote"
+    is_caught: bool  # in the act; otherwise its origin is the map
+    tenant: Resource | None
+
+    @property
+    def about(self) -> Resource | None:
+        return self.tenant
+
+    @property
+    def earlier(self) -> Origin | None:
+        return (self.view.ended_by or self.view.origin) if self.is_caught else None
+
+
 # ---- Host memory ----
 
 
@@ -345,7 +402,17 @@ class Notification(Event):
         self.balance = balance
 
 
-class CallEnded(Event):
+class Reckoning(Event):
+    """What is left of the driver's blocks or, in an event of its own, of the loader's."""
+
+    is_for_loader = False
+
+    @property
+    def is_loaders(self) -> bool:
+        return self.is_for_loader
+
+
+class CallEnded(Reckoning):
     def __init__(self, origin: Origin, result: int, callback_failed: bool) -> None:
         self.origin = origin
         self.result = result
@@ -354,7 +421,7 @@ class CallEnded(Event):
         self.orphans: list[Block] = []  # of an object that was never created
 
 
-class OwnerGone(Event):
+class OwnerGone(Reckoning):
     """The driver has destroyed an instance or a device."""
 
     def __init__(self, origin: Origin, owner: Owner, blocks: list[Block]) -> None:

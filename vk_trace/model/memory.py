@@ -6,6 +6,7 @@ from typing import Final, final
 
 from mypy_extensions import i16, mypyc_attr
 
+from vk_trace.built.registry import BUFFER_USAGES, HANDLE_TYPES
 from vk_trace.model.allocators import Allocator
 from vk_trace.model.coverage import Coverage
 from vk_trace.model.descriptions import UNDESCRIBED, Requirements
@@ -16,7 +17,19 @@ from vk_trace.model.saved import Saved
 from vk_trace.model.tables import Member, Roster
 
 NO_HEAP: Final = -1
-_TRANSFER_DESTINATION: Final = 2  # VK_BUFFER_USAGE_TRANSFER_DST_BIT
+
+_USAGES: Final = {name: bit for bit, name in BUFFER_USAGES.items()}
+_TRANSFER_DESTINATION: Final = _USAGES["TRANSFER_DST"]
+TRANSFERS: Final = _USAGES["TRANSFER_SRC"] | _TRANSFER_DESTINATION
+_READ_ONLY: Final = _USAGES["TRANSFER_SRC"] | sum(
+    [
+        _USAGES[f"{kind}_BUFFER"]
+        for kind in ("UNIFORM_TEXEL", "UNIFORM", "INDEX", "VERTEX", "INDIRECT")
+    ]
+)
+_HOST_ALLOCATION: Final = next(
+    b for b, name in HANDLE_TYPES.items() if name == "HOST_ALLOCATION_EXT"
+)
 
 Lane = tuple[int, ...]  # of a sparse resource: empty for its bytes, or a row of an image's blocks
 
@@ -30,6 +43,7 @@ class Resource(Object):
     ) -> None:
         super().__init__(id, origin, parent, allocator)
         self.was_bound = False
+        self.is_filled = False  # under `sanitize`: it is copied into, as if for the host to read
         self.heap_index: i16 = NO_HEAP
         self.description = UNDESCRIBED
         self.binding: Binding | None = None  # of plane 0
@@ -43,7 +57,13 @@ class Resource(Object):
 
     @property
     def is_readback(self) -> bool:
-        return self.description.usage == _TRANSFER_DESTINATION and self.type == "VkBuffer"
+        usage = self.description.usage
+        return self.is_filled or (usage == _TRANSFER_DESTINATION and self.type == "VkBuffer")
+
+    @property
+    def is_read_only(self) -> bool:
+        """For the device."""
+        return self.type == "VkBuffer" and not self.description.usage & ~_READ_ONLY
 
     def needs_of(self, plane: int) -> Requirements | None:
         if plane:
@@ -137,6 +157,11 @@ class Chained(Saved):
         self.priority: float | None = None
 
     @property
+    def is_shared(self) -> bool:
+        """With another process, device or API."""
+        return bool((self.import_types | self.export_types) & ~_HOST_ALLOCATION)
+
+    @property
     def traits(self) -> tuple[object, ...]:
         """What its row shows."""
         is_dedicated = any(self.dedicated) or any(self.dedicated_nv)
@@ -168,6 +193,7 @@ class Memory(Object):
         self.bindings: Roster[Binding] = Roster()
         self.coverage = Coverage()  # of its bindings, until it is freed
         self.readback_buffers = 0
+        self.had_writable_tenant = False  # one that has left
 
     @property
     def has_chain(self) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import final
 
-from vk_trace.built.records import ORIGIN_DRIVER_THREAD, ORIGIN_LOADER, OriginFields
+from vk_trace.built.records import ORIGIN_DRIVER_THREAD, ORIGIN_FRONTED, ORIGIN_LOADER, OriginFields
 from vk_trace.model.commands import Command
 from vk_trace.model.gauges import Gauges
 from vk_trace.model.saved import Saved
@@ -34,6 +34,8 @@ class Origin(Saved):
         self.owner_number = fields.owner
         self.command = Command(fields.command)
         self.is_loader = bool(fields.flags & ORIGIN_LOADER)
+        self.is_fronted = bool(fields.flags & ORIGIN_FRONTED)
+        self.is_half_seen = self.is_loader and not self.is_fronted  # the rest is above the layer
         self.is_driver_thread = bool(fields.flags & ORIGIN_DRIVER_THREAD)
         self.layer = layer  # the layer above ours whose own call this is, if any
         self.clock = clock

@@ -14,6 +14,7 @@ from vk_trace.model.gauges import Gauges, NewPeaks
 from vk_trace.model.moments import Moments
 from vk_trace.model.objects import Object, Owner
 from vk_trace.model.origins import Clock
+from vk_trace.model.sanitizer import Sanitizer
 from vk_trace.model.saved import Saved
 from vk_trace.model.tables import Table
 from vk_trace.model.violations import Violations
@@ -71,6 +72,7 @@ class State(Saved):
         self.thread_gauges: dict[int, Gauges] = {}
         self.judged_layouts: set[bytes] = set()
         self.has_swapchain = False
+        self.sanitizers: dict[int, Sanitizer] = {}  # by the device's number, under `sanitize`
 
         self.blocks: Table[Block] = Table()  # by address
         self.extents = Extents()  # of the blocks from the app's allocators
@@ -98,6 +100,7 @@ class State(Saved):
 
     def close_owner(self, owner: Owner) -> None:
         del self.owners[owner.number]
+        self.sanitizers.pop(owner.number, None)
         self.allocators = {
             number: allocator
             for number, allocator in self.allocators.items()

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import final
 
 from vk_trace.model.events import Event
+from vk_trace.model.origins import Origin
 from vk_trace.model.saved import Saved
 
 
@@ -38,6 +39,9 @@ class Violation(Tally):
         self.frame = event.frame
         self.thread = event.thread
         self.command = event.command
+        self.other_calls: list[Origin] = []  # that it involves
+        if event.earlier:
+            self.other_calls = [event.earlier, *([event.about.origin] if event.about else [])]
 
 
 @final
@@ -50,6 +54,7 @@ class Cause(Tally):
         self.violation = violation
         self.object_id = about.id if about else 0
         self.made_stack = about.origin.stack if about else 0
+        self.earlier_stack = event.earlier.stack if event.earlier else 0
 
 
 @final

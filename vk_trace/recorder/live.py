@@ -6,6 +6,7 @@ import os
 import select
 import sqlite3
 import time
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from vk_trace import settings
@@ -162,6 +163,10 @@ class LiveRecorder:
                 self._pipeline.judge.guilty_threads.remove(question.thread)
                 self._commit()
             self._reply(bytes([guilty]))
+        elif question.kind == C.QUESTION_HOLD:
+            self._catch_up()
+            hold = ffi.new("struct hold *", self._pipeline.hold(question.device, question.thread))
+            self._reply(ffi.buffer(hold)[:])
         else:
             backlog = self._header.written - self._pipeline.position
             if backlog > NOTICEABLE_BACKLOG and os.isatty(2):
@@ -186,14 +191,16 @@ class LiveRecorder:
             self._refusal = str(error)
             return bytes(ffi.sizeof("struct backing"))
 
-    def _announce(self, violation: Violation, location: str) -> None:
+    def _announce(self, violation: Violation, locate: Callable[[int], str]) -> None:
         is_serious = violation.blame in OWN_BLAMES and violation.severity != "performance"
         if not is_serious or violation.suppressed or self._run["on_violation"] == "quiet":
             return
         sites = self._announced[violation.rule] = self._announced.get(violation.rule, 0) + 1
         stops_the_app = violation.stops and self._header.config.awaits_verdicts
         if sites <= MOST_ANNOUNCED or stops_the_app:
-            say(*violation_lines(violation, location, f"in frame {violation.frame}"))
+            others = [(call.command.name, locate(call.stack)) for call in violation.other_calls]
+            when = f"in frame {violation.frame}"
+            say(*violation_lines(violation, locate(violation.stack), when, others))
         elif sites == MOST_ANNOUNCED + 1:
             say(f"{violation.rule} is broken at more places, which only the trace will list")
 

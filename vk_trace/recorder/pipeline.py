@@ -49,7 +49,9 @@ class Pipeline:
         state: State,
         position: int,
         user_rules: Sequence[Rule] = (),
-        announce: Callable[[Violation, str], None] = lambda violation, location: None,
+        announce: Callable[[Violation, Callable[[int], str]], None] = lambda violation, locate: (
+            None
+        ),
     ) -> None:
         self._journal = journal
         self._writer = writer
@@ -64,7 +66,7 @@ class Pipeline:
             user_rules,
             matching(patterns, [rule.id for rule in (*rules, *user_rules)]) if patterns else (),
             place_of=lambda stack: " ".join(stacks.describe(stack)),
-            announce=lambda violation: announce(violation, stacks.describe(violation.stack)[1]),
+            announce=lambda violation: announce(violation, lambda stack: stacks.describe(stack)[1]),
         )
         self._rows = Rows()
         self._dispatcher = Dispatcher(Context(state, self.judge, self._rows), stacks)
@@ -86,6 +88,11 @@ class Pipeline:
             self._add_the_ended()
         self._writer.write_some(self._rows, has_presented=self._state.totals.presents > 0)
         return intact >= stop
+
+    def hold(self, device: int, thread: int) -> tuple[int, int]:
+        """The answer to QUESTION_HOLD."""
+        sanitizer = self._state.sanitizers.get(device)
+        return sanitizer.answer(thread) if sanitizer else (0, 0)
 
     def _sample_if_due(self, position: int) -> None:
         if position >= self._next_sample:

@@ -124,6 +124,8 @@ def _configure(config: Any, values: dict[str, str]) -> None:
     config.awaits_verdicts = values["on_violation"] in ("abort", "break")
     config.stops_with_trap = values["on_violation"] == "break"
     config.guard = values["guard"] == "on"
+    config.sanitize = values["sanitize"] == "on"
+    config.loader = values["loader"] == "on"
     config.has_profile = bool(values["profile"])
     if values["fail"]:
         kind, _, number = values["fail"].partition(":")

@@ -48,6 +48,10 @@ class Tables:
     def driver_violations(self) -> list[Violation]:
         return [violation for violation in self.violations if violation.blame == "driver"]
 
+    @property
+    def loader_violations(self) -> list[Violation]:
+        return [violation for violation in self.violations if violation.blame == "loader"]
+
 
 @dataclass
 class Report:

@@ -51,7 +51,7 @@ def compare(old: Trace, new: Trace) -> Difference:
     notes = [f"{t.path} is {t.status}." for t in (old, new) if t.status != "complete"]
     if driver_title(old) != driver_title(new) and any(is_host_metric(m.name) for m in metrics):
         notes.append("The drivers differ, and host figures are the driver's.")
-    for key in ("host", "profile"):
+    for key in ("host", "loader", "profile"):
         if old.info[key] != new.info[key]:
             notes.append(f"The setting {key} differs: {old.info[key]}, then {new.info[key]}.")
     was, now = violation_counts(old), violation_counts(new)

@@ -14,7 +14,7 @@ from vk_trace.model.commands import SCOPES
 from vk_trace.report.layers import other_layers
 from vk_trace.report.wording import at_exit_title, detail_text, rest_text
 from vk_trace.text import counted, printable, size_text
-from vk_trace.trace import Trace, Violation
+from vk_trace.trace import Trace
 
 MOST_LISTED = 5
 
@@ -30,7 +30,8 @@ def summarise(trace: Trace) -> list[str]:
             "leaks": _leaks(run, findings),
             "ended": [ending_text(info)] * has_left_early,
             "findings": _findings(run, findings),
-            "driver": _driver(trace, [v for v in run.violations if v.blame == "driver"]),
+            "driver": _breaks(driver_title(trace), run, "driver"),
+            "loader": _breaks("The Vulkan loader", run, "loader"),
             "layers": [layer.line() for layer in other_layers(trace) if layer.did_something],
             "fail": _faults(trace) if info["fail"] else [],
             "next": [f"vk-trace report {shlex.quote(str(trace.path))}"],
@@ -129,10 +130,10 @@ def _faults(trace: Trace) -> list[str]:
     return [f"{counted(faults['count'], 'call')} failed, first in {faults['command']}"]
 
 
-def _driver(trace: Trace, violations: list[Violation]) -> list[str]:
+def _breaks(who: str, run: Run, blame: str) -> list[str]:
     counts: Counter[str] = Counter()
-    for violation in violations:
-        if not violation.suppressed:
+    for violation in run.violations:
+        if violation.blame == blame and not violation.suppressed:
             counts[violation.rule] += violation.count
     broken = ", ".join(f"{rule} ({count:,})" for rule, count in counts.most_common())
-    return [f"{driver_title(trace)} breaks {broken}"] if counts else []
+    return [f"{who} breaks {broken}"] if counts else []

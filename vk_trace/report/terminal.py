@@ -13,6 +13,7 @@ from vk_trace.report.analysis import Report
 from vk_trace.report.summary import heap_line
 from vk_trace.report.wording import detail_text, how_often, leak_amounts, rest_text
 from vk_trace.text import counted, duration_text, printable, size_text
+from vk_trace.trace import Violation
 
 T = TypeVar("T")
 
@@ -53,7 +54,8 @@ def render(report: Report, everything: bool) -> Iterator[Text]:
         "Churn": page.churn(),
         report.at_exit_title.capitalize(): page.at_exit(),
         "Other layers": (_line(f"  {layer.line()}") for layer in layers),
-        f"Driver findings: {tables.driver}": page.driver(),
+        f"Driver findings: {tables.driver}": page.of_others(tables.driver_violations),
+        "Loader findings": page.of_others(tables.loader_violations),
     }.items():
         if lines := list(section):
             yield from (Text(), _line(title, "bold underline"), *lines)
@@ -172,8 +174,8 @@ class _Sections:
         yield from self._located([(f"{leak.type}: {leak_amounts(leak)}", at) for leak, at in shown])
         yield from more
 
-    def driver(self) -> Iterator[Text]:
-        shown, more = self._first(self._tables.driver_violations, MOST_ROWS)
+    def of_others(self, violations: Sequence[Violation]) -> Iterator[Text]:
+        shown, more = self._first(violations, MOST_ROWS)
         for v in shown:
             suppressed = " (suppressed)" * v.suppressed
             yield _line(

@@ -23,7 +23,16 @@ __all__ = [
 
 
 def built_in_rules() -> list[Rule]:
-    from vk_trace.rules import allocation, binding, callbacks, mapping, objects, properties, scopes
+    from vk_trace.rules import (
+        allocation,
+        binding,
+        callbacks,
+        mapping,
+        objects,
+        properties,
+        sanitize,
+        scopes,
+    )
 
-    modules = callbacks, scopes, objects, properties, allocation, mapping, binding
+    modules = callbacks, scopes, objects, properties, allocation, mapping, binding, sanitize
     return [found for module in modules for found in rules_in(vars(module))]

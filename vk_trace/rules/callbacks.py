@@ -199,8 +199,8 @@ def zero_not_free(block: HostAllocation) -> str | None:
 
 @rule("free-unknown-pointer", WildFree, blame="driver", advice=REPORT_IT)
 def unknown_pointer(free: WildFree) -> str | None:
-    """A pointer that no callback returned is freed or reallocated. The loader's own are fine."""
-    if free.was_a_block or free.origin.is_loader or free.has_dead_handle:
+    """A pointer that no callback returned is freed or reallocated."""
+    if free.was_a_block or free.origin.is_half_seen or free.has_dead_handle:
         return None
     return f"{_address(free.address)}, released {_where(free.command)}, came from no callback"
 
@@ -208,7 +208,7 @@ def unknown_pointer(free: WildFree) -> str | None:
 @rule("free-double", WildFree, blame="driver", advice=REPORT_IT)
 def double_free(free: WildFree) -> str | None:
     """A block is freed or reallocated after it was freed."""
-    if not free.was_a_block or free.origin.is_loader or free.has_dead_handle:
+    if not free.was_a_block or free.origin.is_half_seen or free.has_dead_handle:
         return None
     return f"{_address(free.address)}, released {_where(free.command)}, was already free"
 
@@ -229,6 +229,6 @@ def internal_unbalanced(event: Notification | OwnerGone) -> str | None:
         return f"notified {scope}-scope frees exceed allocations by {-event.balance} bytes"
     owner = event.owner
     left = [f"{size} {scope_name(s)}-scope" for s, size in owner.internal_bytes.items() if size]
-    if owner.has_leaks or not left:
+    if owner.has_leaks or event.is_for_loader or not left:
         return None
     return f"{' and '.join(left)} bytes were notified as allocated and never as freed"

@@ -68,6 +68,9 @@ class Judge:
 
     def _count(self, check: _Check, found: object, event: Event) -> Cause:
         group = str(found.group) if isinstance(found, Finding) else ""
+        is_loaders = check.blames_driver and event.is_loaders
+        if is_loaders:
+            group += "loader"
         # Where the app was says nothing about a driver's fault.
         stack = 0 if check.blames_driver else event.stack
         about, causes = event.about, self._state.violations.causes
@@ -76,7 +79,7 @@ class Judge:
         cause = causes.get(key)
         if cause is None:
             finding = found if isinstance(found, Finding) else Finding(str(found))
-            violation = self._violation(check, finding, event, stack)
+            violation = self._violation(check, finding, event, stack, is_loaders)
             cause = causes[key] = Cause(violation, event, stack, storable(finding.message))
             self._state.moments.mark_turn(self._state.clock.seq)
             if about:
@@ -87,10 +90,13 @@ class Judge:
             self.guilty_threads.add(event.thread)
         return cause
 
-    def _violation(self, check: _Check, finding: Finding, event: Event, stack: int) -> Violation:
+    def _violation(
+        self, check: _Check, finding: Finding, event: Event, stack: int, is_loaders: bool
+    ) -> Violation:
         """Two stacks are one site where they differ only in their callers' lines."""
         rule, known = check.rule, self._state.violations.by_key
         key = f"{check.id} {event.command} {finding.group} {self._place_of(stack)}"
+        key += "loader" if is_loaders else ""
         if key in known:
             return known[key]
         layer = self._state.code.layers_by_stack.get(stack, "")
@@ -101,6 +107,8 @@ class Judge:
         new.severity = finding.severity or rule.severity
         new.vuid = finding.vuid or (rule.vuids[0] if len(rule.vuids) == 1 else "")
         new.advice = finding.advice or rule.advice
+        if is_loaders:
+            new.blame, new.advice = "loader", new.advice.replace("driver", "loader")
         new.stops = new.severity == "error" and new.blame in OWN_BLAMES and not new.suppressed
         self._announce(new)
         return new

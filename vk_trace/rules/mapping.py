@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from vk_trace.model.events import (
     Bind,
+    Filled,
     Map,
     MappingEnded,
     NeverFlushed,
@@ -220,18 +221,19 @@ def never_flushed(ended: MappingEnded) -> str | None:
 
 @rule(
     "readback-uncached",
-    (Map, Bind),
+    (Map, Bind, Filled),
     severity="performance",
     advice="Prefer a HOST_CACHED type for memory that the host reads.",
 )
-def readback_uncached(call: Map | Bind) -> str | None:
-    """A buffer used only as a transfer destination is mapped from uncached memory."""
+def readback_uncached(call: Map | Bind | Filled) -> str | None:
+    """A buffer that is only a transfer destination, or under `sanitize` one that is copied into, is
+    mapped from uncached memory."""
     memory = call.memory
     if memory.flags & (HOST_VISIBLE | HOST_CACHED) != HOST_VISIBLE:
         return None
     start, end = call.offset, call.offset + call.size
     buffer = None
-    if isinstance(call, Bind):
+    if not isinstance(call, Map):
         mapping = memory.mapping
         if call.resource.is_readback and mapping and start < mapping.end and mapping.start < end:
             buffer = call.resource

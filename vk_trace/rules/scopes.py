@@ -86,7 +86,7 @@ def not_most_specific(block: HostAllocation) -> str | None:
 )
 def command_survives(call: CallEnded) -> str | None:
     """A command-scope block is alive when its command returns, or its deferred operation ends."""
-    blocks = [block for block in call.command_blocks if not block.site.origin.is_loader]
+    blocks = call.command_blocks
     return f"{call.command} kept {_amount(blocks)} of command scope" if blocks else None
 
 
@@ -94,7 +94,7 @@ def command_survives(call: CallEnded) -> str | None:
 def allocation_site(request: BlockRequest) -> str | None:
     """An object- or cache-scope block is allocated in a command that may not allocate one."""
     site, command = request.site, request.origin.command
-    if not command.name or site.origin.is_loader or site.is_for_surface:
+    if not command.name or site.origin.is_half_seen or site.is_for_surface:
         return None
     if command.may_allocate(site.scope, request.subject is not None):
         return None
@@ -107,10 +107,13 @@ def free_site(free: UnexpectedFree) -> str | None:
     that scope."""
     size, site, owner = free.block.size, free.block.site, free.block.owner
     destroying = free.destroying
-    if isinstance(owner, Owner) or not owner.handle or free.origin.is_loader:
+    if isinstance(owner, Owner) or not owner.handle or free.origin.is_half_seen:
         return None  # its real owner is something inside the driver
     if free.origin.command.destroys and (
-        destroying is None or isinstance(destroying, Owner) or destroying.is_related_to(owner)
+        free.origin.is_loader
+        or destroying is None
+        or isinstance(destroying, Owner)
+        or destroying.is_related_to(owner)
     ):
         return None
     if free.origin.command.subject_type == "VkPipeline":  # releasing its captured data
@@ -160,7 +163,5 @@ def create_leak(call: CallEnded) -> str | None:
     """A failed create left blocks behind."""
     if call.result >= 0 or call.origin.command.subject_type.endswith("Pool"):  # a pool keeps them
         return None
-    blocks = [
-        b for b in call.orphans if b.site.scope != COMMAND_SCOPE and not b.site.origin.is_loader
-    ]
+    blocks = [block for block in call.orphans if block.site.scope != COMMAND_SCOPE]
     return f"{call.command} failed and left {_amount(blocks)} behind" if blocks else None

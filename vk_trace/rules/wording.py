@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Protocol
 
 
@@ -18,9 +19,12 @@ class Worded(Protocol):
     def advice(self) -> str: ...
 
 
-def violation_lines(violation: Worded, location: str | None, when: str) -> list[str]:
-    """What and when; what happened; where; what to do. The last two only if known."""
+def violation_lines(
+    violation: Worded, location: str | None, when: str, others: Sequence[tuple[str, str]] = ()
+) -> list[str]:
+    """What and when; what happened; where; where other calls were; what to do."""
     vuid = f" ({violation.vuid})" if violation.vuid else ""
-    details = violation.message, location and f"at {location}", violation.advice
+    calls = [f"the {command} is at {place}" for command, place in others if place]
+    details = violation.message, location and f"at {location}", *calls, violation.advice
     heading = f"{violation.severity} {violation.rule}{vuid}, {when}"
     return [heading, *(f"  {line}" for line in details if line)]

@@ -45,6 +45,7 @@ def add_changed_violations(rows: Rows, violations: Violations) -> None:
                 count=cause.count,
                 seq=cause.seq,
                 message=cause.message,
+                earlier_stack=cause.earlier_stack,
             )
 
 

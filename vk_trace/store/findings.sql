@@ -9,7 +9,7 @@ CREATE TABLE _violations (
 CREATE VIEW violations ( -- One rule broken at one site. A driver's are grouped by command.
     rule,                    -- Its id: see `vk-trace rules`.
     severity,                -- error, warning or performance.
-    blame,                   -- Who can fix it: app, allocator, driver, or layer for one above ours.
+    blame,                   -- Who can fix it: app, allocator, driver, loader, or layer for one above ours.
     vuid,                    -- The specification's id, where it has one.
     message,                 -- What happened, the first time.
     advice,                  -- What to do.
@@ -33,7 +33,7 @@ FROM _violations AS broken LEFT JOIN sites USING (stack_id);
 
 CREATE TABLE _causes (
     key TEXT, call_stack INTEGER, made_stack INTEGER, object_id INTEGER, count INTEGER,
-    seq INTEGER, message TEXT, PRIMARY KEY (key, call_stack, made_stack)
+    seq INTEGER, message TEXT, earlier_stack INTEGER, PRIMARY KEY (key, call_stack, made_stack)
 );
 
 CREATE VIEW violation_causes ( -- The share of a violation that comes from one stack and, if it is about a buffer or image, from those made at one stack.
@@ -45,10 +45,11 @@ CREATE VIEW violation_causes ( -- The share of a violation that comes from one s
     object_stack_id,         -- Where they were created.
     count,                   -- How many times.
     seq,                     -- As in violations.
-    message                  -- What happened, the first time.
+    message,                 -- What happened, the first time.
+    earlier_stack_id         -- Under `sanitize`: the submit that was using it, or the map or unmap of the pointer.
 ) AS
 SELECT rule, broken.seq, nullif(broken.stack_id, 0), nullif(call_stack, 0), nullif(object_id, 0),
-       nullif(made_stack, 0), cause.count, cause.seq, cause.message
+       nullif(made_stack, 0), cause.count, cause.seq, cause.message, nullif(earlier_stack, 0)
 FROM _causes AS cause JOIN _violations AS broken USING (key);
 
 CREATE VIEW leaks ( -- Objects of one type from one line of one site, never destroyed. Other layers' own are left out.

@@ -16,6 +16,8 @@ _DERIVED = {
     ("memory_types", "added"): "0",
     ("_bindings", "end_seq"): "0",
     ("trace", "detail"): "'full'",
+    ("trace", "sanitize"): "'off'",
+    ("trace", "loader"): "'off'",
     **{
         (table, "copies"): "1" for table in ("_objects", "_operations", "_bindings", "_host_blocks")
     },
@@ -29,7 +31,7 @@ _DERIVED_TABLES = {
             SELECT object_id AS id, sum(bind.size) AS size, usage, heap FROM main._bindings AS bind
             JOIN _allocations ON _allocations.id = allocation_id GROUP BY object_id
         ) USING (id) WHERE type IN ('VkBuffer', 'VkImage')""",
-    "_causes": "SELECT key, stack_id, 0, 0, count, seq, message FROM _violations",
+    "_causes": "SELECT key, stack_id, 0, 0, count, seq, message, 0 FROM _violations",
 }
 
 

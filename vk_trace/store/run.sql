@@ -24,7 +24,9 @@ CREATE TABLE trace ( -- The run. One row.
     recorder_reason TEXT,    -- Why a worker recorded it, such as `chromium replaces close`.
     exit_status INTEGER,     -- What the process exited with. NULL if a signal ended it, or if that is unknown.
     signal INTEGER,          -- The number of the signal that ended it, if one did and that is known.
-    detail TEXT              -- The setting. In a summary, one row stands for several: see objects.copies.
+    detail TEXT,             -- The setting. In a summary, one row stands for several: see objects.copies.
+    sanitize TEXT,           -- The setting.
+    loader TEXT              -- The setting.
 );
 
 CREATE TABLE metrics ( -- A figure. Host figures are absent with host=off, and growth while running.
