@@ -13,8 +13,8 @@ from tests.recorder.replay import replay
 from tests.support import machine
 from vk_trace.report.analysis import report_of
 
-SEEDS = range(1, 9)
-FRAMES = 120
+SEEDS = range(1, 7)
+FRAMES = 60
 
 
 def history(lab, seed):

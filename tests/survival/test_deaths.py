@@ -44,11 +44,11 @@ DIES = """
 LONG_RUN = f"""
     allocate(12345, 0);
     VkCommandBuffer commands = new_command_buffer(new_command_pool());
-    static char name[1000];
+    static char name[10000];
     memset(name, 'x', sizeof name - 1);
     REPEAT({C.JOURNAL_CAPACITY // 100_000}) {{
         begin(commands);
-        REPEAT(100) vkCmdSetLineWidth(commands, 1), NAME(COMMAND_BUFFER, commands, name);
+        REPEAT(10) vkCmdSetLineWidth(commands, 1), NAME(COMMAND_BUFFER, commands, name);
         run(commands);
     }}
     raise(SIGKILL);
@@ -98,7 +98,7 @@ def test_recovery_from_a_checkpoint_can_be_killed_and_run_twice_at_once(lab, det
         (totals,) = trace.query(
             "SELECT blocks FROM host_totals WHERE command = 'vkCmdSetLineWidth'"
         )
-        assert totals["blocks"] == frames * 100
+        assert totals["blocks"] == frames * 10
         assert trace.query("SELECT count(*) AS n FROM frames") == [{"n": frames}]
         assert trace.query("SELECT sum(blocks) AS n FROM host_totals") == [
             {"n": trace.metrics["host.allocations"]}

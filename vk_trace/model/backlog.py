@@ -30,7 +30,6 @@ class ObjectEnd(End):
     def __init__(self, item: Object, seq: int, time: int, origin_id: int) -> None:
         super().__init__(seq, time, origin_id)
         self.item = item
-        self.has_waited = False  # in a summary: for its host blocks to be freed
 
 
 @final

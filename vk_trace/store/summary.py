@@ -19,6 +19,7 @@ from vk_trace.store.stories import Stories
 from vk_trace.store.window import Window
 
 _WINDOW: Final = 16_384  # ends and operations; more share more rows, but fall out of the cache
+_PATIENCE: Final = 2 * _WINDOW  # events
 _RECENT_SITES: Final = 16
 
 _BlockKey = tuple[int, int, int, int, int, int, bool]
@@ -65,12 +66,12 @@ class Summary:
         self._state.moments.forget_old()
 
     def _take_object_ends(self, for_commit: bool, for_good: bool) -> list[ObjectEnd]:
-        """A driver frees an object's blocks just after its end, so it waits one window for them."""
+        """A driver frees an object's blocks just after its end, so it waits a while for them."""
         all_ends, self._backlog.object_ends = self._backlog.object_ends, []
         ends: list[ObjectEnd] = []
         for end in all_ends:
-            if end.item.live_blocks and not (end.has_waited or for_good):
-                end.has_waited = True
+            is_recent = self._state.clock.seq - end.seq < _PATIENCE
+            if end.item.live_blocks and is_recent and not for_good:
                 self._backlog.object_ends.append(end)
                 if for_commit:
                     add_object(self._rows, end.item, end)
