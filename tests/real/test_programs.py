@@ -1,4 +1,4 @@
-"""Each behaves as it does untraced, with default settings, and leaves a true trace."""
+"""Each behaves as it does untraced, and leaves a true trace."""
 
 import shutil
 import subprocess
@@ -10,6 +10,12 @@ from tests.real import programs
 from tests.test_real_programs import errors
 
 MiB = 1 << 20
+
+
+@pytest.fixture(autouse=True, params=["by default", "with sanitize and loader"])
+def settings(lab, request):
+    if "sanitize" in request.param:
+        lab.variables = {"VK_TRACE_SANITIZE": "on", "VK_TRACE_LOADER": "on"}
 
 
 @pytest.fixture
@@ -46,9 +52,8 @@ def test_chromium(lab):
     assert outcome.returncode == 0
     assert "<output>59 59 59 59</output>" in outcome.stdout
     assert "FD ownership" not in outcome.stderr
-    assert outcome.rows("SELECT recorder, recorder_reason FROM trace") == [
-        ("worker", "chromium replaces malloc")
-    ]
+    reason = "LD_AUDIT is set" if lab.variables else "chromium replaces malloc"
+    assert outcome.rows("SELECT recorder, recorder_reason FROM trace") == [("worker", reason)]
     assert outcome.trace.status != "incomplete"
     assert errors(outcome) == []
     assert outcome.value("SELECT max(depth) FROM stacks") > 20  # by frame pointers alone

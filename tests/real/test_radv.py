@@ -50,3 +50,12 @@ def test_every_run_behaves_as_untraced(lab, profile):
                 ("radv", bool(profile))
             ]
             assert "drm_shim" in trace.info["recorder_reason"]
+
+
+def test_sanitize(lab):
+    legal = lab.run(lab.build(APP), env=machine.radv(), sanitize=True)
+    assert (legal.stdout, errors(legal)) == ("done\n", [])
+    careless = APP.replace("map(memory, 0, VK_WHOLE_SIZE), i, MiB", "map(memory, 0, 8192), i, 8200")
+    outcome = lab.run(lab.build(careless), env=machine.radv(), sanitize=True)
+    assert outcome.stdout == "done\n"
+    assert [(v.rule, v.count) for v in errors(outcome)] == [("map-out-of-bounds", 10)]

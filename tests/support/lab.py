@@ -106,6 +106,7 @@ class Lab:
         self.tools = tools
         self.folder = folder
         self.runs = 0
+        self.variables = {}  # for every run
 
     def build(self, body, *, top="", before="", script=None, name="app", flags=()):
         """An app that runs `body` between creating a device and destroying it."""
@@ -142,6 +143,7 @@ class Lab:
             "VK_ICD_FILENAMES": str(icd),
             "NODEVICE_SELECT": "1",
             **({"LD_LIBRARY_PATH": str(self.tools.new_loader_folder)} if loader == "new" else {}),
+            **self.variables,
             **(env or {}),
         }
 
