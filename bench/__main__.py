@@ -46,12 +46,13 @@ def target(figure: str, measured: float, most: float, unit: str = "") -> None:
 
 def compare_tools(program: str, folder: Path) -> dict[str, dict[str, Sample]]:
     commands = {name: [program, name, str(count)] for name, count in COUNTS.items()}
+    commands["uploads"] = [program, "uploads", "200"]
     commands["vkcube"] = ["vkcube", "--c", "2000"]
     results = {}
     table("Workload", *TOOLS)
     for name, command in commands.items():
         samples = results[name] = medians(command, TOOLS, ROUNDS, folder / name)
-        for part in ("whole", "loop") if name in COUNTS else ("processor",):
+        for part in ("processor",) if name == "vkcube" else ("whole", "loop"):
             bare, *others = (getattr(samples[tool], part) for tool in TOOLS)
             row(f"{name}, {part}", f"{bare:.3f} s", *(f"{s / bare:.2f}×" for s in others))  # noqa: RUF001
     return results

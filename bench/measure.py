@@ -14,11 +14,12 @@ from pathlib import Path
 
 from vk_trace import install
 
-TOOLS = ("bare", "vk-trace", "summary", "validation", "GFXReconstruct", "heaptrack")
+TOOLS = ("bare", "vk-trace", "summary", "sanitize", "validation", "GFXReconstruct", "heaptrack")
 TRACE_NAME = "trace.db"
 
 _VARIABLES = {
     "summary": {"VK_TRACE_DETAIL": "summary"},
+    "sanitize": {"VK_TRACE_SANITIZE": "on"},
     "validation": {"VK_INSTANCE_LAYERS": "VK_LAYER_KHRONOS_validation"},
     "GFXReconstruct": {"VK_INSTANCE_LAYERS": "VK_LAYER_LUNARG_gfxreconstruct"},
 }
@@ -37,7 +38,7 @@ def measure(command: Sequence[str], tool: str, folder: Path) -> Sample:
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
     environment = dict(os.environ, XDG_RUNTIME_DIR=str(folder), **_VARIABLES.get(tool, {}))
-    if tool in ("vk-trace", "summary"):
+    if tool in ("vk-trace", "summary", "sanitize"):
         environment |= install.enabling_variables(environment) | {"VK_TRACE_OUTPUT": TRACE_NAME}
     prefix = ["heaptrack"] if tool == "heaptrack" else []
 

@@ -40,6 +40,39 @@ static void sets(int frames) {
     DESTROY(DescriptorPool, pool);
 }
 
+/* Two frames are in flight, and each frees the staging buffers of the one that has ended. */
+static void uploads(int frames) {
+    enum { EACH_FRAME = 20, COPIES = 25 };
+    struct { VkCommandPool pool; VkCommandBuffer commands; VkFence done; VkBuffer buffers[EACH_FRAME]; VkDeviceMemory memory[EACH_FRAME]; }
+        slots[2] = {0}, *slot;
+    VkBuffer target = new_buffer(64 * KiB);
+    VkDeviceMemory block = allocate(64 * KiB, 0);
+    vkBindBufferMemory(device, target, block, 0);
+    REPEAT(2) {
+        slots[i].commands = new_command_buffer(slots[i].pool = new_command_pool());
+        slots[i].done = MAKE(Fence, NULL, TYPE(FENCE_CREATE_INFO), .flags = VK_FENCE_CREATE_SIGNALED_BIT);
+    }
+    for (int frame = 0; slot = &slots[frame % 2], frame < frames + 2; frame++) {
+        vkWaitForFences(device, 1, &slot->done, VK_TRUE, ~0ull);
+        REPEAT(EACH_FRAME) DESTROY(Buffer, slot->buffers[i]), release(slot->memory[i]);
+        if (frame >= frames) {
+            DESTROY(Fence, slot->done), DESTROY(CommandPool, slot->pool);
+            continue;
+        }
+        vkResetFences(device, 1, &slot->done), vkResetCommandPool(device, slot->pool, 0), begin(slot->commands);
+        REPEAT(EACH_FRAME) {
+            vkBindBufferMemory(device, slot->buffers[i] = new_buffer(16 * KiB), slot->memory[i] = allocate(16 * KiB, 0), 0);
+            memset(map(slot->memory[i], 0, VK_WHOLE_SIZE), frame, 16 * KiB), unmap(slot->memory[i]);
+            for (VkDeviceSize at = 0; at < COPIES * 256; at += 256)
+                vkCmdCopyBuffer(slot->commands, slot->buffers[i], target, 1, &(VkBufferCopy){at, at, 256});
+        }
+        vkEndCommandBuffer(slot->commands);
+        vkQueueSubmit(queue, 1, &(VkSubmitInfo){TYPE(SUBMIT_INFO), .commandBufferCount = 1, .pCommandBuffers = &slot->commands},
+                      slot->done);
+    }
+    DESTROY(Buffer, target), release(block);
+}
+
 static void hold(int count) {
     VkBuffer *buffers = malloc(count * sizeof *buffers);
     VkDeviceMemory block = allocate(count * 256ull, 0);
@@ -69,7 +102,8 @@ static double now(void) {
 
 int main(int argc, char **argv) {
     static const struct { const char *name; void (*run)(int); } WORKLOADS[] = {
-        {"churn", churn}, {"record", record}, {"sets", sets}, {"hold", hold}, {"stacks", stacks}};
+        {"churn", churn}, {"record", record}, {"sets", sets}, {"uploads", uploads},
+        {"hold", hold}, {"stacks", stacks}};
     EXPECT(argc == 3);
     start();
     double began = now();

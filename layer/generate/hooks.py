@@ -17,6 +17,10 @@ from layer.generate.commands import all_commands, destroyed_by, parameters_of
 _HELD_TYPES = ("VkBuffer", "VkImage", "VkBufferView", "VkImageView", "VkFramebuffer")
 _NOTED_TYPES = (*_HELD_TYPES, "VkCommandBuffer", "VkEvent", "VkQueryPool")
 
+# Fields that the specification ignores at times, though the registry does not say so.
+_SKIPPED = ("stateCommandBuffer", "pGeometries")
+_CONDITIONS = {"resolveImageView": "{0}imageView && {0}resolveMode"}
+
 _BIND_POINTS = {
     "vkCmdDraw": "VK_PIPELINE_BIND_POINT_GRAPHICS",
     "vkCmdDispatch(Base|Indirect)?$": "VK_PIPELINE_BIND_POINT_COMPUTE",
@@ -76,7 +80,7 @@ def _walk(field: Param | Member, holder: str, commands: str, copies: bool) -> li
     """The statements for one parameter or member. One that may be ignored may hold anything."""
     vk, value = get_vulkan_object(), holder + field.name
     is_simple = not field.length or field.length.isidentifier()
-    if field.noAutoValidity or field.fixedSizeArray or not is_simple:
+    if field.noAutoValidity or field.fixedSizeArray or field.name in _SKIPPED or not is_simple:
         return []
     index = f"i{holder.count('.')}"
     item = f"{value}[{index}]" if field.pointer else value
@@ -85,6 +89,8 @@ def _walk(field: Param | Member, holder: str, commands: str, copies: bool) -> li
         step = "USE_FILL" if copies and field.name == "dstBuffer" else "USE_NAME"
         kind = vk.handles[field.type].type
         inner = [f"note_use(&call, {commands}, {step}, {kind}, HANDLE({item}));"]
+        if field.name in _CONDITIONS:
+            inner.insert(0, f"if ({_CONDITIONS[field.name].format(holder)})")
     elif struct and not struct.union and field.type != "VkBaseInStructure":
         inner = [
             s for member in struct.members for s in _walk(member, f"{item}.", commands, copies)

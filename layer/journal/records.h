@@ -521,7 +521,7 @@ struct stage_record {
 
 struct view_record { struct head head; struct origin origin; uint64_t view; uint64_t memory; uint64_t start; uint64_t end; };
 
-/* Its mapping has ended. The view `forgotten`, if any, is no longer watched. */
+/* The mapping of `view` has ended, or else the view `forgotten` is no longer watched. */
 struct retire_record { struct head head; struct origin origin; uint64_t view; uint64_t forgotten; };
 
 enum stray_kind { STRAY_CHANGED, STRAY_READ, STRAY_WRITTEN, STRAY_TOUCHED };

@@ -5,6 +5,7 @@
 #include <ucontext.h>
 #include <unistd.h>
 
+#include "sanitize/watched.h"
 #include "stacks/machine.h"
 #include "stacks/stacks.h"
 #include "support/signals.h"
@@ -31,7 +32,7 @@ static void report(void) {
 }
 
 static bool take_fault(uintptr_t address, const ucontext_t *context) {
-    if (!views_have(address)) return false;
+    if (!is_watched(address) || is_watched(registers_in(context).pc)) return false; /* no jump can be mended */
     sigset_t mask = signals_block_all();
     bool may_go_on = false;
     if (!pthread_mutex_lock(&lock)) {

@@ -10,6 +10,5 @@ struct fault { uintptr_t address, instruction; enum stray_kind kind; };
 void faults_watch(void);
 void faults_after_fork(void);
 
-/* From views.c. The second journals it, and returns whether the access can be tried again. */
-bool views_have(uintptr_t address);
+/* From views.c: journals it, and returns whether the access can be tried again. */
 bool views_take_fault(const struct fault *fault, uint32_t stack);

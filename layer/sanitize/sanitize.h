@@ -29,6 +29,9 @@ bool hold_back(struct call *call, uint64_t handle, const VkAllocationCallbacks *
 /* What to call in place of the driver's function for a command. */
 PFN_vkVoidFunction backing_stand_in(struct dispatch *device, unsigned command, PFN_vkVoidFunction driver);
 
+/* Whether an allocation lies in pages that the layer made, which start as zeros. */
+bool is_backed(struct dispatch *device, VkDeviceMemory memory);
+
 /* What to ask of the driver for the app's request, and what to give the app for the driver's answer. */
 VkMemoryMapInfo view_widen(struct dispatch *device, const VkMemoryMapInfo *asked);
 void *view_open(struct call *call, const VkMemoryMapInfo *asked, const VkMemoryMapInfo *widened, void *data);

@@ -37,9 +37,8 @@ static inline void note_link(struct call *call, uint64_t created, VkObjectType t
 void release_unused(struct call *call);
 void release_all(struct call *call);
 
-/* Whether a device's memory can be given pages of ours, and whether an allocation was. */
+/* Whether a device's memory can be given pages of ours. */
 bool backing_is_possible(struct dispatch *device);
-bool is_backed(struct dispatch *device, VkDeviceMemory memory);
 void backings_free(struct sanitizer *sanitizer);
 
 struct views *views_new(uint32_t device);

@@ -5,7 +5,7 @@
 #pragma once
 #include <stdbool.h>
 
-#include "stacks/modules.h"
+#include "sanitize/watched.h"
 
 /* Offsets in the allocation. */
 struct range { size_t start, end; };
@@ -18,7 +18,8 @@ struct view {
     struct range mapped;
     struct range compared;   /* the mapped range with the bytes on either side */
     uintptr_t drivers, apps; /* where each would have offset 0 */
-    struct span reserved;    /* addresses of ours, on which a fault is this view's; may be empty */
+    struct span reserved;    /* addresses of ours; may be empty */
+    struct watch *watch;     /* of those */
     bool is_whole;           /* all of the allocation's pages are among them */
     bool has_faulted;
     uintptr_t last_fault;    /* the instruction */
@@ -35,6 +36,9 @@ bool view_next_change(struct view *view, struct range *changed);
 /* After an unmap, and after a free: any access faults. */
 void view_close(struct view *view);
 void view_drop_pages(struct view *view);
+
+/* How much address space the views of ended mappings may keep. */
+size_t view_spare_addresses(void);
 
 /* Lets the app go on after a fault. */
 bool view_open_page(uintptr_t address);

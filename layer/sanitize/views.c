@@ -15,9 +15,13 @@ struct views {
     uint32_t device;
     struct table sizes; /* of the allocations that only this device can write */
     struct table live;  /* by memory */
-    struct view *retired[MOST_RETIRED];
-    size_t retirements;
+    struct view *retired[MOST_RETIRED]; /* a ring, from `forgotten` to `retirements` */
+    size_t forgotten, retirements, retired_bytes;
 };
+
+#define EACH_RETIRED(view_, views_)                                            \
+    for (size_t at_ = (views_)->forgotten; at_ < (views_)->retirements; at_++) \
+        for (struct view *view_ = (views_)->retired[at_ % MOST_RETIRED]; view_; view_ = NULL)
 
 /* Covers all of them, for the fault handler too. */
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
@@ -50,7 +54,7 @@ void views_free(struct sanitizer *sanitizer) {
     sanitizer->views = NULL;
     unlock_views();
     TABLE_EACH(slot, &views->live) view_free((void *)slot->value);
-    for (size_t at = 0; at < MOST_RETIRED; at++) view_free(views->retired[at]);
+    EACH_RETIRED(view, views) view_free(view);
     table_clear(&views->live), table_clear(&views->sizes);
     free(views);
 }
@@ -87,7 +91,7 @@ VkMemoryMapInfo view_widen(struct dispatch *device, const VkMemoryMapInfo *asked
     return wider;
 }
 
-/* The next two are called with the lock held. */
+/* `check` and `retire` are called with the lock held. */
 
 static void check(struct call *call, struct view *view) {
     struct range changed;
@@ -97,13 +101,26 @@ static void check(struct call *call, struct view *view) {
                  .size = (uint32_t)(changed.end - changed.start), .kind = STRAY_CHANGED);
 }
 
-static void retire(struct call *call, struct origin origin, struct view *view) {
-    struct views *views = call->dispatch->sanitizer->views;
-    struct view **place = &views->retired[views->retirements++ % MOST_RETIRED];
-    struct retire_record record = {{.kind = RECORD_RETIRE}, origin, view->number, *place ? (*place)->number : 0};
+static size_t bytes_of(const struct view *view) { return view->reserved.end - view->reserved.start; }
+
+static void note_retirement(struct origin origin, uint64_t view, uint64_t forgotten) {
+    struct retire_record record = {{.kind = RECORD_RETIRE}, origin, view, forgotten};
     if (origin.owner) journal_append(&record, sizeof record);
-    view_free(*place);
-    view_close(*place = view);
+}
+
+static void retire(struct views *views, struct origin origin, struct view *view) {
+    view_close(view);
+    views->retired_bytes += bytes_of(view);
+    size_t spare = view_spare_addresses();
+    while (views->forgotten < views->retirements &&
+           (views->retirements - views->forgotten == MOST_RETIRED || views->retired_bytes > spare)) {
+        struct view *oldest = views->retired[views->forgotten++ % MOST_RETIRED];
+        note_retirement(origin, 0, oldest->number);
+        views->retired_bytes -= bytes_of(oldest);
+        view_free(oldest);
+    }
+    views->retired[views->retirements++ % MOST_RETIRED] = view;
+    note_retirement(origin, view->number, 0);
 }
 
 void *view_open(struct call *call, const VkMemoryMapInfo *asked, const VkMemoryMapInfo *widened, void *data) {
@@ -148,8 +165,8 @@ static void before_end(struct call *call, VkDeviceMemory memory, bool is_freed) 
     if (call->ending) check(call, call->ending);
     if (is_freed && table_take(&views->sizes, HANDLE(memory))) {
         if (call->ending) call->ending->is_whole = false;
-        for (struct view **view = views->retired; view < views->retired + MOST_RETIRED && *view; view++)
-            if ((*view)->memory == HANDLE(memory)) view_drop_pages(*view), (*view)->memory = 0;
+        EACH_RETIRED(view, views)
+            if (view->memory == HANDLE(memory)) view_drop_pages(view), view->memory = 0;
     }
     unlock_views();
 }
@@ -159,7 +176,7 @@ static void after_end(struct call *call, bool is_freed) {
     struct origin origin = call_origin(call);
     int app_errno = errno;
     if (is_freed) call->ending->memory = 0;
-    if (lock_views()) retire(call, origin, call->ending), unlock_views();
+    if (lock_views()) retire(call->dispatch->sanitizer->views, origin, call->ending), unlock_views();
     errno = app_errno;
 }
 
@@ -172,22 +189,17 @@ AFTER(vkFreeMemory) { after_end(call, true); }
 
 /* ---- Faults ---- */
 
+static bool has(const struct view *view, uintptr_t address) { return view->watch && watch_has(view->watch, address); }
+
 static struct view *view_at(uintptr_t address, uint32_t *device) {
     for (struct views *views = all_views; views; views = views->next) {
         *device = views->device;
         TABLE_EACH(slot, &views->live)
-            if (within(((struct view *)slot->value)->reserved, address)) return (void *)slot->value;
-        for (struct view **view = views->retired; view < views->retired + MOST_RETIRED && *view; view++)
-            if (within((*view)->reserved, address)) return *view;
+            if (has((void *)slot->value, address)) return (void *)slot->value;
+        EACH_RETIRED(view, views)
+            if (has(view, address)) return view;
     }
     return NULL;
-}
-
-bool views_have(uintptr_t address) {
-    uint32_t device;
-    if (!lock_views()) return false;
-    bool found = view_at(address, &device);
-    return unlock_views(), found;
 }
 
 bool views_take_fault(const struct fault *fault, uint32_t stack) {

@@ -37,7 +37,8 @@ void release_allocations(struct simulation *simulation) {
 static bool add_shadow(struct dispatch *device, VkDeviceMemory memory, struct allocation *allocation) {
     void *real;
     if (DRIVER(device, vkMapMemory)(device->device, memory, 0, VK_WHOLE_SIZE, 0, &real)) return false;
-    allocation->shadow = shadow_new(memory, real, allocation->size, device->simulation->gpu->backing.atom_size);
+    bool is_zeroed = device->sanitizer && is_backed(device, memory);
+    allocation->shadow = shadow_new(memory, real, is_zeroed, allocation->size, device->simulation->gpu->backing.atom_size);
     return allocation->shadow;
 }
 

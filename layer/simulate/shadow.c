@@ -30,16 +30,19 @@ static void copy_changes(char *to, const char *from, struct range range) {
     }
 }
 
-struct shadow *shadow_new(VkDeviceMemory memory, void *real, VkDeviceSize size, VkDeviceSize atom) {
+struct shadow *shadow_new(VkDeviceMemory memory, void *real, bool is_zeroed, VkDeviceSize size, VkDeviceSize atom) {
     size_t half = (size / STRIDE + 1) * STRIDE;
     struct shadow *shadow = malloc(sizeof *shadow);
     if (!shadow) return NULL;
-    int sharing = config.sanitize ? MAP_SHARED : MAP_PRIVATE; /* for a second view */
-    char *copies = mmap(NULL, 2 * half, PROT_READ | PROT_WRITE, sharing | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    int access = PROT_READ | PROT_WRITE, flags = MAP_ANONYMOUS | MAP_NORESERVE;
+    char *copies = mmap(NULL, 2 * half, access, MAP_PRIVATE | flags, -1, 0);
     if (copies == MAP_FAILED) return free(shadow), NULL;
     *shadow = (struct shadow){.memory = memory, .size = size, .atom = atom, .reserved = 2 * half,
                               .device = real, .host = copies, .agreed = copies + half};
-    copy_changes(shadow->device, shadow->agreed, (struct range){0, size}); /* all three start as zeros */
+    /* For a second view. Only the host's half, since even reading a shared page makes it resident. */
+    if (config.sanitize && mmap(copies, half, access, MAP_SHARED | MAP_FIXED | flags, -1, 0) == MAP_FAILED)
+        return shadow_free(shadow), NULL;
+    if (!is_zeroed) copy_changes(shadow->device, shadow->agreed, (struct range){0, size}); /* all three start as zeros */
     return shadow;
 }
 

@@ -4,7 +4,7 @@
 #pragma once
 #include "vulkan/call.h"
 
-struct shadow *shadow_new(VkDeviceMemory memory, void *real, VkDeviceSize size, VkDeviceSize atom);
+struct shadow *shadow_new(VkDeviceMemory memory, void *real, bool is_zeroed, VkDeviceSize size, VkDeviceSize atom);
 void shadow_free(struct shadow *shadow);
 
 void *shadow_map(struct shadow *shadow, VkDeviceSize offset, VkDeviceSize size);

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 import pytest
 
+import vk_trace
+from tests.recorder.replay import replay
 from tests.sanitize.apps import WORK
 
 QUEUES, STEPS = 3, 150
@@ -129,3 +131,14 @@ def test_exactly_what_was_not_waited_for_is_reported(lab, seed, is_careful):
     assert {violation.location for violation in outcome.own_violations} == guilty
     assert bool(guilty) != is_careful
     assert outcome.value("SELECT count(destroyed_seq) FROM resources") > len(guilty) + 5
+
+
+def test_a_recorder_that_is_killed_remembers_what_is_in_flight(lab):
+    keep = """char journal[4096];
+        snprintf(journal, sizeof journal, "%s.vkjournal", getenv("VK_TRACE_OUTPUT"));
+        EXPECT(!link(journal, "kept.vkjournal"));"""
+    body = keep + START + "\n".join([*History(0, is_careful=False).lines, "exit(0);"])
+    live = lab.trace(body, top=WORK, script="", sanitize=True, on_violation="quiet")
+    for seed in (1, 2, 3):
+        replay(lab.folder / "kept", lab.folder / f"{seed}.db", "full", seed)
+        assert vk_trace.open(lab.folder / f"{seed}.db").violations == live.trace.violations

@@ -99,6 +99,10 @@ NOT_USES = {
     "overwritten descriptor": f"bind_program(commands, 0), describe(sets[0], it, it), describe(sets[0], other, other), {DISPATCH}",
     "set replaced before the dispatch": "bind_program(commands, 0), describe(sets[1], it, it), describe(sets[0], other, other), "
     f"bind_set(commands, sets[1]), {DISPATCH}",
+    "resolve target without a resolve": "struct thing target = image_thing(16); it = image_thing(16); "
+    "vkCmdBeginRendering(commands, &(VkRenderingInfo){TYPE(RENDERING_INFO), NULL, 0, {{0, 0}, {16, 16}}, 1, 0, 1, "
+    "&(VkRenderingAttachmentInfo){TYPE(RENDERING_ATTACHMENT_INFO), NULL, target.view, 1, 0, it.view}}), vkCmdEndRendering(commands)",
+    "element that the shader does not declare": f"first_count = 2, bind_program(commands, 0), describe(sets[0], other, it), {DISPATCH}",
     "earlier recording": "vkCmdFillBuffer(commands, it.buffer, 0, 64, 0), vkEndCommandBuffer(commands), "
     "vkResetCommandPool(device, pool, 0), begin(commands)",
 }
@@ -234,6 +238,14 @@ def test_work_that_may_be_over_raises_nothing(lab, doubt, script):
         {doubt};
         DESTROY(Buffer, it.buffer), release(it.memory), exit(0);"""
     assert own_rules(lab.trace(body, top=WORK, script=script, sanitize=True)) == set()
+
+
+def test_a_wait_for_any_that_ended_by_another_hides_no_later_wait(lab):
+    early = """VkSemaphore both[] = {new_timeline(0), new_timeline(1)};
+        vkWaitSemaphores(device, &(VkSemaphoreWaitInfo){TYPE(SEMAPHORE_WAIT_INFO), NULL, VK_SEMAPHORE_WAIT_ANY_BIT, 2, both, (uint64_t[]){1, 1}}, FOREVER);
+        done = both[0]"""
+    app = story(lab, SOURCE, f"{COPY}; {early}", "raise_to(gate, 1), reach(done, 1, FOREVER)")
+    assert own_rules(ran(lab, app)) == set()
 
 
 @pytest.mark.parametrize("has_image_back", [True, False])

@@ -153,6 +153,40 @@ def test_the_apps_handler_gets_its_own_faults_and_the_rest_kill(lab, order):
     assert own_rules(outcome) == {OUT}
 
 
+def test_so_is_a_fault_on_a_mapping_that_the_app_has_protected(lab):
+    code = f"install(); {PAGE} mprotect(own_page = (char *)data, 4096, PROT_READ); data[0] = 1;"
+    outcome = lab.run(app_of(lab, code, top=HANDLERS), sanitize=True)
+    assert (outcome.stdout, own_rules(outcome)) == ("mended\n", set())
+
+
+def test_a_collector_may_stop_a_thread_that_is_mapping(lab):
+    top = f"""{HANDLERS}
+        static volatile int is_stopped;
+        void park(int number) {{ for (is_stopped = 1; is_stopped;) usleep(10); }}
+        void *maps(void *memory) {{ for (;;) map(memory, 0, 64), unmap(memory); }}"""
+    code = """pthread_t other;
+        install(), signal(SIGUSR1, park), alarm(60);
+        own_page = mmap(NULL, 4096, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+        pthread_create(&other, NULL, maps, memory);
+        REPEAT(50) {
+            usleep(300), pthread_kill(other, SIGUSR1);
+            while (!is_stopped) usleep(10);
+            mprotect(own_page, 4096, PROT_NONE), *(volatile char *)own_page = 1, is_stopped = 0;
+        }
+        fflush(stdout), _exit(0);"""
+    outcome = lab.run(app_of(lab, code, top=top), sanitize=True)
+    assert (outcome.returncode, outcome.stdout) == (0, "mended\n" * 50)
+
+
+def test_old_views_leave_a_limited_address_space_to_the_app(lab):
+    code = """memory = allocate(256 * MiB, 0);
+        REPEAT(200) data = map(memory, 0, 64), unmap(memory);
+        EXPECT(malloc(4096 * MiB)), data[0] = 1;"""
+    command = ["sh", "-c", f"ulimit -v {16 << 20}; exec {app_of(lab, code)}"]
+    outcome = lab.run(command, sanitize=True)
+    assert (outcome.returncode, own_rules(outcome)) == (0, {STALE})
+
+
 @pytest.mark.parametrize("death", ["*(volatile int *)8 = 1;", "raise(SIGSEGV);"])
 def test_with_no_handler_the_app_dies_as_before(lab, death):
     outcome = lab.run(app_of(lab, PAGE + death), sanitize=True)

@@ -77,15 +77,16 @@ static const uint32_t SHADER[] = {
 static VkPipelineLayout program_layout;
 static VkDescriptorSetLayout set_layout;
 static VkDescriptorSet sets[2];
+static uint32_t first_count = 1;
 
 static inline void bind_program(VkCommandBuffer commands, VkDescriptorBindingFlags flags) {
-    VkDescriptorSetLayoutBinding bindings[] = {{0, STORAGE, 1, VK_SHADER_STAGE_COMPUTE_BIT}, {1, STORAGE, 1, VK_SHADER_STAGE_COMPUTE_BIT}};
+    VkDescriptorSetLayoutBinding bindings[] = {{0, STORAGE, first_count, VK_SHADER_STAGE_COMPUTE_BIT}, {1, STORAGE, 1, VK_SHADER_STAGE_COMPUTE_BIT}};
     VkDescriptorSetLayoutBindingFlagsCreateInfo more = {TYPE(DESCRIPTOR_SET_LAYOUT_BINDING_FLAGS_CREATE_INFO), NULL, 2,
                                                         (VkDescriptorBindingFlags[]){flags, flags}};
     set_layout = MAKE(DescriptorSetLayout, NULL, TYPE(DESCRIPTOR_SET_LAYOUT_CREATE_INFO), &more, 0, 2, bindings);
     program_layout = MAKE(PipelineLayout, NULL, TYPE(PIPELINE_LAYOUT_CREATE_INFO), .setLayoutCount = 1, .pSetLayouts = &set_layout);
     VkDescriptorPool pool = MAKE(DescriptorPool, NULL, TYPE(DESCRIPTOR_POOL_CREATE_INFO), .maxSets = 2, .poolSizeCount = 1,
-                                 .pPoolSizes = &(VkDescriptorPoolSize){STORAGE, 4});
+                                 .pPoolSizes = &(VkDescriptorPoolSize){STORAGE, 6});
     REPEAT(2) sets[i] = new_descriptor_set(pool, set_layout);
     VkShaderModule module = MAKE(ShaderModule, NULL, TYPE(SHADER_MODULE_CREATE_INFO), .codeSize = sizeof SHADER, .pCode = SHADER);
     VkComputePipelineCreateInfo info = {TYPE(COMPUTE_PIPELINE_CREATE_INFO), .layout = program_layout,

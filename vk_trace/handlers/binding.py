@@ -72,6 +72,7 @@ class Tenancy:
         memory.readback_buffers -= resource.is_readback
         if self._context.state.sanitizers and not resource.is_read_only:
             memory.had_writable_tenant = True
+            memory.had_host_copied_tenant |= resource.is_host_copied
         if memory.is_alive:
             self._occupied.remove(memory.coverage.remove(binding.offset, _end_of(binding)))
 

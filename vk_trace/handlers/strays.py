@@ -5,14 +5,12 @@ from __future__ import annotations
 from typing import Final, final
 
 from vk_trace.built import records
-from vk_trace.built.registry import IMAGE_USAGES
 from vk_trace.handlers.context import Context
 from vk_trace.model.events import Stray
 from vk_trace.model.memory import Memory, Resource
 from vk_trace.model.sanitizer import View
 
 _FEW_TENANTS: Final = 8
-_HOST_TRANSFER: Final = next(bit for bit, name in IMAGE_USAGES.items() if name == "HOST_TRANSFER")
 _DEEDS: Final = {records.STRAY_READ: "read", records.STRAY_TOUCHED: "touched"}
 
 
@@ -67,7 +65,7 @@ def _is_hosts(view: View, start: int, end: int, quiet_spell: int) -> bool:
     writable = [item for item in memory.tenants_at(start, end) if not item.is_read_only]
     if start >= memory.size or not (writable or memory.had_writable_tenant):
         return True
-    if any(item.type == "VkImage" and item.description.usage & _HOST_TRANSFER for item in writable):
+    if memory.had_host_copied_tenant or any(item.is_host_copied for item in writable):
         return False
     # Non-coherent memory may show the device's writes at any later time.
     return not memory.is_non_coherent and quiet_spell != 0 and quiet_spell == view.quiet_spell

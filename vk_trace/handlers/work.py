@@ -49,8 +49,11 @@ class Work:
             queues.set_value(signal, record.value)
         elif step == records.SYNC_SHARED:
             queues.share(signal)
-        elif batch and step == records.SYNC_WAIT:
-            queues.wait(batch, signal, value)
+        elif step == records.SYNC_WAIT:
+            if batch:
+                queues.wait(batch, signal, value)
+            else:  # another thread has just had it count as done
+                queues.seen(signal, value, is_certain=False)
         elif batch:
             queues.signal(batch, signal, value)
 
@@ -61,7 +64,7 @@ class Work:
             if not item.is_alive:
                 continue
             if item.type in _POLLED_TYPES:
-                known.queues.signal(batch, known.signal_of(item), 0)
+                known.queues.signal(batch, known.signal_of(item), batch.queue)
             elif isinstance(item, Resource):
                 _use_resource(known, batch, item)
             else:

@@ -6,7 +6,7 @@ from typing import Final, final
 
 from mypy_extensions import i16, mypyc_attr
 
-from vk_trace.built.registry import BUFFER_USAGES, HANDLE_TYPES
+from vk_trace.built.registry import BUFFER_USAGES, HANDLE_TYPES, IMAGE_USAGES
 from vk_trace.model.allocators import Allocator
 from vk_trace.model.coverage import Coverage
 from vk_trace.model.descriptions import UNDESCRIBED, Requirements
@@ -27,6 +27,7 @@ _READ_ONLY: Final = _USAGES["TRANSFER_SRC"] | sum(
         for kind in ("UNIFORM_TEXEL", "UNIFORM", "INDEX", "VERTEX", "INDIRECT")
     ]
 )
+_HOST_TRANSFER: Final = next(bit for bit, name in IMAGE_USAGES.items() if name == "HOST_TRANSFER")
 _HOST_ALLOCATION: Final = next(
     b for b, name in HANDLE_TYPES.items() if name == "HOST_ALLOCATION_EXT"
 )
@@ -59,6 +60,11 @@ class Resource(Object):
     def is_readback(self) -> bool:
         usage = self.description.usage
         return self.is_filled or (usage == _TRANSFER_DESTINATION and self.type == "VkBuffer")
+
+    @property
+    def is_host_copied(self) -> bool:
+        """The driver may write it with no submit."""
+        return self.type == "VkImage" and bool(self.description.usage & _HOST_TRANSFER)
 
     @property
     def is_read_only(self) -> bool:
@@ -194,6 +200,7 @@ class Memory(Object):
         self.coverage = Coverage()  # of its bindings, until it is freed
         self.readback_buffers = 0
         self.had_writable_tenant = False  # one that has left
+        self.had_host_copied_tenant = False
 
     @property
     def has_chain(self) -> bool:

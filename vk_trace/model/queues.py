@@ -30,7 +30,8 @@ class Signal(Saved):
         self.is_timeline = False
         self.is_shared = False  # it can be waited for where the layer does not see
         self.reached = 0
-        self.batches: dict[int, Batch] = {}  # by a timeline's value or a swapchain's image, else 0
+        self.owed = 0  # a value that counts as reached, though its signal is yet to be submitted
+        self.batches: dict[int, Batch] = {}  # by value, swapchain image or queue; else 0
 
 
 @final
@@ -62,21 +63,24 @@ class Queues(Saved):
             batch.follows.append(signal.batches[value])
 
     def signal(self, batch: Batch, signal: Signal, value: int) -> None:
-        if signal.is_shared:
+        if signal.is_shared or signal.reached < signal.owed:
+            signal.reached = max(signal.reached, value)
             self._finish([batch])
             return
-        if signal.is_timeline:  # nobody may ever ask about the earlier values
-            for earlier in list(signal.batches):
-                if not signal.batches[earlier].is_done:
-                    break
-                signal.reached = max(signal.reached, earlier)
-                del signal.batches[earlier]
+        while signal.is_timeline and signal.batches:  # nobody may ever ask about the earlier values
+            earliest = next(iter(signal.batches))
+            if not signal.batches[earliest].is_done:
+                break
+            signal.reached = max(signal.reached, earliest)
+            del signal.batches[earliest]
         signal.batches[value] = batch
 
     def seen(self, signal: Signal, value: int, is_certain: bool) -> None:
         batches = _reach(signal, value) if signal.is_timeline else list(signal.batches.values())
-        if is_certain and batches and batches[0] is self.latest(batches[0].queue):
-            self._busy.discard(batches[0].queue)
+        for batch in batches if is_certain else []:
+            # The fence of a present or a sparse bind does not cover the work before it.
+            if batch is self.latest(batch.queue) and "Submit" in batch.origin.command.name:
+                self._busy.discard(batch.queue)
         self._finish(batches)
 
     def set_value(self, signal: Signal, value: int) -> None:
@@ -115,6 +119,8 @@ class Queues(Saved):
 def _reach(timeline: Signal, value: int) -> list[Batch]:
     """The batches that have signalled it, if it has at least this value."""
     if timeline.reached < value:
-        timeline.reached = min([v for v in timeline.batches if v >= value], default=value)
+        enough = [v for v in timeline.batches if v >= value]
+        timeline.reached = min(enough) if enough else max([timeline.reached, *timeline.batches])
+        timeline.owed = max(timeline.owed, value)
     passed = [v for v in timeline.batches if v <= timeline.reached]
     return [timeline.batches.pop(v) for v in passed]

@@ -64,7 +64,7 @@ class Recording(Saved):
     def __init__(self) -> None:
         self.named: dict[int, Object] = {}  # by id
         self.filled: dict[int, Object] = {}  # the buffers among them that are copied into
-        self.reads: dict[tuple[int, int], DescriptorSet] = {}  # by the set's id and a binding
+        self.reads: dict[Slot, DescriptorSet] = {}  # with the set's id for its number
         self._bind_points: dict[int, BindPoint] = {}
 
     def change(self, bind_point: int) -> BindPoint:
@@ -78,9 +78,9 @@ class Recording(Saved):
         point = self._bind_points.get(bind_point)
         if point and point.pipeline and point.has_changed:
             point.has_changed = False
-            for slot, binding in point.pipeline.slots:
+            for slot, binding, count in point.pipeline.slots:
                 if bound := point.sets.get(slot):
-                    self.reads[bound.id, binding] = bound
+                    self.reads[bound.id, binding, count] = bound
 
     def execute(self, secondary: Recording) -> None:
         self.named.update(secondary.named)
@@ -91,6 +91,6 @@ class Recording(Saved):
         """Descriptors count as they are at the submit, since some may be updated after the bind."""
         found = list(self.named.values())
         for key, descriptors in self.reads.items():
-            if key[1] in descriptors.bindings:
-                found += descriptors.bindings[key[1]].values()
+            elements = descriptors.bindings.get(key[1], {})
+            found += [item for element, item in elements.items() if element < key[2]]
         return found
