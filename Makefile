@@ -38,11 +38,10 @@ test: .venv/dev
 	$(if $(IS_UBUNTU),$(BIN)/playwright install --with-deps chromium)
 	$(BIN)/pytest -n auto --dist worksteal
 
-# Left out: the tests that build a copy of their own, and those of what only reads traces.
+# The tests that are left out build a copy of their own.
 test-compiled: build/compiled/installed
 	@$(PACKAGES) $(DEMO_PACKAGES) $(PEER_PACKAGES) $(TEST_PACKAGES) $(BROWSER_PACKAGES)
-	$(PYTEST_COMPILED) -n auto --dist worksteal -m 'not builds_a_copy' \
-		--ignore tests/gate $(foreach name,docs gate report,--ignore tests/test_$(name).py)
+	$(PYTEST_COMPILED) -n auto --dist worksteal -m 'not builds_a_copy' $(TESTS)
 
 test-real: build/compiled/installed build/radv/unpacked
 	@$(PACKAGES) $(DEMO_PACKAGES) $(TEST_PACKAGES) $(BROWSER_PACKAGES) $(REAL_PACKAGES)

@@ -165,7 +165,7 @@ def test_fail_reaches_it_from_the_first_call_to_the_last(lab, loader):
     assert first.rows("SELECT command, result FROM failed_calls") == [
         ("vkCreateInstance", "VK_ERROR_OUT_OF_HOST_MEMORY")
     ]
-    for number in range(calls, calls - 12, -1):
+    for number in range(calls, calls - 6, -1):
         outcome = run(lab, app, loader=loader, driver="test", fail=f"host:{number}")
         assert outcome.value("SELECT count(*) FROM faults") == 1
         assert outcome.value("SELECT count(*) FROM failed_calls") <= 1

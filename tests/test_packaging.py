@@ -11,13 +11,14 @@ import pytest
 from vulkan_object import get_vulkan_object
 
 from tests.support import machine
+from tests.survival.test_hosts import pythons
 from vk_trace import install
 from vk_trace.built.registry import COMMANDS
-from vk_trace.settings import LAYER_NAME, MANIFEST_NAME
+from vk_trace.settings import AUDITOR_NAME, LAYER_NAME, MANIFEST_NAME
 
 
 def output_of(*command):
-    env = os.environ | machine.QUICK_BUILD
+    env = os.environ | {"MYPYC_OPT_LEVEL": "0"}
     return subprocess.run(command, env=env, check=True, capture_output=True, text=True).stdout
 
 
@@ -28,18 +29,21 @@ def test_a_wheel_built_from_a_git_url_works_by_itself(lab):
     git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     for step in (["init"], ["add", "."], ["commit", "-m", "test"]):
         output_of(*git, *step)
-    pip = [sys.executable, "-m", "pip"]
+    home = lab.folder / "a venv"
+    output_of(pythons()[-1], "-m", "venv", "--without-pip", home)
+    pip = [sys.executable, "-m", "pip", "--python", home / "bin/python"]
     output_of(*pip, "wheel", "--no-deps", "-w", lab.folder, f"git+file://{source}")
     shutil.rmtree(source)
 
     (wheel,) = lab.folder.glob("*.whl")
-    built = {f"vk_trace/built/{name}" for name in (MANIFEST_NAME, install.library_path().name)}
+    built = {
+        f"vk_trace/built/{name}"
+        for name in (MANIFEST_NAME, AUDITOR_NAME, install.library_path().name)
+    }
     assert built <= set(zipfile.ZipFile(wheel).namelist())
     assert "none-any" not in wheel.name
 
-    home = lab.folder / "a venv"
-    output_of(sys.executable, "-m", "venv", "--without-pip", home)
-    output_of(*pip, "--python", home / "bin/python", "install", "--no-compile", wheel)
+    output_of(*pip, "install", "--no-compile", wheel)
     assert lab.call([home / "bin/vk-trace", "install"]).returncode == 0
     clean = lab.environment(env={"PATH": "/usr/bin", "VK_INSTANCE_LAYERS": LAYER_NAME})
     outcome = lab.call(["vkcube", "--c", "3"], clean)

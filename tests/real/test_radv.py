@@ -1,12 +1,14 @@
 """AMD's real driver, over Mesa's DRM shim."""
 
+import os
+
 import pytest
 
 from tests.support import machine
 from tests.test_real_programs import errors
 from vk_trace.profiles.load import BUILT_IN
 
-RUNS = 100
+RUNS = int(os.environ.get("RADV_RUNS", "100"))
 
 # Places each kind of buffer as an engine would, in device-local memory and in mapped memory.
 APP = """

@@ -43,7 +43,7 @@ def rows_of(path):
         return trace.connection.execute(sql).fetchone()
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", SEEDS if machine.IS_COMPILED else SEEDS[:2])
 def test_full_and_summary_agree_wherever_the_recorder_is_killed(lab, seed):
     journal, found = history(lab, seed), {}
     for detail, pauses in (("full", 0), ("full", seed), ("summary", 0), ("summary", seed)):

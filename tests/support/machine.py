@@ -15,7 +15,6 @@ SUPPORT = Path(__file__).parent
 ROOT = SUPPORT.parent.parent
 
 IS_COMPILED = not dispatch.__file__.endswith(".py")
-QUICK_BUILD = {"MYPYC_OPT_LEVEL": "0"}
 
 VALIDATION = "VK_LAYER_KHRONOS_validation"
 

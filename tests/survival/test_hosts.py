@@ -325,11 +325,10 @@ def test_vk_trace_installed_for_another_python(lab, python):
     machine.copy_checkout(source)
     subprocess.run([python, "-m", "venv", "--without-pip", home], check=True)
     pip = [sys.executable, "-m", "pip", "--python", home / "bin/python", "install", "--quiet"]
-    # Compiling takes a while, so only the newest Python does.
-    package = [source] if python == pythons()[-1] else ["--editable", source]
+    package = ["--editable", source]  # the test of the wheel compiles, with the newest Python
     needs = ["cffi", "click", "librt", "mypy-extensions"]
     command = [*pip, "--no-compile", "--no-deps", *package, *needs]
-    subprocess.run(command, env=os.environ | machine.QUICK_BUILD, check=True)
+    subprocess.run(command, check=True)
     app = lab.build("release(allocate(1, 0)); if (BAD) raise(SIGKILL);")
     for ending, status in (("", "complete"), ("bad", "recovered")):
         outcome = lab.call([home / "bin/vk-trace", "run", "--", app, ending])
