@@ -7,6 +7,7 @@
 #include "sanitize/sanitizer.h"
 #include "support/mappings.h"
 #include "support/say.h"
+#include "support/sizes.h"
 #include "vulkan/chains.h"
 #include "vulkan/properties.h"
 

@@ -63,16 +63,16 @@ BEFORE(vkCmdBindDescriptorSets2) {
 
 /* ---- What takes the place of a pipeline or of sets, and is not followed ---- */
 
-static void forget(struct call *call, VkCommandBuffer commands, enum use_step step, uint32_t slot) {
+void note_unknown(struct call *call, VkCommandBuffer commands, enum use_step step, uint32_t slot) {
     note_for_stages(call, commands, step, VK_SHADER_STAGE_ALL, slot, 0);
 }
 
-BEFORE(vkCmdBindShadersEXT) { forget(call, commandBuffer, USE_PROGRAM, 0); }
-BEFORE(vkCmdBindPipelineShaderGroupNV) { forget(call, commandBuffer, USE_PROGRAM, 0); }
-BEFORE(vkCmdSetDescriptorBufferOffsetsEXT) { forget(call, commandBuffer, USE_NO_SETS, 0); }
-BEFORE(vkCmdSetDescriptorBufferOffsets2EXT) { forget(call, commandBuffer, USE_NO_SETS, 0); }
-BEFORE(vkCmdBindDescriptorBufferEmbeddedSamplersEXT) { forget(call, commandBuffer, USE_NO_SETS, 0); }
-BEFORE(vkCmdBindDescriptorBufferEmbeddedSamplers2EXT) { forget(call, commandBuffer, USE_NO_SETS, 0); }
-BEFORE(vkCmdBindResourceHeapEXT) { forget(call, commandBuffer, USE_NO_SETS, 0); }
-BEFORE(vkCmdBindSamplerHeapEXT) { forget(call, commandBuffer, USE_NO_SETS, 0); }
-BEFORE(vkCmdPushDataEXT) { forget(call, commandBuffer, USE_NO_SETS, 0); }
+BEFORE(vkCmdBindShadersEXT) { note_unknown(call, commandBuffer, USE_PROGRAM, 0); }
+BEFORE(vkCmdBindPipelineShaderGroupNV) { note_unknown(call, commandBuffer, USE_PROGRAM, 0); }
+BEFORE(vkCmdSetDescriptorBufferOffsetsEXT) { note_unknown(call, commandBuffer, USE_NO_SETS, 0); }
+BEFORE(vkCmdSetDescriptorBufferOffsets2EXT) { note_unknown(call, commandBuffer, USE_NO_SETS, 0); }
+BEFORE(vkCmdBindDescriptorBufferEmbeddedSamplersEXT) { note_unknown(call, commandBuffer, USE_NO_SETS, 0); }
+BEFORE(vkCmdBindDescriptorBufferEmbeddedSamplers2EXT) { note_unknown(call, commandBuffer, USE_NO_SETS, 0); }
+BEFORE(vkCmdBindResourceHeapEXT) { note_unknown(call, commandBuffer, USE_NO_SETS, 0); }
+BEFORE(vkCmdBindSamplerHeapEXT) { note_unknown(call, commandBuffer, USE_NO_SETS, 0); }
+BEFORE(vkCmdPushDataEXT) { note_unknown(call, commandBuffer, USE_NO_SETS, 0); }

@@ -122,8 +122,7 @@ BEFORE(vkUpdateDescriptorSetWithTemplate) {
 /* ---- Pushes. The command itself names what is pushed, and no set is in that slot any more. ---- */
 
 static struct target push_to(struct call *call, VkCommandBuffer commands, uint32_t slot) {
-    note_state(call, commands, USE_SET, VK_PIPELINE_BIND_POINT_GRAPHICS, slot, 0);
-    note_state(call, commands, USE_SET, VK_PIPELINE_BIND_POINT_COMPUTE, slot, 0);
+    note_unknown(call, commands, USE_SET, slot);
     return (struct target){.commands = commands};
 }
 

@@ -33,6 +33,9 @@ static inline void note_link(struct call *call, uint64_t created, VkObjectType t
     NOTE(call, link_record, RECORD_LINK, .created = created, .object_type = type, .handle = handle);
 }
 
+/* A pipeline or sets are no longer known, at any bind point. */
+void note_unknown(struct call *call, VkCommandBuffer commands, enum use_step step, uint32_t slot);
+
 /* Gives the driver what was held back and is no longer in use. */
 void release_unused(struct call *call);
 void release_all(struct call *call);

@@ -12,14 +12,10 @@
 
 enum { GUARD = 1 << 20, MAPPINGS = 5 }; /* on each side; and for each view, at most */
 
-static size_t least(size_t a, size_t b) { return a < b ? a : b; }
-
 static struct span pages_around(uintptr_t base, struct range range) {
     size_t page = (size_t)getpagesize();
     return (struct span){(base + range.start) / page * page, round_up(base + range.end, page)};
 }
-
-static size_t length(struct span span) { return span.end - span.start; }
 
 static void *reserve(uintptr_t start, size_t size, int flags) {
     return mmap((void *)start, size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | flags, -1, 0);

@@ -6,9 +6,7 @@
 #include <stdbool.h>
 
 #include "sanitize/watched.h"
-
-/* Offsets in the allocation. */
-struct range { size_t start, end; };
+#include "support/sizes.h"
 
 enum { WIDENING = 256 }; /* the largest nonCoherentAtomSize, and little enough to read from uncached memory */
 
@@ -25,6 +23,8 @@ struct view {
     uintptr_t last_fault;    /* the instruction */
     char sides[];            /* as last seen: the bytes before the range, then those after */
 };
+
+static inline size_t length(struct span span) { return span.end - span.start; }
 
 /* `data` is the driver's address for the start of `mapped`, and `readable` is what it has mapped.
  * `is_backed` says that the whole allocation lies in pages of its own. NULL if out of memory. */

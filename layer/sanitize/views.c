@@ -86,7 +86,7 @@ VkMemoryMapInfo view_widen(struct dispatch *device, const VkMemoryMapInfo *asked
     size_t size = watched_size(device, asked);
     if (!size || device->simulation || is_backed(device, asked->memory)) return wider;
     size_t end = range_of(asked, size).end;
-    wider.offset -= asked->offset < WIDENING ? asked->offset : WIDENING;
+    wider.offset -= least(asked->offset, WIDENING);
     wider.size = size - end <= WIDENING ? VK_WHOLE_SIZE : end + WIDENING - wider.offset;
     return wider;
 }
@@ -101,8 +101,6 @@ static void check(struct call *call, struct view *view) {
                  .size = (uint32_t)(changed.end - changed.start), .kind = STRAY_CHANGED);
 }
 
-static size_t bytes_of(const struct view *view) { return view->reserved.end - view->reserved.start; }
-
 static void note_retirement(struct origin origin, uint64_t view, uint64_t forgotten) {
     struct retire_record record = {{.kind = RECORD_RETIRE}, origin, view, forgotten};
     if (origin.owner) journal_append(&record, sizeof record);
@@ -110,13 +108,13 @@ static void note_retirement(struct origin origin, uint64_t view, uint64_t forgot
 
 static void retire(struct views *views, struct origin origin, struct view *view) {
     view_close(view);
-    views->retired_bytes += bytes_of(view);
+    views->retired_bytes += length(view->reserved);
     size_t spare = view_spare_addresses();
     while (views->forgotten < views->retirements &&
            (views->retirements - views->forgotten == MOST_RETIRED || views->retired_bytes > spare)) {
         struct view *oldest = views->retired[views->forgotten++ % MOST_RETIRED];
         note_retirement(origin, 0, oldest->number);
-        views->retired_bytes -= bytes_of(oldest);
+        views->retired_bytes -= length(oldest->reserved);
         view_free(oldest);
     }
     views->retired[views->retirements++ % MOST_RETIRED] = view;

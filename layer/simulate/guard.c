@@ -7,6 +7,7 @@
 #include "simulate/simulate.h"
 #include "support/mappings.h"
 #include "support/say.h"
+#include "support/sizes.h"
 
 static struct table rooms; /* bytes from each block to its guard page, plus one */
 static atomic_size_t live_blocks;

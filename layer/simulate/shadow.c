@@ -5,10 +5,9 @@
 #include <sys/mman.h>
 
 #include "support/say.h"
+#include "support/sizes.h"
 
 enum { STRIDE = 4096, MAX_DOUBTS = 4096 };
-
-struct range { size_t start, end; };
 
 struct shadow {
     VkDeviceMemory memory;
@@ -19,8 +18,6 @@ struct shadow {
     struct range *doubts; /* flushed ranges that the host may have rewritten with the same bytes */
     size_t doubt_count;
 };
-
-static size_t least(size_t a, size_t b) { return a < b ? a : b; }
 
 /* Skips equal parts, so that pages nobody used stay untouched. */
 static void copy_changes(char *to, const char *from, struct range range) {
@@ -63,7 +60,7 @@ static struct range whole_atoms(const struct shadow *shadow, struct range range)
     if (range.start == range.end) return range;
     size_t atom = shadow->atom;
     return (struct range){range.start / atom * atom,
-                          least((range.end + atom - 1) / atom * atom, shadow->size)};
+                          least(round_up(range.end, atom), shadow->size)};
 }
 
 void *shadow_map(struct shadow *shadow, VkDeviceSize offset, VkDeviceSize size) {

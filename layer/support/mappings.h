@@ -5,5 +5,3 @@
 
 bool mappings_claim(size_t count);
 void mappings_release(size_t count);
-
-static inline size_t round_up(size_t size, size_t unit) { return (size + unit - 1) / unit * unit; }

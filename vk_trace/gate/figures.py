@@ -147,8 +147,9 @@ def end_level(run: Run, growth_metric: str) -> float:
 
 def host_of(trace: Trace) -> str:
     """The settings that decide which host blocks a trace has."""
-    host = str(trace.info["host"])
-    return f"{host} with loader" if trace.info["loader"] == "on" and host != "off" else host
+    info = trace.info
+    host = str(info["host"])
+    return f"{host} with loader" if info["loader"] == "on" and host != "off" else host
 
 
 def profile_of(trace: Trace) -> str:

@@ -31,7 +31,8 @@ def figures_for(trace: Trace, program: Program, baseline: Sequence[Figures]) -> 
         raise VkTraceError(
             f"{trace.path} has profile {profile or 'none'}, but the baseline has {others}"
         )
-    return max(alike, key=lambda f: (has_same_driver(trace, f), f.host == host_of(trace)))
+    host = host_of(trace)
+    return max(alike, key=lambda f: (has_same_driver(trace, f), f.host == host))
 
 
 def stand_in_for(trace: Trace, known: Sequence[Program], notes: list[str]) -> Program:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Final, final
 
 from vk_trace.built import records
+from vk_trace.built.records import DescriptorPlaceFields
 from vk_trace.handlers.context import Context
 from vk_trace.model.calls import Caller
 from vk_trace.model.objects import Object
@@ -76,18 +77,15 @@ class Recordings:
             layout.loose.add(record.binding)
 
     def on_descriptor(self, record: records.DescriptorRecord) -> None:
-        caller, place = self._context.caller(record.origin), _place(record.place)
+        caller, place = self._context.caller(record.origin), DescriptorPlaceFields(record.place)
         if target := _set(self._context.sanitizer(caller), caller, place.set):
             item = self._context.typed(caller, record.object_type, record.handle)
             target.put(place.binding, place.element, item)
 
     def on_copy(self, record: records.CopyRecord) -> None:
         caller = self._context.caller(record.origin)
-        known, old, new = (
-            self._context.sanitizer(caller),
-            _place(record.source),
-            _place(record.target),
-        )
+        known = self._context.sanitizer(caller)
+        old, new = DescriptorPlaceFields(record.source), DescriptorPlaceFields(record.target)
         source, target = _set(known, caller, old.set), _set(known, caller, new.set)
         if target:
             for at in range(min(record.count, sum(target.layout.counts.values()))):
@@ -118,10 +116,6 @@ class Recordings:
 def _id(caller: Caller, type: str, handle: int) -> int:
     found = caller.owner.find(type, handle)
     return found.id if found else 0
-
-
-def _place(fields: bytes) -> records.DescriptorPlaceFields:
-    return records.DescriptorPlaceFields(fields)
 
 
 def _set(known: Sanitizer, caller: Caller, handle: int) -> DescriptorSet | None:

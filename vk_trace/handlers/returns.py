@@ -151,10 +151,8 @@ class Returns:
                 caller, result, call.callback_failed and is_for_loader == caller.is_fronted
             )
             ended.is_for_loader = is_for_loader
-            ended.command_blocks, ended.orphans = (
-                _share(kept, is_for_loader),
-                _share(orphans, is_for_loader),
-            )
+            ended.command_blocks = _share(kept, is_for_loader)
+            ended.orphans = _share(orphans, is_for_loader)
             self._context.judge.judge(ended)
         call.nascent, call.command_blocks, call.callback_failed = None, [], False
 

@@ -21,10 +21,8 @@ class Strays:
 
     def on_view(self, record: records.ViewRecord) -> None:
         caller = self._context.caller(record.origin)
-        known, memory = (
-            self._context.sanitizer(caller),
-            caller.owner.find("VkDeviceMemory", record.memory),
-        )
+        known = self._context.sanitizer(caller)
+        memory = caller.owner.find("VkDeviceMemory", record.memory)
         if isinstance(memory, Memory):
             view = View(caller, memory, record.start, record.end, known.queues.quiet_spell)
             if len(memory.bindings.members) <= _FEW_TENANTS:
@@ -40,11 +38,8 @@ class Strays:
 
     def on_stray(self, record: records.StrayRecord) -> None:
         caller = self._context.caller(record.origin)
-        known, start, end = (
-            self._context.sanitizer(caller),
-            record.offset,
-            record.offset + record.size,
-        )
+        known = self._context.sanitizer(caller)
+        start, end = record.offset, record.offset + record.size
         view, is_caught = known.views.get(record.view), record.kind != records.STRAY_CHANGED
         if not view or not (is_caught or _is_hosts(view, start, end, known.queues.quiet_spell)):
             return

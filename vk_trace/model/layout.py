@@ -9,7 +9,12 @@ from vk_trace.built.registry import HEAP_FLAGS, MEMORY_PROPERTIES
 from vk_trace.model.saved import Saved
 from vk_trace.text import flag_words
 
-PROPERTY_BITS: Final = {name: bit for bit, name in MEMORY_PROPERTIES.items()}
+
+def by_name(flags: dict[int, str]) -> dict[str, int]:
+    return {name: bit for bit, name in flags.items()}
+
+
+PROPERTY_BITS: Final = by_name(MEMORY_PROPERTIES)
 DEVICE_LOCAL: Final = PROPERTY_BITS["DEVICE_LOCAL"]  # a heap's flag has the same value
 HOST_VISIBLE: Final = PROPERTY_BITS["HOST_VISIBLE"]
 HOST_COHERENT: Final = PROPERTY_BITS["HOST_COHERENT"]
@@ -21,7 +26,7 @@ DEVICE_UNCACHED: Final = PROPERTY_BITS["DEVICE_UNCACHED_AMD"]
 RDMA_CAPABLE: Final = PROPERTY_BITS["RDMA_CAPABLE_NV"]
 AMD_BITS: Final = DEVICE_COHERENT | DEVICE_UNCACHED
 
-_TILE_MEMORY: Final = next(bit for bit, name in HEAP_FLAGS.items() if name == "TILE_MEMORY_QCOM")
+_TILE_MEMORY: Final = by_name(HEAP_FLAGS)["TILE_MEMORY_QCOM"]
 
 
 def must_precede(flags: int, other: int) -> bool:

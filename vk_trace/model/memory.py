@@ -10,7 +10,7 @@ from vk_trace.built.registry import BUFFER_USAGES, HANDLE_TYPES, IMAGE_USAGES
 from vk_trace.model.allocators import Allocator
 from vk_trace.model.coverage import Coverage
 from vk_trace.model.descriptions import UNDESCRIBED, Requirements
-from vk_trace.model.layout import Heap, MemoryType
+from vk_trace.model.layout import Heap, MemoryType, by_name
 from vk_trace.model.objects import Device, Object
 from vk_trace.model.origins import Origin
 from vk_trace.model.saved import Saved
@@ -18,7 +18,7 @@ from vk_trace.model.tables import Member, Roster
 
 NO_HEAP: Final = -1
 
-_USAGES: Final = {name: bit for bit, name in BUFFER_USAGES.items()}
+_USAGES: Final = by_name(BUFFER_USAGES)
 _TRANSFER_DESTINATION: Final = _USAGES["TRANSFER_DST"]
 TRANSFERS: Final = _USAGES["TRANSFER_SRC"] | _TRANSFER_DESTINATION
 _READ_ONLY: Final = _USAGES["TRANSFER_SRC"] | sum(
@@ -27,10 +27,8 @@ _READ_ONLY: Final = _USAGES["TRANSFER_SRC"] | sum(
         for kind in ("UNIFORM_TEXEL", "UNIFORM", "INDEX", "VERTEX", "INDIRECT")
     ]
 )
-_HOST_TRANSFER: Final = next(bit for bit, name in IMAGE_USAGES.items() if name == "HOST_TRANSFER")
-_HOST_ALLOCATION: Final = next(
-    b for b, name in HANDLE_TYPES.items() if name == "HOST_ALLOCATION_EXT"
-)
+_HOST_TRANSFER: Final = by_name(IMAGE_USAGES)["HOST_TRANSFER"]
+_HOST_ALLOCATION: Final = by_name(HANDLE_TYPES)["HOST_ALLOCATION_EXT"]
 
 Lane = tuple[int, ...]  # of a sparse resource: empty for its bytes, or a row of an image's blocks
 

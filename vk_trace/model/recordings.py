@@ -17,13 +17,13 @@ class SetLayout(Saved):
 
     def place(self, binding: int, element: int) -> tuple[int, int]:
         """An element past a binding's end is in the next."""
-        if element >= self.counts.get(binding, 0):
-            for later in sorted(self.counts):
-                if later >= binding and element < self.counts[later]:
-                    return later, element
-                element -= self.counts[later] if later >= binding else 0
-            return -1, 0
-        return binding, element
+        if element < self.counts.get(binding, 0):
+            return binding, element
+        for later in sorted([number for number in self.counts if number >= binding]):
+            if element < self.counts[later]:
+                return later, element
+            element -= self.counts[later]
+        return -1, 0
 
 
 @final

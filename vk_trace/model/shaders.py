@@ -31,9 +31,8 @@ def slots_by_entry(code: bytes) -> dict[bytes, list[Slot]]:
     entries: list[tuple[bytes, int]] = []
     marks: dict[tuple[int, int], int] = {}  # by id and decoration
     named: dict[int, set[int]] = {}  # by function: the pointers and functions that it names
-    counts: dict[
-        int, int
-    ] = {}  # a constant's value, and the elements of an array or what points to it
+    # By id: a constant's value, or the elements of an array or of what points to one.
+    counts: dict[int, int] = {}
     current: set[int] = set()
     at = _HEADER_BYTES
     while at + 4 <= len(code):
