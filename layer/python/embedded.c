@@ -81,13 +81,12 @@ static bool isolate_descriptors(void) {
     return !close(spare);
 }
 
-/* When `main` ends in pthread_exit, glibc has the last thread call exit. That must not be ours. */
-static void count_threads(int change) {
+/* When `main` ends in pthread_exit, glibc has the last thread call exit. That must not be one of
+ * ours, whose stdout is not the app's. So each is taken out of the count, and then never ends. */
+void python_hide_one_thread(void) {
     atomic_int *threads = dlsym(RTLD_DEFAULT, "__nptl_nthreads"); /* since glibc 2.34 */
-    if (threads) *threads += change;
+    if (threads) --*threads;
 }
-
-void python_hide_courier(void) { count_threads(-1); }
 
 static void *run_embedded(void *unused) {
     signals_block_all();
@@ -98,7 +97,7 @@ static void *run_embedded(void *unused) {
 
     pthread_setname_np(pthread_self(), "vk-trace");
     deadlock_watch_this_thread();
-    count_threads(-1);
+    python_hide_one_thread();
     void *library = NULL;
     launch.failure = !isolate_descriptors()        ? "the kernel refused close_range, which came with Linux 5.9"
                      : !(library = open_library()) ? "libpython is missing, or is not the one that was built for"
@@ -107,8 +106,7 @@ static void *run_embedded(void *unused) {
     bool started = !launch.failure;
     sem_post(&launch.decided);
     if (started) PY(PyRun_SimpleStringFlags)(PYTHON_BOOT, NULL); /* never finalised */
-    count_threads(+1);
-    return unused;
+    for (;;) pause();
 }
 
 const char *python_start_embedded(int socket) {

@@ -19,5 +19,5 @@ bool python_can_embed(char *obstacle, size_t size);
 const char *python_start_embedded(int socket);
 const char *python_start_worker(int socket);
 
-/* An embedded recorder has started its second thread, which must not keep the app from ending. */
-void python_hide_courier(void);
+/* For each thread of an embedded recorder, so that none keeps the app from ending. */
+void python_hide_one_thread(void);

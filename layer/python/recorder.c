@@ -109,7 +109,7 @@ const struct config *recorder_start(const VkInstanceCreateInfo *info) {
     char obstacle[512] = "", reply[PATH_MAX + 1024] = "";
     if (!(wanted && !strcmp(wanted, "worker")) && python_can_embed(obstacle, sizeof obstacle))
         failure = greet(python_start_embedded, info, "", reply, sizeof reply);
-    if (reply[0] == START_JOURNAL) python_hide_courier();
+    if (reply[0]) python_hide_one_thread(); /* the courier: see vk_trace/recorder/main.py */
     if (!reply[0] || reply[0] == START_USE_WORKER)
         failure = greet(python_start_worker, info, failure ?: obstacle, reply, sizeof reply);
 

@@ -198,9 +198,21 @@ def test_destruction_from_an_exit_handler(lab):
 
 
 def test_main_may_end_in_pthread_exit(lab):
-    outcome = lab.trace('stop(); printf("buffered"); pthread_exit(NULL);', script="")
+    """The last exit handler is slow, so that the recorder ends well before the app does."""
+    top = """
+    void linger(int status, void *unused) { usleep(200000); }
+    __attribute__((destructor)) void linger_last(void) { on_exit(linger, NULL); }"""
+    outcome = lab.trace('stop(); printf("buffered"); pthread_exit(NULL);', top=top, script="")
     assert outcome.stdout == "buffered"
     assert is_clean(outcome, "embedded")
+
+
+def test_main_may_end_in_pthread_exit_when_the_trace_was_refused(lab):
+    app = lab.build('stop(); printf("buffered"); pthread_exit(NULL);')
+    unwritable = {"VK_TRACE_OUTPUT": "missing/trace.db"}
+    outcome = lab.call([app], lab.layer_environment("test", env=unwritable))
+    assert "the app runs untraced" in outcome.stderr
+    assert (outcome.returncode, outcome.stdout) == (0, "buffered")
 
 
 def test_exit_from_a_signal_handler_never_hangs(lab):

@@ -40,13 +40,13 @@ def main(channel: int, mode: str) -> None:
 
 
 def _serve(channel: int, mode: str) -> None:
+    courier = Courier()  # on any reply, the layer takes its thread out of the app's count
     try:
         pid, obstacle, values = start.read_greeting(os.read(channel, LONGEST_GREETING))
         if values["recorder"] == "worker" and mode != "worker":
             os.write(channel, bytes([C.START_USE_WORKER]))
             return
         profile = start.check_files(values)
-        courier = _start_courier()
         path, journal, run = start.begin_trace(pid, values, mode, obstacle)
     except VkTraceError as error:
         os.write(channel, bytes([C.START_REFUSED]) + error_text(error).encode())
@@ -65,11 +65,3 @@ def _serve(channel: int, mode: str) -> None:
     from vk_trace.recorder.live import LiveRecorder
 
     LiveRecorder(channel, path, journal, run, profile, user_rules, courier).record()
-
-
-def _start_courier() -> Courier:
-    """Before the reply, on which the layer takes its thread out of the app's count."""
-    try:
-        return Courier()
-    except RuntimeError:
-        raise VkTraceError("the recorder cannot start a thread") from None
