@@ -17,7 +17,7 @@ LONG_ROUNDS = 3  # for runs that take a minute
 HERE = Path(__file__).parent
 COUNTS = {"churn": 100_000, "record": 1000, "sets": 120}
 LIVE_BUFFERS = 1_000_000
-TEN_MILLION_EVENTS = {"churn": 850_000, "record": 5000}
+TEN_MILLION_EVENTS = {"churn": 850_000, "record": 5000, "sets": 850}
 
 
 def build(folder: Path) -> str:
@@ -90,6 +90,12 @@ def report(command: list[str], folder: Path) -> tuple[float, float]:
     return seconds, page.stat().st_size / 1e6
 
 
+def moment(folder: Path, *words: str) -> float:
+    """Seconds for a question about the trace that `report` has just made."""
+    arguments = [sys.executable, "-m", "vk_trace", *words, str(folder / "large" / TRACE_NAME)]
+    return medians(arguments, TOOLS[:1], LONG_ROUNDS, folder)["bare"].whole
+
+
 def ten_times(program: str, name: str, folder: Path) -> None:
     """Each long run is compared with the short one just before it."""
     pairs = [
@@ -131,12 +137,15 @@ def main(folder: Path) -> None:
         target(f"A `summary` trace, {name}", summary.stat().st_size / 1e6, 2, " MB")
     each = bytes_for_a_live_buffer(program, folder / "large")
     target("Memory for a live buffer, at one million", each, 400, " B")
-    for name in TEN_MILLION_EVENTS:
+    for name in ("churn", "record"):
         ten_times(program, name, folder / "large")
     for name, count in TEN_MILLION_EVENTS.items():
         seconds, megabytes = report([program, name, str(count)], folder)
         target(f"Report on 10 million events, {name}", seconds, 10, " s")
         target(f"Its page, {name}", megabytes, 10, " MB")
+        target(f"A moment of it, {name}", moment(folder, "report", "--at", "0.5s"), 2, " s")
+        seconds = moment(folder, "diff", "--from", "0.5s", "--to", "1s")
+        row(f"A diff of two moments, {name}", f"{seconds:.2f} s", "", "")
     few, many = (report([program, "stacks", str(count)], folder)[0] for count in (1000, 10_000))
     target("Report on 10,000 leaking stacks and frames", many, 10, " s")
     target("That over the report on 1,000", many / few, 11)

@@ -68,6 +68,9 @@ def test_format_1_has_its_findings_and_works_in_every_command(lab):
     new.write_bytes(gzip.decompress((FORMATS / f"trace-{FORMAT_VERSION}.db.gz").read_bytes()))
     for command in (
         "report --html page.html",
+        "report --at frame:3",
+        "diff --from frame:3 --to end",
+        "watch",
         "export --perfetto out",
         "baseline -o b.json",
         f"diff {new}",

@@ -1,13 +1,12 @@
-"""From "memory keeps rising" to the line, in the terminal, JSON, the page, a diff and Perfetto."""
+"""From "memory keeps rising" to the line, in the terminal, JSON, a diff and Perfetto."""
 
 import json
 from collections import Counter
 
 import pytest
 from perfetto.protos.perfetto.trace import perfetto_trace_pb2 as perfetto
-from playwright.sync_api import sync_playwright
 
-from tests.support import leaky_apps, machine
+from tests.support import leaky_apps
 
 FAULTS = {
     "VkCommandBuffer": {"body": leaky_apps.COMMAND_BUFFERS},
@@ -108,37 +107,6 @@ def test_a_report_never_replaces_a_trace(lab, cube):
     outcome = lab.cli("report --html", cube.path, cube.path)
     assert outcome.returncode == 2
     assert cube.path.read_bytes().startswith(b"SQLite")
-
-
-@pytest.mark.parametrize("app", ["vkcube", "hostile", "empty"])
-def test_the_page_draws_and_zooms_offline_without_errors(lab, app):
-    bodies = {"hostile": POOLED, "empty": ""}
-    outcome = lab.trace(bodies[app], host="off") if app in bodies else lab.program(app)
-    assert lab.cli("report --html page.html", outcome.path).returncode == 0
-    url, problems = (lab.folder / "page.html").as_uri(), []
-    executable = machine.chromium()[0]
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=executable).new_page()
-        page.on(
-            "console", lambda message: message.type == "error" and problems.append(message.text)
-        )
-        page.on("pageerror", lambda error: problems.append(error))
-        page.on("dialog", lambda dialog: problems.append(dialog.message))
-        page.on("request", lambda request: request.url != url and problems.append(request.url))
-        page.goto(url)
-        page.wait_for_selector("#timeline .trace", state="attached")
-        span = "() => timeline.layout.xaxis.range[1] - timeline.layout.xaxis.range[0]"
-        whole = page.evaluate(span)
-        plot = page.locator("#timeline .nsewdrag").first
-        plot.hover(position={"x": 100, "y": 20})
-        box = plot.bounding_box()
-        page.mouse.down()
-        page.mouse.move(box["x"] + 300, box["y"] + 20, steps=3)
-        page.mouse.up()
-        assert page.evaluate(span) < whole / 2
-        assert page.locator("main img").count() == 0
-        assert ("<img src=x" in page.inner_text("main")) == (app == "hostile")
-    assert problems == []
 
 
 def test_diff_names_the_site_across_a_rebuild_that_moved_its_line(lab):

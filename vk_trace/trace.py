@@ -209,8 +209,11 @@ def watch_queries(
 def is_trace(path: str | os.PathLike[str]) -> bool:
     """Whether a file is a trace of any format version, or the start of one."""
     header = _read_header(os.fspath(path))
-    if not header:
-        return os.path.exists(os.fspath(path) + SUFFIX)
+    is_unmarked = not int.from_bytes(header[68:72])  # as it is until its first commit
+    return _is_ours(header) or (is_unmarked and os.path.exists(os.fspath(path) + SUFFIX))
+
+
+def _is_ours(header: bytes) -> bool:
     return header.startswith(_SQLITE_MAGIC) and int.from_bytes(header[68:72]) == APPLICATION_ID
 
 
@@ -232,7 +235,7 @@ def _wait_for_first_commit(path: str) -> bool:
     """Returns whether the trace is still being written."""
     deadline = time.monotonic() + _FIRST_COMMIT_WAIT_SECONDS
     while os.path.exists(path + SUFFIX):
-        if os.path.getsize(path) or time.monotonic() > deadline:
+        if _is_ours(_read_header(path)) or time.monotonic() > deadline:
             return True
         time.sleep(0.01)
     return False
@@ -246,7 +249,7 @@ def _check_header(path: str, header: bytes, is_live: bool) -> int:
         raise VkTraceError(f"{path} is not a trace: it is not an SQLite database")
     if len(header) < _HEADER_SIZE:
         raise VkTraceError(f"{path} is truncated")
-    if int.from_bytes(header[68:72]) != APPLICATION_ID:
+    if not _is_ours(header):
         raise VkTraceError(f"{path} is not a trace: it is another program's SQLite database")
     version = int.from_bytes(header[60:64])
     if version > FORMAT_VERSION:

@@ -19,6 +19,7 @@ _COMPILED = (
 _INTERPRETED = (
     "*/__init__.py", "rules/api.py", "rules/user.py", "rules/wording.py", "handlers/stacks.py",
     "store/older.py", "store/lacking.py", "store/writer.py", "store/courier.py",
+    "store/lookups.py",
 )  # fmt: skip
 
 

@@ -57,7 +57,7 @@ const struct config *journal_open(const char *path) {
     }
     header = mapped;
     position = window_end = header->written;
-    epoch = now();
+    header->epoch = epoch = now();
     state = STATE_OPEN;
     return &header->config;
 }

@@ -8,8 +8,8 @@ enum journal_sizes {
     JOURNAL_CAPACITY = 268435456  /* the ring after the header */
 };
 
-/* Bytes of the journal that are locked while their owner lives. */
-enum journal_locks { LOCK_APP = 0, LOCK_RECORDER = 1 };
+/* Bytes of the journal that are locked while their owner lives, or while a mark is posted. */
+enum journal_locks { LOCK_APP = 0, LOCK_RECORDER = 1, LOCK_MARKS = 2 };
 
 enum host_mode { HOST_ALL, HOST_APP, HOST_OFF };
 enum fail_kind { FAIL_NONE, FAIL_DEVICE, FAIL_MAP, FAIL_HOST };
@@ -38,17 +38,28 @@ struct whereabouts {
     char padding[48];
 };
 
-enum { MAX_THREADS = 256 };
+enum { MAX_THREADS = 256, MAX_POSTED_MARKS = 64, MAX_MARK_NAME = 256 };
+
+/* A mark from another process, which cannot append to the ring. */
+struct posted_mark {
+    uint64_t position; /* it follows the records up to here */
+    uint64_t time;
+    char name[MAX_MARK_NAME];
+};
 
 struct journal_header {
     uint64_t format;     /* a digest of these headers and of the command numbers */
     uint64_t written;    /* by the layer: bytes of whole records, ever */
     uint64_t released;   /* by the recorder: bytes that recovery no longer needs */
     uint64_t heartbeat;  /* by the recorder: rises while it makes progress */
+    uint64_t epoch;      /* by the layer: CLOCK_MONOTONIC at time 0 */
+    uint64_t marks_posted;   /* by `mark`: how many, ever */
+    uint64_t marks_released; /* by the recorder: those that recovery no longer needs */
     int32_t ending;      /* as waitpid gives it, by whoever learns it; -1 until then */
     struct config config;
     char lost[256];      /* by either: why tracing stopped early, else empty */
     struct whereabouts threads[MAX_THREADS]; /* by the layer */
+    struct posted_mark marks[MAX_POSTED_MARKS]; /* a ring */
 };
 
 /* The layer's first message is NUL-separated text: its pid, why Python is not embedded, then the

@@ -38,6 +38,7 @@ enum record_kind {
     RECORD_TILES,
     RECORD_WRITTEN,
     RECORD_FRAME,
+    RECORD_MARK,
     RECORD_ALLOCATOR,
     RECORD_GIVEN,
     RECORD_REENTRY,
@@ -352,6 +353,9 @@ struct frame_record {
     uint64_t rss;        /* 0 if not sampled */
     uint8_t has_budgets; /* they were sampled for this frame */
 };
+
+/* A queue label with our prefix. The tail is the rest of its name. */
+struct mark_record { struct head head; uint16_t tail_size; char tail[]; };
 
 /* ---- Host memory ---- */
 

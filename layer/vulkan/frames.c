@@ -5,6 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "intercepts.h"
 #include "simulate/simulate.h"
 #include "vulkan/properties.h"
 #include "vulkan/sampling.h"
@@ -34,4 +35,25 @@ void record_frame(struct call *call) {
 void record_submit(struct call *call) {
     profile_check_writes(call);
     record_frame(call);
+}
+
+static void record_mark(const struct call *call, const VkDebugUtilsLabelEXT *label) {
+    static const char PREFIX[] = "vk-trace:";
+    const char *name = label ? label->pLabelName : NULL;
+    if (!name || strncmp(name, PREFIX, sizeof PREFIX - 1) || !thread_origin(call->thread).owner) return;
+    name += sizeof PREFIX - 1;
+    struct mark_record record = {.head.kind = RECORD_MARK};
+    journal_append_with_tail(&record, sizeof record, name, strlen(name));
+}
+
+void intercept_vkQueueInsertDebugUtilsLabelEXT(struct call *call, PFN_vkQueueInsertDebugUtilsLabelEXT next,
+                                               VkQueue queue, const VkDebugUtilsLabelEXT *label) {
+    record_mark(call, label);
+    next(queue, label);
+}
+
+void intercept_vkQueueBeginDebugUtilsLabelEXT(struct call *call, PFN_vkQueueBeginDebugUtilsLabelEXT next,
+                                              VkQueue queue, const VkDebugUtilsLabelEXT *label) {
+    record_mark(call, label);
+    next(queue, label);
 }

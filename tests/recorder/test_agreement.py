@@ -11,7 +11,11 @@ import pytest
 import vk_trace
 from tests.recorder.replay import replay
 from tests.support import machine
+from vk_trace.analysis.inventory import take_inventory
+from vk_trace.analysis.moment import marks_of
+from vk_trace.analysis.run import Run
 from vk_trace.report.analysis import report_of
+from vk_trace.report.snapshot import Totals
 
 SEEDS = range(1, 7)
 FRAMES = 60
@@ -29,7 +33,16 @@ def history(lab, seed):
 
 def answers(lab, path):
     with vk_trace.open(path) as trace:
-        report = json.loads(json.dumps(report_of(trace).as_json()))
+        run = Run(trace)
+        report = json.loads(json.dumps(report_of(run).as_json()))
+        frames = run.rows("SELECT seq, device_bytes, objects, host_bytes FROM frames")
+        stops = sorted([*(mark.seq for mark in marks_of(run)), *(seq for seq, *_ in frames)])
+        inventory = take_inventory(run, stops)
+    for seq, *counted_by_the_recorder in frames:
+        totals = Totals.of(inventory.alive(stops.index(seq)))
+        assert [totals.allocated, totals.objects, totals.host_bytes] == counted_by_the_recorder
+    report["alive"] = [inventory.alive(stop) for stop in range(len(stops))]
+    report["stayed"] = [inventory.stayed(stop - 2, stop) for stop in range(2, len(stops))]
     del report["trace"]["detail"]
     for site in report["churn"]:
         del site["mean_life_ns"]  # a summary has the lives of some

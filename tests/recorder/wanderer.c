@@ -84,12 +84,14 @@ int main(int argc, char **argv) {
         pthread_t helper;
         if (has[HAS_HELPER] && frame % 4 == 0) pthread_create(&helper, NULL, help, NULL);
         if (has[STAGES]) upload();
+        if (frame % 11 == 5) MARK("step");
         if (has[WRITES]) write_uniforms();
         if (has[DRAWS]) {
             vkResetDescriptorPool(device, pools[frame % 2], 0);
             for (int left = 50 + rand() % 50; left; left--) new_descriptor_set(pools[frame % 2], layout);
         }
         commit_faults();
+        if (frame % 7 == 3) MARK("step");
         if (has[RECORDS]) {
             vkResetCommandPool(device, pool, 0), begin(commands);
             for (int left = rand() % 100; left; left--) vkCmdSetLineWidth(commands, 1);

@@ -113,6 +113,11 @@ static inline void stop(void) {
             .objectType = VK_OBJECT_TYPE_##KIND, .objectHandle = (uint64_t)(object),             \
             .pObjectName = text})
 
+#define LABEL(verb, text)                                                                        \
+    ((PFN_vkQueueInsertDebugUtilsLabelEXT)vkGetInstanceProcAddr(instance, "vkQueue" #verb "DebugUtilsLabelEXT"))( \
+        queue, &(VkDebugUtilsLabelEXT){TYPE(DEBUG_UTILS_LABEL_EXT), .pLabelName = text})
+#define MARK(name) LABEL(Insert, "vk-trace:" name)
+
 /* ---- Memory ---- */
 
 static VkResult last_result;

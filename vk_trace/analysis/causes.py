@@ -15,7 +15,7 @@ _ACCESSORIES = {
     "VkBufferView", "VkImageView", "VkDeviceMemory", "VkFramebuffer", "VkDescriptorSet",
     "VkSampler",
 }  # fmt: skip
-_REPEATED = 3  # steps; fewer may coincide by chance
+REPEATED = 3  # steps; fewer may coincide by chance
 _MOST_COMPARED = 20  # keeps the joining linear
 
 
@@ -77,6 +77,16 @@ class Cause:
     def is_scattered(self) -> bool:
         return any(pile.is_scattered for pile in self.piles)
 
+    @property
+    def left_by_type(self) -> tuple[Counter[str], Counter[str]]:
+        """Counts, and bytes."""
+        counts: Counter[str] = Counter()
+        sizes: Counter[str] = Counter()
+        for some in self.left:
+            counts[some.type] += some.count
+            sizes[some.type] += some.bytes
+        return counts, sizes
+
     def gains(self, measure: str) -> Counter[str]:
         gains: Counter[str] = Counter()
         for pile in self.piles:
@@ -91,11 +101,14 @@ class Cause:
         self.weights |= other.weights
 
 
-def find_causes(run: Run, piles: list[Pile], left: list[Left]) -> list[Cause]:
+def find_causes(
+    run: Run, piles: list[Pile], left: list[Left], is_for_good: bool = True
+) -> list[Cause]:
+    """What is left, but not for good, may yet be destroyed, and is judged as what grows is."""
     weights = _weights(piles, left)
     if not weights:
         return []
-    lines = run.tree.blame(weights, weights.keys() - {some.stack for some in left})
+    lines = run.tree.blame(weights, weights.keys() - {some.stack for some in left if is_for_good})
 
     # A line is one cause, and so is a pile, which may have many lines.
     leaders = _Leaders()
@@ -194,7 +207,7 @@ def _belong_together(run: Run, one: _Traits, other: _Traits) -> bool:
     is_one_resource = one.types | other.types <= RESOURCE_TYPES and one.types != other.types
     if one.function == other.function:
         return bool(one.scope) or is_one_resource
-    if one.rhythm.steps < _REPEATED:
+    if one.rhythm.steps < REPEATED:
         return False
     if one.is_library and other.is_library:  # the user has no line to open in either
         return True

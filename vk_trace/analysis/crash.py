@@ -55,6 +55,7 @@ def find(run: Run) -> Iterator[Finding]:
         if is_killed
         else "Any other finding may be the cause. A debugger gives the line of the fault itself."
         + sanitize_hint(run.info),
+        when=(run.info["duration_ns"],) * 2,
     )
 
 

@@ -85,6 +85,7 @@ class _Story:
             summary = f"{what} failed{heap} with {first.result} {when}"
         finding = Finding("failed-calls", severity, summary, line, len(group), size)
         finding.stack_ids = frozenset(call.stack for call in group)
+        finding.when = self._run.during(first.frame, group[-1].frame)
         if first.result == _LOST:
             finding.advice = sanitize_hint(self._run.info).strip()
         if first.command == "vkAllocateMemory":

@@ -51,6 +51,7 @@ class Finding:
     rule: str | None = None
     vuid: str | None = None
     stack_ids: frozenset[int] = frozenset()  # all that it speaks for
+    when: tuple[int, int] | None = None  # from and to, in nanoseconds
 
     @property
     def is_serious(self) -> bool:

@@ -186,6 +186,7 @@ class _Heap:
             ],
             advice="Check that destroying these frees their sub-allocations, and that the "
             "allocator merges neighbouring holes.",
+            when=self._run.during(min(later), max(later)),
         )
 
     def _unused(self) -> int:
@@ -213,4 +214,5 @@ class _Heap:
             ],
             advice="Free empty blocks, keep long-lived resources apart from the others, or use "
             "smaller blocks.",
+            when=self._run.during(self._run.frame_count * 3 // 4, self._run.frame_count - 1),
         )

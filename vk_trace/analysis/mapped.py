@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from vk_trace.analysis.finding import Finding, note_unless
 from vk_trace.analysis.run import ALIVE_AT, Run
+from vk_trace.store.lookups import time_of
 from vk_trace.text import counted, size_text
 
 _MAPPED_BYTES, _LARGE_MAPPED = 256 << 20, 2 << 30
@@ -23,7 +24,8 @@ def find(run: Run) -> Iterator[Finding]:
     size = int(run.metrics.get("device.peak_mapped_bytes", 0))
     if size < _MAPPED_BYTES:
         return
-    mappings = run.rows(MAPPED_AT, run.peak_seq("device.peak_mapped_bytes"))
+    peak = run.peak_seq("device.peak_mapped_bytes")
+    mappings = run.rows(MAPPED_AT, peak)
     parts = run.by_line(mappings)
     if parts:
         call = run.tree.innermost(max(mappings, key=lambda row: row[1])[0])
@@ -37,4 +39,5 @@ def find(run: Run) -> Iterator[Finding]:
             details=[f"mapped by {call}"] * (call.frame is not parts[0][0].frame),
             advice="Map only what the host uses. Mappings take address space, of which a 32-bit "
             "process has little, and some drivers move mapped memory out of video memory.",
+            when=(time_of(run.trace.connection, peak),) * 2,
         )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator
 
 from vk_trace.analysis import leaks
@@ -39,18 +38,15 @@ def find(run: Run) -> Iterator[Finding]:
                 finding.severity = "note"
         if finding:
             finding.line = _shared_line(cause)
-            finding.details += _parts(cause)
+            finding.details += parts_of(cause)
             finding.stack_ids = frozenset(cause.lines)
+            finding.when = run.during(cause.rhythm.first, cause.rhythm.last)
             yield finding
     yield from leaks.of_blocks(run, left)
 
 
 def _leak(cause: Cause, left: leaks.LeftBehind) -> Finding:
-    counts: Counter[str] = Counter()
-    sizes: Counter[str] = Counter()
-    for some in cause.left:
-        counts[some.type] += some.count
-        sizes[some.type] += some.bytes
+    counts, sizes = cause.left_by_type
     memory = sizes["VkDeviceMemory"]
     size = max(memory, sizes.total() - memory)
     amount = objects_text(counts, sizes) + f" ({size_text(size)})" * bool(size)
@@ -77,7 +73,7 @@ def _shared_line(cause: Cause) -> Line:
     return Line(frame, line.stack)
 
 
-def _parts(cause: Cause) -> list[str]:
+def parts_of(cause: Cause) -> list[str]:
     """The cause's other lines, or else the callers of its one line, if it has several."""
     column = 0 if all(size for size, _ in cause.weights.values()) else 1
     lines, word = cause.lines, "at"

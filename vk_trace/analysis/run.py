@@ -36,6 +36,15 @@ class Run:
         rows = self.rows("SELECT seq FROM metrics WHERE name = ?", metric)
         return (rows[0][0] if rows else None) or 0
 
+    def during(self, first_frame: int, last_frame: int) -> tuple[int, int]:
+        edges = self._frame_edges
+        return edges[min(first_frame, len(edges) - 1)], edges[min(last_frame + 1, len(edges) - 1)]
+
+    @cached_property
+    def _frame_edges(self) -> list[int]:
+        ends = (time for (time,) in self.rows("SELECT time_ns FROM frames ORDER BY seq"))
+        return [0, *ends, self.info["duration_ns"]]
+
     @cached_property
     def tree(self) -> CallTree:
         return CallTree(self.trace)
@@ -48,6 +57,11 @@ class Run:
     def blocks(self) -> set[int]:
         """The allocations that the app sub-allocates."""
         return {block for (block,) in self.rows("SELECT id FROM blocks")}
+
+    @cached_property
+    def stacks_of_layers(self) -> set[int]:
+        """Of the calls that other layers made for themselves."""
+        return {stack for (stack,) in self.rows("SELECT stack_id FROM sites WHERE layer NOT NULL")}
 
     @cached_property
     def violations(self) -> list[Violation]:

@@ -30,6 +30,7 @@ def find(run: Run) -> Iterator[Finding]:
         lines = run.tree.blame({holding.stack for holding in brief})
         parts = sum_by_line((lines[holding.stack], holding.size) for holding in brief)
         life = max((h.destroyed_frame or 0) - h.created_frame for h in brief) or 1
+        first = min(h.created_frame for h in brief)
         staging = sum(h.size for h in brief if h.usage == "TRANSFER_SRC") > size / 2
         heap = Counter(holding.heap for holding in brief).most_common(1)[0][0]
         yield Finding(
@@ -38,12 +39,13 @@ def find(run: Run) -> Iterator[Finding]:
             f"{size_text(size)} of the {size_text(total)} in use at the peak "
             f"({size / total:.0%}) is {'staging: ' * staging}"
             f"{objects_text(Counter(h.type for h in brief), {})}, alive for "
-            f"{counted(life, 'frame')} from frame {min(h.created_frame for h in brief):,}.",
+            f"{counted(life, 'frame')} from frame {first:,}.",
             parts[0][0],
             len(brief),
             size,
             details=[f"{size_text(n)} at {line}" for line, n in parts if len(parts) > 1],
             advice="Work in smaller batches, or reuse one buffer, to lower the peak.",
+            when=run.during(first, first + life - 1),
         )
         return
 

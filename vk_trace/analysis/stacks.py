@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable
 from functools import cache
 
 from vk_trace.analysis import plumbing
+from vk_trace.store import lookups
 from vk_trace.symbols import sites
 from vk_trace.symbols.sites import Frame
 from vk_trace.trace import Trace
@@ -16,13 +16,7 @@ _USUAL_FRAME_ENDING = 1 / 5  # of the frames; less is an upload's submit
 
 class Stacks:
     def __init__(self, trace: Trace) -> None:
-        frame = cache(Frame)
-        self._frames: dict[int, list[Frame]] = defaultdict(list)
-        for stack, *row in trace.connection.execute(
-            "SELECT stack_id, function, file, line, coalesce(module, ''), offset FROM stacks "
-            "ORDER BY stack_id, depth"
-        ):
-            self._frames[stack].append(frame(*row))
+        self._frames = lookups.stacks(trace.connection, cache(Frame))
         self.ids = list(self._frames)
 
         endings = trace.connection.execute(

@@ -91,4 +91,5 @@ def _finding(run: Run, group: list[_Memory], again: list[_Memory]) -> Finding:
         advice="Keep an empty block for a while before freeing it."
         if is_block
         else "Keep it and reuse it, or sub-allocate. Drivers are slow to allocate.",
+        when=run.during(first, last),
     )

@@ -94,6 +94,7 @@ def _rise(run: Run, column: str, shape: Shape, name: str, outlook: str) -> Findi
         bytes=0 if column == "objects" else gain,
         details=[f"+{amount(n)} at {line}" for line, n in parts if len(parts) > 1 and line.frame],
         advice="Loading a level looks like this. If nothing was loaded, trace for longer.",
+        when=run.during(steps[0][0], steps[-1][0]),
     )
 
 
@@ -131,5 +132,6 @@ def growth_elsewhere(run: Run) -> Iterator[Finding]:
             bytes=round(shape.gain),
             details=doubts,
             advice="Use a heap profiler, such as heaptrack.",
+            when=run.during(shape.warm_up, shape.last_frame),
         )
         return

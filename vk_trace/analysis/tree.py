@@ -6,14 +6,15 @@ outwards, that the well-behaved callers do not share.
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Collection, Hashable
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 
 from vk_trace.analysis.finding import Line
 from vk_trace.analysis.plumbing import has_general_name, without_templates
 from vk_trace.analysis.stacks import Stacks
+from vk_trace.store import lookups
 from vk_trace.symbols.sites import Frame
 from vk_trace.trace import Trace
 
@@ -27,8 +28,15 @@ class _Node:
 
     frame: Frame
     callers: dict[Hashable, _Node] = field(default_factory=dict)
-    made: int = 0
-    gives_back: bool = False  # before the teardown
+
+
+class _Products:
+    """What was made through each node."""
+
+    def __init__(self) -> None:
+        self.made: Counter[_Node] = Counter()
+        self.giving_back: set[_Node] = set()  # before the teardown
+        self.lines_in: dict[tuple[str, Hashable], set[_Node]] = defaultdict(set)
 
 
 def line_key(frame: Frame | None) -> Hashable:
@@ -43,30 +51,32 @@ def line_key(frame: Frame | None) -> Hashable:
 class CallTree:
     def __init__(self, trace: Trace) -> None:
         self.stacks = Stacks(trace)
-        made = {
-            stack: (count, gives_back)
-            for stack, count, gives_back in trace.connection.execute(
-                "SELECT stack_id, count(*), min(destroyed_seq) <= (SELECT max(seq) FROM frames) "
-                "FROM objects GROUP BY 1"
-            )
-        }
+        self._db = trace.connection
         key_of = cache(line_key)
         roots: dict[Hashable, _Node] = {}
         self._paths: dict[int, list[tuple[Frame, _Node]]] = {}
-        self._lines_in: dict[tuple[str, Hashable], set[_Node]] = defaultdict(set)
         for stack in self.stacks.ids:
-            count, gives_back = made.get(stack, (0, False))
             path = self._paths[stack] = []
             level = roots
             for frame in self.stacks.candidates(stack):
                 key = key_of(frame)
                 node = level.get(key) or level.setdefault(key, _Node(frame))
-                node.made += count
-                node.gives_back |= bool(gives_back)
                 path.append((frame, node))
                 level = node.callers
-            if count and len(path) > 1:
-                self._lines_in[path[0][0].name, line_key(path[1][0])].add(path[1][1])
+
+    @cached_property
+    def _products(self) -> _Products:
+        """It takes a pass over all objects, which most questions do without."""
+        products = _Products()
+        for stack, (count, gives_back) in lookups.made_by_stack(self._db).items():
+            path = self._paths.get(stack, [])
+            for _, node in path:
+                products.made[node] += count
+                if gives_back:
+                    products.giving_back.add(node)
+            if len(path) > 1:
+                products.lines_in[path[0][0].name, line_key(path[1][0])].add(path[1][1])
+        return products
 
     def innermost(self, stack: int | None) -> Line:
         """The call itself, wherever it is."""
@@ -97,7 +107,7 @@ class CallTree:
         """The line of each stack that misbehaves. All others are taken to behave, except that one
         which keeps what it makes is no counter-example to those that are only `growing`."""
         guilty = {node for stack in culprits for _, node in self._paths.get(stack, ())}
-        judge = _Judge(guilty, self._lines_in, self.stacks.loop_functions)
+        judge = _Judge(guilty, lambda: self._products, self.stacks.loop_functions)
         return {
             stack: self._line(
                 stack, judge.depth([n for _, n in self._paths.get(stack, ())], stack in growing)
@@ -110,13 +120,13 @@ class _Judge:
     def __init__(
         self,
         guilty: set[_Node],
-        lines_in: dict[tuple[str, Hashable], set[_Node]],
+        products: Callable[[], _Products],
         loop_functions: set[str],
     ) -> None:
         self._guilty = guilty
-        self._lines_in = lines_in
+        self._products = products
         self._loop_functions = loop_functions
-        self._callers: dict[_Node, tuple[int, bool, int, int]] = {}
+        self._callers: dict[_Node, tuple[list[_Node], int]] = {}
 
     def depth(self, path: list[_Node], is_growth: bool) -> int:
         depth = 0
@@ -124,11 +134,10 @@ class _Judge:
             is_general = has_general_name(node.frame.function)
             if node.frame.name in self._loop_functions and not is_general:
                 break
-            innocent, gives_back, kept, guilty_functions = self._callers_of(node)
+            innocent, guilty_functions = self._callers_of(node)
             is_next = at == depth
-            # One other caller that keeps a few objects is the same mistake, made once at the start.
-            is_telling = not is_growth or gives_back or innocent > 1
-            if innocent and (is_telling or (is_next and (is_general or kept > _MANY_OBJECTS))):
+            is_telling = not is_growth or len(innocent) > 1 or (is_next and is_general)
+            if innocent and (is_telling or self._is_another_case(innocent[0], is_next)):
                 depth = at + 1
             elif guilty_functions > 1 and not (is_general and is_next):
                 break  # all of its callers misbehave
@@ -139,19 +148,23 @@ class _Judge:
                 depth = at + 1
         return depth
 
-    def _callers_of(self, node: _Node) -> tuple[int, bool, int, int]:
-        """How many behave, whether they give back, what they made, and how many functions don't."""
+    def _callers_of(self, node: _Node) -> tuple[list[_Node], int]:
+        """Those that behave, and how many functions don't."""
         if node not in self._callers:
-            innocent = [caller for caller in node.callers.values() if caller not in self._guilty]
             self._callers[node] = (
-                len(innocent),
-                any(caller.gives_back for caller in innocent),
-                sum(caller.made for caller in innocent),
+                [caller for caller in node.callers.values() if caller not in self._guilty],
                 len({c.frame.name for c in node.callers.values() if c in self._guilty}),
             )
         return self._callers[node]
 
+    def _is_another_case(self, caller: _Node, is_next: bool) -> bool:
+        """One other caller that keeps a few objects is the same mistake, made once at the start."""
+        products = self._products()
+        return caller in products.giving_back or (is_next and products.made[caller] > _MANY_OBJECTS)
+
     def _is_partial(self, node: _Node, caller: _Node) -> bool:
         """Whether the function's other products behave, as when only a texture's view is lost."""
-        others = self._lines_in.get((node.frame.name, line_key(caller.frame)), ())
-        return any(o not in self._guilty and o.made >= caller.made / 2 for o in others)
+        products = self._products()
+        others = products.lines_in.get((node.frame.name, line_key(caller.frame)), ())
+        half = products.made[caller] / 2
+        return any(o not in self._guilty and products.made[o] >= half for o in others)

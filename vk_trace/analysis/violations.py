@@ -79,6 +79,7 @@ def _finding(shares: list[_Share], line: Line, about: str = "") -> Finding:
         rule=violation.rule,
         vuid=violation.vuid,
         stack_ids=frozenset(share.stack for share in shares),
+        when=(violation.time_ns,) * 2,
     )
 
 

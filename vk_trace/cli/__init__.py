@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import os
 import signal
@@ -19,6 +20,8 @@ COMMANDS = (
     "report",
     "query",
     "diff",
+    "mark",
+    "watch",
     "export",
     "baseline",
     "check",
@@ -63,6 +66,7 @@ def group() -> None:
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # an analysis keeps nearly all that it makes
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

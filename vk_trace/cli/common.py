@@ -18,6 +18,11 @@ from vk_trace import settings, trace
 FOUND_SOMETHING = 1
 QUIET_SECONDS = 1
 
+MOMENTS = (
+    "A MOMENT is peak, end (the last frame), frame:N, a time such as 12.5s, or a mark's name "
+    "(NAME#2 for its second)."
+)
+
 # For commands that end in another command line, whose options are not ours.
 WRAPS_A_COMMAND = {"allow_interspersed_args": False}
 

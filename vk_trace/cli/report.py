@@ -4,34 +4,43 @@ import json
 from pathlib import Path
 
 import click
-from rich.console import Console
-from rich.text import Text
 
-from vk_trace.cli.common import FILE, open_trace, progress
+from vk_trace.analysis.moment import find_moment
+from vk_trace.analysis.run import Run, one_view_of
+from vk_trace.cli.common import FILE, MOMENTS, open_trace, progress
 from vk_trace.files.outputs import write_file
 from vk_trace.report import terminal
 from vk_trace.report.analysis import report_of
+from vk_trace.report.layout import Lists, show
+from vk_trace.report.snapshot import Snapshot
 
 
-@click.command("report")
+@click.command("report", epilog=MOMENTS)
 @click.argument("path", metavar="TRACE")
+@click.option("--at", metavar="MOMENT", help="List what was alive then, or open the page there.")
 @click.option(
     "--html", "page", type=FILE, metavar="FILE", help="Write the report as one offline page."
 )
 @click.option("--json", "as_json", is_flag=True, help="Print all of it as JSON.")
 @click.option("--all", "everything", is_flag=True, help="List every finding, not only the first.")
-def command(path: str, page: Path | None, as_json: bool, everything: bool) -> None:
+def command(path: str, at: str | None, page: Path | None, as_json: bool, everything: bool) -> None:
     """Say what went wrong with memory, and at which line."""
-    with open_trace(path) as trace, progress("reading the trace"):
-        report = report_of(trace)
+    with open_trace(path) as trace, progress("reading the trace"), one_view_of(trace):
+        run = Run(trace)
+        moment = None if at is None else find_moment(run, at)
+        result = Snapshot(run, moment) if moment else report_of(run)
         if page:
-            from vk_trace.report.html import render_page
+            from vk_trace.report.page.render import render_page
 
-            write_file(page, render_page(trace, report, everything))
+            report = report_of(run) if isinstance(result, Snapshot) else result
+            write_file(page, render_page(run, report, moment, everything))
     if page:
         click.echo(f"vk-trace: wrote {page}", err=True)
     if as_json:
-        print(json.dumps(report.as_json(), indent=2))
+        print(json.dumps(result.as_json(), indent=2))
     elif not page:
-        console = Console(soft_wrap=True)
-        console.print(Text("\n").join(terminal.render(report, everything)))
+        show(
+            result.render(Lists(everything))
+            if isinstance(result, Snapshot)
+            else terminal.render(result, everything)
+        )

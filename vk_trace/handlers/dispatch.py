@@ -60,6 +60,9 @@ class Dispatcher:
             at += size_at(data, at)
         return at
 
+    def mark(self, name: bytes, time: int) -> None:
+        self._frames.mark(name, time)
+
     def end_process(self, normally: bool) -> None:
         self._returns.end_process(normally)
 
@@ -141,6 +144,8 @@ class Dispatcher:
             self._allocators.on_reentry(records.ReentryRecord(data, at))
         elif kind == records.RECORD_FAULT:
             self._frames.on_fault(records.FaultRecord(data, at))
+        elif kind == records.RECORD_MARK:
+            self._frames.on_mark(records.MarkRecord(data, at))
         elif kind != records.RECORD_RUN:  # the recorder was made from that one
             raise ValueError(f"no record is of kind {kind}")
 

@@ -1,13 +1,14 @@
-"""Handlers for submits and presents, and for the calls that `fail` strikes."""
+"""Handlers for submits, presents and marks, and for the calls that `fail` strikes."""
 
 from __future__ import annotations
 
 from typing import Final, final
 
-from vk_trace.built.records import FaultRecord, FrameRecord
+from vk_trace.built.records import FaultRecord, FrameRecord, MarkRecord
 from vk_trace.handlers.context import Context
 from vk_trace.model.events import Present, Submit
 from vk_trace.model.objects import Device
+from vk_trace.text import from_app
 
 
 @final
@@ -47,6 +48,17 @@ class Frames:
             heap_budget=sum(heap.budget for heap in heaps),
             heap_usage=sum(heap.usage for heap in heaps),
             resource_bytes=gauges.resources.live,
+        )
+
+    def on_mark(self, record: MarkRecord) -> None:
+        self.mark(record.tail, self._context.clock.time)
+
+    def mark(self, name: bytes, time: int) -> None:
+        state, seq = self._context.state, self._context.clock.seq
+        state.totals.marks += 1
+        state.moments.turns.append(seq)
+        self._context.rows.marks.add(
+            number=state.totals.marks, name=from_app(name).strip() or "mark", seq=seq, time_ns=time
         )
 
     def on_fault(self, record: FaultRecord) -> None:

@@ -6,8 +6,10 @@ import fcntl
 import mmap
 import os
 import struct
+import time
 
 from vk_trace.built.registry import JOURNAL_FORMAT
+from vk_trace.errors import VkTraceError
 from vk_trace.journal import C, ffi
 from vk_trace.text import from_app
 
@@ -65,8 +67,27 @@ class Journal:
 
     def store_ending(self, ending: int) -> None:
         """For a journal that was left behind."""
-        offset = ffi.offsetof("struct journal_header", "ending")
-        os.pwrite(self._descriptor, struct.pack("i", ending), offset)
+        self._store(struct.pack("i", ending), "ending")
+
+    def post_mark(self, name: bytes) -> int:
+        """For another process's journal, which must be closed next. Returns the mark's time."""
+        fcntl.fcntl(self._descriptor, fcntl.F_OFD_SETLKW, _lock_request(C.LOCK_MARKS))
+        self.load_header()
+        header = self.header
+        if header.format != JOURNAL_FORMAT:
+            raise VkTraceError("another version of vk-trace is recording it")
+        if self.lost:
+            raise VkTraceError(f"tracing has stopped: {self.lost}")
+        if header.marks_posted - header.marks_released >= C.MAX_POSTED_MARKS:
+            raise VkTraceError("too many marks are waiting for the recorder")
+        now = max(time.monotonic_ns() - header.epoch, 0) if header.epoch else 0
+        mark = ffi.new("struct posted_mark *", (header.written, now, name))
+        self._store(ffi.buffer(mark)[:], "marks", header.marks_posted % C.MAX_POSTED_MARKS)
+        self._store(struct.pack("Q", header.marks_posted + 1), "marks_posted")
+        return int(now)
+
+    def _store(self, value: bytes, *field: str | int) -> None:
+        os.pwrite(self._descriptor, value, ffi.offsetof("struct journal_header", *field))
 
     def release_spare_blocks(self) -> None:
         """Gives back the header's padding, which makes room on a full disk to mark the trace."""

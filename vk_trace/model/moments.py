@@ -19,7 +19,7 @@ class Moments(Saved):
     def __init__(self) -> None:
         self.horizon = 0  # those up to here are forgotten
         self.frames: list[int] = []
-        self.turns: list[int] = []  # peaks of the process, first violations, and failures
+        self.turns: list[int] = []  # peaks of the process, first violations, failures and marks
         self.thread_peaks: list[int] = []
 
     def mark_turn(self, seq: int) -> None:

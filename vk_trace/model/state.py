@@ -30,6 +30,8 @@ class Totals(Saved):
         self.blocks = 0
         self.leaked_objects = 0
         self.leaked_bytes = 0
+        self.marks = 0
+        self.posted_marks = 0  # those of them that came through the journal's header
         self.presents = 0
         self.submits = 0
 

@@ -66,6 +66,7 @@ class LiveRecorder:
         self._refusal = ""  # why some device runs without the profile
         self._may_suggest_summary = run["detail"] == "full"
         self._committed = 0
+        self._marks = 0  # posted ones, so far
         self._next_commit = 0.0
         self._next_checkpoint = CHECKPOINT_BYTES
 
@@ -75,7 +76,7 @@ class LiveRecorder:
             self._identity = _identity(self._path)
             writer.create_schema(self._run)
             writer.begin()
-            state = State(self._run)
+            self._state = state = State(self._run)
             rules = self._user_rules.rules if self._user_rules else []
             self._pipeline = Pipeline(self._journal, writer, state, 0, rules, self._announce)
             self._check_suppressions([rule.id for rule in (*built_in_rules(), *rules)])
@@ -109,12 +110,18 @@ class LiveRecorder:
         if pipeline.position < end and not pipeline.advance(end):
             raise OSError(0, "its journal was cut short")
         self._header.heartbeat += 1
-        if pipeline.position >= self._next_checkpoint:
+        pipeline.take_posted_marks()
+        marks = self._state.totals.posted_marks
+        has_new_mark, self._marks = marks > self._marks, marks  # whoever posted it is waiting
+        needs_room = marks - self._header.marks_released >= C.MAX_POSTED_MARKS // 2
+        if pipeline.position >= self._next_checkpoint or needs_room:
             size = pipeline.commit_with_checkpoint()
-            self._header.released = pipeline.position
+            self._header.released, self._header.marks_released = pipeline.position, marks
             gap = min(max(CHECKPOINT_BYTES, 16 * size), LATEST_CHECKPOINT_BYTES)
             self._next_checkpoint = pipeline.position + gap
-        elif pipeline.position > self._committed and time.monotonic() >= self._next_commit:
+        elif has_new_mark or (
+            pipeline.position > self._committed and time.monotonic() >= self._next_commit
+        ):
             self._commit()
 
     def _catch_up(self) -> None:

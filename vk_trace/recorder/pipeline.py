@@ -13,6 +13,7 @@ from vk_trace.growth.piles import growth_rates
 from vk_trace.handlers.context import Context
 from vk_trace.handlers.dispatch import Dispatcher
 from vk_trace.handlers.stacks import Stacks
+from vk_trace.journal import C, ffi
 from vk_trace.journal.file import Journal
 from vk_trace.journal.reader import intact_length
 from vk_trace.model import metrics
@@ -74,6 +75,7 @@ class Pipeline:
 
     def advance(self, end: int, verify: bool = False) -> bool:
         """Handles one batch of the records before `end`. False if `verify` met a damaged one."""
+        end = min(end, self.take_posted_marks())
         wanted = min(end - self.position, BATCH_SIZE + LONGEST_RECORD)
         data = self._journal.read(self.position, wanted)
         stop = wanted if self.position + wanted == end else BATCH_SIZE
@@ -88,6 +90,19 @@ class Pipeline:
             self._add_the_ended()
         self._writer.write_some(self._rows, has_presented=self._state.totals.presents > 0)
         return intact >= stop
+
+    def take_posted_marks(self) -> int:
+        """Adds those that are due, and returns the position of the next, or else of the end."""
+        header, totals = self._journal.header, self._state.totals
+        if not 0 <= header.marks_posted - totals.posted_marks <= C.MAX_POSTED_MARKS:
+            raise ValueError("the count of marks is damaged")
+        while totals.posted_marks < header.marks_posted:
+            mark = header.marks[totals.posted_marks % C.MAX_POSTED_MARKS]
+            if self.position < mark.position <= header.written:
+                return int(mark.position)
+            self._dispatcher.mark(ffi.string(mark.name), mark.time)
+            totals.posted_marks += 1
+        return int(header.written)
 
     def hold(self, device: int, thread: int) -> tuple[int, int]:
         """The answer to QUESTION_HOLD."""
@@ -137,6 +152,7 @@ class Pipeline:
         return size
 
     def finish(self, status: str, reason: str = "") -> None:
+        self.take_posted_marks()
         self._dispatcher.end_process(normally=status == "complete")
         self._write_everything(for_good=True)
         header = self._journal.header

@@ -7,7 +7,7 @@ from typing import Any
 
 from vk_trace.analysis.finding import Finding, Line, line_as_json
 from vk_trace.analysis.findings import findings_of
-from vk_trace.analysis.run import Run, one_view_of
+from vk_trace.analysis.run import Run
 from vk_trace.report.layers import Layer, other_layers
 from vk_trace.report.occupancy import Allocation, Occupancy, occupancy_at_peak
 from vk_trace.report.places import Places
@@ -15,7 +15,7 @@ from vk_trace.report.rises import Rise, find_rises
 from vk_trace.report.summary import driver_title, heap_peaks, scope_peaks
 from vk_trace.report.usage import Churn, Usage, churn, device_usage
 from vk_trace.report.wording import all_clear, at_exit_title, caveat
-from vk_trace.trace import Leak, Trace, Violation
+from vk_trace.trace import Leak, Violation
 
 
 @dataclass
@@ -83,22 +83,21 @@ def _with_places_inline(fields: list[tuple[str, Any]]) -> dict[str, Any]:
     return {**plain, **place}
 
 
-def report_of(trace: Trace) -> Report:
-    with one_view_of(trace):
-        run, places = Run(trace), Places(trace)
-        findings, occupancy = findings_of(run), occupancy_at_peak(run, places)
-        tables = _tables(run, places, findings, occupancy)
-        at_exit = [leak for leak in tables.leaks if leak.kind == "at_exit"]
-        return Report(
-            findings,
-            occupancy,
-            tables,
-            caveat(run),
-            all_clear(run),
-            run.has_ended_well and trace.status != "incomplete",
-            at_exit_title(run),
-            [(leak, run.tree.line_of(leak.stack_id)) for leak in at_exit],
-        )
+def report_of(run: Run) -> Report:
+    places = Places(run.trace)
+    findings, occupancy = findings_of(run), occupancy_at_peak(run, places)
+    tables = _tables(run, places, findings, occupancy)
+    at_exit = [leak for leak in tables.leaks if leak.kind == "at_exit"]
+    return Report(
+        findings,
+        occupancy,
+        tables,
+        caveat(run),
+        all_clear(run),
+        run.has_ended_well and run.info["status"] != "incomplete",
+        at_exit_title(run),
+        [(leak, run.tree.line_of(leak.stack_id)) for leak in at_exit],
+    )
 
 
 def _tables(run: Run, places: Places, findings: list[Finding], occupancy: Occupancy) -> Tables:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from vk_trace.model.metrics import amount_text, is_host_metric
 from vk_trace.report.shares import Change, Shares, violation_counts
 from vk_trace.report.summary import driver_title
+from vk_trace.text import counted
 from vk_trace.trace import Trace
 
 MOST_SITES = 5
@@ -70,7 +71,7 @@ def change_text(metric: str, change: Change) -> str:
     return f"{sign}{amount_text(metric, abs(change.new - change.old))} at {place}"
 
 
-def lines_of(difference: Difference) -> Iterator[str]:
+def lines_of(difference: Difference, everything: bool) -> Iterator[str]:
     yield from difference.notes
     for metric in difference.metrics:
         old, new = (
@@ -80,9 +81,10 @@ def lines_of(difference: Difference) -> Iterator[str]:
         ratio = f" ({metric.new / metric.old - 1:+.1%})" if metric.old and metric.new else ""
         yield f"{metric.name}: {old} -> {new}{ratio}"
         largest = sorted(metric.sites, key=lambda change: -abs(change.new - change.old))
-        yield from (f"  {change_text(metric.name, change)}" for change in largest[:MOST_SITES])
-        if len(largest) > MOST_SITES:
-            yield f"  and {len(largest) - MOST_SITES} more sites: see --json"
+        shown = largest if everything else largest[:MOST_SITES]
+        yield from (f"  {change_text(metric.name, change)}" for change in shown)
+        if rest := len(largest) - len(shown):
+            yield f"  and {counted(rest, 'more site')}: see --all"
     for v in difference.violations:
         yield f"{v.rule}: {v.old:,} -> {v.new:,} times, in {v.site}"
     if not (difference.metrics or difference.violations):

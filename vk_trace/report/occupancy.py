@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass, field
@@ -11,29 +10,13 @@ from vk_trace.analysis.finding import Line
 from vk_trace.analysis.holdings import Holding, fullest_moment, holdings_at
 from vk_trace.analysis.run import ALIVE_AT, Run
 from vk_trace.analysis.tree import line_key
+from vk_trace.analysis.uses import use_of
 from vk_trace.analysis.wording import objects_text
 from vk_trace.growth.ledger import listed
 from vk_trace.model.coverage import Coverage
 from vk_trace.report.places import Place, Places
 
 MOST_ALLOCATIONS = 100
-
-# A resource goes under the first use whose pattern its usage flags match.
-_USES = {
-    "VkImage": {
-        "attachments": "ATTACHMENT",
-        "storage images": "STORAGE",
-        "textures": "SAMPLED",
-        "other images": "",
-    },
-    "VkBuffer": {
-        "staging": "^TRANSFER_(SRC|DST)(.TRANSFER_DST)?$",
-        "vertex and index buffers": "VERTEX|INDEX",
-        "storage buffers": "STORAGE",
-        "uniform buffers": "UNIFORM",
-        "other buffers": "",
-    },
-}
 
 
 @dataclass
@@ -82,7 +65,7 @@ def occupancy_at_peak(run: Run, places: Places) -> Occupancy:
     occupied: Counter[int | None] = Counter()
     usages: Counter[str] = Counter()
     for holding in holdings:
-        usages[_use_of(holding)] += holding.size
+        usages[use_of(holding.type, holding.usage)] += holding.size
         occupied[holding.heap] += holding.size * (holding.type != "VkDeviceMemory")
     heaps = [
         {"heap": heap, "allocated": size, "occupied": occupied[heap]}
@@ -93,11 +76,6 @@ def occupancy_at_peak(run: Run, places: Places) -> Occupancy:
     return Occupancy(
         heaps, dict(usages.most_common()), _holders(run, holdings), _largest(run, places, moment)
     )
-
-
-def _use_of(holding: Holding) -> str:
-    uses = _USES.get(holding.type, {"nothing bound": ""})
-    return next(use for use, flag in uses.items() if re.search(flag, holding.usage or ""))
 
 
 def _holders(run: Run, holdings: list[Holding]) -> list[Holder]:

@@ -80,6 +80,9 @@ def write_perfetto(trace: Trace, file: BinaryIO, progress: Callable[[float], Non
     for v in trace.violations:
         details = {"message": v.message, "blame": v.blame, "count": v.count, "at": v.location}
         export.event(track, v.time_ns, TrackEvent.TYPE_INSTANT, v.rule, **details)
+    track = export.track("marks")
+    for name, time in trace.connection.execute("SELECT name, time_ns FROM marks"):
+        export.event(track, time, TrackEvent.TYPE_INSTANT, name)
     track = export.track("frames")
     for frame, time in trace.connection.execute("SELECT frame, time_ns FROM frames"):
         export.event(track, time, TrackEvent.TYPE_INSTANT, f"frame {frame}")

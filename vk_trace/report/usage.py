@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from vk_trace.analysis.holdings import fullest_moment, holdings_at
 from vk_trace.analysis.run import ALIVE_AT, Run
 from vk_trace.growth import MIN_FRAMES
-from vk_trace.growth.ledger import OF_THE_APP, listed
+from vk_trace.growth.ledger import listed
 from vk_trace.report.places import UNUSED, Place, Places
+from vk_trace.store.lookups import short_lives
 
 CHURN_THRESHOLD = 20  # objects made and destroyed at one place
 
@@ -89,14 +90,13 @@ def churn(run: Run, places: Places) -> list[Churn]:
     teardown, are not churn."""
     totals: dict[tuple[str, Place], list[float]] = defaultdict(lambda: [0, 0])
     by_location: dict[str | None, Place] = {}
-    for kind, stack, count, life in run.rows(
-        "SELECT type, stack_id, sum(copies), total((destroyed_ns - created_ns) * copies) "
-        "FROM objects WHERE destroyed_ns - created_ns <= ? AND destroyed_seq < ? "
-        "AND command != 'vkGetSwapchainImagesKHR' GROUP BY stack_id, type "
-        f"HAVING {OF_THE_APP.format('min(stack_id)')}",
+    for kind, stack, count, life in short_lives(
+        run.trace.connection,
         run.info["duration_ns"] // 10,
         run.moments.last if run.frame_count >= MIN_FRAMES else run.info["events"],
     ):
+        if stack in run.stacks_of_layers:
+            continue
         place = places[stack].at(run.tree.line_of(stack))
         total = totals[kind, by_location.setdefault(place.location, place)]
         total[0] += count

@@ -84,12 +84,23 @@ SELECT frame, seq, time_ns, CASE WHEN by_present THEN 'present' ELSE 'submit' EN
        (SELECT nullif(stack_id, 0) FROM _queue_calls JOIN _origins ON id = origin WHERE seq = _frames.seq)
 FROM _frames WHERE time_ns IS NOT NULL;
 
+CREATE TABLE _marks (number INTEGER PRIMARY KEY, name TEXT, seq INTEGER, time_ns INTEGER);
+
+CREATE VIEW marks ( -- A moment named by `vk-trace mark`, or by a queue label of the app's. It is not an event.
+    name,                    -- Without the label's prefix. Several marks may have the same.
+    seq,                     -- The last event before it.
+    time_ns,                 -- When.
+    frame                    -- In which frame.
+) AS
+SELECT name, seq, time_ns, (SELECT frame FROM _frames WHERE seq > _marks.seq ORDER BY seq)
+FROM _marks ORDER BY number;
+
 CREATE TABLE _moments (seq INTEGER PRIMARY KEY);
 
-CREATE VIEW moments ( -- The end of a frame or, in a summary, a peak of the process or of one thread. At these, a row's copies were all alive or none was.
+CREATE VIEW moments ( -- The end of a frame, a mark or, in a summary, a peak of the process or of one thread. At these, a row's copies were all alive or none was.
     seq                      -- The last event before it.
 ) AS
-SELECT seq FROM _frames WHERE time_ns IS NOT NULL UNION SELECT seq FROM _moments;
+SELECT seq FROM _frames WHERE time_ns IS NOT NULL UNION SELECT seq FROM _moments UNION SELECT seq FROM _marks;
 
 CREATE TABLE unfinished_calls ( -- The command that a thread was in when the process ended without calling exit.
     thread INTEGER PRIMARY KEY, -- The kernel's id of the thread.

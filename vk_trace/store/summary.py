@@ -1,7 +1,7 @@
 """With `detail=summary`, short-lived things that are alike share the row of the first to end.
 
 Alike means the same calls, stacks, threads and size, and alive at the same moments: the ends of
-frames, and the peaks, first violations and failures. So whatever the analysis asks about one of
+frames, and the marks, peaks, first violations and failures. So whatever is asked about one of
 those moments, a row's answer times its `copies` is the answer of a full trace.
 """
 

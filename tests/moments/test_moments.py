@@ -1,0 +1,135 @@
+"""`report --at` and `diff --from --to`."""
+
+import json
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.moments.apps import THUMBNAIL, game
+from vk_trace.analysis.tenancy import Tenancy, charged
+
+STEPS = """
+    VkDeviceMemory kept = allocate(MiB, 0);
+    end_frame(), usleep(20000), MARK("end"), MARK("a#2");
+    VkDeviceMemory brief = allocate(4 * MiB, 0);
+    usleep(20000), release(brief), MARK("a"), brief = allocate(2 * MiB, 0), MARK("a");
+    end_frame(), release(kept), release(brief);
+"""
+
+
+def diff(lab, outcome, first, second):
+    return json.loads(lab.cli("diff --json", outcome.path, "--from", first, "--to", second).stdout)
+
+
+def at(lab, outcome, moment):
+    return json.loads(lab.cli("report --json", outcome.path, "--at", moment).stdout)
+
+
+@pytest.mark.parametrize("detail", ["full", "summary"])
+def test_one_diff_explains_a_leak_on_each_visit_to_the_menu(lab, detail):
+    outcome = game(lab, "bad", detail=detail)
+    printed = lab.cli("diff", outcome.path, "--from", "menu", "--to", "menu#2").stdout.splitlines()
+    assert printed[4:6] == [
+        "  warning growth: 1 more image and 1 more image view (256 KiB).",
+        f"    at open_menu ({lab.line_of('guilty')}",
+    ]
+    found = diff(lab, outcome, "menu#2", "menu#4")
+    (finding,) = (f for f in found["findings"] if f["severity"] != "note")
+    assert (finding["count"], finding["bytes"]) == (4, 2 * THUMBNAIL)
+    assert f"{finding['location']['line']})" in lab.line_of("guilty")
+    stayed, went = (sum(line["count"] for line in found[side]) for side in ("stayed", "went"))
+    assert stayed - went == found["to"]["totals"]["objects"] - found["from"]["totals"]["objects"]
+
+
+def test_its_mended_twin_has_no_warning_though_things_were_replaced(lab):
+    found = diff(lab, game(lab), "menu", "menu#3")
+    assert [f for f in found["findings"] if f["severity"] != "note"] == []
+    assert ["thumbnail"] in [line["names"] for line in found["stayed"]]
+
+
+def test_what_grows_without_more_objects_is_a_finding_too(lab):
+    outcome = lab.trace("""
+        VkCommandBuffer commands = new_command_buffer(new_command_pool()); // recorded
+        VkDeviceMemory arena = 0;
+        begin(commands);
+        for (volatile int step = 0; step < 2; step++) {
+            release(arena), arena = allocate(MiB << 2 * step, 0); // enlarged
+            REPEAT(2000) vkCmdSetLineWidth(commands, 1);
+            MARK("m");
+        }
+        exit(0);
+    """)
+    larger, host = diff(lab, outcome, "m", "m#2")["findings"]
+    assert larger["summary"] == "What was replaced here grew by 3 MiB."
+    assert f"{host['location']['line']})" in lab.line_of("// recorded")
+
+
+def test_each_way_to_name_a_moment(lab):
+    outcome = lab.trace(STEPS)
+    (made,) = outcome.column("SELECT created_ns FROM device_allocations WHERE size = 4 << 20")
+    expected = {
+        "0s": 0, "frame:0": 1, f"{made / 1e6 - 10}ms": 1, f"{made / 1e9 + 0.01}s": 5, "peak": 5,
+        "a": 1, "a#1": 1, "a#2": 3, "a#2#1": 1, "end": 3, "end#1": 1,
+    }  # fmt: skip
+    assert {m: at(lab, outcome, m)["totals"]["allocated"] >> 20 for m in expected} == expected
+    assert "The mark of that name is end#1." in lab.cli("report --at end", outcome.path).stdout
+
+
+def test_a_wrong_moment_gets_the_choices(lab):
+    outcome = lab.trace(STEPS)
+    for wrong in ("frame:2", "3600s", "a#3", "menu", "", "frame:-1"):
+        refused = lab.cli("report", outcome.path, "--at", wrong)
+        assert refused.returncode == 2
+        assert "Choose peak, end, frame:0 to frame:1, 0s to " in refused.stderr
+        assert refused.stderr.endswith("or a mark: end#1, a#2#1, a#1 to a#2\n")
+    assert "swap --from and --to" in lab.cli("diff --from end --to a", outcome.path).stderr
+    for usage in ([], [outcome.path, "--to", "end"]):
+        assert "give two traces, or one" in lab.cli("diff", outcome.path, *usage).stderr
+
+
+def test_without_frames_the_end_is_before_the_teardown(lab):
+    outcome = lab.trace(
+        "VkDeviceMemory a = allocate(5, 0), b = allocate(6, 0); release(a), release(b);"
+    )
+    assert at(lab, outcome, "end")["totals"]["allocated"] == 11
+
+
+def test_a_summary_says_when_it_has_moved_a_time(lab):
+    outcome = lab.trace(STEPS, detail="summary")
+    (freed,) = outcome.column("SELECT destroyed_ns FROM device_allocations WHERE size = 1 << 20")
+    found = at(lab, outcome, f"{freed / 1e9:.9f}s")
+    assert "is a summary" in found["moment"]["note"]
+    assert found["moment"]["seq"] in outcome.column("SELECT seq FROM moments")
+
+
+def test_bytes_by_line_and_holes_with_aliased_buffers(lab):
+    outcome = lab.trace("""
+        VkDeviceMemory block = allocate(MiB, 0);
+        VkBuffer first = new_buffer(256 * KiB);
+        VkBuffer alias = new_buffer(384 * KiB);
+        vkBindBufferMemory(device, first, block, 128 * KiB), vkBindBufferMemory(device, alias, block, 128 * KiB);
+        MARK("both"), DESTROY(Buffer, first), MARK("one"), exit(0);
+    """)
+    both, one = (at(lab, outcome, name) for name in ("both", "one"))
+    assert [line["bytes"] >> 10 for line in both["lines"][:3]] == [640, 256, 128]
+    assert [line["bytes"] >> 10 for line in one["lines"][:2]] == [640, 384]
+    assert (both["blocks"][0]["holes"], both["blocks"][0]["largest_hole"]) == (2, 512 << 10)
+
+
+@settings(deadline=None, database=None)
+@given(st.lists(st.tuples(*[st.integers(0, 5)] * 4), max_size=8))
+def test_each_byte_belongs_to_the_oldest_binding_that_is_alive(drawn):
+    binds = [
+        Tenancy(at, born, born + life + 1, born, born + life + 1, offset, size, size)
+        for at, (born, life, offset, size) in enumerate(sorted(drawn))
+    ]
+    parts = list(charged(binds, 8))
+    for stop in range(12):
+        alive = [b for b in binds if b.born <= stop < b.died]
+        owners = [
+            next((b.thing for b in alive if 0 <= byte - b.offset < b.size), None)
+            for byte in range(8)
+        ]
+        shares = sorted((p.thing, p.own) for p in parts if p.since <= stop < p.until)
+        assert shares == [(b.thing, owners.count(b.thing)) for b in alive]

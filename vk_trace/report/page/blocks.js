@@ -1,0 +1,97 @@
+// Each allocation as a strip, with its holes.
+
+const FIRST_STRIPS = 12;
+const MORE_STRIPS = 100;
+
+// Those alive at the stop. Equal ones share a strip, unless they are blocks with something inside.
+function stripsAt(data, from, stop) {
+  const strips = new Map();
+  data.memories.forEach(([number, born, died, count, size, all], index) => {
+    if (stop < born || stop >= died) return;
+    const thing = data.things[number];
+    const ranges = all
+      .filter(([, , since, until]) => since <= stop && stop < until)
+      .map(([tenant, bound, , , each, start, many]) => (
+        { thing: data.things[tenant], isOld: from !== null && bound <= from, each, many, start, end: Math.min(start + each * many, size) }))
+      .sort((a, b) => a.start - b.start);
+    const layout = ranges.map((range) => [range.thing.noun, range.start, range.end, range.isOld]);
+    const key = thing.kind === "block" && ranges.length ? index : JSON.stringify([size, thing.heap, thing.kind, layout]);
+    if (!strips.has(key)) strips.set(key, { thing, size, ranges, count: 0, names: new Set(), lines: new Set() });
+    const strip = strips.get(key);
+    const owner = ranges.length === 1 ? ranges[0].thing : thing;
+    strip.count += count;
+    strip.names.add(thing.name || (thing.kind === "block" ? "" : owner.name));
+    if (thing.kind !== "block") strip.lines.add(owner.line);
+  });
+  const isBlock = (strip) => strip.thing.kind === "block";
+  return [...strips.values()].sort((a, b) => isBlock(b) - isBlock(a) || b.size * b.count - a.size * a.count);
+}
+
+// Without overlaps: aliased bytes are drawn once.
+function piecesOf(strip) {
+  let covered = 0;
+  const [pieces, holes] = [[], []];
+  for (const range of [...strip.ranges, { start: strip.size, end: strip.size }]) {
+    if (Math.min(range.start, strip.size) > covered) holes.push(Math.min(range.start, strip.size) - covered);
+    if (range.end > Math.max(range.start, covered)) pieces.push({ ...range, start: Math.max(range.start, covered) });
+    covered = Math.max(covered, range.end);
+  }
+  return { pieces, holes };
+}
+
+// Each column of pixels is filled as high as its bytes are occupied, however small the resources.
+function paint(canvas, size, pieces) {
+  const [pen, scale] = [canvas.getContext("2d"), canvas.width / size];
+  const columns = Array.from({ length: canvas.width }, () => [0, 0, 0, 0]);
+  for (const piece of pieces) {
+    const [left, right] = [piece.start * scale, piece.end * scale];
+    for (let x = Math.floor(left); x < Math.min(right, canvas.width); x++)
+      columns[x][(piece.thing.noun === "image") + 2 * piece.isOld] += Math.min(right, x + 1) - Math.max(left, x);
+  }
+  const tints = ["--buffer", "--image", "--old-buffer", "--old-image"].map(colour);
+  columns.forEach((shares, x) => shares.reduce((bottom, share, at) => {
+    pen.fillStyle = tints[at];
+    pen.fillRect(x, bottom - share * canvas.height, 1, share * canvas.height);
+    return bottom - share * canvas.height;
+  }, canvas.height));
+  pen.fillStyle = "#ffffff66";
+  for (const piece of pieces.filter(({ each }) => each * scale >= 6))
+    for (let edge = piece.end; edge > piece.start; edge -= piece.each) pen.fillRect(Math.round(edge * scale) - 1, 0, 1, canvas.height);
+}
+
+function stripElement(strip, width) {
+  const { pieces, holes } = piecesOf(strip);
+  const unused = holes.reduce((sum, hole) => sum + hole, 0);
+  const largest = holes.length > 1 ? `, the largest ${sizeText(holes.reduce((a, b) => Math.max(a, b)))}` : "";
+  const resources = strip.ranges.reduce((sum, range) => sum + range.many, 0);
+  const oneOf = (set, noun) => (set.size > 1 ? `${numberText(set.size)} ${noun}` : [...set][0]);
+  const facts = [
+    `heap ${strip.thing.heap}`,
+    resources && counted(resources, "resource") + (strip.count > 1 ? " each" : ""),
+    !resources ? "empty" : unused ? `${sizeText(unused)} unused in ${counted(holes.length, "hole")}${largest}` : "full",
+    oneOf(strip.lines, "lines"),
+  ];
+  const canvas = element("canvas", { className: "unused", width, height: 18 });
+  if (strip.size) paint(canvas, strip.size, pieces);
+  canvas.onmousemove = (event) => {
+    const offset = (event.offsetX / canvas.clientWidth) * strip.size;
+    const under = strip.ranges.filter((range) => range.start <= offset && offset < range.end);
+    const words = ({ thing, each }) => `${sizeText(each)} ${thing.noun} ${strip.count > 1 ? "" : `${thing.name} at ${thing.line}`}`;
+    canvas.title = under.map(words).join("\n") || "unused";
+  };
+  const title = (strip.count > 1 ? `${numberText(strip.count)} × ` : "") + sizeText(strip.size);
+  const name = [strip.thing.kind === "block" ? "block" : "", oneOf(strip.names, "names")].join(" ");
+  const caption = element("div", {}, element("strong", {}, title), ` ${name}`, element("small", {}, facts.filter(Boolean).join(" · ")));
+  return element("div", { className: "allocation" }, caption, canvas);
+}
+
+function showBlocks(strips, allocations, most = FIRST_STRIPS) {
+  const width = $("blocks").clientWidth;
+  const parts = strips.slice(0, most).map((strip) => stripElement(strip, width));
+  const countOf = (some) => some.reduce((sum, strip) => sum + strip.count, 0);
+  const [folded, unmapped] = [countOf(strips.slice(most)), allocations - countOf(strips)];
+  const onclick = () => showBlocks(strips, allocations, most + MORE_STRIPS);
+  if (folded) parts.push(element("button", { onclick }, `${numberText(folded)} more`));
+  if (unmapped) parts.push(element("p", { className: "quiet" }, `The page has no map of ${counted(unmapped, "other allocation")}.`));
+  $("blocks").replaceChildren(...(parts.length ? parts : [element("p", { className: "quiet" }, "None.")]));
+}

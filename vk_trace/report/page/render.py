@@ -1,0 +1,95 @@
+"""Puts the page together from its template, its scripts and two libraries."""
+
+from __future__ import annotations
+
+from importlib.util import find_spec
+from pathlib import Path
+
+import jinja2
+from markupsafe import Markup
+
+from vk_trace.analysis.inventory import take_inventory
+from vk_trace.analysis.moment import Moment
+from vk_trace.analysis.run import Run
+from vk_trace.errors import VkTraceError
+from vk_trace.report.analysis import Report
+from vk_trace.report.page.data import packed, short
+from vk_trace.report.page.stops import choose_stops
+from vk_trace.report.timeline import series_of
+from vk_trace.report.wording import detail_text, how_often, leak_amounts, rest_text
+from vk_trace.text import counted, duration_text, printable, size_text
+
+FOLDER = Path(__file__).parent
+SCRIPTS = ("text", "inventory", "timeline", "flame", "tables", "blocks", "explorer")
+
+POINTS_PER_SERIES = 3000
+LIMITS = {"findings": 50, "rows": 15, "frames": 16, "details": 8}
+LONGEST_TEXT = 400
+
+
+def render_page(run: Run, report: Report, moment: Moment | None, everything: bool) -> str:
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(FOLDER),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=_tidy,
+    )
+    templates.filters.update(
+        size=size_text,
+        duration=duration_text,
+        counted=counted,
+        detail=detail_text,
+        how_often=how_often,
+        leak_amounts=leak_amounts,
+        rest=rest_text,
+    )
+    data, notes = _explorer_data(run, report, moment)
+    return templates.get_template("page.html").render(
+        report=report,
+        tables=report.tables,
+        limits=LIMITS | ({"findings": len(report.findings)} if everything else {}),
+        data=Markup(data),
+        notes=notes,
+        style=_file("itables", "html/dt_bundle.css") + _own("page.css"),
+        script=Markup("\n").join(_own(f"{name}.js") for name in SCRIPTS),
+        plotly=_file("plotly", "package_data/plotly.min.js"),
+        datatables=_file("itables", "html/dt_bundle.js"),
+    )
+
+
+def _explorer_data(run: Run, report: Report, chosen: Moment | None) -> tuple[str, list[str]]:
+    stops = choose_stops(run, chosen)
+    moments, marks = stops.moments, set(stops.marks)
+    rest = {
+        "stops": [(short(m.name), m.time_ns / 1e9, m.frame, m in marks) for m in moments],
+        "first": moments.index(chosen) if chosen else [m.name for m in moments].index("peak"),
+        "series": series_of(run.trace, POINTS_PER_SERIES),
+        "findings": [
+            (number, f.severity, f.rule or f.kind, short(f.line), [time / 1e9 for time in f.when])
+            for number, f in enumerate(report.findings[: LIMITS["findings"]])
+            if f.when
+        ],
+    }
+    data, notes = packed(run, take_inventory(run, [moment.seq for moment in moments]), rest)
+    return data, stops.notes + notes
+
+
+def _tidy(value: object) -> object:
+    if not isinstance(value, str) or isinstance(value, Markup):
+        return value
+    text = printable(value)
+    return text if len(text) <= LONGEST_TEXT else text[:LONGEST_TEXT] + "…"
+
+
+def _own(name: str) -> Markup:
+    return Markup((FOLDER / name).read_text(encoding="utf-8"))
+
+
+def _file(package: str, name: str) -> Markup:
+    """Only its scripts are used, so the package is not imported."""
+    found = find_spec(package)
+    if not found or not found.origin:
+        raise VkTraceError(f"the page needs the {package} package, which is not installed")
+    return Markup((Path(found.origin).parent / name).read_text(encoding="utf-8"))

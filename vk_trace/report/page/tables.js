@@ -1,0 +1,69 @@
+// The totals by line, use and heap, and the table of resources.
+
+const MOST_LINES = 8;
+
+// Headings that end in # are those of numbers.
+function fillTable(id, headings, rows) {
+  const cell = (tag) => (content, at) => element(tag, { className: headings[at].endsWith("#") ? "n" : "" }, content);
+  const head = element("tr", {}, ...headings.map((heading) => heading.replace("#", "")).map(cell("th")));
+  $(id).replaceChildren(...(rows.length ? [head] : []), ...rows.map((row) => element("tr", {}, ...row.map(cell("td")))));
+}
+
+const ranked = (sums, measure) =>
+  [...sums.values()].sort((a, b) => b[measure] - a[measure] || b.bytes - a.bytes || b.count - a.count);
+
+function contentsOf(rows) {
+  const types = ranked(sumsBy(rows, (row) => row.thing.noun), "bytes").filter((type) => type.count);
+  const words = types.slice(0, 3).map((type) => counted(type.count, type.key));
+  const others = totalOf(types.slice(3)).count;
+  const text = [...words, ...(others ? [counted(others, "other object")] : [])].join(", ");
+  return rows[0].thing.kind === "block" ? `unused, in ${text}` : text || (totalOf(rows).bytes ? "bound memory" : "host memory");
+}
+
+function showTotals(rows, measure) {
+  const lines = ranked(sumsBy(rows, (row) => row.thing.line), measure);
+  const sizes = (sum) => [sum.bytes, sum.host].map((size) => (size ? sizeText(size) : ""));
+  const cells = lines.slice(0, MOST_LINES).map((sum) => [element("code", {}, sum.key), contentsOf(sum.rows), ...sizes(sum)]);
+  const rest = lines.slice(MOST_LINES);
+  if (rest.length) cells.push([counted(rest.length, "more line"), counted(totalOf(rest).count, "object"), ...sizes(totalOf(rest))]);
+  fillTable("lines", ["Line", "What", "Device#", "Host#"], cells);
+
+  const inMemory = rows.filter((row) => row.bytes);
+  const uses = ranked(sumsBy(inMemory, (row) => (isAllocation(row.thing) ? "unused" : row.thing.use || "other")), "bytes");
+  fillTable("uses", ["Use", "Bytes#"], uses.map((sum) => [sum.key, sizeText(sum.bytes)]));
+  const heaps = [...sumsBy(inMemory, (row) => row.thing.heap).values()].sort((a, b) => a.key - b.key);
+  const unused = (sum) => totalOf(sum.rows.filter((row) => isAllocation(row.thing))).bytes;
+  fillTable("heaps", ["Heap", "Occupied#", "Unused#"], heaps.map((sum) => [`${sum.key}`, sizeText(sum.bytes - unused(sum)), sizeText(unused(sum))]));
+}
+
+async function resourceTable() {
+  // A module with exports cannot be inline.
+  const source = new Blob([JSON.parse($("datatables").textContent)], { type: "text/javascript" });
+  const library = await import(URL.createObjectURL(source));
+  library.set_or_remove_dark_class();
+  const { render } = library.jQuery.fn.dataTable;
+  const text = (title, get, className) => ({ title, data: get, className, type: "string", render: render.text() });
+  const number = (title, get, format) => ({
+    title, data: (row) => get(row) ?? -1, type: "num", className: "n", searchable: false, orderSequence: ["desc", "asc"],
+    render: (value, purpose) => (purpose !== "display" ? value : value < 0 ? "" : format(value)),
+  });
+  const usage = (row) => row.thing.usage.toLowerCase().replaceAll("|", ", ");
+  const table = library.jQuery("#resources").DataTable({
+    columns: [
+      text("Type", (row) => row.thing.noun, "word"),
+      text("Name", (row) => row.thing.name),
+      number("Count", (row) => row.count, numberText),
+      number("Each", (row) => row.thing.size, sizeText),
+      number("Occupies", (row) => (row.thing.kind === "resource" ? row.bytes : null), sizeText),
+      text("Format", (row) => row.thing.format, "word"),
+      text("Extent", (row) => row.thing.shape, "word"),
+      { ...text("Usage", usage, "clipped"), createdCell: (cell, words) => (cell.title = words) },
+      number("Heap", (row) => row.thing.heap, String),
+      text("Made at", (row) => row.thing.line),
+    ],
+    order: [[4, "desc"], [2, "desc"]],
+    autoWidth: false,
+    language: { emptyTable: "None.", info: "Rows _START_ to _END_ of _TOTAL_. Equal ones share a row.", infoEmpty: "" },
+  });
+  return (rows) => table.clear().rows.add(rows).draw();
+}

@@ -1,0 +1,76 @@
+"""Questions that the public views answer too slowly on a large trace."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable
+from sqlite3 import Connection
+from typing import TypeVar
+
+T = TypeVar("T")
+
+_KEYED_BY_SEQ = ("_queue_calls", "_bindings", "_operations", "_host_blocks")
+
+
+def seq_at(db: Connection, time: int) -> int:
+    """The last event up to then that began or ended a life or a frame."""
+    latest = "max(iif(end_seq AND end_ns <= ?1, end_seq, seq))"
+    lives = ("_objects", "_bindings", "_host_blocks")
+    queries = [f"SELECT {latest} FROM {table} WHERE time_ns <= ?1" for table in lives]
+    return _largest(db, [*queries, "SELECT max(seq) FROM _queue_calls WHERE time_ns <= ?1"], time)
+
+
+def time_of(db: Connection, seq: int) -> int:
+    """Of the last event up to it that made or did something."""
+    last = "SELECT time_ns FROM {} WHERE seq <= ?1 ORDER BY seq DESC LIMIT 1"
+    made = "SELECT max(time_ns) FROM _objects WHERE seq <= ?1"
+    return _largest(db, [*map(last.format, _KEYED_BY_SEQ), made], seq)
+
+
+def frame_of(db: Connection, seq: int) -> int:
+    return _largest(db, ["SELECT frame FROM _frames WHERE seq >= ? ORDER BY seq LIMIT 1"], seq)
+
+
+def last_made(db: Connection) -> int:
+    """The seq of the last create or bind."""
+    return _largest(db, [f"SELECT max(seq) FROM {table}" for table in ("_objects", "_bindings")])
+
+
+def made_by_stack(db: Connection) -> dict[int, tuple[int, bool]]:
+    """How many rows of `objects` each has, and whether any ended before the last frame did."""
+    rows = db.execute(
+        "SELECT stack_id, sum(made), min(first_end) <= (SELECT max(seq) FROM frames) FROM ("
+        "SELECT origin AS id, count(*) AS made, min(nullif(end_seq, 0)) AS first_end "
+        "FROM _objects WHERE handle != 0 GROUP BY 1) JOIN _origins USING (id) GROUP BY 1"
+    )
+    return {stack: (count, bool(gives_back)) for stack, count, gives_back in rows}
+
+
+def short_lives(db: Connection, longest: int, before: int) -> list[tuple[str, int, int, float]]:
+    """By type and stack: how many objects ended before a seq and within so many nanoseconds, and
+    the sum of their lives."""
+    return db.execute(
+        "SELECT creates, stack_id, sum(count), total(life) FROM ("
+        "SELECT origin, sum(copies) AS count, total((end_ns - time_ns) * copies) AS life "
+        "FROM _objects WHERE end_seq BETWEEN 1 AND ?2 - 1 AND end_ns - time_ns <= ?1 "
+        "AND handle != 0 GROUP BY 1) JOIN _origins ON _origins.id = origin "
+        "JOIN _commands ON _commands.id = command_id WHERE name != 'vkGetSwapchainImagesKHR' "
+        "GROUP BY stack_id, creates",
+        (longest, before),
+    ).fetchall()
+
+
+def stacks(db: Connection, make_frame: Callable[..., T]) -> dict[int, list[T]]:
+    """Each from its innermost frame. A frame is made once, from its columns in `stacks`."""
+    symbols = "SELECT id, function, file, line, coalesce(module, ''), offset FROM _symbols"
+    frames = {number: make_frame(*columns) for number, *columns in db.execute(symbols)}
+    found: dict[int, list[T]] = defaultdict(list)
+    for stack, symbol in db.execute("SELECT stack_id, symbol FROM _stack_frames ORDER BY 1, depth"):
+        if symbol in frames:
+            found[stack].append(frames[symbol])
+    return found
+
+
+def _largest(db: Connection, queries: list[str], *parameters: int) -> int:
+    rows = (row for query in queries for row in db.execute(query, parameters))
+    return max((value or 0 for (value,) in rows), default=0)
