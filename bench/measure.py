@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from vk_trace import install
+from vk_trace.installation import install
 
 TOOLS = ("bare", "vk-trace", "summary", "sanitize", "validation", "GFXReconstruct", "heaptrack")
 TRACE_NAME = "trace.db"

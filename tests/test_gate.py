@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 
 import pytest
 
+from vk_trace.basics.units import parse_amount
 from vk_trace.gate.config import load_config
-from vk_trace.units import parse_amount
 
 TOP = """
     int fault(const char *name) { return getenv("FAULT") && !strcmp(getenv("FAULT"), name); }

@@ -8,7 +8,8 @@ import pytest
 
 from tests.support import leaky_apps, machine
 from tests.support.lab import VK_TRACE
-from vk_trace import install, settings
+from vk_trace import settings
+from vk_trace.installation import install
 
 COUNTS = """
     static struct tally tally;

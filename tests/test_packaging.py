@@ -12,8 +12,8 @@ from vulkan_object import get_vulkan_object
 
 from tests.support import machine
 from tests.survival.test_hosts import pythons
-from vk_trace import install
 from vk_trace.built.registry import COMMANDS
+from vk_trace.installation import install
 from vk_trace.settings import AUDITOR_NAME, LAYER_NAME, MANIFEST_NAME
 
 

@@ -5,7 +5,8 @@ import os
 
 import pytest
 
-from vk_trace import VkTraceError, install, settings
+from vk_trace import VkTraceError, settings
+from vk_trace.installation import install
 
 FROM_APP = """
     static const uint32_t frames = 3;

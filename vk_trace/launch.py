@@ -14,9 +14,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
-from vk_trace import install, settings, trace
+from vk_trace import settings, trace
 from vk_trace.errors import VkTraceError
 from vk_trace.files.earlier import clear_after_failure, make_way
+from vk_trace.installation import install
 from vk_trace.recorder.start import ANNOUNCE_VARIABLE, check_files
 from vk_trace.recorder.witness import record_ending
 from vk_trace.rules.user import is_file_name

@@ -19,7 +19,7 @@ import vk_trace
 from tests.moments.apps import puppet
 from tests.support.lab import TIME_LIMIT, VK_TRACE
 from vk_trace.journal import C
-from vk_trace.marking import post_mark, stored_mark
+from vk_trace.tools.marking import post_mark, stored_mark
 
 
 def allocated_at(lab, moment):

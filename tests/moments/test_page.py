@@ -10,10 +10,10 @@ from playwright.sync_api import sync_playwright
 from tests.moments.apps import game
 from tests.support import machine
 from vk_trace.analysis.run import Run
+from vk_trace.basics.text import size_text
 from vk_trace.report.analysis import report_of
 from vk_trace.report.page import data, stops
 from vk_trace.report.page.render import render_page
-from vk_trace.text import size_text
 
 HOSTILE = "</script><img src=x onerror=alert(1)><b>"
 

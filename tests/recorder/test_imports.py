@@ -14,16 +14,14 @@ def imported_by(path):
             yield from (node.module, *(f"{node.module}.{alias.name}" for alias in node.names))
 
 
-def test_imports_point_one_way():
+def test_no_modules_import_each_other_in_a_circle():
+    """Between packages, import-linter holds the direction."""
     graph = {
         ".".join(path.relative_to(ROOT).with_suffix("").parts): set(imported_by(path))
         for path in (ROOT / "vk_trace").rglob("*.py")
     }
     order = list(TopologicalSorter(graph).static_order())
     assert order.index("vk_trace.model.state") < order.index("vk_trace.handlers.dispatch")
-    of_the_model = {name for module in graph if ".model." in module for name in graph[module]}
-    above = ("vk_trace.handlers", "vk_trace.rules", "vk_trace.store", "vk_trace.recorder")
-    assert not [name for name in of_the_model if name.startswith(above)]
 
 
 def test_the_recorder_loads_nothing_that_only_readers_need():

@@ -11,8 +11,9 @@ import pytest
 
 import vk_trace
 from tests.support import machine
-from vk_trace import install, probe
+from vk_trace.installation import install
 from vk_trace.settings import LAYER_NAME
+from vk_trace.tools import probe
 
 THREADS = """
     void *churn(void *unused) {

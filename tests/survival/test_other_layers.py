@@ -5,7 +5,7 @@ import json
 import pytest
 
 from tests.support import machine
-from vk_trace import install
+from vk_trace.installation import install
 from vk_trace.settings import LAYER_NAME
 
 OVERLAY = "VK_LAYER_TEST_overlay"

@@ -16,7 +16,7 @@ from vk_trace.analysis.plumbing import has_general_name
 from vk_trace.analysis.run import Run
 from vk_trace.analysis.tree import line_key
 from vk_trace.analysis.wording import names_text, objects_text
-from vk_trace.text import counted, size_text
+from vk_trace.basics.text import counted, size_text
 
 _NOTABLE_HOST_BYTES = 64 << 10
 _IN_STEP = Rhythm(0, 0, REPEATED)  # two moments show no rhythm, so all are taken to share one

@@ -10,8 +10,8 @@ from vk_trace.analysis.finding import Finding, Line, Severity
 from vk_trace.analysis.run import ALIVE_AT, Run
 from vk_trace.analysis.tree import line_key
 from vk_trace.analysis.wording import frames_text, listing, sanitize_hint, signal_name
+from vk_trace.basics.text import counted, size_text
 from vk_trace.growth.ledger import OF_THE_APP
-from vk_trace.text import counted, size_text
 
 # Apps meet the others by design: they fill a descriptor pool, or try an extension or an import.
 _SERIOUS = (

@@ -7,9 +7,9 @@ from vk_trace.analysis.coincidence import Coincidences
 from vk_trace.analysis.finding import Finding
 from vk_trace.analysis.run import Run
 from vk_trace.analysis.wording import frames_text, listing, names_text, noun, objects_text
+from vk_trace.basics.text import counted, size_text
 from vk_trace.growth.ledger import listed
 from vk_trace.growth.piles import Pile
-from vk_trace.text import counted, size_text
 
 _BYTES = ("resource_bytes", "device_bytes")
 _ADVICE = {

@@ -12,7 +12,7 @@ from vk_trace.analysis.inventory import Amount, Tally, Thing
 from vk_trace.analysis.run import Run
 from vk_trace.analysis.tree import line_key
 from vk_trace.analysis.wording import objects_text
-from vk_trace.text import counted, size_text
+from vk_trace.basics.text import counted, size_text
 
 BLOCK = "block"
 

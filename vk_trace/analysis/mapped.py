@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from vk_trace.analysis.finding import Finding, note_unless
 from vk_trace.analysis.run import ALIVE_AT, Run
+from vk_trace.basics.text import counted, size_text
 from vk_trace.store.lookups import time_of
-from vk_trace.text import counted, size_text
 
 _MAPPED_BYTES, _LARGE_MAPPED = 256 << 20, 2 << 30
 

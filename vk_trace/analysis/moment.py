@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 from vk_trace.analysis.holdings import fullest_moment
 from vk_trace.analysis.run import Run
+from vk_trace.basics.text import counted, excerpt, quoted
 from vk_trace.errors import VkTraceError
 from vk_trace.store import lookups
-from vk_trace.text import counted, excerpt, quoted
 
 _FRAME = re.compile(r"frame:(\d{1,18})", re.ASCII)
 _TIME = re.compile(r"(\d{1,18}(?:\.\d*)?|\.\d+)(s|ms)", re.ASCII)

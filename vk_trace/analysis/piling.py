@@ -12,7 +12,7 @@ from vk_trace.analysis.growth import Growth
 from vk_trace.analysis.run import Run, sum_by_line
 from vk_trace.analysis.tree import line_key
 from vk_trace.analysis.wording import names_text, objects_text
-from vk_trace.text import counted, size_text
+from vk_trace.basics.text import counted, size_text
 
 _MOST_EXPLAINED = 20  # names and sizes take a query for each
 

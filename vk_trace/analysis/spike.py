@@ -9,9 +9,9 @@ from vk_trace.analysis.finding import Finding, note_unless
 from vk_trace.analysis.holdings import Holding, fullest_moment, holdings_at, occupied_peak
 from vk_trace.analysis.run import Run, sum_by_line
 from vk_trace.analysis.wording import objects_text
+from vk_trace.basics.text import counted, size_text
 from vk_trace.growth import MIN_FRAMES
 from vk_trace.growth.ledger import listed
-from vk_trace.text import counted, size_text
 
 _SPIKE_BYTES, _SPIKE_SHARE = 8 << 20, 1 / 4
 _LARGE = 1 << 30  # or half of its heap

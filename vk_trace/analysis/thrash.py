@@ -10,9 +10,9 @@ from vk_trace.analysis.finding import Finding, note_unless
 from vk_trace.analysis.run import Run
 from vk_trace.analysis.tree import line_key
 from vk_trace.analysis.wording import frames_text
+from vk_trace.basics.text import counted, size_text
 from vk_trace.growth.ledger import OF_THE_APP
 from vk_trace.store.stories import LARGE_ALLOCATION
-from vk_trace.text import counted, size_text
 
 _TIMES = 20
 _LARGE = 64 << 20  # in each frame

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from vk_trace.analysis.finding import Finding, Line, note_unless
 from vk_trace.analysis.run import Run, sum_by_line
 from vk_trace.analysis.wording import frames_text
+from vk_trace.basics.text import counted, size_text
 from vk_trace.growth.piles import total_shape
 from vk_trace.growth.shape import PAUSE, Shape
-from vk_trace.text import counted, size_text
 
 # Each total's name, and the least rise that is worth a word.
 _TOTALS = {

@@ -10,8 +10,8 @@ from vk_trace.analysis.finding import Finding, Line, Severity
 from vk_trace.analysis.holdings import holdings_at
 from vk_trace.analysis.run import Run
 from vk_trace.analysis.tree import line_key
+from vk_trace.basics.text import counted, size_text
 from vk_trace.growth.ledger import listed
-from vk_trace.text import counted, size_text
 from vk_trace.trace import Violation
 
 # The call that breaks one of these is only the last straw.

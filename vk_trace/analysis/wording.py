@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from vk_trace.text import counted
+from vk_trace.basics.text import counted
 
 MOST_TYPES = 3
 LONGEST_NAMES = 100

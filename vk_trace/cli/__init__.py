@@ -11,7 +11,7 @@ from importlib import import_module
 
 import click
 
-from vk_trace.errors import explained
+from vk_trace.basics.explaining import explained
 
 UNUSABLE = 2
 

@@ -7,11 +7,11 @@ import click
 
 from vk_trace.analysis.moment import find_moment
 from vk_trace.analysis.run import Run, one_view_of
+from vk_trace.basics.text import printable
 from vk_trace.cli.common import MOMENTS, open_trace, progress
 from vk_trace.report.diff import compare, lines_of
 from vk_trace.report.interval import Interval
 from vk_trace.report.layout import Lists, show
-from vk_trace.text import printable
 
 
 @click.command("diff", epilog=MOMENTS)

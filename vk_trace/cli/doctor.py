@@ -2,9 +2,9 @@ from __future__ import annotations
 
 import click
 
-from vk_trace import doctor
+from vk_trace.basics.text import printable
 from vk_trace.cli.common import FOUND_SOMETHING
-from vk_trace.text import printable
+from vk_trace.tools import doctor
 
 
 @click.command("doctor")

@@ -6,7 +6,7 @@ import sys
 
 import click
 
-from vk_trace import install
+from vk_trace.installation import install
 
 
 @click.command("env")

@@ -2,9 +2,9 @@ from __future__ import annotations
 
 import click
 
+from vk_trace.basics.text import printable
 from vk_trace.cli.common import open_trace
-from vk_trace.marking import post_mark, stored_mark
-from vk_trace.text import printable
+from vk_trace.tools.marking import post_mark, stored_mark
 
 
 @click.command("mark")

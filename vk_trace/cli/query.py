@@ -10,10 +10,10 @@ from itertools import chain
 
 import click
 
+from vk_trace.basics.text import printable
 from vk_trace.cli.common import open_trace, progress
 from vk_trace.errors import VkTraceError
 from vk_trace.store.lacking import lacking_rows
-from vk_trace.text import printable
 
 Rows = Iterator[Sequence[object]]
 

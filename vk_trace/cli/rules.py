@@ -2,7 +2,8 @@ from __future__ import annotations
 
 import click
 
-from vk_trace.errors import VkTraceError, unknown
+from vk_trace.basics.explaining import unknown
+from vk_trace.errors import VkTraceError
 from vk_trace.rules import built_in_rules
 
 

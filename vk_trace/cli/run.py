@@ -7,9 +7,9 @@ from typing import Any
 import click
 
 from vk_trace import launch
+from vk_trace.basics.explaining import explained
 from vk_trace.cli import UNUSABLE
 from vk_trace.cli.common import WRAPS_A_COMMAND, ClearsUp, from_here, open_trace, setting_options
-from vk_trace.errors import explained
 from vk_trace.files.earlier import clear_after_failure
 from vk_trace.report.summary import summarise
 

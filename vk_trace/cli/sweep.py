@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
+from vk_trace.basics.text import counted, printable
 from vk_trace.cli.common import FOUND_SOMETHING, WRAPS_A_COMMAND, progress, setting_options
 from vk_trace.settings import FAIL_KINDS
-from vk_trace.sweep import Sweep
-from vk_trace.text import counted, printable
+from vk_trace.tools.sweep import Sweep
 
 
 @click.command("sweep", context_settings=WRAPS_A_COMMAND)

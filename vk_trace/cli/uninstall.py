@@ -2,7 +2,7 @@ from __future__ import annotations
 
 import click
 
-from vk_trace import install
+from vk_trace.installation import install
 
 
 @click.command("uninstall")

@@ -1,1 +1,1 @@
-"""Files that people write, files that commands write, and the traces of one run."""
+"""Files that commands write, and the traces of one run."""

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 from vk_trace import settings, trace
+from vk_trace.basics.documents import parse_toml
+from vk_trace.basics.reading import LARGEST_FILE, decoded
 from vk_trace.errors import VkTraceError
-from vk_trace.files.documents import parse_toml
-from vk_trace.files.reading import LARGEST_FILE, decoded
 from vk_trace.recorder.start import SIDE_FILES
 
 BASELINE_KEY = "vk_trace_baseline"

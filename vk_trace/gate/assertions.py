@@ -6,11 +6,11 @@ import re
 import sqlite3
 import time
 
+from vk_trace.basics.text import LONGEST_MESSAGE, excerpt, quoted
 from vk_trace.errors import VkTraceError
 from vk_trace.gate.verdict import MOST_DETAILS, Outcome
 from vk_trace.report.shares import Shares
 from vk_trace.store.lacking import lacking_rows
-from vk_trace.text import LONGEST_MESSAGE, excerpt, quoted
 from vk_trace.trace import Trace, watch_queries
 
 SECONDS = 20

@@ -10,10 +10,13 @@ from typing import Any, TypeVar
 
 from vk_trace import trace as traces
 from vk_trace.analysis.run import one_view_of
-from vk_trace.errors import VkTraceError, unknown
-from vk_trace.files.documents import add_once, parse_json
+from vk_trace.basics.documents import add_once, parse_json
+from vk_trace.basics.explaining import unknown
+from vk_trace.basics.reading import read_text
+from vk_trace.basics.text import excerpt, quoted
+from vk_trace.basics.units import parse_amount
+from vk_trace.errors import VkTraceError
 from vk_trace.files.outputs import BASELINE_KEY
-from vk_trace.files.reading import read_text
 from vk_trace.files.siblings import with_siblings
 from vk_trace.gate.config import blaming
 from vk_trace.gate.figures import Figures, Offences, Rate, Span, figures_of
@@ -22,8 +25,6 @@ from vk_trace.gate.merging import by_program
 from vk_trace.gate.programs import Program
 from vk_trace.gate.threads import Parts
 from vk_trace.gate.usable import onlookers, require_usable
-from vk_trace.text import excerpt, quoted
-from vk_trace.units import parse_amount
 
 T = TypeVar("T")
 

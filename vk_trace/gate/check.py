@@ -7,7 +7,8 @@ from pathlib import Path
 
 from vk_trace import trace as traces
 from vk_trace.analysis.run import one_view_of
-from vk_trace.errors import VkTraceError, explained, unknown
+from vk_trace.basics.explaining import explained, unknown
+from vk_trace.errors import VkTraceError
 from vk_trace.files.siblings import with_siblings
 from vk_trace.gate import endings
 from vk_trace.gate.assertions import OutOfTimeError, assertion_outcome

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import cached_property
 
+from vk_trace.basics.text import counted, first_few
 from vk_trace.gate import endings
 from vk_trace.gate.allowance import allowance, is_exact
 from vk_trace.gate.config import Config
@@ -15,7 +16,6 @@ from vk_trace.gate.threads import ThreadParts
 from vk_trace.gate.verdict import Outcome
 from vk_trace.model.metrics import GROWTH_COLUMNS, METRICS, amount_text, is_bytes, is_host_metric
 from vk_trace.report.summary import driver_title
-from vk_trace.text import counted, first_few
 
 
 class Comparison:

@@ -10,11 +10,12 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
-from vk_trace.errors import VkTraceError, unknown
-from vk_trace.files.documents import add_once, read_toml
+from vk_trace.basics.documents import add_once, read_toml
+from vk_trace.basics.explaining import unknown
+from vk_trace.basics.text import excerpt, quoted
+from vk_trace.errors import VkTraceError
 from vk_trace.gate.limits import DEFAULT_TOLERANCE, Tolerance, limit_for, metric_named
 from vk_trace.symbols.sites import SEPARATOR
-from vk_trace.text import excerpt, quoted
 
 FILE_NAME = "vk-trace.toml"
 PYPROJECT = "pyproject.toml"

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TypeVar
 from xml.etree import ElementTree
 
+from vk_trace.basics.text import LONGEST_MESSAGE, counted, excerpt, printable
 from vk_trace.gate.verdict import Outcome, Verdict
-from vk_trace.text import LONGEST_MESSAGE, counted, excerpt, printable
 
 T = TypeVar("T")
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 
+from vk_trace.basics.text import counted
 from vk_trace.errors import VkTraceError
 from vk_trace.gate.figures import MOST_SITES, Figures
 from vk_trace.gate.verdict import MOST_DETAILS, Outcome
@@ -11,7 +12,6 @@ from vk_trace.growth.shape import MIN_FRAMES, WARM_UP
 from vk_trace.model.metrics import GROWTH_COLUMNS, amount_text, is_host_metric
 from vk_trace.report.diff import change_text
 from vk_trace.report.shares import TOTALS, Change, Share, Shares
-from vk_trace.text import counted
 
 
 class Measures:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
 
-from vk_trace.text import excerpt
+from vk_trace.basics.text import excerpt
 
 # Their first argument is the program.
 _INTERPRETERS = (

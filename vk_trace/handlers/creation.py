@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Final, final
 
+from vk_trace.basics.text import from_app
 from vk_trace.built.records import (
     MAX_TAIL,
     CreateRecord,
@@ -22,7 +23,6 @@ from vk_trace.model.events import Create
 from vk_trace.model.memory import Resource
 from vk_trace.model.objects import Device, Family, Object, Owner
 from vk_trace.model.origins import Origin
-from vk_trace.text import from_app
 
 
 @final

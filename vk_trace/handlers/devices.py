@@ -5,6 +5,7 @@ from __future__ import annotations
 from binascii import crc32
 from typing import Final, final
 
+from vk_trace.basics.text import flag_words, from_app
 from vk_trace.built.records import (
     BudgetRecord,
     DeviceFactsFields,
@@ -18,7 +19,6 @@ from vk_trace.model.events import Budget, Properties
 from vk_trace.model.layout import Layout
 from vk_trace.model.objects import Device
 from vk_trace.model.origins import Origin
-from vk_trace.text import flag_words, from_app
 
 _NVIDIA: Final = 0x10DE
 _NVIDIAS_OWN: Final = DRIVER_IDS["VK_DRIVER_ID_NVIDIA_PROPRIETARY"]

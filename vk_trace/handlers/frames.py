@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Final, final
 
+from vk_trace.basics.text import from_app
 from vk_trace.built.records import FaultRecord, FrameRecord, MarkRecord
 from vk_trace.handlers.context import Context
 from vk_trace.model.events import Present, Submit
 from vk_trace.model.objects import Device
-from vk_trace.text import from_app
 
 
 @final

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from struct import iter_unpack
 
+from vk_trace.basics.text import storable
 from vk_trace.built.records import FIRST_CODE, CodeRecord, LayerRecord, ModuleRecord, StackRecord
 from vk_trace.model.state import Code
 from vk_trace.store.lives import signed
@@ -12,7 +13,6 @@ from vk_trace.store.writer import Writer
 from vk_trace.symbols import scripts, sites
 from vk_trace.symbols.dwarf import Binary
 from vk_trace.symbols.layers import layer_name
-from vk_trace.text import storable
 
 
 class Stacks:

@@ -8,10 +8,10 @@ import os
 import struct
 import time
 
+from vk_trace.basics.text import from_app
 from vk_trace.built.registry import JOURNAL_FORMAT
 from vk_trace.errors import VkTraceError
 from vk_trace.journal import C, ffi
-from vk_trace.text import from_app
 
 SUFFIX = ".vkjournal"
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from vk_trace.basics.text import size_text
 from vk_trace.model.state import State
-from vk_trace.text import size_text
 
 Figure = tuple[str, float, int | None]  # a name, a value and the seq of a peak
 

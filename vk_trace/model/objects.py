@@ -6,12 +6,12 @@ from typing import final
 
 from mypy_extensions import i32
 
+from vk_trace.basics.text import excerpt
 from vk_trace.model.allocators import Allocator
 from vk_trace.model.layout import Layout
 from vk_trace.model.origins import Origin
 from vk_trace.model.saved import Saved
 from vk_trace.model.tables import Entry, Roster, Table
-from vk_trace.text import excerpt
 
 
 class Object(Entry):

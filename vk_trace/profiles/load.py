@@ -8,15 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from vk_trace import trace
+from vk_trace.basics.documents import read_toml
+from vk_trace.basics.explaining import unknown
+from vk_trace.basics.text import quoted
+from vk_trace.basics.units import parse_amount
 from vk_trace.built.registry import HEAP_FLAGS, MEMORY_PROPERTIES
-from vk_trace.errors import VkTraceError, unknown
-from vk_trace.files.documents import read_toml
+from vk_trace.errors import VkTraceError
 from vk_trace.model.events import Properties
 from vk_trace.model.layout import PROTECTED, Heap, Layout, MemoryType
 from vk_trace.profiles.profile import NO_COUNT_LIMIT, NO_SIZE_LIMIT, Profile
 from vk_trace.rules import Finding, built_in_rules
-from vk_trace.text import quoted
-from vk_trace.units import parse_amount
 
 BUILT_IN = {path.stem: path for path in Path(__file__).parent.glob("*.toml")}
 

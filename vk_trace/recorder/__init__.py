@@ -1,1 +1,1 @@
-"""Journal to model to rules to store: embedded in the app, as its worker, or in recovery."""
+"""Follows a running app, on a thread of its own or as its worker."""

@@ -14,11 +14,11 @@ except ImportError:  # it is not beside this package, so `site` is needed after 
     site.main()
 
 from vk_trace import settings
+from vk_trace.basics.text import error_text, say
 from vk_trace.errors import VkTraceError
 from vk_trace.journal import C
 from vk_trace.recorder import start
 from vk_trace.store.courier import Courier
-from vk_trace.text import error_text, say
 
 WORKER_STDERR = 4
 LONGEST_GREETING = 1 << 20

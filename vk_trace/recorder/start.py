@@ -6,11 +6,11 @@ import os
 import time
 
 from vk_trace import settings
+from vk_trace.basics.text import say
 from vk_trace.built.registry import VERSION
 from vk_trace.errors import VkTraceError
 from vk_trace.journal import C
 from vk_trace.journal.file import SUFFIX, Journal
-from vk_trace.text import say
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ from pathlib import Path
 from urllib.parse import quote
 
 from vk_trace.journal.file import Journal
-from vk_trace.recorder import ending
-from vk_trace.recorder.recovery import Damaged, first_record, wait_for_turn
+from vk_trace.pipeline import ending
+from vk_trace.pipeline.recovery import Damaged, first_record, wait_for_turn
 
 _SHELLS_SIGNAL_BASE = 128
 

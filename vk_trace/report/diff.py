@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from vk_trace.basics.text import counted
 from vk_trace.model.metrics import amount_text, is_host_metric
 from vk_trace.report.shares import Change, Shares, violation_counts
 from vk_trace.report.summary import driver_title
-from vk_trace.text import counted
 from vk_trace.trace import Trace
 
 MOST_SITES = 5

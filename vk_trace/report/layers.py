@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from vk_trace.text import counted, size_text
+from vk_trace.basics.text import counted, size_text
 from vk_trace.trace import Trace
 
 

@@ -10,8 +10,8 @@ from rich.console import Console
 from rich.text import Text
 
 from vk_trace.analysis.finding import Finding, Line
+from vk_trace.basics.text import printable
 from vk_trace.report.wording import rest_text
-from vk_trace.text import printable
 
 T = TypeVar("T")
 

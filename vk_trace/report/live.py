@@ -11,9 +11,9 @@ from vk_trace.analysis.inventory import Inventory, Tally, take_inventory
 from vk_trace.analysis.moment import Moment, marks_of, seconds_text
 from vk_trace.analysis.run import Run
 from vk_trace.analysis.wording import ending_text, noun
+from vk_trace.basics.text import counted, excerpt, size_text
 from vk_trace.report.layout import STYLES, plain, sections
 from vk_trace.report.snapshot import Totals, by_type, heaps_of
-from vk_trace.text import counted, excerpt, size_text
 
 RECENT_SECONDS = 10
 _FRESH_NS = 10**9  # a frame that ended so lately stands for now

@@ -15,9 +15,9 @@ from vk_trace.analysis.moment import Moment
 from vk_trace.analysis.run import Run
 from vk_trace.analysis.uses import use_of
 from vk_trace.analysis.wording import names_text, noun
+from vk_trace.basics.text import counted, size_text
 from vk_trace.report.layout import STYLES, Lists, located, plain, sections
 from vk_trace.report.wording import caveat
-from vk_trace.text import counted, size_text
 
 MOST_ROWS = 10
 

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 
 from rich.text import Text
 
+from vk_trace.basics.text import counted, duration_text, size_text
 from vk_trace.report.analysis import Report
 from vk_trace.report.layout import MOST_ROWS, STYLES, Lists, located, plain, sections
 from vk_trace.report.summary import heap_line
 from vk_trace.report.wording import detail_text, how_often, leak_amounts
-from vk_trace.text import counted, duration_text, size_text
 from vk_trace.trace import Violation
 
 

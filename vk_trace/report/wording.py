@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from vk_trace.analysis.finding import Finding
 from vk_trace.analysis.run import Run
 from vk_trace.analysis.wording import ending_text
+from vk_trace.basics.text import counted, size_text
 from vk_trace.growth import MIN_FRAMES
-from vk_trace.text import counted, size_text
 from vk_trace.trace import Leak, Violation
 
 

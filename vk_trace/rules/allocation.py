@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from vk_trace.basics.text import size_text
 from vk_trace.model.events import Allocate, Allocated, Chain, Commitment, Priority, UnknownMemory
 from vk_trace.model.layout import DEVICE_COHERENT, DEVICE_UNCACHED, LAZILY_ALLOCATED, PROTECTED
 from vk_trace.rules.api import Finding, rule
-from vk_trace.text import size_text
 
 PORTABLE_COUNT = 4096
 PORTABLE_PROTECTED_COUNT = 80

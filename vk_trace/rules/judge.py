@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Sequence
 from typing import Final, final
 
+from vk_trace.basics.text import storable
 from vk_trace.model.events import Event
 from vk_trace.model.state import State
 from vk_trace.model.violations import Cause, Tally, Violation
 from vk_trace.rules.api import OWN_BLAMES, Finding, Rule
-from vk_trace.text import storable
 
 
 @final

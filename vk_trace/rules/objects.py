@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from vk_trace.basics.text import size_text
 from vk_trace.model.events import DestroyWithAllocator, Leak
 from vk_trace.model.memory import Memory
 from vk_trace.rules.api import Finding, rule
-from vk_trace.text import size_text
 
 # The VUID for a missing allocator, by destroy command. The next number is for an unexpected one.
 _ALLOCATOR_VUIDS = {

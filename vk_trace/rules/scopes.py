@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from vk_trace.basics.text import counted
 from vk_trace.built.registry import RESULTS
 from vk_trace.model.allocators import Allocator
 from vk_trace.model.blocks import Block
@@ -23,7 +24,6 @@ from vk_trace.model.events import (
 from vk_trace.model.objects import Owner
 from vk_trace.rules.api import rule
 from vk_trace.rules.callbacks import REPORT_IT
-from vk_trace.text import counted
 
 
 def _amount(blocks: list[Block]) -> str:

@@ -6,11 +6,11 @@ import os
 import sys
 from collections.abc import Iterable
 
+from vk_trace.basics.reading import read_bytes
+from vk_trace.basics.text import quoted, say
 from vk_trace.errors import VkTraceError
-from vk_trace.files.reading import read_bytes
 from vk_trace.model.events import Event
 from vk_trace.rules.api import Finding, Rule, rules_in
-from vk_trace.text import quoted, say
 
 
 def is_file_name(handler: str) -> bool:

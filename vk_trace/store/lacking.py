@@ -6,7 +6,7 @@ import contextlib
 import re
 import sqlite3
 
-from vk_trace.text import counted
+from vk_trace.basics.text import counted
 
 
 def lacking_rows(db: sqlite3.Connection, sql: str, parameters: tuple[object, ...] = ()) -> str:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from vk_trace.basics.text import from_app
 from vk_trace.symbols.libraries import cxx_runtime, ffi, libc
-from vk_trace.text import from_app
 
 _RUST_HASH = len("17h0123456789abcdefE")
 

@@ -7,9 +7,9 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from typing import Any
 
+from vk_trace.basics.text import from_app
 from vk_trace.symbols.demangle import demangle
 from vk_trace.symbols.libraries import dw, ffi
-from vk_trace.text import from_app
 
 # Function, file and line; each is None where unknown.
 Source = tuple[str | None, str | None, int | None]

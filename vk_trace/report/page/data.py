@@ -15,7 +15,7 @@ from vk_trace.analysis.inventory import HOST, MEMORY, Amount, Entry, Inventory, 
 from vk_trace.analysis.run import Run
 from vk_trace.analysis.uses import use_of
 from vk_trace.analysis.wording import noun
-from vk_trace.text import counted, excerpt, printable
+from vk_trace.basics.text import counted, excerpt, printable
 
 # With the libraries, which take 5.6 MB, a page then stays under 10 MB.
 MOST_BYTES = 3_200_000

@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Sequence
 
 from vk_trace import settings
+from vk_trace.basics.text import storable
 from vk_trace.built.records import LONGEST_RECORD
 from vk_trace.built.registry import COMMANDS
 from vk_trace.built.rows import Rows
@@ -19,7 +20,7 @@ from vk_trace.journal.reader import intact_length
 from vk_trace.model import metrics
 from vk_trace.model.state import State
 from vk_trace.model.violations import Violation
-from vk_trace.recorder import checkpoint, ending
+from vk_trace.pipeline import checkpoint, ending
 from vk_trace.rules import built_in_rules
 from vk_trace.rules.api import Rule
 from vk_trace.rules.judge import Judge
@@ -27,7 +28,6 @@ from vk_trace.rules.user import matching
 from vk_trace.store import figures, lives
 from vk_trace.store.summary import Summary
 from vk_trace.store.writer import Writer
-from vk_trace.text import storable
 
 BATCH_SIZE = 1 << 16  # about one lot of rows
 

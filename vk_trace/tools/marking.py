@@ -9,10 +9,10 @@ import time
 from vk_trace import trace
 from vk_trace.analysis.moment import Moment, has_other_meaning, marks_of
 from vk_trace.analysis.run import Run, one_view_of
+from vk_trace.basics.text import quoted
 from vk_trace.errors import VkTraceError
 from vk_trace.journal import C
 from vk_trace.journal.file import Journal
-from vk_trace.text import quoted
 
 WAIT_SECONDS = 10
 

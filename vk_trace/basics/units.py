@@ -6,8 +6,8 @@ import math
 import re
 from decimal import Decimal
 
-from vk_trace.files.reading import MOST_DIGITS
-from vk_trace.text import quoted
+from vk_trace.basics.reading import MOST_DIGITS
+from vk_trace.basics.text import quoted
 
 TOO_MANY_DIGITS = f"a number is too long: the limit is {MOST_DIGITS} digits"
 

@@ -12,8 +12,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from vk_trace import install, launch, probe
+from vk_trace import launch
 from vk_trace.handlers import dispatch
+from vk_trace.installation import install
+from vk_trace.tools import probe
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from pathlib import Path
 from vk_trace import settings
 from vk_trace.errors import VkTraceError
 
-BUILT = Path(__file__).resolve().parent / "built"
+BUILT = Path(__file__).resolve().parent.parent / "built"
 MANIFEST = BUILT / settings.MANIFEST_NAME
 
 

@@ -15,8 +15,8 @@ from vk_trace.errors import VkTraceError
 from vk_trace.journal import C
 from vk_trace.journal.file import SUFFIX, Journal
 from vk_trace.model.state import State
-from vk_trace.recorder import checkpoint
-from vk_trace.recorder.pipeline import Pipeline, read_run
+from vk_trace.pipeline import checkpoint
+from vk_trace.pipeline.pipeline import Pipeline, read_run
 from vk_trace.store import APPLICATION_ID, FORMAT_VERSION, schema
 from vk_trace.store.writer import Writer
 

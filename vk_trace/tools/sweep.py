@@ -15,8 +15,8 @@ from pathlib import Path
 from vk_trace import launch, settings
 from vk_trace import trace as traces
 from vk_trace.analysis.wording import signal_name
+from vk_trace.basics.text import counted
 from vk_trace.errors import VkTraceError
-from vk_trace.text import counted
 
 LEAST_TIME_LIMIT = 10
 TIME_LIMIT_FACTOR = 10

@@ -1,0 +1,1 @@
+"""Text, amounts and the files that people write. Every level may use these."""

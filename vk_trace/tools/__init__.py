@@ -1,0 +1,1 @@
+"""Commands that start a program, or reach into one that is running."""
