@@ -6,7 +6,7 @@ PACKAGES := sh .ci/system-packages
 BUILD_PACKAGES := gcc libc6-dev python3 python3-dev python3-venv
 DEMO_PACKAGES := libvulkan1 mesa-vulkan-drivers vulkan-tools libdw1 xvfb xauth
 PEER_PACKAGES := vulkan-validationlayers gfxreconstruct
-TEST_PACKAGES := cmake g++ gdb git sqlite3 ffmpeg glmark2-x11 libgl1-mesa-dri fonts-dejavu-core \
+TEST_PACKAGES := libvulkan-dev cmake g++ gdb git sqlite3 ffmpeg glmark2-x11 libgl1-mesa-dri fonts-dejavu-core \
 	$(if $(shell command -v rustc),,rustc)
 REAL_PACKAGES := wine wine64 gcc-mingw-w64-x86-64-win32 vkd3d-demos xdotool mangohud qml-qt6 \
 	qml6-module-qtquick qml6-module-qtquick-window qml6-module-qtqml-workerscript qt6-qpa-plugins
@@ -24,7 +24,7 @@ BUILT_FROM := pyproject.toml vk_trace/settings.py vk_trace/symbols/libdw.h \
 # `append` lets the installed package win over the checkout's.
 PYTEST_COMPILED := $(COMPILED)/pytest -o pythonpath= --import-mode=append
 
-.PHONY: demo test test-compiled test-real gate lint bench docs clean
+.PHONY: demo test test-compiled test-real wheel gate lint bench docs clean
 
 demo: .venv/built
 	@$(PACKAGES) $(DEMO_PACKAGES)
@@ -49,6 +49,9 @@ test-real: build/compiled/installed build/radv/unpacked
 	@# Alone, since a changing load would change how many frames these programs get.
 	$(PYTEST_COMPILED) tests/real/test_gate.py
 
+wheel: .venv/dev
+	$(BIN)/python -m layer.build.wheels
+
 gate: .venv/built
 	@$(PACKAGES) $(DEMO_PACKAGES)
 	$(LAVAPIPE) $(SCREEN) $(BIN)/vk-trace run -o build/vkcube.db -- vkcube --c 300
@@ -68,7 +71,7 @@ docs: .venv/dev
 	$(BIN)/python -m docs.tables
 
 clean:
-	rm -rf .venv build vk_trace/built
+	rm -rf .venv build dist vk_trace/built
 
 build/radv/unpacked: .ci/unpack-radv
 	@$(PACKAGES) $(DEMO_PACKAGES)

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from vk_trace.installation import install
+from vk_trace.installation import variables
 
 TOOLS = ("bare", "vk-trace", "summary", "sanitize", "validation", "GFXReconstruct", "heaptrack")
 TRACE_NAME = "trace.db"
@@ -39,7 +39,7 @@ def measure(command: Sequence[str], tool: str, folder: Path) -> Sample:
     folder.mkdir(parents=True)
     environment = dict(os.environ, XDG_RUNTIME_DIR=str(folder), **_VARIABLES.get(tool, {}))
     if tool in ("vk-trace", "summary", "sanitize"):
-        environment |= install.enabling_variables(environment) | {"VK_TRACE_OUTPUT": TRACE_NAME}
+        environment |= variables.enabling_variables(environment) | {"VK_TRACE_OUTPUT": TRACE_NAME}
     prefix = ["heaptrack"] if tool == "heaptrack" else []
 
     with (folder / "output").open("w+") as output:

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from vk_trace import settings
+from vk_trace.installation.minimums import MINIMUMS, version_text
 from vk_trace.model.metrics import METRICS
 from vk_trace.rules import built_in_rules
 from vk_trace.store import schema
@@ -60,7 +61,18 @@ def _relations() -> str:
     return "\n".join(parts)
 
 
-_TABLES = {"settings": _settings, "metrics": _metrics, "rules": _rules, "relations": _relations}
+def _minimums() -> str:
+    rows = ((m.subject, version_text(m.oldest), m.reason) for m in MINIMUMS)
+    return _table(("Needs", "At least", "Why"), rows)
+
+
+_TABLES = {
+    "minimums": _minimums,
+    "settings": _settings,
+    "metrics": _metrics,
+    "rules": _rules,
+    "relations": _relations,
+}
 
 
 def filled_in(page: str) -> str:

@@ -6,7 +6,7 @@ import os
 import pytest
 
 from vk_trace import VkTraceError, settings
-from vk_trace.installation import install
+from vk_trace.installation import built
 
 FROM_APP = """
     static const uint32_t frames = 3;
@@ -79,7 +79,7 @@ def test_the_layer_never_overwrites(lab):
 
 
 def test_the_manifest_lists_every_setting_for_vkconfig():
-    entries = json.loads(install.MANIFEST.read_text())["layer"]["features"]["settings"]
+    entries = json.loads(built.MANIFEST.read_text())["layer"]["features"]["settings"]
     assert [entry["env"] for entry in entries] == [s.variable for s in settings.SETTINGS]
 
 

@@ -17,10 +17,11 @@ from typing import IO, Any
 from vk_trace import settings, trace
 from vk_trace.errors import VkTraceError
 from vk_trace.files.earlier import clear_after_failure, make_way
-from vk_trace.installation import install
+from vk_trace.installation.variables import enabling_variables, loader_variables
 from vk_trace.recorder.start import ANNOUNCE_VARIABLE, check_files
 from vk_trace.recorder.witness import record_ending
 from vk_trace.rules.user import is_file_name
+from vk_trace.store import check_sqlite
 
 Command = str | Sequence[str | os.PathLike[str]]
 Stream = int | IO[Any] | None
@@ -92,10 +93,11 @@ def _run(
 ) -> Run:
     if not arguments:
         raise VkTraceError("there is no command to run")
-    environment |= install.enabling_variables(environment)
+    check_sqlite()
+    environment |= enabling_variables(environment)
     environment |= _setting_variables(layer_settings)
     if _checked_settings(environment, cwd)["loader"] == "on":
-        environment |= install.loader_variables(environment)
+        environment |= loader_variables(environment)
 
     with tempfile.NamedTemporaryFile(prefix="vk-trace-") as announced:
         environment[ANNOUNCE_VARIABLE] = announced.name

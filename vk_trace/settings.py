@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 LAYER_NAME = "VK_LAYER_VKTRACE_memory"
 MANIFEST_NAME = "VkLayer_vktrace_memory.json"
 AUDITOR_NAME = "libvktrace_audit.so"
+LAYER_FOLDER = "vulkan/explicit_layer.d"  # where the loader looks, under each data folder
+RELAY_SUFFIX = ".relay"
 FILE_NAME = "vk_layer_settings.txt"
 FILE_PREFIX = "vktrace_memory."
 MAX_STACK_FRAMES = 256

@@ -19,7 +19,7 @@ from vk_trace.basics.text import excerpt, from_app
 from vk_trace.errors import VkTraceError
 from vk_trace.journal.file import SUFFIX
 from vk_trace.rules.api import OWN_BLAMES
-from vk_trace.store import APPLICATION_ID, FORMAT_VERSION
+from vk_trace.store import APPLICATION_ID, FORMAT_VERSION, check_sqlite
 from vk_trace.store.lacking import lacking_rows
 from vk_trace.store.older import present_as_current
 
@@ -167,6 +167,7 @@ def open(
 ) -> Trace:
     """Opens a trace. If its process was killed, this first finishes it from its journal, and
     tells `progress` the fraction done."""
+    check_sqlite()
     name = os.fspath(path)
     _read_header(name)  # it must exist and be a file before recovery may write to it
     real = os.path.realpath(name)

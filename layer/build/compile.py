@@ -29,6 +29,7 @@ from vk_trace import settings
 
 SOURCES = Path(__file__).parent.parent
 ROOT = SOURCES.parent
+PYTHON_HEADERS = Path(sysconfig.get_paths()["include"])
 
 COMPILE_FLAGS = [
     "-std=gnu11", "-O2", "-g1", "-Wall", "-Wextra", "-D_GNU_SOURCE", "-fPIC",
@@ -47,6 +48,7 @@ AUDITOR_FLAGS = [
 
 def build(package: Path) -> None:
     version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    _check_tools()
     built = package / "built"
     built.mkdir(exist_ok=True)
     manifest = _manifest(version)
@@ -69,7 +71,31 @@ def build(package: Path) -> None:
     write_rows(built / "rows.py")
     write_bindings(built / "journal_ffi.py", packed=[records], aligned=[protocol])
     write_bindings(built / "libdw_ffi.py", [], aligned=[ROOT / "vk_trace/symbols/libdw.h"])
-    (built / settings.MANIFEST_NAME).write_text(json.dumps(manifest, indent=2) + "\n")
+    for folder in (built, built / settings.LAYER_FOLDER):
+        folder.mkdir(parents=True, exist_ok=True)
+        manifest["layer"]["library_path"] = os.path.join(
+            os.path.relpath(built, folder), library.name
+        )
+        (folder / settings.MANIFEST_NAME).write_text(json.dumps(manifest, indent=2) + "\n")
+
+
+def _check_tools() -> None:
+    """Ends the build with one line, before a compiler's pages of errors."""
+    compiler, _ = _builders_choice()
+    try:
+        probe = [*compiler, "-E", "-xc", "-include", "stdio.h", os.devnull]
+        compiles = subprocess.run(probe, capture_output=True, check=False).returncode == 0
+    except OSError:
+        compiles = False
+    needs = [("a C compiler", "gcc libc6-dev", "gcc")] * (not compiles)
+    if not (PYTHON_HEADERS / "Python.h").exists():
+        needs.append(("Python's headers", f"python3.{sys.version_info.minor}-dev", "python3-devel"))
+    if needs:
+        what, debian, fedora = zip(*needs, strict=True)
+        sys.exit(
+            f"vk-trace: building needs {' and '.join(what)}: `apt install {' '.join(debian)}` or "
+            f"`dnf install {' '.join(fedora)}`. A wheel needs neither."
+        )
 
 
 def _manifest(version: str) -> dict[str, dict[str, str]]:
@@ -95,16 +121,14 @@ def _compile_auditor(generated: Path, layer: Path) -> None:
 
 
 def _compile(sources: list[Path], generated: Path, library: Path, version: str) -> None:
-    python_headers = Path(sysconfig.get_paths()["include"])
-    if not (python_headers / "Python.h").exists():
-        sys.exit(f"vk-trace needs Python's headers in {python_headers} (Debian: python3-dev)")
     compiler, extra = _builders_choice()
     flags = [
         *COMPILE_FLAGS,
         f'-DVK_TRACE_VERSION="{version}"',
+        f'-DRELAY_SUFFIX="{settings.RELAY_SUFFIX}"',
         f"-iquote{SOURCES}",
         f"-I{generated}",
-        f"-isystem{python_headers}",
+        f"-isystem{PYTHON_HEADERS}",
         *extra,
     ]
 

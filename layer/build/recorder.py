@@ -35,6 +35,8 @@ def compile_recorder(package: Path, scratch: Path) -> dict[Path, str]:
     )
     # mypyc adds -Werror, and its C is not written for the warnings that a builder may ask for.
     os.environ["CFLAGS"] = f"{os.environ.get('CFLAGS', '')} -w"
+    # Python's own command for linking may add a search path that only this machine has.
+    os.environ.setdefault("LDSHARED", f"{os.environ.get('CC', 'cc')} -shared")
     with contextlib.chdir(scratch):
         extensions = mypycify(
             ["--ignore-missing-imports", "--follow-imports=silent", *sources],

@@ -1,4 +1,6 @@
 /* Which Python runs the recorder, and what it is told to run. */
+#include <patchlevel.h>
+
 #include <dlfcn.h>
 #include <fcntl.h>
 #include <stdio.h>
@@ -6,8 +8,12 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "process/relay.h"
 #include "python/python.h"
 #include "support/say.h"
+
+#define QUOTED(tokens) #tokens
+#define TEXT_OF(macros) QUOTED(macros)
 
 /* Run with the arguments PACKAGE_FOLDER SOCKET MODE. The folder is added by hand because `site`,
  * which is slow, is skipped. */
@@ -17,7 +23,9 @@ const char PYTHON_BOOT[] =
     "try:\n"
     "    from vk_trace.recorder.main import main\n"
     "except BaseException as error:\n"
-    "    os.write(int(sys.argv[2]), b'\\3cannot load the recorder: ' + ascii(error).encode())\n"
+    "    why, built, now = ascii(error), '" TEXT_OF(PY_MAJOR_VERSION.PY_MINOR_VERSION) "', '%d.%d' % sys.version_info[:2]\n"
+    "    if now != built: why = f'it is for Python {built}, but {sys.executable} is now {now}. Install vk-trace again'\n"
+    "    os.write(int(sys.argv[2]), b'\\3cannot load the recorder: ' + os.fsencode(why))\n"
     "else:\n"
     "    main(int(sys.argv[2]), sys.argv[3])\n";
 
@@ -37,6 +45,7 @@ static void read_installed_paths(const char *layer) {
 }
 
 bool python_locate(void) {
+    if (relay_is_stranded()) return false;
     Dl_info self;
     if (!dladdr(PYTHON_BOOT, &self) || !realpath(self.dli_fname, python.package_folder)) {
         say("cannot find the layer's own file; the app runs untraced");
@@ -59,7 +68,8 @@ bool python_locate(void) {
         return false;
     }
     if (access(python.executable, X_OK)) {
-        say("cannot start Python at %s: %m; the app runs untraced", python.executable);
+        say("cannot start Python at %s: %m. Install vk-trace again, and repeat `vk-trace install` or `env`; "
+            "the app runs untraced", python.executable);
         return false;
     }
     return true;

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "loader/front.h"
+#include "process/relay.h"
 #include "stacks/stacks.h"
 #include "vulkan/dispatch.h"
 
@@ -63,6 +64,8 @@ static PFN_vkVoidFunction get_instance_proc(VkInstance instance, const char *nam
 
 __attribute__((visibility("default"))) VkResult
 vkNegotiateLoaderLayerInterfaceVersion(struct loader_negotiation *negotiation) {
+    VkResult (*real)(struct loader_negotiation *) = relay_target(__func__);
+    if (real) return real(negotiation); /* a jump, so that it too sees the loader as its caller */
     if (negotiation->type == FRONT_NEGOTIATION) return front_connect(negotiation->next), VK_SUCCESS;
     if (negotiation->version < 2) return VK_ERROR_INITIALIZATION_FAILED;
     stacks_note_loader(__builtin_return_address(0));

@@ -12,7 +12,7 @@ from pathlib import Path
 import vk_trace
 from layer.generate.headers import write_headers
 from tests.support import machine
-from vk_trace.installation import install
+from vk_trace.installation.variables import enabling_variables
 
 TIME_LIMIT = 120
 VK_TRACE = [sys.executable, "-m", "vk_trace"]
@@ -150,7 +150,7 @@ class Lab:
     def layer_environment(self, driver="lavapipe", loader="old", env=None):
         """For starting an app by hand, as after `eval "$(vk-trace env)"`."""
         environment = self.environment(driver, loader)
-        return environment | install.enabling_variables(environment) | (env or {})
+        return environment | enabling_variables(environment) | (env or {})
 
     def run(self, command, *arguments, driver="lavapipe", loader="old", env=None, **settings):
         self.runs += 1

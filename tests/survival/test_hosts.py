@@ -1,8 +1,6 @@
 """Living in someone else's process."""
 
-import glob
 import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -10,8 +8,9 @@ from pathlib import Path
 import pytest
 
 import vk_trace
+from layer.build.wheels import pythons
 from tests.support import machine
-from vk_trace.installation import install
+from vk_trace.installation import built
 from vk_trace.settings import LAYER_NAME
 from vk_trace.tools import probe
 
@@ -299,9 +298,7 @@ def test_the_validation_layer_above_and_below(lab, ours_first):
     order = slice(None, None, 1 if ours_first else -1)
     env = {
         "VK_INSTANCE_LAYERS": ":".join([LAYER_NAME, machine.VALIDATION][order]),
-        "VK_LAYER_PATH": ":".join(
-            [str(install.BUILT), "/usr/share/vulkan/explicit_layer.d"][order]
-        ),
+        "VK_LAYER_PATH": ":".join([str(built.BUILT), "/usr/share/vulkan/explicit_layer.d"][order]),
     }
     outcome = lab.program("vkcube", env=env)
     assert (outcome.returncode, outcome.stdout) == (0, "")
@@ -310,13 +307,6 @@ def test_the_validation_layer_above_and_below(lab, ours_first):
     wrapped = outcome.value("SELECT handle FROM objects WHERE type = 'VkSampler'")
     assert (int(wrapped, 16) % 8 != 0 or "00000000" in wrapped) == ours_first
     assert outcome.value("SELECT count(*) FROM sites WHERE site LIKE '%Layer%'") == 0
-
-
-def pythons():
-    """One interpreter of each supported version on this machine."""
-    folders = ["/usr/bin", *glob.glob(os.path.expanduser("~/.pyenv/versions/*/bin"))]
-    found = (shutil.which(f"python3.{minor}", path=":".join(folders)) for minor in (11, 12, 13))
-    return [path for path in found if path] or [sys.executable]
 
 
 @pytest.mark.parametrize("python", pythons(), ids=os.path.basename)

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from tests.support import machine
-from vk_trace.installation import install
+from vk_trace.installation import built
 from vk_trace.settings import LAYER_NAME
 
 OVERLAY = "VK_LAYER_TEST_overlay"
@@ -90,7 +90,7 @@ def test_a_call_that_a_layer_renames_stays_the_apps(lab, under_overlay, loader, 
 def test_a_layer_below_is_listed(lab):
     env = {
         "VK_INSTANCE_LAYERS": f"{LAYER_NAME}:{machine.VALIDATION}",
-        "VK_LAYER_PATH": f"{install.BUILT}:/usr/share/vulkan/explicit_layer.d",
+        "VK_LAYER_PATH": f"{built.BUILT}:/usr/share/vulkan/explicit_layer.d",
     }
     listed = lab.trace("", env=env).rows("SELECT name, position FROM layers")
     assert listed == [(machine.VALIDATION, "below")]

@@ -13,6 +13,7 @@ from vk_trace.basics.explaining import explained
 from vk_trace.basics.text import printable
 from vk_trace.cli import UNUSABLE
 from vk_trace.cli.common import FILE, FOUND_SOMETHING, ClearsUp, from_here, progress
+from vk_trace.cli.completion import among
 from vk_trace.errors import VkTraceError
 from vk_trace.gate import formats
 from vk_trace.gate.check import check_traces
@@ -27,6 +28,7 @@ from vk_trace.gate.config import (
 from vk_trace.gate.limits import DEFAULT_TOLERANCE, Tolerance, limit_for, metric_named
 from vk_trace.gate.results import Results, refused
 from vk_trace.gate.verdict import Verdict
+from vk_trace.model.metrics import METRICS
 
 
 class _Check(ClearsUp):
@@ -47,6 +49,7 @@ class _Check(ClearsUp):
     "limits",
     metavar="METRIC=VALUE",
     multiple=True,
+    shell_complete=among(lambda: (f"{name}=" for name in METRICS if name.islower())),
     help="Such as device.peak_bytes=64MiB.",
 )
 @click.option("--baseline", type=FILE, help="A file from `baseline`, or another trace.")

@@ -8,12 +8,14 @@ import sys
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
 from vk_trace import settings, trace
+from vk_trace.cli.completion import among, files, profile_names, rule_ids
 
 FOUND_SOMETHING = 1
 QUIET_SECONDS = 1
@@ -38,6 +40,19 @@ class _File(click.Path):
 
 FILE = _File()
 
+trace_argument = click.argument("path", metavar="TRACE", shell_complete=files)
+command_argument = click.argument(
+    "cmd", nargs=-1, required=True, type=click.UNPROCESSED, shell_complete=files
+)
+
+_COMPLETERS = {
+    "output": files,
+    "handlers": files,
+    "suppress": among(rule_ids),
+    "profile": among(profile_names, otherwise=files),
+    "fail": among(lambda: (f"{kind}:" for kind in settings.FAIL_KINDS)),
+}
+
 
 class ClearsUp(click.Command, ABC):
     """Wrong usage is a failure like any other, and must not leave an earlier run's results."""
@@ -50,7 +65,8 @@ class ClearsUp(click.Command, ABC):
         try:
             return super().parse_args(ctx, list(args))
         except click.UsageError as error:
-            self.clear_up(dict(self._written_values(args)), error)
+            if not ctx.resilient_parsing:  # it is only completing a word
+                self.clear_up(dict(self._written_values(args)), error)
             raise
 
     def _written_values(self, args: list[str]) -> Iterator[tuple[str, str]]:
@@ -78,6 +94,9 @@ def setting_options(*, without: tuple[str, ...] = ()) -> Decorator:
             names = [f"--{setting.key.replace('_', '-')}", *(["-o"] * (setting.key == "output"))]
             default = f" [default: {setting.default}]" if setting.default else ""
             form: dict[str, Any] = {"metavar": "|".join(setting.choices) or None}
+            form["shell_complete"] = _COMPLETERS.get(
+                setting.key, among(partial(list, setting.choices))
+            )
             if setting.kind == "BOOL":
                 form = {"flag_value": "on", "default": None}
             elif setting.is_list:

@@ -6,7 +6,7 @@ import sys
 
 import click
 
-from vk_trace.installation import install
+from vk_trace.installation.variables import enabling_variables, loader_variables
 
 
 @click.command("env")
@@ -18,8 +18,8 @@ def command(loader: bool) -> None:
 
     Use it as: eval "$(vk-trace env)"
     """
-    variables = install.enabling_variables(os.environ)
+    variables = enabling_variables(os.environ)
     if loader:
-        variables |= install.loader_variables(os.environ)
+        variables |= loader_variables(os.environ)
     for name, value in variables.items():
         sys.stdout.buffer.write(os.fsencode(f"export {name}={shlex.quote(value)}\n"))

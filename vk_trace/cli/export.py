@@ -4,12 +4,12 @@ from pathlib import Path
 
 import click
 
-from vk_trace.cli.common import FILE, open_trace, progress
+from vk_trace.cli.common import FILE, open_trace, progress, trace_argument
 from vk_trace.files.outputs import writing
 
 
 @click.command("export")
-@click.argument("path", metavar="TRACE")
+@trace_argument
 @click.option(
     "--perfetto", "output", type=FILE, metavar="FILE", required=True, help="The file to write."
 )

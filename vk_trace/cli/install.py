@@ -2,12 +2,12 @@ from __future__ import annotations
 
 import click
 
-from vk_trace.installation import install
+from vk_trace.installation import registration
 from vk_trace.settings import LAYER_NAME
 
 
 @click.command("install")
 def command() -> None:
     """Register the layer for this user."""
-    print(f"Registered {install.install()}")
+    print(f"Registered {registration.install()}")
     print(f"Trace any app with: VK_INSTANCE_LAYERS={LAYER_NAME} YOUR_APP")

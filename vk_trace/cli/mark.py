@@ -3,12 +3,12 @@ from __future__ import annotations
 import click
 
 from vk_trace.basics.text import printable
-from vk_trace.cli.common import open_trace
+from vk_trace.cli.common import open_trace, trace_argument
 from vk_trace.tools.marking import post_mark, stored_mark
 
 
 @click.command("mark")
-@click.argument("path", metavar="TRACE")
+@trace_argument
 @click.argument("name")
 def command(path: str, name: str) -> None:
     """Name this moment in a running app's trace."""

@@ -11,7 +11,7 @@ from itertools import chain
 import click
 
 from vk_trace.basics.text import printable
-from vk_trace.cli.common import open_trace, progress
+from vk_trace.cli.common import open_trace, progress, trace_argument
 from vk_trace.errors import VkTraceError
 from vk_trace.store.lacking import lacking_rows
 
@@ -25,7 +25,7 @@ _WIDEST_PADDING = 200
 
 
 @click.command("query")
-@click.argument("path", metavar="TRACE")
+@trace_argument
 @click.argument("sql")
 @click.option("--json", "as_json", is_flag=True, help="Print an array of objects.")
 @click.option("--csv", "as_csv", is_flag=True, help="Print CSV with a header.")

@@ -7,7 +7,14 @@ import click
 
 from vk_trace.analysis.moment import find_moment
 from vk_trace.analysis.run import Run, one_view_of
-from vk_trace.cli.common import FILE, MOMENTS, open_trace, progress
+from vk_trace.cli.common import (
+    FILE,
+    MOMENTS,
+    open_trace,
+    progress,
+    trace_argument,
+)
+from vk_trace.cli.completion import moments
 from vk_trace.files.outputs import write_file
 from vk_trace.report import terminal
 from vk_trace.report.analysis import report_of
@@ -16,8 +23,13 @@ from vk_trace.report.snapshot import Snapshot
 
 
 @click.command("report", epilog=MOMENTS)
-@click.argument("path", metavar="TRACE")
-@click.option("--at", metavar="MOMENT", help="List what was alive then, or open the page there.")
+@trace_argument
+@click.option(
+    "--at",
+    metavar="MOMENT",
+    shell_complete=moments,
+    help="List what was alive then, or open the page there.",
+)
 @click.option(
     "--html", "page", type=FILE, metavar="FILE", help="Write the report as one offline page."
 )

@@ -3,12 +3,13 @@ from __future__ import annotations
 import click
 
 from vk_trace.basics.explaining import unknown
+from vk_trace.cli.completion import among, rule_ids
 from vk_trace.errors import VkTraceError
 from vk_trace.rules import built_in_rules
 
 
 @click.command("rules")
-@click.argument("id", required=False)
+@click.argument("id", required=False, shell_complete=among(rule_ids))
 def command(id: str | None) -> None:
     """List the rules, or explain one."""
     rules = {rule.id: rule for rule in built_in_rules()}

@@ -9,7 +9,14 @@ import click
 from vk_trace import launch
 from vk_trace.basics.explaining import explained
 from vk_trace.cli import UNUSABLE
-from vk_trace.cli.common import WRAPS_A_COMMAND, ClearsUp, from_here, open_trace, setting_options
+from vk_trace.cli.common import (
+    WRAPS_A_COMMAND,
+    ClearsUp,
+    command_argument,
+    from_here,
+    open_trace,
+    setting_options,
+)
 from vk_trace.files.earlier import clear_after_failure
 from vk_trace.report.summary import summarise
 
@@ -21,7 +28,7 @@ class _Run(ClearsUp):
 
 @click.command("run", cls=_Run, context_settings=WRAPS_A_COMMAND)
 @setting_options()
-@click.argument("cmd", nargs=-1, required=True, type=click.UNPROCESSED)
+@command_argument
 def command(cmd: tuple[str, ...], **layer_settings: Any) -> int:
     """Run CMD with the layer, and summarise its trace.
 

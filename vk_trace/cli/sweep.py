@@ -6,7 +6,13 @@ from typing import Any
 import click
 
 from vk_trace.basics.text import counted, printable
-from vk_trace.cli.common import FOUND_SOMETHING, WRAPS_A_COMMAND, progress, setting_options
+from vk_trace.cli.common import (
+    FOUND_SOMETHING,
+    WRAPS_A_COMMAND,
+    command_argument,
+    progress,
+    setting_options,
+)
 from vk_trace.settings import FAIL_KINDS
 from vk_trace.tools.sweep import Sweep
 
@@ -21,7 +27,7 @@ from vk_trace.tools.sweep import Sweep
     help="When a run counts as hung. [default: 10 times the first run, and at least 10]",
 )
 @setting_options(without=("output", "fail", "on_violation"))
-@click.argument("cmd", nargs=-1, required=True, type=click.UNPROCESSED)
+@command_argument
 def command(
     kind: str, every_call: bool, timeout: float | None, cmd: tuple[str, ...], **settings: Any
 ) -> int:

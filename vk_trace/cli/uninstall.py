@@ -2,11 +2,11 @@ from __future__ import annotations
 
 import click
 
-from vk_trace.installation import install
+from vk_trace.installation import registration
 
 
 @click.command("uninstall")
 def command() -> None:
     """Undo `install`."""
-    removed = install.uninstall()
+    removed = registration.uninstall()
     print("\n".join(f"Removed {path}" for path in removed) or "The layer was not registered.")

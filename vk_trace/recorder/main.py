@@ -18,6 +18,7 @@ from vk_trace.basics.text import error_text, say
 from vk_trace.errors import VkTraceError
 from vk_trace.journal import C
 from vk_trace.recorder import start
+from vk_trace.store import check_sqlite
 from vk_trace.store.courier import Courier
 
 WORKER_STDERR = 4
@@ -46,6 +47,7 @@ def _serve(channel: int, mode: str) -> None:
         if values["recorder"] == "worker" and mode != "worker":
             os.write(channel, bytes([C.START_USE_WORKER]))
             return
+        check_sqlite()
         profile = start.check_files(values)
         path, journal, run = start.begin_trace(pid, values, mode, obstacle)
     except VkTraceError as error:

@@ -4,12 +4,24 @@ from __future__ import annotations
 
 import os
 
+from vk_trace.errors import VkTraceError
+
 APPLICATION_ID = int.from_bytes(b"vktr")
 
 # Raise it for any change to the .sql files, and see that `older.py` copes.
 FORMAT_VERSION = 3
 
+OLDEST_SQLITE = (3, 32)
+
 _TOPICS = ("run", "stacks", "objects", "device", "resources", "host", "findings", "events")
+
+
+def check_sqlite() -> None:
+    from _sqlite3 import sqlite_version
+
+    if tuple(map(int, sqlite_version.split("."))) < OLDEST_SQLITE:
+        needed = ".".join(map(str, OLDEST_SQLITE))
+        raise VkTraceError(f"Python has SQLite {sqlite_version}, and traces need {needed} or newer")
 
 
 def schema() -> str:

@@ -13,8 +13,10 @@ from pathlib import Path
 from typing import Literal
 
 from vk_trace import launch
+from vk_trace.errors import VkTraceError
 from vk_trace.handlers import dispatch
-from vk_trace.installation import install
+from vk_trace.installation import built, registration
+from vk_trace.installation.minimums import MINIMUMS, Minimum, version_text
 from vk_trace.tools import probe
 
 
@@ -26,27 +28,40 @@ class Check:
 
 
 def examine() -> Iterator[Check]:
-    yield _library("loader", "libvulkan.so.1", "failed", "libvulkan1", "Nothing can run")
-    yield _library("symboliser", "libdw.so.1", "warning", "libdw1", "Stacks will have no names")
+    yield from map(_version, MINIMUMS)
+    yield _symboliser()
     yield _libpython()
     yield _recorder()
     yield _manifest()
-    yield from _real_trace()
-    yield from _embedding()
-
-
-def _library(
-    subject: str, name: str, if_missing: Literal["warning", "failed"], package: str, effect: str
-) -> Check:
     try:
-        ctypes.CDLL(name)
+        yield from _real_trace()
+        yield from _embedding()
+    except VkTraceError as error:
+        yield Check("trace", "failed", str(error))
+
+
+def _version(minimum: Minimum) -> Check:
+    try:
+        found = minimum.find()
     except OSError:
-        return Check(subject, if_missing, f"{name} is missing. {effect}: install {package}.")
-    return Check(subject, "ok", name)
+        return Check(minimum.subject, "failed", minimum.if_missing)
+    if found >= minimum.oldest:
+        return Check(minimum.subject, "ok", version_text(found))
+    detail = f"{version_text(found)} is too old: use {version_text(minimum.oldest)} or newer."
+    return Check(minimum.subject, "failed", detail)
+
+
+def _symboliser() -> Check:
+    try:
+        ctypes.CDLL("libdw.so.1")
+    except OSError:
+        detail = "libdw.so.1 is missing. Stacks will have no names: install libdw1."
+        return Check("symboliser", "warning", detail)
+    return Check("symboliser", "ok", "libdw.so.1")
 
 
 def _libpython() -> Check:
-    if library := install.find_libpython():
+    if library := built.find_libpython():
         return Check("libpython", "ok", library)
     package = f"libpython3.{sys.version_info.minor}"
     detail = f"This Python has no shared library, so a worker process records: install {package}."
@@ -56,18 +71,21 @@ def _libpython() -> Check:
 def _recorder() -> Check:
     if not dispatch.__file__.endswith(".py"):
         return Check("recorder", "ok", "compiled")
-    advice = "`pip install .`, without --editable, compiles it."
+    advice = "any install that is not editable compiles it."
     return Check("recorder", "warning", f"It is interpreted, and so several times slower: {advice}")
 
 
 def _manifest() -> Check:
-    manifest, link, _ = install.installed_files()
+    manifest, _, link, note = registration.installed_files()
     if not manifest.exists():
         return Check("manifest", "ok", "not registered; `run` and `env` work without `install`")
     if not link.exists():
         return Check("manifest", "failed", f"{manifest} leads nowhere: run `vk-trace install`.")
-    if link.resolve() != install.library_path():
+    if link.resolve() != built.library_path():
         detail = f"{manifest} is for another copy, {link.resolve()}: run `vk-trace install`."
+        return Check("manifest", "warning", detail)
+    if not note.exists() or note.read_bytes() != registration.python_note():
+        detail = f"{manifest} is for another Python: run `vk-trace install`."
         return Check("manifest", "warning", detail)
     return Check("manifest", "ok", str(manifest))
 
@@ -95,7 +113,7 @@ def _real_trace() -> Iterator[Check]:
 
 def _embedding() -> Iterator[Check]:
     """The probe is itself Python, so a worker recorded it. This takes a program that is not."""
-    if not (install.find_libpython() and shutil.which("vulkaninfo")):
+    if not (built.find_libpython() and shutil.which("vulkaninfo")):
         return
     with tempfile.TemporaryDirectory() as folder:
         result = _trace(["vulkaninfo", "--summary"], folder)
