@@ -53,6 +53,7 @@ struct journal_header {
     uint64_t released;   /* by the recorder: bytes that recovery no longer needs */
     uint64_t heartbeat;  /* by the recorder: rises while it makes progress */
     uint64_t epoch;      /* by the layer: CLOCK_MONOTONIC at time 0 */
+    uint64_t caught_up;  /* by the recorder: CLOCK_MONOTONIC when the trace last had every event */
     uint64_t marks_posted;   /* by `mark`: how many, ever */
     uint64_t marks_released; /* by the recorder: those that recovery no longer needs */
     int32_t ending;      /* as waitpid gives it, by whoever learns it; -1 until then */

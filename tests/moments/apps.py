@@ -33,12 +33,28 @@ GAME = """
     play(1), close_menu(), tidy();
 """
 
+# Between its two marks, the callers of each loader trade places.
+TRADES_TOP = """
+    static VkDeviceMemory load_asset(size_t size) { return allocate(size, 0); }
+    static VkDeviceMemory load_map(size_t size) { return allocate(size, 0); } // enlarged
+    static VkDeviceMemory open_map(size_t size) { return load_map(size); }
+"""
+TRADES = """
+    VkDeviceMemory logo = load_asset(MiB); // freed
+    VkDeviceMemory small = open_map(MiB);
+    MARK("m"), release(logo), release(small);
+    load_asset(MiB); // leaked
+    open_map(65 * MiB);
+    MARK("m"), exit(0);
+"""
+
 # Each character of its input is one step, which it then confirms.
 PUPPET = """
     for (int step; puts("ready"), fflush(stdout), (step = getchar()) != EOF;) {
         if (step == 'a') allocate(MiB, 0); // each step
         if (step == 't') REPEAT(3000) release(allocate(64, 0));
-        end_frame();
+        if (step == 'l') allocate(8 * MiB, 0); // loading
+        else end_frame();
     }
     exit(0);
 """

@@ -11,6 +11,7 @@ import sqlite3
 import struct
 import subprocess
 import termios
+import time
 
 import pytest
 from perfetto.protos.perfetto.trace import perfetto_trace_pb2 as perfetto
@@ -88,33 +89,70 @@ def test_a_name_that_could_not_be_chosen_is_refused(cube, name):
         post_mark(str(cube.path), name)
 
 
-def test_watch_shows_what_rises_and_marks_on_a_key(lab):
-    ours, its = pty.openpty()
-    fcntl.ioctl(its, termios.TIOCSWINSZ, struct.pack("4H", 30, 120, 0, 0))
-    modes = termios.tcgetattr(its)
+class Terminal:
+    def __init__(self):
+        self._ours, self._its = pty.openpty()
+        fcntl.ioctl(self._its, termios.TIOCSWINSZ, struct.pack("4H", 30, 120, 0, 0))
+        self._modes = termios.tcgetattr(self._its)
 
-    def wait_for(text):
-        shown = b""
-        while text.encode() not in shown:
-            assert select.select([ours], [], [], TIME_LIMIT)[0], shown
-            shown += os.read(ours, 1 << 16)
-
-    env, terminal = lab.environment(env={"TERM": "xterm"}), {"stdin": its, "stdout": its}
-    with puppet(lab) as (_, steps):
-        watch = subprocess.Popen(
-            [*VK_TRACE, "watch", "live.db"], cwd=lab.folder, env=env, **terminal
+    def watch(self, lab):
+        env, ends = (
+            lab.environment(env={"TERM": "xterm"}),
+            {"stdin": self._its, "stdout": self._its},
         )
+        return subprocess.Popen([*VK_TRACE, "watch", "live.db"], cwd=lab.folder, env=env, **ends)
+
+    def type(self, keys):
+        os.write(self._ours, keys.encode())
+
+    def wait_for(self, text):
+        shown, deadline = b"", time.monotonic() + TIME_LIMIT
+        while text.encode() not in shown:
+            left = max(deadline - time.monotonic(), 0)
+            assert left and select.select([self._ours], [], [], left)[0], shown[-4000:]
+            shown += os.read(self._ours, 1 << 16)
+
+    @property
+    def is_as_before(self):
+        return termios.tcgetattr(self._its) == self._modes
+
+
+def test_watch_shows_what_rises_and_marks_on_a_key(lab):
+    terminal = Terminal()
+    with puppet(lab) as (_, steps):
+        watch = terminal.watch(lab)
         steps("aaaa")
-        wait_for("4 MiB allocated")
-        os.write(ours, b"m")
-        wait_for("Since mark")
+        terminal.wait_for("4 MiB allocated")
+        terminal.type("\x1bOM\x1bOQ\x1b[1;2Qm")  # the keypad's Enter, F2 and Shift-F2 come first
+        terminal.wait_for("Since mark (")
         steps("aa")
-        wait_for("2 more allocations (2 MiB)")
-    wait_for("the app has ended")
+        terminal.wait_for("2 more allocations (2 MiB)")
+    terminal.wait_for("the app has ended")
     assert watch.wait(TIME_LIMIT) == 0
-    assert termios.tcgetattr(its) == modes
+    assert terminal.is_as_before
     assert allocated_at(lab, "mark") == 4 << 20
     assert lab.line_of("each step") in lab.cli("watch live.db").stdout
+
+
+def test_watch_shows_a_stalled_app_as_it_is_now_and_gives_the_terminal_back(lab):
+    terminal, leaves_the_screen = Terminal(), "\x1b[?1049l"
+    with puppet(lab) as (_, steps):
+        watch = terminal.watch(lab)
+        steps("al")
+        terminal.wait_for("9 MiB allocated")
+        last = json.loads(lab.cli("report live.db --json --at end").stdout)["moment"]["time_ns"]
+        assert allocated_at(lab, f"{last / 1e9 + 0.5:.3f}s") == 9 << 20
+        watch.send_signal(signal.SIGTSTP)
+        terminal.wait_for(leaves_the_screen)
+        os.waitpid(watch.pid, os.WUNTRACED)
+        assert terminal.is_as_before
+        watch.send_signal(signal.SIGCONT)
+        terminal.wait_for("9 MiB allocated")
+        assert not terminal.is_as_before
+        watch.terminate()
+        terminal.wait_for(leaves_the_screen)
+        assert watch.wait(TIME_LIMIT) == 128 + signal.SIGTERM
+        assert terminal.is_as_before
 
 
 def test_a_trace_that_is_just_starting_is_waited_for(lab, cube):

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.moments.apps import THUMBNAIL, game
+from tests.moments.apps import THUMBNAIL, TRADES, TRADES_TOP, game
 from vk_trace.analysis.tenancy import Tenancy, charged
 
 STEPS = """
@@ -63,6 +63,47 @@ def test_what_grows_without_more_objects_is_a_finding_too(lab):
     larger, host = diff(lab, outcome, "m", "m#2")["findings"]
     assert larger["summary"] == "What was replaced here grew by 3 MiB."
     assert f"{host['location']['line']})" in lab.line_of("// recorded")
+
+
+def test_what_another_caller_frees_does_not_hide_a_gain(lab):
+    outcome = lab.run(lab.build(TRADES, top=TRADES_TOP))
+    larger, moved = diff(lab, outcome, "m", "m#2")["findings"]
+    assert larger["summary"] == "What was replaced here grew by 64 MiB."
+    assert moved["summary"].startswith("1 more allocation (1 MiB), but as many equal ones went")
+    assert lab.line_of("// freed") in moved["summary"]
+    assert f"{moved['location']['line']})" in lab.line_of("// leaked")
+
+
+def test_a_block_that_is_replaced_by_a_larger_one_is_a_finding(lab):
+    outcome = lab.trace("""
+        for (volatile int step = 0; step < 2; step++) {
+            VkDeviceMemory block = allocate(MiB << 4 * step, 0); // arena
+            VkBuffer a = new_buffer(KiB), b = new_buffer(KiB);
+            vkBindBufferMemory(device, a, block, 0), vkBindBufferMemory(device, b, block, KiB);
+            MARK("m"), DESTROY(Buffer, a), DESTROY(Buffer, b), release(block);
+        }
+    """)
+    (finding,) = diff(lab, outcome, "m", "m#2")["findings"]
+    assert finding["summary"] == "Larger blocks (+15 MiB), with nothing more bound."
+    assert lab.line_of("// arena") in finding["details"][0]
+
+
+@pytest.mark.parametrize("detail", ["full", "summary"])
+@pytest.mark.parametrize("death", ["SIGSEGV", "SIGKILL", "SIGINT"])
+def test_the_end_of_an_app_that_died_is_its_last_event(lab, death, detail):
+    app = lab.build(f'end_frame(), MARK("load"), allocate(8 * MiB, 0), raise({death});')
+    lab.cli("run -o died.db --detail", detail, app)
+    printed = lab.cli("diff died.db --from load").stdout
+    assert "1 more allocation (8 MiB)" in printed
+    assert f"was ended by {death}" in printed
+    assert "8 MiB of device memory" in lab.cli("report died.db --at end").stdout
+
+
+def test_a_diff_from_a_mark_after_the_last_frame_runs_to_the_last_event(lab):
+    outcome = lab.trace('end_frame(), allocate(1, 0), MARK(" \\xff "), allocate(MiB, 0), exit(0);')
+    printed = lab.cli("diff", outcome.path, "--from", " \udcff ").stdout
+    assert "to last event" in printed
+    assert "1 more allocation (1 MiB)" in printed
 
 
 def test_each_way_to_name_a_moment(lab):

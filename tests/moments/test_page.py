@@ -7,7 +7,7 @@ import re
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.moments.apps import game
+from tests.moments.apps import TRADES, TRADES_TOP, game
 from tests.support import machine
 from vk_trace.analysis.run import Run
 from vk_trace.basics.text import size_text
@@ -96,6 +96,13 @@ def test_one_drag_explains_a_leak_on_each_visit_to_the_menu(lab):
         x, y = centre_of(page, "#timeline", "menu#3")
         page.mouse.click(x, y + 80)
         assert page.inner_text("#reading") == reading_at(lab, outcome, "menu#3")
+
+
+def test_what_another_caller_frees_does_not_hide_a_gain(lab):
+    with opened(lab, lab.run(lab.build(TRADES, top=TRADES_TOP)), "--at", "m#2") as page:
+        first = page.locator("#from option", has_text=re.compile("^m ")).get_attribute("value")
+        page.select_option("#from", first)
+        assert [row[2] for row in rows(page, "#lines")] == ["65 MiB", "1 MiB"]
 
 
 def test_the_flame_graph_and_the_table_zoom_search_and_sort(lab):

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
+from typing import NamedTuple
 
 from vk_trace.analysis.causes import REPEATED, Cause, Left, Rhythm, find_causes
 from vk_trace.analysis.finding import Finding
@@ -22,7 +23,7 @@ _NOTABLE_HOST_BYTES = 64 << 10
 _IN_STEP = Rhythm(0, 0, REPEATED)  # two moments show no rhythm, so all are taken to share one
 
 
-@dataclass
+@dataclass(eq=False)
 class Flow:
     """Of one type, from one chain of lines."""
 
@@ -37,6 +38,17 @@ class Flow:
     @property
     def gain(self) -> Amount:
         return sum(self.stayed.values(), Amount()) - self.gone
+
+    def share(self, count: int) -> Amount:
+        """So many of the objects that it gained."""
+        gain = self.gain
+        return Amount(count, max(gain.bytes, 0) * count // gain.count)
+
+
+class Move(NamedTuple):
+    gainer: Flow
+    loser: Flow
+    amount: int
 
 
 class Between:
@@ -57,40 +69,45 @@ class Between:
         """Of the lines that gained: what only takes the place of an older one is none."""
         others = self._run.stacks_of_layers
         own = [f for f in self.flows if f.thing.stack not in others and not f.thing.is_block]
-        found = [*self._more_objects(own), *self._more_bytes(own), *self._more_blocks()]
+        counts = {flow: flow.gain.count for flow in own}
+        _cancel(counts, self._same_line)
+        gainers = {flow.thing.stack for flow, count in counts.items() if count > 0}
+        moves = _cancel(counts, self._same_make)
+        found = [
+            *self._more_objects(counts),
+            *self._moved(moves),
+            *self._more_bytes(own, gainers),
+            *self._more_blocks(),
+        ]
         return sorted(found, key=lambda f: (not f.is_serious, -f.bytes, -f.count))
 
-    def _more_objects(self, flows: list[Flow]) -> Iterator[Finding]:
+    def _more_objects(self, counts: dict[Flow, int]) -> Iterator[Finding]:
         left, gone = [], Counter[int]()
-        for flow, count in self._surplus(flows):
-            kind, stack, gain = flow.thing.type, flow.thing.stack, flow.gain
-            size = max(gain.bytes, 0) * count // gain.count
-            left.append(Left(kind, stack, count, size, _names(flow), _IN_STEP))
-            gone[stack] += flow.gone.count + gain.count - count
+        for flow, count in counts.items():
+            if count > 0:
+                kind, stack, size = flow.thing.type, flow.thing.stack, flow.share(count).bytes
+                left.append(Left(kind, stack, count, size, _names(flow), _IN_STEP))
+                gone[stack] += flow.gone.count + flow.gain.count - count
         for cause in find_causes(self._run, [], left, is_for_good=False):
             finding = _finding(cause)
             if count := sum(gone[stack] for stack in cause.lines):
                 finding.details.append(f"{finding.count + count:,} were made, and {count:,} went")
             yield finding
 
-    def _surplus(self, flows: list[Flow]) -> list[tuple[Flow, int]]:
-        """What each gained, less what other callers of the same code lost. A menu, say, is loaded
-        first by the start-up code, and later by the way back to it."""
-        counts = [flow.gain.count for flow in flows]
-        for likeness in (self._same_line, self._same_make):
-            losers: dict[Hashable, list[int]] = defaultdict(list)
-            for at, flow in enumerate(flows):
-                if counts[at] < 0:
-                    losers[likeness(flow.thing)].append(at)
-            for at, flow in enumerate(flows if losers else ()):
-                others = losers[likeness(flow.thing)]
-                while counts[at] > 0 and others:
-                    matched = min(counts[at], -counts[others[-1]])
-                    counts[at] -= matched
-                    counts[others[-1]] += matched
-                    if not counts[others[-1]]:
-                        others.pop()
-        return [(flow, count) for flow, count in zip(flows, counts, strict=True) if count > 0]
+    def _moved(self, moves: list[Move]) -> Iterator[Finding]:
+        """A menu may be loaded first by the start-up code, and later by the way back to it. But a
+        leak looks the same if another caller has freed as much, so it is not passed over."""
+        by_loser: dict[str, Tally] = defaultdict(lambda: defaultdict(Amount))
+        for gainer, loser, count in moves:
+            line = self._run.tree.line_of(loser.thing.stack)
+            by_loser[str(line)][gainer.thing] += gainer.share(count)
+        for line_text, tally in by_loser.items():
+            for holder in holders_of(self._run, tally):
+                count, size = holder.amount.count, holder.amount.bytes
+                more = _more_text(holder.counts, holder.sizes)
+                summary = f"{more}, but as many equal ones went from {line_text}."
+                names = names_text([*holder.names])
+                yield Finding("growth", "note", summary, holder.line, count, size, details=names)
 
     def _same_line(self, thing: Thing) -> Hashable:
         return thing.type, line_key(self._run.tree.line_of(thing.stack).frame)
@@ -100,17 +117,23 @@ class Between:
         maker = next((frame for frame in frames if not has_general_name(frame.function)), None)
         return thing._replace(stack=0), line_key(maker) or thing.stack
 
-    def _more_bytes(self, flows: list[Flow]) -> Iterator[Finding]:
-        stacks = {flow.thing.stack for flow in flows if flow.gain.count > 0}
-        gains: dict[str, Tally] = defaultdict(dict)
+    def _more_bytes(self, flows: list[Flow], gainers: set[int]) -> Iterator[Finding]:
+        """The stacks in `gainers` have more objects, which says enough."""
+        groups: dict[Hashable, list[Flow]] = defaultdict(list)
         for flow in flows:
-            gain, gone = flow.gain, flow.gone
-            if flow.thing.type == HOST:
-                if gain.host_bytes >= _NOTABLE_HOST_BYTES and flow.thing.stack not in stacks:
-                    gains["The driver's host memory for what was made here"][flow.thing] = gain
-            elif gain.count <= 0 and gain.bytes >= max(gone.bytes, 1):
+            if flow.thing.stack not in gainers or (flow.thing.type != HOST and flow.gain.count < 1):
+                is_alone = flow.thing.type != HOST and not flow.gain.count
+                groups[flow if is_alone else self._same_line(flow.thing)].append(flow)
+        gains: dict[str, Tally] = defaultdict(dict)
+        for group in groups.values():
+            gain = sum((flow.gain for flow in group), Amount())
+            gone = sum((flow.gone for flow in group), Amount())
+            thing = max(group, key=lambda flow: flow.gain.bytes + flow.gain.host_bytes).thing
+            if gain.host_bytes >= _NOTABLE_HOST_BYTES:
+                gains["The driver's host memory for what was made here"][thing] = gain
+            elif gain.bytes >= max(gone.bytes, 1):
                 words = "What was replaced here" if gone.count else "What is bound to these"
-                gains[words][flow.thing] = gain
+                gains[words][thing] = gain
         for words, tally in gains.items():
             for holder in holders_of(self._run, tally):
                 size = holder.amount.bytes + holder.amount.host_bytes
@@ -118,16 +141,44 @@ class Between:
                 yield Finding("growth", "note", summary, holder.line, bytes=size, details=names)
 
     def _more_blocks(self) -> Iterator[Finding]:
-        def size_of(tally: Tally) -> int:
-            return sum((t.size or 0) * amount.count for t, amount in tally.items() if t.is_block)
-
-        size = size_of(self.stayed) - size_of(self.went)
-        count = sum(flow.gain.count for flow in self.flows if flow.thing.is_block)
+        sizes: Counter[int] = Counter()  # by stack
+        for tally, sign in ((self.stayed, 1), (self.went, -1)):
+            for thing, amount in tally.items():
+                if thing.is_block:
+                    sizes[thing.stack] += sign * (thing.size or 0) * amount.count
+        size = sizes.total()
+        count = max(sum(flow.gain.count for flow in self.flows if flow.thing.is_block), 0)
         bound = sum(flow.gain.bytes for flow in self.flows if not flow.thing.is_block)
-        if count > 0 and max(bound, 0) < size / 2:
+        if max(bound, 0) < size / 2:
+            more = f"{counted(count, 'more block')} (" if count else "Larger blocks (+"
             rest = f"only {size_text(bound)}" if bound > 0 else "nothing"
-            summary = f"{counted(count, 'more block')} ({size_text(size)}), with {rest} more bound."
-            yield Finding("fragmentation", "note", summary, count=count, bytes=size)
+            summary = f"{more}{size_text(size)}), with {rest} more bound."
+            opener = [f"most of it was allocated for {self._run.by_line(sizes.items())[0][0]}"]
+            yield Finding("fragmentation", "note", summary, count=count, bytes=size, details=opener)
+
+
+def _cancel(counts: dict[Flow, int], likeness: Callable[[Thing], Hashable]) -> list[Move]:
+    """Sets what flows gained against what their likes lost."""
+    losers: dict[Hashable, list[Flow]] = defaultdict(list)
+    for flow, count in counts.items():
+        if count < 0:
+            losers[likeness(flow.thing)].append(flow)
+    moves = []
+    for flow in counts if losers else ():
+        others = losers[likeness(flow.thing)]
+        while counts[flow] > 0 and others:
+            move = Move(flow, others[-1], min(counts[flow], -counts[others[-1]]))
+            moves.append(move)
+            counts[flow] -= move.amount
+            counts[move.loser] += move.amount
+            if not counts[move.loser]:
+                others.pop()
+    return moves
+
+
+def _more_text(counts: Counter[str], sizes: Counter[str]) -> str:
+    size = sizes.total()
+    return objects_text(counts, sizes, "more") + f" ({size_text(size)})" * bool(size)
 
 
 def _names(flow: Flow) -> str:
@@ -136,14 +187,13 @@ def _names(flow: Flow) -> str:
 
 def _finding(cause: Cause) -> Finding:
     counts, sizes = cause.left_by_type
-    size = sizes.total()
     return Finding(
         "growth",
         "warning",
-        objects_text(counts, sizes, "more") + f" ({size_text(size)})" * bool(size) + ".",
+        f"{_more_text(counts, sizes)}.",
         cause.line,
         counts.total(),
-        size,
+        sizes.total(),
         details=names_text([some.names for some in cause.left]) + parts_of(cause),
         stack_ids=frozenset(cause.lines),
     )

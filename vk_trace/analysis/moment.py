@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from vk_trace.analysis.holdings import fullest_moment
 from vk_trace.analysis.run import Run
-from vk_trace.basics.text import counted, excerpt, quoted
+from vk_trace.basics.text import counted, excerpt, quoted, storable
 from vk_trace.errors import VkTraceError
 from vk_trace.store import lookups
 
@@ -17,6 +17,7 @@ _TIME = re.compile(r"(\d{1,18}(?:\.\d*)?|\.\d+)(s|ms)", re.ASCII)
 _NUMBERED = re.compile(r"(.*)#(\d{1,18})", re.ASCII | re.DOTALL)
 _NANOSECONDS = {"s": 10**9, "ms": 10**6}
 _MOST_OFFERED = 12
+_FRESH_NS = 10**9  # a frame that ended so lately stands for now
 
 
 @dataclass(frozen=True)
@@ -56,17 +57,17 @@ def marks_of(run: Run) -> list[Moment]:
 
 
 def find_moment(run: Run, text: str) -> Moment:
+    text = storable(text).strip()  # as a mark's name is stored
     marks = {mark.name: mark for mark in marks_of(run)}
     if mark := marks.get(text) or marks.get(text.removesuffix("#1")):
         return mark
-    moment = _unmarked(run, text, list(marks.values()))
+    moment = _unmarked(run, text)
     if f"{text}#1" in marks:
         return replace(moment, note=f"The mark of that name is {text}#1.")
     return moment
 
 
-def _unmarked(run: Run, text: str, marks: list[Moment]) -> Moment:
-    last_time = max([run.info["duration_ns"], *(mark.time_ns for mark in marks)])
+def _unmarked(run: Run, text: str) -> Moment:
     problem = f"there is no moment {quoted(text)}"
     if text == "peak":
         return peak_of(run)
@@ -78,22 +79,22 @@ def _unmarked(run: Run, text: str, marks: list[Moment]) -> Moment:
         problem = f"{text} is past the end, after {counted(run.frame_count, 'frame')}"
     elif time := _TIME.fullmatch(text):
         wanted = round(float(time[1]) * _NANOSECONDS[time[2]])
-        if wanted < last_time + _NANOSECONDS["ms"] / 2:  # as it is printed
+        if wanted < run.last_time + _NANOSECONDS["ms"] / 2:  # as it is printed
             return _after(run, text, lookups.seq_at(run.trace.connection, wanted), wanted)
         problem = f"{excerpt(text)} is past the end"
-    raise VkTraceError(f"{problem}. Choose {_choices(run, marks, last_time)}")
+    raise VkTraceError(f"{problem}. Choose {_choices(run)}")
 
 
-def _choices(run: Run, marks: list[Moment], last_time: int) -> str:
+def _choices(run: Run) -> str:
     frames = f"frame:0 to frame:{run.frame_count - 1}, " * bool(run.frame_count)
-    times = f"peak, end, {frames}0s to {seconds_text(last_time)}"
+    times = f"peak, end, {frames}0s to {seconds_text(run.last_time)}"
     counts = run.rows("SELECT name, count(*) FROM marks GROUP BY name ORDER BY min(time_ns)")
     names = [
         f"{name}#1 to {name}#{count}" if count > 1 else name + "#1" * has_other_meaning(name)
         for name, count in ((excerpt(name, 40), count) for name, count in counts[:_MOST_OFFERED])
     ]
     rest = f" and {len(counts) - len(names):,} more" * (len(counts) > len(names))
-    return f"{times}, or a mark: {', '.join(names)}{rest}" if marks else f"{times}; it has no marks"
+    return f"{times}, or a mark: {', '.join(names)}{rest}" if names else f"{times}; it has no marks"
 
 
 def peak_of(run: Run) -> Moment:
@@ -103,9 +104,23 @@ def peak_of(run: Run) -> Moment:
 
 
 def end_of(run: Run) -> Moment:
-    """Without frames, the teardown is what follows the last thing made."""
-    last_frame = _frame_end(run, "end", run.frame_count - 1)
-    return last_frame or _after(run, "end", lookups.last_made(run.trace.connection))
+    """Before the teardown, if there was one. Without frames, that follows the last thing made."""
+    frame = _frame_end(run, "end", run.frame_count - 1)
+    if run.is_running:
+        # Within a frame, what it makes for itself would come and go.
+        if frame and run.last_time - frame.time_ns < _FRESH_NS:
+            return frame
+    elif run.info["status"] != "recovered" or run.info["exit_status"] is not None:
+        return frame or _after(run, "end", lookups.last_made(run.trace.connection))
+    last = replace(last_event_of(run), name="end")
+    if frame and frame.seq < last.seq:
+        note = f"Here end is the last event, within a frame. frame:{frame.frame} is the last whole."
+        return replace(last, note=note)
+    return last
+
+
+def last_event_of(run: Run) -> Moment:
+    return Moment("last event", run.info["events"], run.info["duration_ns"], run.frame_count)
 
 
 def _frame_end(run: Run, name: str, frame: int) -> Moment | None:

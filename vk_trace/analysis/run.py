@@ -13,6 +13,7 @@ from vk_trace.analysis.finding import Line
 from vk_trace.analysis.tree import CallTree, line_key
 from vk_trace.growth.ledger import ALIVE, Moments
 from vk_trace.growth.piles import Pile, find_piles
+from vk_trace.journal.file import recorded_until
 from vk_trace.trace import Trace, Violation
 
 ALIVE_AT = ALIVE.format(1)
@@ -44,6 +45,17 @@ class Run:
     def _frame_edges(self) -> list[int]:
         ends = (time for (time,) in self.rows("SELECT time_ns FROM frames ORDER BY seq"))
         return [0, *ends, self.info["duration_ns"]]
+
+    @property
+    def is_running(self) -> bool:
+        return bool(self.info["status"] == "running")
+
+    @cached_property
+    def last_time(self) -> int:
+        """Later than the last event if the app has been quiet since."""
+        ((marked,),) = self.rows("SELECT coalesce(max(time_ns), 0) FROM marks")
+        quiet = recorded_until(str(self.trace.path)) if self.is_running else 0
+        return int(max(self.info["duration_ns"], marked, quiet))
 
     @cached_property
     def tree(self) -> CallTree:

@@ -1,24 +1,18 @@
 from __future__ import annotations
 
-import contextlib
-import os
-import select
 import sys
-import termios
 import time
-import tty
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import click
-from rich.console import Console, Group
+from rich.console import Group
 from rich.layout import Layout
-from rich.live import Live
 from rich.text import Text
 
 from vk_trace import trace
 from vk_trace.analysis.run import Run, one_view_of
-from vk_trace.cli.common import open_trace
+from vk_trace.cli.common import open_trace, trace_argument
+from vk_trace.cli.screen import Screen
 from vk_trace.errors import VkTraceError
 from vk_trace.report.layout import plain, show
 from vk_trace.report.live import screen_of
@@ -30,7 +24,7 @@ KEYS = "m sets a mark, q quits"
 
 
 @click.command("watch")
-@click.argument("path", metavar="TRACE")
+@trace_argument
 def command(path: str) -> None:
     """Follow a running app's heaps, objects and rising lines. The key m sets a mark."""
     open_trace(path).close()
@@ -53,15 +47,14 @@ def _read(path: str) -> tuple[list[Text], float | None]:
         run = Run(opened)
         lines = screen_of(run)
     pause = max(REFRESH_SECONDS, (time.monotonic() - began) * REST_FOR_WORK)
-    return lines, pause if run.info["status"] == "running" else None
+    return lines, pause if run.is_running else None
 
 
 def _follow_on_screen(path: str) -> list[Text]:
     """Returns the last screen. A thread reads, so that a key is answered at once."""
     lines: list[Text] = []
     footer, due, reading = KEYS, 0.0, None
-    live = Live(console=Console(), screen=True, auto_refresh=False)
-    with ThreadPoolExecutor(1) as reader, _keyboard() as keys, live:
+    with ThreadPoolExecutor(1) as reader, Screen() as screen:
         while True:
             if not reading and time.monotonic() >= due:
                 reading = reader.submit(_read, path)
@@ -70,14 +63,13 @@ def _follow_on_screen(path: str) -> list[Text]:
                 if pause is None:
                     return lines
                 due = time.monotonic() + pause
-                live.update(_laid_out(lines, footer), refresh=True)
-            ready = select.select(keys, [], [], 0.05)[0]
-            for key in (os.read(ready[0], 64) or b"q").lower() if ready else b"":
-                if key == ord("q"):
+                screen.show(_laid_out(lines, footer))
+            for key in screen.keys(0.05):
+                if key == "q":
                     return lines
-                if key == ord("m"):
+                if key == "m":
                     footer, due = f"{KEYS}. {_mark(path)}", time.monotonic() + 0.2
-                    live.update(_laid_out(lines, footer), refresh=True)
+                    screen.show(_laid_out(lines, footer))
 
 
 def _mark(path: str) -> str:
@@ -91,17 +83,3 @@ def _laid_out(lines: list[Text], footer: str) -> Layout:
     layout = Layout()
     layout.split_column(Layout(Group(*lines)), Layout(plain(footer, "reverse"), size=1))
     return layout
-
-
-@contextlib.contextmanager
-def _keyboard() -> Iterator[list[int]]:
-    """The descriptors to read keys from: stdin, if it is a terminal."""
-    if not os.isatty(0):
-        yield []
-        return
-    before = termios.tcgetattr(0)
-    try:
-        tty.setcbreak(0)
-        yield [0]
-    finally:
-        termios.tcsetattr(0, termios.TCSADRAIN, before)

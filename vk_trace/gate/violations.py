@@ -77,7 +77,7 @@ class RuleCheck:
         before, now = self._before.get(offence, self._before.get(whole_site, 0)), self._now[offence]
         if 0 < before < now and v.rule not in COUNTED:
             self._notes.append(
-                f"{v.rule} at {v.location or offence.site} rose from {before:,} times to {now:,}."
+                f"{v.rule} at {v.location or offence.site} rose from {before:,} to {now:,} times."
             )
         return offence in self._known
 

@@ -126,6 +126,19 @@ class Journal:
         os.close(self._descriptor)
 
 
+def recorded_until(trace_path: str) -> int:
+    """A time up to which a running app's trace has every event, or 0 if that cannot be read."""
+    try:
+        journal = Journal.left_behind(os.path.realpath(trace_path))
+    except OSError:
+        return 0
+    journal.load_header()
+    journal.close()
+    header = journal.header
+    is_known = header.format == JOURNAL_FORMAT and header.epoch
+    return int(max(header.caught_up - header.epoch, 0)) if is_known else 0
+
+
 def _lock_request(byte: int) -> bytes:
     return struct.pack("hhqqi4x", fcntl.F_WRLCK, os.SEEK_SET, byte, 1, 0)
 

@@ -124,6 +124,8 @@ class LiveRecorder:
             pipeline.position > self._committed and time.monotonic() >= self._next_commit
         ):
             self._commit()
+        elif self._committed == self._header.written:
+            self._header.caught_up = time.monotonic_ns()
 
     def _catch_up(self) -> None:
         end = self._header.written

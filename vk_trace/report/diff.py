@@ -86,6 +86,6 @@ def lines_of(difference: Difference, everything: bool) -> Iterator[str]:
         if rest := len(largest) - len(shown):
             yield f"  and {counted(rest, 'more site')}: see --all"
     for v in difference.violations:
-        yield f"{v.rule}: {v.old:,} -> {v.new:,} times, in {v.site}"
+        yield f"{v.rule}: {v.old:,} -> {counted(v.new, 'time')}, in {v.site}"
     if not (difference.metrics or difference.violations):
         yield "No metric, site or violation changed."

@@ -8,7 +8,7 @@ from rich.text import Text
 
 from vk_trace.analysis.between import Between
 from vk_trace.analysis.inventory import Inventory, Tally, take_inventory
-from vk_trace.analysis.moment import Moment, marks_of, seconds_text
+from vk_trace.analysis.moment import Moment, end_of, marks_of, seconds_text
 from vk_trace.analysis.run import Run
 from vk_trace.analysis.wording import ending_text, noun
 from vk_trace.basics.text import counted, excerpt, size_text
@@ -16,18 +16,14 @@ from vk_trace.report.layout import STYLES, plain, sections
 from vk_trace.report.snapshot import Totals, by_type, heaps_of
 
 RECENT_SECONDS = 10
-_FRESH_NS = 10**9  # a frame that ended so lately stands for now
 _MOST_TYPES = 6
 _MOST_LINES = 4
 _BAR = 24
 
 
 def screen_of(run: Run) -> list[Text]:
-    time, marks = run.info["duration_ns"], marks_of(run)
-    frame = run.rows("SELECT seq, time_ns FROM frames ORDER BY seq DESC LIMIT 1")
-    # Between frames, what a frame makes for itself would come and go.
-    is_fresh = frame and (run.info["status"] != "running" or time - frame[0][1] < _FRESH_NS)
-    now = max([frame[0][0] if is_fresh else run.info["events"], *(m.seq for m in marks[-1:])])
+    marks = marks_of(run)
+    now = max(moment.seq for moment in (end_of(run), *marks[-1:]))
     spans = dict(_spans(run, now, marks))
     stops = sorted({now, *(seq for span in spans.values() for seq in span)})
     inventory = take_inventory(run, stops)
@@ -35,9 +31,10 @@ def screen_of(run: Run) -> list[Text]:
     rises = {
         title: _rises(run, inventory, *map(stops.index, span)) for title, span in spans.items()
     }
+    length = f"{counted(run.frame_count, 'frame')}, {seconds_text(run.last_time)}"
     return [
         plain(run.info["command"] or "", "bold"),
-        plain(f"{counted(run.frame_count, 'frame')}, {seconds_text(time)}; {_state(run)}", "dim"),
+        plain(f"{length}; {_state(run)}", "dim"),
         *_errors(run),
         *sections({"Heaps": _heaps(run, alive), "Objects": _objects(alive), **rises}),
     ]
@@ -45,11 +42,12 @@ def screen_of(run: Run) -> list[Text]:
 
 def _spans(run: Run, now: int, marks: list[Moment]) -> Iterator[tuple[str, tuple[int, int]]]:
     """The recent one starts at the end of a frame, so that loading is not called rising."""
-    then = run.info["duration_ns"] - RECENT_SECONDS * 10**9
+    then = run.last_time - RECENT_SECONDS * 10**9
     recent = run.rows("SELECT seq FROM frames WHERE time_ns >= ? ORDER BY seq LIMIT 1", then)
     last = run.rows("SELECT seq FROM frames ORDER BY seq DESC LIMIT 1")
     if recent or last:
-        yield f"Rising in the last {RECENT_SECONDS} s", (min((recent or last)[0][0], now), now)
+        title = f"Rising in the last {RECENT_SECONDS} s" if recent else "Since the last frame"
+        yield title, (min((recent or last)[0][0], now), now)
     else:
         yield "Made since the start", (0, now)
     if marks:

@@ -14,7 +14,7 @@ from vk_trace.analysis.inventory import HOST, MEMORY, Amount, Inventory, Tally, 
 from vk_trace.analysis.moment import Moment
 from vk_trace.analysis.run import Run
 from vk_trace.analysis.uses import use_of
-from vk_trace.analysis.wording import names_text, noun
+from vk_trace.analysis.wording import ending_text, names_text, noun
 from vk_trace.basics.text import counted, size_text
 from vk_trace.report.layout import STYLES, Lists, located, plain, sections
 from vk_trace.report.wording import caveat
@@ -80,7 +80,8 @@ def holder_lines(holders: Sequence[Holder], lists: Lists) -> Iterator[Text]:
 
 def heading(run: Run, title: str, *moments: Moment) -> Iterator[Text]:
     yield from (plain(run.info["command"] or "", "dim"), plain(title, "bold"))
-    for remark in filter(None, (caveat(run), *(moment.note for moment in moments))):
+    crash = f"In the end, {ending_text(run.info)}." * run.has_crashed
+    for remark in filter(None, (caveat(run), crash, *(moment.note for moment in moments))):
         yield plain(remark, STYLES["warning"])
 
 

@@ -46,7 +46,7 @@ def stored_mark(path: str, posted: int) -> Moment | None:
             run = Run(opened)
             if found := [mark for mark in marks_of(run) if mark.time_ns == posted]:
                 return found[-1]
-        if run.info["status"] != "running":
+        if not run.is_running:
             raise VkTraceError(f"cannot mark {path}: its trace has just ended")
         time.sleep(0.02)
     return None

@@ -23,7 +23,7 @@ function showReading() {
   };
   const before = view.from === null ? null : figures(view.from);
   const words = figures(view.to).flatMap((value, at) => {
-    const [noun, text] = [["allocated", sizeText], ["occupied", sizeText], ["objects", numberText], ["host", sizeText]][at];
+    const [noun, text] = [["allocated", sizeText], ["occupied", sizeText], [value === 1 ? "object" : "objects", numberText], ["host", sizeText]][at];
     const change = before && value !== before[at] ? ` (${signed(value - before[at], text)})` : "";
     return noun === "host" && !value && !change ? [] : [`${text(value)} ${noun}${change}`];
   });

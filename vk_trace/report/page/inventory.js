@@ -51,13 +51,15 @@ function tally(data, stop, isWanted = () => true) {
 const stayed = (data, from, to) => tally(data, to, (born) => born > from);
 const went = (data, from, to) => tally(data, from, (born, died) => died <= to);
 
-// Leaves out what took the place of an equal thing, and all of a line that gained none of that type.
+// Leaves out what took the place of an equal thing, and all of a line that has no more of that
+// type, unless they are twice as large. between.py has the same rule.
 function withoutReplacements(rows, opposite) {
   const [own, other] = [rows, opposite].map((some) => sumsBy(some, (row) => row.thing.source));
   const equals = new Map(opposite.map((row) => [row.thing, row]));
   return rows.flatMap((row) => {
     const measure = row.thing.kind === "host" ? "host" : own.get(row.thing.source).count ? "count" : "bytes";
-    const gained = own.get(row.thing.source)[measure] > (other.get(row.thing.source)?.[measure] ?? 0);
+    const [now, before] = [own, other].map((sums) => sums.get(row.thing.source) ?? nothing());
+    const gained = now[measure] > before[measure] || now.bytes >= Math.max(2 * before.bytes, 1);
     const rest = addTo({ ...row }, equals.get(row.thing) ?? nothing(), -1);
     return gained && (rest[measure] > 0 || rest.bytes > 0) ? [{ ...rest, count: Math.max(rest.count, 0), bytes: Math.max(rest.bytes, 0) }] : [];
   });

@@ -10,7 +10,7 @@ from itertools import pairwise
 from typing import TypeVar
 
 from vk_trace.analysis.inventory import DETAILED
-from vk_trace.analysis.moment import Moment, end_of, marks_of, peak_of
+from vk_trace.analysis.moment import Moment, end_of, last_event_of, marks_of, peak_of
 from vk_trace.analysis.run import Run
 from vk_trace.growth.ledger import listed
 
@@ -39,8 +39,8 @@ class Stops:
 def choose_stops(run: Run, chosen: Moment | None) -> Stops:
     rows = run.rows("SELECT seq, time_ns, frame FROM frames ORDER BY seq")
     frames, marks, samples = [Moment("", *row) for row in rows], marks_of(run), _samples(run, rows)
-    last = Moment("last event", run.info["events"], run.info["duration_ns"], run.frame_count)
-    fixed = [Moment("start", 0, 0, 0), peak_of(run), end_of(run), last, *filter(None, [chosen])]
+    fixed = [Moment("start", 0, 0, 0), peak_of(run), end_of(run), last_event_of(run)]
+    fixed += filter(None, [chosen])
     lives, most = _some_lives(run), MOST_FRAMES
     while True:
         some_frames, some_marks = evenly(frames, most), evenly(marks, min(most, MOST_MARKS))
