@@ -19,7 +19,7 @@ struct view {
     struct span reserved;    /* addresses of ours; may be empty */
     struct watch *watch;     /* of those */
     bool is_whole;           /* all of the allocation's pages are among them */
-    bool has_faulted;
+    bool has_faulted[2];     /* before the range, and after it */
     uintptr_t last_fault;    /* the instruction */
     char sides[];            /* as last seen: the bytes before the range, then those after */
 };

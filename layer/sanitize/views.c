@@ -93,10 +93,17 @@ VkMemoryMapInfo view_widen(struct dispatch *device, const VkMemoryMapInfo *asked
 
 /* `check` and `retire` are called with the lock held. */
 
+/* An overrun that ran on into another page has been caught there, with a better line. */
+static bool led_to_fault(const struct view *view, struct range changed) {
+    bool is_after = changed.start >= view->mapped.end;
+    return view->has_faulted[is_after] &&
+           (is_after ? view->compared.end - changed.end : changed.start - view->compared.start) < WIDENING;
+}
+
 static void check(struct call *call, struct view *view) {
     struct range changed;
     for (int side = 0; side < 2 && view_next_change(view, &changed); side++)
-        if (!view->has_faulted) /* that gave a better line */
+        if (!led_to_fault(view, changed))
             NOTE(call, stray_record, RECORD_STRAY, .view = view->number, .offset = (int64_t)changed.start,
                  .size = (uint32_t)(changed.end - changed.start), .kind = STRAY_CHANGED);
 }
@@ -208,7 +215,7 @@ bool views_take_fault(const struct fault *fault, uint32_t stack) {
         struct stray_record record = {{.kind = RECORD_STRAY}, {.thread = this_thread()->id, .owner = device, .stack = stack},
                                       view->number, (int64_t)(fault->address - view->apps), 1, fault->kind};
         journal_append(&record, sizeof record);
-        view->has_faulted = true, view->last_fault = fault->instruction;
+        view->has_faulted[fault->address >= view->apps + view->mapped.end] = true, view->last_fault = fault->instruction;
     }
     bool may_go_on = view && view_open_page(fault->address);
     return unlock_views(), may_go_on;

@@ -1,5 +1,6 @@
 """The host's accesses outside a mapping and after it, and the faults that are not the layer's."""
 
+import re
 import signal
 
 import pytest
@@ -63,6 +64,20 @@ def check(lab, fault, kind=0, **options):
     assert (found.rule, found.count) == (rule, 1)
     assert words in found.message
     assert found.location == f"main ({lab.line_of('// here')}"
+
+
+@pytest.mark.parametrize(
+    ("code", "expected"),
+    [
+        ("data[512] = 1;\n data[9000] = 1;", ["at offset 13,608", "at offset 5,120"]),
+        ("data[-1] = 1;\n data[9000] = 1;", ["at offset 13,608", "at offset 4,607"]),
+        ("REPEAT(9000) data[i] = 1;", ["at offset 8,192"]),
+    ],
+)
+def test_each_overrun_of_one_mapping_is_reported_once(lab, code, expected):
+    outcome = lab.run(app_of(lab, f"{PART}\n {code} unmap(memory);"), sanitize=True)
+    found = sorted((v for v in outcome.own_violations if v.rule == OUT), key=lambda v: v.seq)
+    assert [re.search(r"at offset [\d,]+", v.message)[0] for v in found] == expected
 
 
 @pytest.mark.parametrize("fault", FAULTS)
