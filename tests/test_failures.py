@@ -1,5 +1,6 @@
 """fail, sweep and guard."""
 
+import re
 import shlex
 import signal
 from pathlib import Path
@@ -65,6 +66,20 @@ def test_sweep_finds_an_unchecked_allocation_and_passes_its_twin(lab):
     assert "after mem-unknown-handle" in detail
     again = lab.call(shlex.split(repeat.removeprefix("    repeat: ")))
     assert again.returncode == 128 + signal.SIGSEGV
+
+
+def test_sweep_tells_the_callers_of_a_wrapper_apart(lab):
+    top = """
+        static void new_memory(void) {
+            VkMemoryAllocateInfo info = {VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO, .allocationSize = 1};
+            VkDeviceMemory memory;
+            if (!vkAllocateMemory(device, &info, 0, &memory)) vkFreeMemory(device, memory, 0);
+        }
+        static void menu(void) { new_memory(); }
+        static void level(void) { new_memory(); }
+    """
+    lines = lab.cli("sweep --fail device --", lab.build("menu(), level();", top=top)).stdout
+    assert re.findall(r"at new_memory \(.*\), for (\w+)", lines) == ["menu", "level"]
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """From "memory keeps rising" to the line, in the terminal, JSON, a diff and Perfetto."""
 
+import gzip
 import json
 from collections import Counter
 
@@ -118,6 +119,21 @@ def test_diff_names_the_site_across_a_rebuild_that_moved_its_line(lab):
     assert lines[at + 1] == f"  +2 MiB at load ({lab.line_of('void load')}, in load < main"
     assert not lines[at + 2].startswith(" ")
     assert "No metric" in lab.cli("diff", old.path, old.path).stdout
+
+
+def test_diff_counts_a_type_that_was_never_made_as_none(lab):
+    app = lab.build("if (BAD) new_sampler(); exit(0);")
+    difference = lab.cli("diff", lab.run(app).path, lab.run(app, "bad").path).stdout
+    assert "objects.VkSampler.peak_count: 0 -> 1\n  +1 at" in difference
+
+
+@pytest.mark.parametrize(
+    ("name", "content"), [("old.db.gz", gzip.compress(b"")), ("CMakeLists.txt", b"project(a)")]
+)
+def test_a_page_replaces_no_archive_or_build_file(lab, cube, name, content):
+    (lab.folder / name).write_bytes(content)
+    assert lab.cli("report --html", name, cube.path).returncode == 2
+    assert (lab.folder / name).read_bytes() == content
 
 
 def test_diff_counts_violations(lab):

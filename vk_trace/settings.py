@@ -126,8 +126,8 @@ SETTINGS = (
         "host",
         "all",
         "ENUM",
-        "Which host allocations to record: all wraps the app's allocators and injects one where "
-        "it has none, app only wraps.",
+        "Which of the driver's host allocations to record: all, or only those for which the app "
+        "passes callbacks.",
         choices=("all", "app", "off"),
     ),
     Setting(
@@ -137,7 +137,9 @@ SETTINGS = (
         "What the trace keeps: a row for everything, or one for each kind of short-lived thing.",
         choices=("full", "summary"),
     ),
-    Setting("stacks", "32", "INT", "Stack frames to keep; 0 for none.", clean=_frames),
+    Setting(
+        "stacks", "32", "INT", f"Stack frames to keep: 0 to {MAX_STACK_FRAMES}.", clean=_frames
+    ),
     Setting(
         "recorder",
         "auto",

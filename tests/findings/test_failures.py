@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from tests.findings.stories import ENGINE, Story, in_engine, place, tell
+from vk_trace.report.summary import summarise
 
 SMALL_HEAP_FULL = "REPEAT(4) allocate(63 * MiB, 3);\n"
 TAKE = """APART VkDeviceMemory take_memory(size_t size, int type) { return allocate(size, type); }
@@ -143,7 +144,12 @@ def test_a_missing_flush_is_told_at_each_resources_line(lab):
     assert "in type 1 (DEVICE_LOCAL|HOST_VISIBLE|HOST_CACHED)" in finding["summary"]
     locations = {v.rule: v.location for v in story.outcome.own_violations}
     assert locations["write-not-flushed"].startswith("send (")  # as baselines know it
-    assert f"at upload_font ({lab.line_of('guilty')}" in lab.cli("check", story.outcome.path).stdout
+    for printed in (
+        lab.cli("check", story.outcome.path).stdout,
+        "\n".join(summarise(story.outcome.trace)),
+    ):
+        assert f"at upload_font ({lab.line_of('guilty')}" in printed
+        assert "The vkQueueSubmit is at" in printed
 
 
 def test_a_count_that_is_passed_points_to_who_holds_the_most(lab):

@@ -48,6 +48,11 @@ def test_its_mended_twin_has_no_warning_though_things_were_replaced(lab):
     assert ["thumbnail"] in [line["names"] for line in found["stayed"]]
 
 
+def test_what_was_made_since_the_start_is_no_warning(lab):
+    found = diff(lab, lab.trace(STEPS), "0s", "peak")["findings"]
+    assert {finding["severity"] for finding in found} == {"note"}
+
+
 def test_what_grows_without_more_objects_is_a_finding_too(lab):
     outcome = lab.trace("""
         VkCommandBuffer commands = new_command_buffer(new_command_pool()); // recorded

@@ -129,7 +129,7 @@ class _Story:
         levels = (
             f"heap {h}: {size_text(used)} of {size_text(sizes[h])}" for h, used in usage.items()
         )
-        finding.details.append(f"at the first, {'; '.join(levels)}")
+        finding.details.append(f"at the first failure, {'; '.join(levels)}")
 
     def _usage_at(self, call: _Call) -> dict[int, int]:
         """By heap. It is asked once for each frame, however many lines fail in it."""

@@ -72,7 +72,7 @@ class Growth:
         else:
             count, summary = self._enlargement()
             advice = "Look for a size or an offset that is never set back."
-        details = [f"a frame: {self._rates()}", *self._names()]
+        details = [f"per frame: {self._rates()}", *self._names()]
         details += ["Their memory is shared, or has gone to others."] * self._is_aliased()
         return Finding(
             "growth", "warning", summary, count=count, bytes=size, details=details, advice=advice

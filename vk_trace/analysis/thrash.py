@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
+from statistics import median_low
 from typing import NamedTuple
 
 from vk_trace.analysis.finding import Finding, note_unless
@@ -71,6 +72,7 @@ def _finding(run: Run, group: list[_Memory], again: list[_Memory]) -> Finding:
     )[0][0]
     freed = run.tree.line_of(free_stack)
     about = "about " * (len({memory.size for memory in again}) > 1)
+    usual = size_text(median_low(memory.size for memory in again))
     first, last = again[0].frame, again[-1].frame
     calls = run.tree.innermost(again[0].stack), run.tree.innermost(free_stack)
     details = [
@@ -81,7 +83,7 @@ def _finding(run: Run, group: list[_Memory], again: list[_Memory]) -> Finding:
     return Finding(
         "thrash",
         note_unless(size / (last - first + 1) >= _LARGE and last > first),
-        f"{'A block' if is_block else 'Memory'} of {about}{size_text(size / len(again))} is "
+        f"{'A block' if is_block else 'Memory'} of {about}{usual} is "
         f"allocated and freed again, {counted(len(again), 'time')} "
         f"{frames_text(first, last)}.",
         freed if is_block else made,

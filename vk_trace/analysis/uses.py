@@ -25,5 +25,5 @@ _USES = {
 
 @cache
 def use_of(kind: str, usage: str | None) -> str:
-    uses = _USES.get(kind, {"nothing bound": ""})
+    uses = _USES.get(kind, {"unbound": ""})
     return next(use for use, flag in uses.items() if re.search(flag, usage or ""))

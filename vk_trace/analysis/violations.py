@@ -10,6 +10,7 @@ from vk_trace.analysis.finding import Finding, Line, Severity
 from vk_trace.analysis.holdings import holdings_at
 from vk_trace.analysis.run import Run
 from vk_trace.analysis.tree import line_key
+from vk_trace.analysis.wording import times_text
 from vk_trace.basics.text import counted, size_text
 from vk_trace.growth.ledger import listed
 from vk_trace.trace import Violation
@@ -68,11 +69,10 @@ def find(run: Run) -> Iterator[Finding]:
 def _finding(shares: list[_Share], line: Line, about: str = "") -> Finding:
     first, count = shares[0], sum(share.count for share in shares)
     violation = first.violation
-    when = f"{counted(count, 'time')}, first in frame {violation.frame}"
     return Finding(
         "violation",
         _SEVERITIES.get(violation.severity, "note"),
-        f"{first.message}{about} ({when}).",
+        f"{first.message}{about} ({times_text(count, violation.frame)}).",
         line,
         count,
         advice=violation.advice,

@@ -45,6 +45,10 @@ def frames_text(first: int, last: int) -> str:
     return f"in frame {first:,}" if first == last else f"in frames {first:,} to {last:,}"
 
 
+def times_text(count: int, frame: int) -> str:
+    return f"{count:,} times, first " * (count > 1) + frames_text(frame, frame)
+
+
 def signal_name(number: int) -> str:
     return signal.Signals(number).name if number in list(signal.Signals) else f"signal {number}"
 

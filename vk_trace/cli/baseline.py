@@ -22,7 +22,7 @@ _PEAK = "device.peak_bytes"
 @click.option(
     "-o", "--output", type=FILE, metavar="FILE", required=True, help="The JSON file to write."
 )
-@click.option("--allow-recovered", is_flag=True, help="Accept the traces of killed apps.")
+@click.option("--allow-recovered", is_flag=True, help="Accept the traces of apps that died.")
 def command(paths: tuple[Path, ...], output: Path, allow_recovered: bool) -> None:
     """Save the figures of traces, for `check --baseline`.
 

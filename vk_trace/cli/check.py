@@ -57,7 +57,7 @@ class _Check(ClearsUp):
 @click.option(
     "--fail-on", type=click.Choice(OPTIONAL_FAILURES), multiple=True, help="Also fail on these."
 )
-@click.option("--allow-recovered", is_flag=True, help="Accept the traces of killed apps.")
+@click.option("--allow-recovered", is_flag=True, help="Accept the traces of apps that died.")
 @click.option(
     "--subset", is_flag=True, help="Accept that some of the baseline's programs did not run."
 )

@@ -44,7 +44,7 @@ def command(
 ) -> None:
     """Compare two moments of a trace by line, or two traces by metric and site."""
     if (new is None) == (first is None and second is None):
-        raise click.UsageError("give two traces, or one with --from and --to")
+        raise click.UsageError("give two traces, or one with --from, --to or both")
     if new is not None:
         _of_traces(path, new, as_json, everything)
         return

@@ -32,7 +32,7 @@ _WIDEST_PADDING = 200
 def command(path: str, sql: str, as_json: bool, as_csv: bool) -> None:
     """Run read-only SQL on a trace.
 
-    `SELECT sql FROM sqlite_master` prints the schema with its comments.
+    With --csv, `SELECT sql FROM sqlite_master` prints the schema with its comments.
     """
     if as_json and as_csv:
         raise VkTraceError("choose --json or --csv, not both")

@@ -19,7 +19,7 @@ def command(id: str | None) -> None:
             print(f"{rule.id:<{width}}  {rule.severity:<11}  {rule.blame:<9}  {rule.summary}")
         return
     if id not in rules:
-        raise VkTraceError(unknown("rule", id, rules))
+        raise VkTraceError(unknown("built-in rule", id, rules))
     rule = rules[id]
     print(f"{rule.id} ({rule.severity}; blame: {rule.blame})\n  {rule.summary}\n  {rule.advice}")
     for vuid in rule.vuids:

@@ -20,6 +20,8 @@ BASELINE = "a baseline"
 _STREAMS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
 _PROGRAM_MARKS = (b"\x7fELF", b"#!", b"MZ")
 _SOURCE_SUFFIXES = (".py", ".sh", ".c", ".cc", ".cpp", ".h", ".hpp", ".rs")
+_BUILD_FILES = ("Makefile", "CMakeLists.txt", "meson.build")
+_ARCHIVE_MARKS = (b"\x1f\x8b", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"PK\x03\x04")
 _ENOUGH_TO_TELL = 4096
 
 
@@ -86,8 +88,12 @@ def _precious_kind(path: Path) -> str | None:
         end = file.read()
     # Some file systems call every file executable, so that alone does not tell.
     is_executable = not real.suffix and real.stat().st_mode & 0o111
-    if start.startswith(_PROGRAM_MARKS) or real.suffix in _SOURCE_SUFFIXES or is_executable:
+    if start.startswith(_PROGRAM_MARKS) or is_executable:
         return "a program"
+    if real.suffix in _SOURCE_SUFFIXES or real.name in _BUILD_FILES:
+        return "a program's source"
+    if start.startswith(_ARCHIVE_MARKS):  # which may hold a trace
+        return "an archive"
     text = decoded(start)
     if text.lstrip().startswith("{") and BASELINE_KEY in (text + decoded(end)).lower():
         return BASELINE

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 
 from vk_trace.basics.text import counted
@@ -9,7 +10,7 @@ from vk_trace.errors import VkTraceError
 from vk_trace.gate.figures import MOST_SITES, Figures
 from vk_trace.gate.verdict import MOST_DETAILS, Outcome
 from vk_trace.growth.shape import MIN_FRAMES, WARM_UP
-from vk_trace.model.metrics import GROWTH_COLUMNS, amount_text, is_host_metric
+from vk_trace.model.metrics import GROWTH_COLUMNS, amount_text, is_bytes, is_host_metric
 from vk_trace.report.diff import change_text
 from vk_trace.report.shares import TOTALS, Change, Share, Shares
 
@@ -41,6 +42,8 @@ class Measures:
 
     def outcome(self, name: str, metric: str, value: float, limit: float, basis: str) -> Outcome:
         """A failure comes with the sites that account for the rise."""
+        if not is_bytes(metric) and metric not in GROWTH_COLUMNS and math.isfinite(limit):
+            limit = math.floor(limit)
         measured, allowed = amount_text(metric, value), amount_text(metric, limit)
         if measured == allowed and value != limit:  # only by rounding
             measured, allowed = f"{value:,}", f"{limit:,}"

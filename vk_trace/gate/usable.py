@@ -51,7 +51,7 @@ def _problem(trace: Trace, allow_recovered: bool) -> str | None:
     if info["status"] == "running":
         return "is still running, or was copied while it was"
     if info["status"] == "recovered" and not allow_recovered:
-        return f"is recovered: {ending_text(info)} (--allow-recovered accepts that)"
+        return f"is a recovered trace, since {ending_text(info)} (--allow-recovered accepts that)"
     if info["status"] not in ("complete", "recovered"):
         return f"is {info['status']}: {info['reason']}"
     if not _has_device(trace):

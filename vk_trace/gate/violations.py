@@ -55,7 +55,7 @@ class RuleCheck:
         for finding in findings:
             if finding.is_serious and finding.kind not in ("violation", "leak"):
                 where = f" At {finding.line}." if finding.line.frame else ""
-                self._notes.append(f"{finding.title}: {finding.summary}{where}")
+                self._notes.append(f"{finding.kind}, not gated as such: {finding.summary}{where}")
 
     def _is_suppressed(self, rule: str, stack_id: int | None) -> bool:
         place = self._places[stack_id]
@@ -95,7 +95,7 @@ class RuleCheck:
             if v.suppressed or is_at_line or self._is_suppressed(v.rule, v.stack_id):
                 passed["suppressed"] += 1
             elif not self._fails(v):
-                passed["not asked to fail"] += 1
+                passed["not gated"] += 1
             elif self._is_known(v):
                 passed[_KNOWN] += 1
             else:
@@ -130,7 +130,9 @@ class RuleCheck:
             place = place.at(self._run.tree.line_of(first.stack_id))
         heading, *details = violation_lines(first, place.location, how_often(first))
         sites = list(dict.fromkeys(v.site for v in violations if v.site))
-        lines = [line.strip() for line in details] + [f"site: {s}" for s in sites[:_MOST_SITES]]
+        lines = [line.strip() for line in details]
+        lines += finding.details if finding and finding.kind == "violation" else []
+        lines += [f"site: {site}" for site in sites[:_MOST_SITES]]
         lines += [f"and {len(sites) - _MOST_SITES:,} more sites"] * (len(sites) > _MOST_SITES)
         before = sum(self._before.get(offence, 0) for offence in set(map(Offence.of, violations)))
         if before:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from vk_trace.basics.text import counted
 from vk_trace.model.metrics import amount_text, is_host_metric
+from vk_trace.report.places import BLOCKS, UNUSED
 from vk_trace.report.shares import Change, Shares, violation_counts
 from vk_trace.report.summary import driver_title
 from vk_trace.trace import Trace
@@ -39,6 +40,9 @@ class Difference:
 
 def compare(old: Trace, new: Trace) -> Difference:
     before, after = old.metrics, new.metrics
+    if "objects.peak_count" in before.keys() & after.keys():  # a type that is absent was not made
+        none = {name: 0 for name in before | after if name.startswith("objects.")}
+        before, after = none | before, none | after
     old_shares, new_shares = Shares(old), Shares(new)
     metrics = []
     for name in sorted(before | after):
@@ -67,8 +71,10 @@ def compare(old: Trace, new: Trace) -> Difference:
 def change_text(metric: str, change: Change) -> str:
     sign = "+" if change.new > change.old else "-"
     where = change.place.location if change.place else None
-    place = f"{where}, in {change.site}" if where else change.site
-    return f"{sign}{amount_text(metric, abs(change.new - change.old))} at {place}"
+    place = f"at {where}, in {change.site}" if where else f"at {change.site}"
+    if change.site in (BLOCKS.site, UNUSED.site):
+        place = change.site
+    return f"{sign}{amount_text(metric, abs(change.new - change.old))} {place}"
 
 
 def lines_of(difference: Difference, everything: bool) -> Iterator[str]:

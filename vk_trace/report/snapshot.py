@@ -80,7 +80,7 @@ def holder_lines(holders: Sequence[Holder], lists: Lists) -> Iterator[Text]:
 
 def heading(run: Run, title: str, *moments: Moment) -> Iterator[Text]:
     yield from (plain(run.info["command"] or "", "dim"), plain(title, "bold"))
-    crash = f"In the end, {ending_text(run.info)}." * run.has_crashed
+    crash = f"This run crashed: {ending_text(run.info)}." * run.has_crashed
     for remark in filter(None, (caveat(run), crash, *(moment.note for moment in moments))):
         yield plain(remark, STYLES["warning"])
 

@@ -105,6 +105,7 @@ def _findings(run: Run, findings: list[Finding]) -> list[str]:
     for finding in findings[:MOST_LISTED]:
         lines.append(f"{finding.title}: {finding.summary}")
         lines += [f"  at {finding.line}"] * bool(finding.line.frame)
+        lines += [f"  {detail}" for detail in finding.details if finding.kind == "violation"]
     if rest := findings[MOST_LISTED:]:
         lines.append(f"and {rest_text(rest)}")
     if suppressed := sum(v.is_own and v.suppressed for v in run.violations):

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from rich.text import Text
 
+from vk_trace.analysis.wording import noun
 from vk_trace.basics.text import counted, duration_text, size_text
 from vk_trace.report.analysis import Report
 from vk_trace.report.layout import MOST_ROWS, STYLES, Lists, located, plain, sections
@@ -107,7 +108,8 @@ class _Sections(Lists):
     def churn(self) -> Iterator[Text]:
         for item in self.first(self._tables.churn, MOST_ROWS)[0]:
             life = duration_text(item.mean_life_ns)
-            yield plain(f"  {item.count:>12,} {item.type}, living {life} each, at {item.place}")
+            what = f"{item.count:>12,} {noun(item.type)}s"
+            yield plain(f"  {what}, living {life} each, at {item.place}")
 
     def at_exit(self) -> Iterator[Text]:
         shown, more = self.first(self._report.at_exit, MOST_ROWS)

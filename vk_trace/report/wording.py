@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 from vk_trace.analysis.finding import Finding
 from vk_trace.analysis.run import Run
-from vk_trace.analysis.wording import ending_text
+from vk_trace.analysis.wording import ending_text, times_text
 from vk_trace.basics.text import counted, size_text
 from vk_trace.growth import MIN_FRAMES
 from vk_trace.trace import Leak, Violation
@@ -19,7 +19,7 @@ def detail_text(info: Mapping[str, object]) -> str:
 
 
 def how_often(violation: Violation) -> str:
-    return f"{counted(violation.count, 'time')}, first in frame {violation.frame}"
+    return times_text(violation.count, violation.frame)
 
 
 def leak_amounts(leak: Leak) -> str:

@@ -69,7 +69,7 @@ def size_over_heap(call: Allocate) -> str | None:
     """The allocation is larger than its heap."""
     heap = call.memory.heap
     if heap and call.size > heap.size:
-        return f"vkAllocateMemory: {call.size} bytes are more than heap {heap.index}'s {heap.size}"
+        return f"vkAllocateMemory: {call.size:,} bytes exceed heap {heap.index}'s {heap.size:,}"
     return None
 
 

@@ -14,6 +14,7 @@ from pathlib import Path
 
 from vk_trace import launch, settings
 from vk_trace import trace as traces
+from vk_trace.analysis.tree import CallTree
 from vk_trace.analysis.wording import signal_name
 from vk_trace.basics.text import counted
 from vk_trace.errors import VkTraceError
@@ -69,7 +70,6 @@ class Sweep:
         self._kind = kind
         self._command = command
         self._settings = {key: value for key, value in settings.items() if value is not None}
-        self._settings["detail"] = "full"  # calls are numbered by their rows
         self.calls = 0
         self.planned: dict[int, tuple[str, str]] = {}
 
@@ -89,15 +89,16 @@ class Sweep:
     def _plan(self, path: Path, every_call: bool) -> None:
         seen = set()
         with traces.open(path) as trace:
+            tree = CallTree(trace)
             calls = trace.connection.execute(
-                f"SELECT command, site, location FROM ({_CALLS[self._kind]}) "
+                f"SELECT stack_id, command, site, location FROM ({_CALLS[self._kind]}) "
                 "LEFT JOIN sites USING (stack_id) ORDER BY n"
             )
-            for number, call in enumerate(calls, 1):
+            for number, (stack, command, site, location) in enumerate(calls, 1):
                 self.calls += 1
-                if every_call or call not in seen:
-                    seen.add(call)
-                    self.planned.setdefault(number, (call[0] or "a driver thread", call[2] or ""))
+                if every_call or (command, site, location) not in seen:
+                    seen.add((command, site, location))
+                    self.planned.setdefault(number, _call(tree, stack, command, location))
 
     @contextlib.contextmanager
     def _run(self, fail: str, time_limit: float | None) -> Iterator[launch.Run]:
@@ -105,7 +106,8 @@ class Sweep:
             ran = launch.run(
                 self._command, env=None, cwd=None, timeout=time_limit,
                 stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL,
-                output=Path(folder, "%p.db"), fail=fail, **self._settings,
+                output=Path(folder, "%p.db"), fail=fail,
+                **self._settings | {"detail": "full"},  # calls are numbered by their rows
             )  # fmt: skip
             if ran.interrupted:
                 raise KeyboardInterrupt
@@ -126,6 +128,16 @@ class Sweep:
         return shlex.join([*words, "--", *self._command])
 
 
+def _call(tree: CallTree, stack: int, command: str | None, location: str | None) -> tuple[str, str]:
+    """Its command and place. A wrapper's own line would not tell one caller from another."""
+    caller = tree.line_of(stack).frame
+    is_wrapped = location and caller and str(caller) != location
+    return (
+        command or "a driver thread",
+        f"{location}, for {caller}" if is_wrapped else location or "",
+    )
+
+
 def _read_evidence(paths: list[Path]) -> _Evidence:
     seen = _Evidence(Counter())
     for path in paths:
@@ -140,7 +152,8 @@ def _read_evidence(paths: list[Path]) -> _Evidence:
             seen.leaked += int(trace.metrics["leaks.objects"])
             faults = trace.query("SELECT * FROM faults LEFT JOIN sites USING (stack_id)")
             if faults:
-                seen.fault = faults[0]["command"] or "a driver thread", faults[0]["location"] or ""
+                facts = (faults[0][key] for key in ("stack_id", "command", "location"))
+                seen.fault = _call(CallTree(trace), *facts)
                 seen.died |= trace.status == "recovered"
                 seen.ended_in = seen.ended_in or trace.info["ended_in"]
     return seen
