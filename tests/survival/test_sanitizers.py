@@ -51,7 +51,7 @@ def sanitized_layer(lab, sanitizers):
     flags = f"-O1 -fsanitize={sanitizers} -fno-sanitize-recover=all"
     command = [sys.executable, "-m", "layer.build", package]
     subprocess.run(command, cwd=ROOT, env=os.environ | {"CFLAGS": flags}, check=True)
-    return {"VK_ADD_LAYER_PATH": str(package / "built")}, package
+    return {"VK_LAYER_PATH": str(package / "built")}, package
 
 
 def run_clean(lab, app, *arguments, env, package, driver="lavapipe", loader="old", **settings):
