@@ -121,9 +121,11 @@ class Between:
         """The stacks in `gainers` have more objects, which says enough."""
         groups: dict[Hashable, list[Flow]] = defaultdict(list)
         for flow in flows:
-            if flow.thing.stack not in gainers or (flow.thing.type != HOST and flow.gain.count < 1):
-                is_alone = flow.thing.type != HOST and not flow.gain.count
-                groups[flow if is_alone else self._same_line(flow.thing)].append(flow)
+            is_host, count = flow.thing.type == HOST, flow.gain.count
+            if flow.thing.stack in gainers and (is_host or count > 0):
+                continue
+            # What one caller gained, another on its line may have lost.
+            groups[self._same_line(flow.thing) if is_host or count else flow].append(flow)
         gains: dict[str, Tally] = defaultdict(dict)
         for group in groups.values():
             gain = sum((flow.gain for flow in group), Amount())

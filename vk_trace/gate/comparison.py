@@ -14,7 +14,14 @@ from vk_trace.gate.matching import has_same_driver
 from vk_trace.gate.measures import Measures
 from vk_trace.gate.threads import ThreadParts
 from vk_trace.gate.verdict import Outcome
-from vk_trace.model.metrics import GROWTH_COLUMNS, METRICS, amount_text, is_bytes, is_host_metric
+from vk_trace.model.metrics import (
+    GROWTH_COLUMNS,
+    METRICS,
+    amount_text,
+    is_bytes,
+    is_format_1,
+    is_host_metric,
+)
 from vk_trace.report.summary import driver_title
 
 
@@ -65,7 +72,7 @@ class Comparison:
     def _comparable(self) -> set[str]:
         old, now = self._figures.metrics, self._run.metrics
         metrics = set(old)
-        if "objects.peak_count" in old:
+        if not is_format_1(old):
             metrics.update(name for name in now if name.startswith("objects."))
         if too_new := {metric for metric in metrics if self._measures.is_too_old_for(metric)}:
             count = counted(len(too_new), "metric")

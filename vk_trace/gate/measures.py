@@ -10,7 +10,14 @@ from vk_trace.errors import VkTraceError
 from vk_trace.gate.figures import MOST_SITES, Figures
 from vk_trace.gate.verdict import MOST_DETAILS, Outcome
 from vk_trace.growth.shape import MIN_FRAMES, WARM_UP
-from vk_trace.model.metrics import GROWTH_COLUMNS, amount_text, is_bytes, is_host_metric
+from vk_trace.model.metrics import (
+    GROWTH_COLUMNS,
+    amount_text,
+    is_bytes,
+    is_format_1,
+    is_host_metric,
+    value_in,
+)
 from vk_trace.report.diff import change_text
 from vk_trace.report.shares import TOTALS, Change, Share, Shares
 
@@ -22,22 +29,20 @@ class Measures:
         self._baseline = baseline
 
     def is_too_old_for(self, metric: str) -> bool:
-        is_format_1 = "objects.peak_count" not in self.run.metrics
+        metrics = self.run.metrics
         may_be_absent = is_host_metric(metric) or metric.startswith("heap.")
-        return is_format_1 and metric not in self.run.metrics and not may_be_absent
+        return is_format_1(metrics) and metric not in metrics and not may_be_absent
 
     def value(self, metric: str, purpose: str) -> float:
-        metrics, frames = self.run.metrics, self.run.frame_count
+        value, frames = value_in(self.run.metrics, metric), self.run.frame_count
         if self.is_too_old_for(metric):
             why = "it is from an earlier vk-trace"
-        elif metric not in metrics and metric.startswith("objects."):
-            return 0
-        elif metric not in metrics:
+        elif value is None:
             why = "it was made with host=off" if is_host_metric(metric) else "it has no such heap"
         elif metric in GROWTH_COLUMNS and frames < MIN_FRAMES:
             why = f"it has {counted(frames, 'frame')}, and growth takes {MIN_FRAMES} to measure"
         else:
-            return metrics[metric]
+            return value
         raise VkTraceError(f"{self.run.trace.path} did not record {metric}, {purpose}: {why}")
 
     def outcome(self, name: str, metric: str, value: float, limit: float, basis: str) -> Outcome:

@@ -60,6 +60,16 @@ def is_bytes(name: str) -> bool:
     return "bytes" in name
 
 
+def is_format_1(metrics: dict[str, float]) -> bool:
+    return "objects.peak_count" not in metrics
+
+
+def value_in(metrics: dict[str, float], name: str) -> float | None:
+    """None if it was not recorded. A type of object that was never made has no row."""
+    is_count = name.startswith("objects.") and not is_format_1(metrics)
+    return metrics.get(name, 0 if is_count else None)
+
+
 def amount_text(name: str, value: float) -> str:
     """A metric's value for people."""
     return size_text(value) if is_bytes(name) else f"{round(value, 4):,.12g}"

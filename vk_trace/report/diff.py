@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from vk_trace.basics.text import counted
-from vk_trace.model.metrics import amount_text, is_host_metric
+from vk_trace.model.metrics import amount_text, is_host_metric, value_in
 from vk_trace.report.places import BLOCKS, UNUSED
 from vk_trace.report.shares import Change, Shares, violation_counts
 from vk_trace.report.summary import driver_title
@@ -40,18 +40,15 @@ class Difference:
 
 def compare(old: Trace, new: Trace) -> Difference:
     before, after = old.metrics, new.metrics
-    if "objects.peak_count" in before.keys() & after.keys():  # a type that is absent was not made
-        none = {name: 0 for name in before | after if name.startswith("objects.")}
-        before, after = none | before, none | after
     old_shares, new_shares = Shares(old), Shares(new)
     metrics = []
     for name in sorted(before | after):
-        sites = []
-        if name in before and name in after:
+        first, second, sites = value_in(before, name), value_in(after, name), []
+        if first is not None and second is not None:
             amounts = {site: share.amount for site, share in old_shares.of(name).items()}
             sites = new_shares.changes(amounts, new_shares.of(name))
-        if sites or before.get(name) != after.get(name):
-            metrics.append(MetricChange(name, before.get(name), after.get(name), sites))
+        if sites or first != second:
+            metrics.append(MetricChange(name, first, second, sites))
 
     notes = [f"{t.path} is {t.status}." for t in (old, new) if t.status != "complete"]
     if driver_title(old) != driver_title(new) and any(is_host_metric(m.name) for m in metrics):

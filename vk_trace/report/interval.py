@@ -35,8 +35,9 @@ class Interval:
         self._run, self._moments = run, (first, second)
         self._totals = [asdict(Totals.of(inventory.alive(stop))) for stop in (0, 1)]
         self._findings = between.findings()
-        for finding in self._findings if not first.seq else ():
-            finding.severity = "note"  # since the start, everything is a gain
+        if first.seq == 0:  # since the start, everything is a gain
+            for finding in self._findings:
+                finding.severity = "note"
         self._stayed, self._went = (
             sorted(holders_of(run, tally), key=lambda holder: BLOCK in holder.counts)
             for tally in (between.stayed, between.went)
