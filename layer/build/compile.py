@@ -16,6 +16,7 @@ import tempfile
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 from vulkan_object import get_vulkan_object
 
@@ -46,8 +47,12 @@ AUDITOR_FLAGS = [
 ]  # fmt: skip
 
 
+def project() -> Any:
+    return tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+
+
 def build(package: Path) -> None:
-    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    version = project()["version"]
     _check_tools()
     built = package / "built"
     built.mkdir(exist_ok=True)

@@ -9,7 +9,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-OLDEST_MINOR = 11
+from layer.build.compile import project
+
 _ELSEWHERE = (
     "/usr/bin",
     "~/.pyenv/versions/*/bin",
@@ -21,6 +22,7 @@ _HAS_HEADERS = "import os, sysconfig; os.stat(sysconfig.get_path('include') + '/
 
 def pythons() -> list[str]:
     """One interpreter of each supported version that has its headers, oldest first."""
+    oldest_minor = int(project()["requires-python"].removeprefix(">=3."))
     known = (
         folder
         for pattern in _ELSEWHERE
@@ -30,9 +32,9 @@ def pythons() -> list[str]:
     for folder in (*known, *os.get_exec_path()):
         for python in sorted(Path(folder).glob("python3.[0-9][0-9]")):
             minor = int(python.suffix[1:])
-            if minor >= OLDEST_MINOR and minor not in found and _can_build(python):
+            if minor >= oldest_minor and minor not in found and _can_build(python):
                 found[minor] = str(python)
-    return [python for _, python in sorted(found.items())]
+    return [python for _, python in sorted(found.items())] or [sys.executable]
 
 
 def _can_build(python: Path) -> bool:
@@ -72,4 +74,4 @@ def build_wheels(interpreters: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    build_wheels(sys.argv[1:] or pythons() or [sys.executable])
+    build_wheels(sys.argv[1:] or pythons())
