@@ -64,6 +64,8 @@ def test_sweep_finds_an_unchecked_allocation_and_passes_its_twin(lab):
         f"crashed (app): device:6, vkAllocateMemory at main ({lab.line_of('guilty')}"
     )
     assert "after mem-unknown-handle" in detail
+    assert "--stacks 4 -- " in repeat
+    assert "--detail" not in repeat
     again = lab.call(shlex.split(repeat.removeprefix("    repeat: ")))
     assert again.returncode == 128 + signal.SIGSEGV
 

@@ -136,6 +136,14 @@ def test_a_page_replaces_no_archive_or_build_file(lab, cube, name, content):
     assert (lab.folder / name).read_bytes() == content
 
 
+def test_thrash_gives_the_usual_size_and_a_limit_on_a_count_is_whole(lab):
+    app = lab.build("REPEAT(BAD ? 100 : 70) release(allocate(i == 50 ? 600 * MiB : MiB, 0));")
+    usual, more = lab.run(app), lab.run(app, "bad")
+    assert "Memory of about 1 MiB is" in lab.cli("report", more.path).stdout
+    failed = lab.cli("check", more.path, "--baseline", usual.path).stdout
+    assert "device.allocations is 100, over the limit of 73 (" in failed
+
+
 def test_diff_counts_violations(lab):
     app = lab.build(
         "VkDeviceMemory memory = allocate(1, 0); REPEAT(1 + 49 * BAD) unmap(memory); exit(0);"
