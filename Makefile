@@ -18,7 +18,7 @@ BROWSER_PACKAGES := $(if $(IS_UBUNTU),,chromium chromium-common)
 
 LAVAPIPE := VK_ICD_FILENAMES="$$(ls /usr/share/vulkan/icd.d/lvp_icd*.json | paste -sd:)"
 SCREEN := $(if $(DISPLAY),,xvfb-run -a -s '-noreset -screen 0 1280x1024x24')
-BUILT_FROM := pyproject.toml vk_trace/settings.py vk_trace/symbols/libdw.h \
+BUILT_FROM := pyproject.toml vk_trace/settings.py vk_trace/recorder/symbols/libdw.h \
 	$(wildcard layer/*/*.[ch] layer/*/*/*.c layer/*/*.py manifest/* vk_trace/store/*.sql)
 
 # `append` lets the installed package win over the checkout's.

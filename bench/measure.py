@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from vk_trace.installation import variables
+from vk_trace.launch import variables
 
 TOOLS = ("bare", "vk-trace", "summary", "sanitize", "validation", "GFXReconstruct", "heaptrack")
 TRACE_NAME = "trace.db"

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from vk_trace import settings
-from vk_trace.installation.minimums import MINIMUMS, version_text
-from vk_trace.model.metrics import METRICS
+from vk_trace.launch.minimums import MINIMUMS, version_text
+from vk_trace.recorder.model.metrics import METRICS
 from vk_trace.rules import built_in_rules
 from vk_trace.store import schema
 

@@ -8,7 +8,7 @@ import pytest
 from docs import tables
 from tests.support.machine import ROOT
 from vk_trace.cli import COMMANDS
-from vk_trace.profiles import load_profile
+from vk_trace.recorder.profiles import load_profile
 
 PAGES = [ROOT / "README.md", *sorted(tables.FOLDER.glob("*.md"))]
 

@@ -6,8 +6,8 @@ import pytest
 
 from tests.test_real_programs import errors, steady_output
 from vk_trace import VkTraceError
-from vk_trace.profiles import load_profile
-from vk_trace.profiles.load import BUILT_IN
+from vk_trace.recorder.profiles import load_profile
+from vk_trace.recorder.profiles.load import BUILT_IN
 
 TOP = """
     enum { MOBILE_NON_COHERENT = 1, MOBILE_COHERENT, MOBILE_LAZY, SMALL_HEAP = 3 };

@@ -50,6 +50,6 @@ def test_it_loads_nothing_where_it_is_not_used(suite):
         import sys
         def test_modules():
             ours = {name for name in sys.modules if name.startswith("vk_trace.")}
-            assert ours == {"vk_trace.errors", "vk_trace.pytest_plugin"}
+            assert ours == {"vk_trace.basics", "vk_trace.basics.errors", "vk_trace.pytest_plugin"}
     """)
     suite.runpytest_subprocess().assert_outcomes(passed=1)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from vk_trace.profiles.load import BUILT_IN
+from vk_trace.recorder.profiles.load import BUILT_IN
 
 TOP = """
     enum { D = 1, V = 2 | 4, C = 8 }; /* device-local; visible and coherent; cached */

@@ -5,11 +5,11 @@
 
 # The recorder imports this package inside every traced app, so nothing is loaded until it is used.
 # For the same reason, the modules that load while the app waits avoid `typing` at run time.
-from vk_trace.errors import VkTraceError
+from vk_trace.basics.errors import VkTraceError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from vk_trace.launch import Run, run
+    from vk_trace.launch.run import Run, run
     from vk_trace.trace import Leak, Trace, Violation, open
 
 __all__ = ["Leak", "Run", "Trace", "Violation", "VkTraceError", "open", "run"]
@@ -18,6 +18,7 @@ __all__ = ["Leak", "Run", "Trace", "Violation", "VkTraceError", "open", "run"]
 def __getattr__(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from vk_trace import launch, trace
+    from vk_trace import trace
+    from vk_trace.launch import run
 
-    return getattr(launch if name in ("Run", "run") else trace, name)
+    return getattr(run if name in ("Run", "run") else trace, name)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 if TYPE_CHECKING:
-    from vk_trace.launch import Command
+    from vk_trace.launch.run import Command
     from vk_trace.trace import Trace
 
 MARKER = "vk_trace_limit"
@@ -32,7 +32,7 @@ def vk_trace(
 
     Takes the keywords of `vk_trace.run`. With `check=False` the command may fail.
     """
-    from vk_trace.launch import run
+    from vk_trace.launch.run import run
 
     traces = request.node.stash[_TRACES] = list["Trace"]()
 
@@ -61,7 +61,7 @@ def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
 
 
 def _gate(item: pytest.Item, markers: list[pytest.Mark]) -> str:
-    from vk_trace.errors import VkTraceError
+    from vk_trace.basics.errors import VkTraceError
     from vk_trace.gate.check import check_traces
     from vk_trace.gate.config import Config, blaming, find_config
     from vk_trace.gate.formats import as_text

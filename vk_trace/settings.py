@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import os
 
+from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.explaining import unknown
 from vk_trace.basics.reading import MOST_DIGITS, read_lines, require_decoded
 from vk_trace.basics.text import excerpt, quoted
-from vk_trace.errors import VkTraceError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

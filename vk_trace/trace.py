@@ -15,10 +15,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import quote
 
+from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import excerpt, from_app
-from vk_trace.errors import VkTraceError
-from vk_trace.journal.file import SUFFIX
-from vk_trace.rules.api import OWN_BLAMES
+from vk_trace.recorder.journal.file import SUFFIX
+from vk_trace.recorder.rules.api import OWN_BLAMES
 from vk_trace.store import APPLICATION_ID, FORMAT_VERSION, check_sqlite
 from vk_trace.store.lacking import lacking_rows
 from vk_trace.store.older import present_as_current
@@ -172,7 +172,7 @@ def open(
     _read_header(name)  # it must exist and be a file before recovery may write to it
     real = os.path.realpath(name)
     if os.path.lexists(real + SUFFIX):
-        from vk_trace.pipeline.recovery import recover
+        from vk_trace.recorder.recovery import recover
 
         recover(real, progress)
     is_live = _wait_for_first_commit(real)

@@ -11,15 +11,14 @@ from mypyc.build import mypycify
 from setuptools import Distribution
 
 _COMPILED = (
-    "built/records.py", "built/rows.py", "journal/reader.py", "model/*.py", "handlers/*.py",
-    "rules/*.py", "store/*.py",
+    "built/records.py", "built/rows.py", "recorder/journal/reader.py", "recorder/model/*.py",
+    "recorder/handlers/*.py", "recorder/rules/*.py", "recorder/writer/*.py",
 )  # fmt: skip
 
 # Users' rules meet the API as plain Python. The others are seldom run.
 _INTERPRETED = (
     "*/__init__.py", "rules/api.py", "rules/user.py", "rules/wording.py", "handlers/stacks.py",
-    "store/older.py", "store/lacking.py", "store/writer.py", "store/courier.py",
-    "store/lookups.py",
+    "writer/database.py", "writer/courier.py",
 )  # fmt: skip
 
 

@@ -19,8 +19,8 @@ from perfetto.protos.perfetto.trace import perfetto_trace_pb2 as perfetto
 import vk_trace
 from tests.moments.apps import puppet
 from tests.support.lab import TIME_LIMIT, VK_TRACE
-from vk_trace.journal import C
-from vk_trace.tools.marking import post_mark, stored_mark
+from vk_trace.cli.marking import post_mark, stored_mark
+from vk_trace.recorder.journal import C
 
 
 def allocated_at(lab, moment):

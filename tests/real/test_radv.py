@@ -6,7 +6,7 @@ import pytest
 
 from tests.support import machine
 from tests.test_real_programs import errors
-from vk_trace.profiles.load import BUILT_IN
+from vk_trace.recorder.profiles.load import BUILT_IN
 
 RUNS = int(os.environ.get("RADV_RUNS", "100"))
 

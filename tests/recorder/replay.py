@@ -8,13 +8,13 @@ import random
 import sys
 
 from tests.support import machine
-from vk_trace.journal.file import Journal
-from vk_trace.journal.reader import size_at
-from vk_trace.model.state import State
-from vk_trace.pipeline import checkpoint
-from vk_trace.pipeline.pipeline import Pipeline
-from vk_trace.pipeline.recovery import first_record
-from vk_trace.store.writer import Writer
+from vk_trace.recorder import checkpoint
+from vk_trace.recorder.journal.file import Journal
+from vk_trace.recorder.journal.reader import size_at
+from vk_trace.recorder.model.state import State
+from vk_trace.recorder.pipeline import Pipeline
+from vk_trace.recorder.recovery import first_record
+from vk_trace.recorder.writer.database import Writer
 
 PAUSES = 12
 

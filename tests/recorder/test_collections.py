@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vk_trace.model.coverage import Coverage
-from vk_trace.model.tables import Entry, Roster, Table
-from vk_trace.store.courier import Courier
+from vk_trace.recorder.model.coverage import Coverage
+from vk_trace.recorder.model.tables import Entry, Roster, Table
+from vk_trace.recorder.writer.courier import Courier
 
 KEYS = st.integers(0, 5) | st.integers(0, 2**64 - 1)
 

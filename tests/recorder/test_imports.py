@@ -21,11 +21,13 @@ def test_no_modules_import_each_other_in_a_circle():
         for path in (ROOT / "vk_trace").rglob("*.py")
     }
     order = list(TopologicalSorter(graph).static_order())
-    assert order.index("vk_trace.model.state") < order.index("vk_trace.handlers.dispatch")
+    assert order.index("vk_trace.recorder.model.state") < order.index(
+        "vk_trace.recorder.handlers.dispatch"
+    )
 
 
 def test_the_recorder_loads_nothing_that_only_readers_need():
     script = "import sys, vk_trace.recorder.main, vk_trace.recorder.live; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-Ic", script], text=True).split()
-    assert "vk_trace.handlers.dispatch" in loaded
-    assert not {"dataclasses", "json", "vk_trace.trace", "vk_trace.profiles"} & set(loaded)
+    assert "vk_trace.recorder.handlers.dispatch" in loaded
+    assert not {"dataclasses", "json", "vk_trace.trace", "vk_trace.recorder.profiles"} & set(loaded)

@@ -1,8 +1,8 @@
 """Writes records as the layer would, for tests that drive the recorder without an app."""
 
 from vk_trace.built.registry import COMMANDS
-from vk_trace.journal import C, ffi
-from vk_trace.journal.file import Journal
+from vk_trace.recorder.journal import C, ffi
+from vk_trace.recorder.journal.file import Journal
 
 NUMBERS = {command[0]: number for number, command in enumerate(COMMANDS)}
 INSTANCE, DEVICE = 1, 2

@@ -12,7 +12,7 @@ from pathlib import Path
 import vk_trace
 from layer.generate.headers import write_headers
 from tests.support import machine
-from vk_trace.installation.variables import enabling_variables
+from vk_trace.launch.variables import enabling_variables
 
 TIME_LIMIT = 120
 VK_TRACE = [sys.executable, "-m", "vk_trace"]

@@ -9,7 +9,7 @@ import sys
 from functools import cache
 from pathlib import Path
 
-from vk_trace.handlers import dispatch
+from vk_trace.recorder.handlers import dispatch
 
 SUPPORT = Path(__file__).parent
 ROOT = SUPPORT.parent.parent

@@ -10,8 +10,8 @@ import pytest
 
 import vk_trace
 from tests.support.lab import VK_TRACE
-from vk_trace.journal import C
-from vk_trace.journal.file import SUFFIX
+from vk_trace.recorder.journal import C
+from vk_trace.recorder.journal.file import SUFFIX
 
 # Each thread allocates sizes that count up, and notes in a shared file how far it has come.
 WRITERS = """

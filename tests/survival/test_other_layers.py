@@ -5,7 +5,7 @@ import json
 import pytest
 
 from tests.support import machine
-from vk_trace.installation import built
+from vk_trace.launch import built
 from vk_trace.settings import LAYER_NAME
 
 OVERLAY = "VK_LAYER_TEST_overlay"

@@ -14,8 +14,8 @@ import pytest
 
 import vk_trace
 from tests.support.lab import VK_TRACE
-from vk_trace.journal import C
-from vk_trace.journal.file import SUFFIX
+from vk_trace.recorder.journal import C
+from vk_trace.recorder.journal.file import SUFFIX
 
 WORK = """REPEAT(30) {
     VkBuffer buffer = new_buffer(64);

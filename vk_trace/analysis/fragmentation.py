@@ -13,7 +13,7 @@ from vk_trace.analysis.run import ALIVE_AT, Run
 from vk_trace.analysis.wording import frames_text
 from vk_trace.basics.text import counted, size_text
 from vk_trace.growth.ledger import OF_THE_APP, listed
-from vk_trace.model.coverage import Coverage
+from vk_trace.recorder.model.coverage import Coverage
 
 _MIB = 1 << 20
 _NEEDLESS_BLOCKS = 3

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from vk_trace.analysis.run import ALIVE_AT, Run
 from vk_trace.growth.ledger import OF_THE_APP
-from vk_trace.model.coverage import Coverage
+from vk_trace.recorder.model.coverage import Coverage
 
 
 @dataclass(frozen=True)

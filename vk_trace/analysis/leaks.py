@@ -12,7 +12,7 @@ from vk_trace.analysis.finding import Finding, Severity
 from vk_trace.analysis.run import Run
 from vk_trace.basics.text import counted, size_text
 from vk_trace.growth.ledger import OF_THE_APP, listed
-from vk_trace.model.coverage import Coverage
+from vk_trace.recorder.model.coverage import Coverage
 
 
 @dataclass

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 from vk_trace.analysis.holdings import fullest_moment
 from vk_trace.analysis.run import Run
+from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import counted, excerpt, quoted, storable
-from vk_trace.errors import VkTraceError
 from vk_trace.store import lookups
 
 _FRAME = re.compile(r"frame:(\d{1,18})", re.ASCII)

@@ -6,8 +6,8 @@ import os
 import re
 from functools import lru_cache
 
-from vk_trace.symbols import scripts, sites
-from vk_trace.symbols.sites import Frame
+from vk_trace.recorder.symbols import scripts, sites
+from vk_trace.recorder.symbols.sites import Frame
 
 # Allocators, bindings and standard libraries: never the line to look at, if there is another.
 _HELPER = re.compile(

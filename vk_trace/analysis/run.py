@@ -13,7 +13,7 @@ from vk_trace.analysis.finding import Line
 from vk_trace.analysis.tree import CallTree, line_key
 from vk_trace.growth.ledger import ALIVE, Moments
 from vk_trace.growth.piles import Pile, find_piles
-from vk_trace.journal.file import recorded_until
+from vk_trace.recorder.journal.file import recorded_until
 from vk_trace.trace import Trace, Violation
 
 ALIVE_AT = ALIVE.format(1)

@@ -9,10 +9,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
+from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.reading import MOST_DIGITS, read_text
 from vk_trace.basics.text import excerpt, quoted
 from vk_trace.basics.units import TOO_MANY_DIGITS
-from vk_trace.errors import VkTraceError
 
 T = TypeVar("T")
 

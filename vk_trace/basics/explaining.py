@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import error_text, excerpt, quoted
-from vk_trace.errors import VkTraceError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import codecs
 import os
 
+from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import size_text
-from vk_trace.errors import VkTraceError
 
 LARGEST_FILE = 4 << 20
 MOST_DIGITS = 100  # in a number

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import click
 
+from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import counted, printable, size_text
 from vk_trace.cli.common import FILE, progress
-from vk_trace.errors import VkTraceError
-from vk_trace.files.outputs import BASELINE, require_replaceable, write_file
 from vk_trace.gate.baseline import as_text, baseline_of, load_baseline
 from vk_trace.gate.endings import in_words, is_success
 from vk_trace.gate.figures import Figures
 from vk_trace.gate.matching import listed, programs_of
+from vk_trace.launch.outputs import BASELINE, require_replaceable, write_file
 
 _PEAK = "device.peak_bytes"
 

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import click
 
+from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.explaining import explained
 from vk_trace.basics.text import printable
 from vk_trace.cli import UNUSABLE
 from vk_trace.cli.common import FILE, FOUND_SOMETHING, ClearsUp, from_here, progress
 from vk_trace.cli.completion import among
-from vk_trace.errors import VkTraceError
 from vk_trace.gate import formats
 from vk_trace.gate.check import check_traces
 from vk_trace.gate.config import (
@@ -28,7 +28,7 @@ from vk_trace.gate.config import (
 from vk_trace.gate.limits import DEFAULT_TOLERANCE, Tolerance, limit_for, metric_named
 from vk_trace.gate.results import Results, refused
 from vk_trace.gate.verdict import Verdict
-from vk_trace.model.metrics import METRICS
+from vk_trace.recorder.model.metrics import METRICS
 
 
 class _Check(ClearsUp):

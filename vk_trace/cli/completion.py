@@ -8,7 +8,7 @@ import click
 from click.shell_completion import CompletionItem
 
 from vk_trace import trace
-from vk_trace.errors import VkTraceError
+from vk_trace.basics.errors import VkTraceError
 
 Completer = Callable[[click.Context, click.Parameter, str], list[CompletionItem]]
 
@@ -32,7 +32,7 @@ def rule_ids() -> list[str]:
 
 
 def profile_names() -> Iterable[str]:
-    from vk_trace.profiles.load import BUILT_IN
+    from vk_trace.recorder.profiles.load import BUILT_IN
 
     return BUILT_IN
 

@@ -3,8 +3,8 @@ from __future__ import annotations
 import click
 
 from vk_trace.basics.text import printable
+from vk_trace.cli import checkup as doctor
 from vk_trace.cli.common import FOUND_SOMETHING
-from vk_trace.tools import doctor
 
 
 @click.command("doctor")

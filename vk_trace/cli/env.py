@@ -6,7 +6,7 @@ import sys
 
 import click
 
-from vk_trace.installation.variables import enabling_variables, loader_variables
+from vk_trace.launch.variables import enabling_variables, loader_variables
 
 
 @click.command("env")

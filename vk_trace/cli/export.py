@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from vk_trace.cli.common import FILE, open_trace, progress, trace_argument
-from vk_trace.files.outputs import writing
+from vk_trace.launch.outputs import writing
 
 
 @click.command("export")

@@ -4,7 +4,7 @@ import click
 
 from vk_trace.basics.text import printable
 from vk_trace.cli.common import open_trace, trace_argument
-from vk_trace.tools.marking import post_mark, stored_mark
+from vk_trace.cli.marking import post_mark, stored_mark
 
 
 @click.command("mark")

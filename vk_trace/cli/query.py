@@ -10,9 +10,9 @@ from itertools import chain
 
 import click
 
+from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import printable
 from vk_trace.cli.common import open_trace, progress, trace_argument
-from vk_trace.errors import VkTraceError
 from vk_trace.store.lacking import lacking_rows
 
 Rows = Iterator[Sequence[object]]

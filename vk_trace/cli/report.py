@@ -15,7 +15,7 @@ from vk_trace.cli.common import (
     trace_argument,
 )
 from vk_trace.cli.completion import moments
-from vk_trace.files.outputs import write_file
+from vk_trace.launch.outputs import write_file
 from vk_trace.report import terminal
 from vk_trace.report.analysis import report_of
 from vk_trace.report.layout import Lists, show

@@ -2,9 +2,9 @@ from __future__ import annotations
 
 import click
 
+from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.explaining import unknown
 from vk_trace.cli.completion import among, rule_ids
-from vk_trace.errors import VkTraceError
 from vk_trace.rules import built_in_rules
 
 

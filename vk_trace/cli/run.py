@@ -6,7 +6,6 @@ from typing import Any
 
 import click
 
-from vk_trace import launch
 from vk_trace.basics.explaining import explained
 from vk_trace.cli import UNUSABLE
 from vk_trace.cli.common import (
@@ -17,7 +16,8 @@ from vk_trace.cli.common import (
     open_trace,
     setting_options,
 )
-from vk_trace.files.earlier import clear_after_failure
+from vk_trace.launch.earlier import clear_after_failure
+from vk_trace.launch.run import run
 from vk_trace.report.summary import summarise
 
 
@@ -34,7 +34,7 @@ def command(cmd: tuple[str, ...], **layer_settings: Any) -> int:
 
     Exits with CMD's status, or with 2 if CMD succeeded and left no trace.
     """
-    result = launch.run(cmd, **layer_settings)
+    result = run(cmd, **layer_settings)
     usable = [_summarise(path) for path in result.paths]
     if not result.paths:
         click.echo(

@@ -13,8 +13,8 @@ from vk_trace.cli.common import (
     progress,
     setting_options,
 )
+from vk_trace.cli.sweeping import Sweep
 from vk_trace.settings import FAIL_KINDS
-from vk_trace.tools.sweep import Sweep
 
 
 @click.command("sweep", context_settings=WRAPS_A_COMMAND)

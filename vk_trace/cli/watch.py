@@ -11,12 +11,12 @@ from rich.text import Text
 
 from vk_trace import trace
 from vk_trace.analysis.run import Run, one_view_of
+from vk_trace.basics.errors import VkTraceError
 from vk_trace.cli.common import open_trace, trace_argument
+from vk_trace.cli.marking import post_mark
 from vk_trace.cli.screen import Screen
-from vk_trace.errors import VkTraceError
 from vk_trace.report.layout import plain, show
 from vk_trace.report.live import screen_of
-from vk_trace.tools.marking import post_mark
 
 REFRESH_SECONDS = 1
 REST_FOR_WORK = 3  # a large trace is read less often, which leaves the processor to the app

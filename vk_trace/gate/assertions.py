@@ -6,8 +6,8 @@ import re
 import sqlite3
 import time
 
+from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import LONGEST_MESSAGE, excerpt, quoted
-from vk_trace.errors import VkTraceError
 from vk_trace.gate.verdict import MOST_DETAILS, Outcome
 from vk_trace.report.shares import Shares
 from vk_trace.store.lacking import lacking_rows

@@ -11,13 +11,11 @@ from typing import Any, TypeVar
 from vk_trace import trace as traces
 from vk_trace.analysis.run import one_view_of
 from vk_trace.basics.documents import add_once, parse_json
+from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.explaining import unknown
 from vk_trace.basics.reading import read_text
 from vk_trace.basics.text import excerpt, quoted
 from vk_trace.basics.units import parse_amount
-from vk_trace.errors import VkTraceError
-from vk_trace.files.outputs import BASELINE_KEY
-from vk_trace.files.siblings import with_siblings
 from vk_trace.gate.config import blaming
 from vk_trace.gate.figures import Figures, Offences, Rate, Span, figures_of
 from vk_trace.gate.limits import limit_for, metric_named
@@ -25,6 +23,8 @@ from vk_trace.gate.merging import by_program
 from vk_trace.gate.programs import Program
 from vk_trace.gate.threads import Parts
 from vk_trace.gate.usable import onlookers, require_usable
+from vk_trace.launch.outputs import BASELINE_KEY
+from vk_trace.launch.siblings import with_siblings
 
 T = TypeVar("T")
 

@@ -14,7 +14,7 @@ from vk_trace.gate.matching import has_same_driver
 from vk_trace.gate.measures import Measures
 from vk_trace.gate.threads import ThreadParts
 from vk_trace.gate.verdict import Outcome
-from vk_trace.model.metrics import (
+from vk_trace.recorder.model.metrics import (
     GROWTH_COLUMNS,
     METRICS,
     amount_text,

@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from vk_trace.basics.documents import add_once, read_toml
+from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.explaining import unknown
 from vk_trace.basics.text import excerpt, quoted
-from vk_trace.errors import VkTraceError
 from vk_trace.gate.limits import DEFAULT_TOLERANCE, Tolerance, limit_for, metric_named
-from vk_trace.symbols.sites import SEPARATOR
+from vk_trace.recorder.symbols.sites import SEPARATOR
 
 FILE_NAME = "vk-trace.toml"
 PYPROJECT = "pyproject.toml"

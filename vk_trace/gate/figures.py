@@ -16,8 +16,8 @@ from vk_trace.gate.known import Offence, offences_of
 from vk_trace.gate.programs import Program
 from vk_trace.gate.threads import Parts, ThreadParts
 from vk_trace.growth.shape import MIN_FRAMES
-from vk_trace.model.metrics import GROWTH_COLUMNS
-from vk_trace.profiles.load import BUILT_IN
+from vk_trace.recorder.model.metrics import GROWTH_COLUMNS
+from vk_trace.recorder.profiles.load import BUILT_IN
 from vk_trace.report.shares import TOTALS, Shares
 from vk_trace.report.summary import driver_title
 from vk_trace.trace import Trace

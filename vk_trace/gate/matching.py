@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from vk_trace.analysis.run import Run
+from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import counted, first_few
-from vk_trace.errors import VkTraceError
 from vk_trace.gate import endings
 from vk_trace.gate.figures import Figures, host_of, objects_created, profile_of
 from vk_trace.gate.programs import Program

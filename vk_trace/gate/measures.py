@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections import Counter
 
+from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import counted
-from vk_trace.errors import VkTraceError
 from vk_trace.gate.figures import MOST_SITES, Figures
 from vk_trace.gate.verdict import MOST_DETAILS, Outcome
 from vk_trace.growth.shape import MIN_FRAMES, WARM_UP
-from vk_trace.model.metrics import (
+from vk_trace.recorder.model.metrics import (
     GROWTH_COLUMNS,
     amount_text,
     is_bytes,

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from vk_trace.errors import VkTraceError
+from vk_trace.basics.errors import VkTraceError
 from vk_trace.gate import endings
 from vk_trace.gate.allowance import SPREADS
 from vk_trace.gate.figures import Figures, Rate, Span, by_offence, largest, nested, totals_by_site

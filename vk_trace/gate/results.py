@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from vk_trace.errors import VkTraceError
-from vk_trace.files.outputs import is_added_to, is_same, require_replaceable, write_file
+from vk_trace.basics.errors import VkTraceError
 from vk_trace.gate import formats
 from vk_trace.gate.verdict import Verdict
+from vk_trace.launch.outputs import is_added_to, is_same, require_replaceable, write_file
 
 
 def refused(why: str) -> list[Verdict]:

@@ -22,9 +22,9 @@ from vk_trace.gate.known import (
     offences_of,
 )
 from vk_trace.gate.verdict import Outcome
+from vk_trace.recorder.rules.wording import violation_lines
 from vk_trace.report.shares import NO_SITE, Shares
 from vk_trace.report.wording import how_often, leak_amounts
-from vk_trace.rules.wording import violation_lines
 from vk_trace.trace import Violation
 
 _KNOWN = "already in the baseline"

@@ -10,25 +10,25 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from vk_trace import settings
+from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.explaining import unknown
 from vk_trace.basics.text import say, size_text, storable
-from vk_trace.errors import VkTraceError
-from vk_trace.journal import C, ffi
-from vk_trace.journal.file import Journal
-from vk_trace.model.layout import Layout
-from vk_trace.model.state import State
-from vk_trace.model.violations import Violation
-from vk_trace.pipeline.ending import UNKNOWN, Onlooker
-from vk_trace.pipeline.pipeline import BATCH_SIZE, Pipeline
-from vk_trace.rules import built_in_rules
-from vk_trace.rules.api import OWN_BLAMES
-from vk_trace.rules.user import UserRules, matching
-from vk_trace.rules.wording import violation_lines
-from vk_trace.store.courier import Courier
-from vk_trace.store.writer import Writer
+from vk_trace.recorder.ending import UNKNOWN, Onlooker
+from vk_trace.recorder.journal import C, ffi
+from vk_trace.recorder.journal.file import Journal
+from vk_trace.recorder.model.layout import Layout
+from vk_trace.recorder.model.state import State
+from vk_trace.recorder.model.violations import Violation
+from vk_trace.recorder.pipeline import BATCH_SIZE, Pipeline
+from vk_trace.recorder.rules import built_in_rules
+from vk_trace.recorder.rules.api import OWN_BLAMES
+from vk_trace.recorder.rules.user import UserRules, matching
+from vk_trace.recorder.rules.wording import violation_lines
+from vk_trace.recorder.writer.courier import Courier
+from vk_trace.recorder.writer.database import Writer
 
 if TYPE_CHECKING:
-    from vk_trace.profiles import Profile  # it would double the time to start
+    from vk_trace.recorder.profiles import Profile  # it would double the time to start
 
 IDLE_MS = 50
 COMMIT_SECONDS = 0.5

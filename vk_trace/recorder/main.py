@@ -14,12 +14,12 @@ except ImportError:  # it is not beside this package, so `site` is needed after 
     site.main()
 
 from vk_trace import settings
+from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import error_text, say
-from vk_trace.errors import VkTraceError
-from vk_trace.journal import C
 from vk_trace.recorder import start
+from vk_trace.recorder.journal import C
+from vk_trace.recorder.writer.courier import Courier
 from vk_trace.store import check_sqlite
-from vk_trace.store.courier import Courier
 
 WORKER_STDERR = 4
 LONGEST_GREETING = 1 << 20
@@ -59,7 +59,7 @@ def _serve(channel: int, mode: str) -> None:
     # Users' rules are found from the app's folder, which may change once it goes on.
     user_rules = None
     if values["handlers"]:
-        from vk_trace.rules.user import UserRules
+        from vk_trace.recorder.rules.user import UserRules
 
         user_rules = UserRules(settings.items(values["handlers"]))
     os.write(channel, bytes([C.START_JOURNAL]) + os.fsencode(journal.path))

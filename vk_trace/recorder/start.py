@@ -6,17 +6,17 @@ import os
 import time
 
 from vk_trace import settings
+from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import say
 from vk_trace.built.registry import VERSION
-from vk_trace.errors import VkTraceError
-from vk_trace.journal import C
-from vk_trace.journal.file import SUFFIX, Journal
+from vk_trace.recorder.journal import C
+from vk_trace.recorder.journal.file import SUFFIX, Journal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from vk_trace.profiles import Profile
+    from vk_trace.recorder.profiles import Profile
 
 # Set by `vk-trace run`: a file to which each traced process appends its trace's path and a NUL.
 ANNOUNCE_VARIABLE = "VK_TRACE_ANNOUNCE"
@@ -34,12 +34,12 @@ def read_greeting(greeting: bytes) -> tuple[int, str, dict[str, str]]:
 def check_files(values: dict[str, str]) -> Profile | None:
     """Refuses missing handlers and a bad profile. Returns the profile, if one is set."""
     if values["handlers"]:
-        from vk_trace.rules.user import check_handlers_readable
+        from vk_trace.recorder.rules.user import check_handlers_readable
 
         check_handlers_readable(settings.items(values["handlers"]))
     if not values["profile"]:
         return None
-    from vk_trace.profiles import load_profile
+    from vk_trace.recorder.profiles import load_profile
 
     return load_profile(values["profile"])
 

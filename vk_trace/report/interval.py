@@ -13,8 +13,8 @@ from vk_trace.analysis.holders import BLOCK, holders_of
 from vk_trace.analysis.inventory import take_inventory
 from vk_trace.analysis.moment import Moment
 from vk_trace.analysis.run import Run
+from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import size_text
-from vk_trace.errors import VkTraceError
 from vk_trace.report.layout import Lists, plain, sections
 from vk_trace.report.snapshot import Totals, heading, holder_lines
 

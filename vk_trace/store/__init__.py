@@ -1,10 +1,10 @@
-"""The trace file: its format, its schema and the recorder's writer."""
+"""The trace file: its schema, its earlier formats and lookups in it."""
 
 from __future__ import annotations
 
 import os
 
-from vk_trace.errors import VkTraceError
+from vk_trace.basics.errors import VkTraceError
 
 APPLICATION_ID = int.from_bytes(b"vktr")
 

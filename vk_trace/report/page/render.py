@@ -11,8 +11,8 @@ from markupsafe import Markup
 from vk_trace.analysis.inventory import take_inventory
 from vk_trace.analysis.moment import Moment
 from vk_trace.analysis.run import Run
+from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import counted, duration_text, printable, size_text
-from vk_trace.errors import VkTraceError
 from vk_trace.report.analysis import Report
 from vk_trace.report.page.data import packed, short
 from vk_trace.report.page.stops import choose_stops

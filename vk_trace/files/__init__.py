@@ -1,1 +1,0 @@
-"""Files that commands write, and the traces of one run."""

@@ -1,1 +1,0 @@
-"""Takes a journal through the handlers into a trace, for a recorder or in recovery."""

@@ -1,0 +1,124 @@
+"""Handlers for vkAllocateMemory, and for an allocation's priority and commitment."""
+
+from __future__ import annotations
+
+from typing import Final, final
+
+from vk_trace.built.records import (
+    AllocateOptionsFields,
+    AllocateRecord,
+    CommitmentRecord,
+    PriorityRecord,
+)
+from vk_trace.recorder.handlers.context import Context
+from vk_trace.recorder.handlers.creation import Creation
+from vk_trace.recorder.model.backlog import UNSEEN, ObjectEnd
+from vk_trace.recorder.model.calls import Caller
+from vk_trace.recorder.model.events import (
+    Allocate,
+    Allocated,
+    Chain,
+    Commitment,
+    Committed,
+    Priority,
+)
+from vk_trace.recorder.model.layout import PROTECTED
+from vk_trace.recorder.model.memory import Chained, Memory
+
+_NO_OPTIONS: Final = bytes(AllocateOptionsFields.SIZE)
+
+
+@final
+class Allocation:
+    def __init__(self, context: Context, creation: Creation) -> None:
+        self._context: Final = context
+        self._creation: Final = creation
+
+    def on_allocate(self, record: AllocateRecord) -> None:
+        context = self._context
+        caller = context.caller(record.origin)
+        caller.call.nascent = None
+        memory = context.nascent(caller)
+        assert isinstance(memory, Memory)
+        memory.size, memory.type_index = record.size, record.memory_type
+        layout = memory.owner.layout
+        if memory.type_index < len(layout.types):
+            kind = layout.types[memory.type_index]
+            memory.memory_type, memory.flags, memory.heap = kind, kind.flags, layout.heap_of(kind)
+        options = record.options
+        if options != _NO_OPTIONS:
+            self._read_chain(caller, memory, AllocateOptionsFields(options))
+            context.judge.judge(Chain(caller, memory))
+        request = Allocate(caller, memory)
+        context.judge.judge(request)
+        caller.call.pending.append(request)
+
+    def _read_chain(self, caller: Caller, memory: Memory, options: AllocateOptionsFields) -> None:
+        context = self._context
+        chain = memory.chain = Chained()
+        chain.dedicated = [
+            context.resource(caller, "VkImage", options.image),
+            context.resource(caller, "VkBuffer", options.buffer),
+        ]
+        chain.dedicated_nv = [
+            context.resource(caller, "VkImage", options.image_nv),
+            context.resource(caller, "VkBuffer", options.buffer_nv),
+        ]
+        chain.imports, chain.import_types = options.imports, options.import_types
+        chain.export_types, chain.flags = options.export_types, options.flags
+        if options.has_priority:
+            chain.priority = options.priority
+        memory.dedicated_to = next(filter(None, chain.dedicated + chain.dedicated_nv), None)
+        memory.dedicated_nv = any(chain.dedicated_nv) and not any(chain.dedicated)
+
+    def allocated(self, caller: Caller, memory: Memory, handle: int) -> None:
+        totals = self._context.state.totals
+        if caller.call.follows_refusal:
+            memory.needs_own_row, caller.call.follows_refusal = True, False
+        self._creation.bring_to_life(caller, memory, handle)
+        self._context.judge.judge(Allocated(caller, memory))
+        totals.allocations += 1
+        totals.allocated_bytes += memory.size
+        _account(memory, 1)
+
+    def refused(self, memory: Memory, result: int) -> None:
+        """It ends as it begins, so that the trace has the call."""
+        context, clock = self._context, self._context.clock
+        memory.result, memory.seq, memory.time = result, clock.tick(), clock.time
+        memory.is_unstored = memory.needs_own_row = True
+        context.backlog.object_ends.append(ObjectEnd(memory, memory.seq, memory.time, UNSEEN))
+        context.state.totals.failed_allocations += result < 0
+
+    def release(self, memory: Memory) -> None:
+        _account(memory, -1)
+
+    def on_priority(self, record: PriorityRecord) -> None:
+        context = self._context
+        caller = context.caller(record.origin)
+        if memory := context.memory(caller, record.memory):
+            change = Priority(caller, memory)
+            change.priority = record.priority
+            context.at_once(change)
+
+    def on_commitment(self, record: CommitmentRecord) -> None:
+        caller = self._context.caller(record.origin)
+        if memory := self._context.memory(caller, record.memory):
+            self._context.request(caller, Commitment(caller, memory))
+
+    def committed(self, request: Commitment, size: int) -> None:
+        request.size = size
+        self._context.judge.judge(Committed(request.origin, request.memory, 0, size))
+        request.memory.committed = size
+
+
+def _account(memory: Memory, sign: int) -> None:
+    size, device, gauges = sign * memory.size, memory.owner, memory.origin.gauges
+    gauges.device.add(size, memory.seq)
+    gauges.device_count.add(sign, memory.seq)
+    device.allocation_count += sign
+    if memory.flags & PROTECTED:
+        device.protected_count += sign
+    if heap := memory.heap:
+        gauges.series(heap.series).add(size, memory.seq)
+        if not memory.chain.imports:
+            heap.used += size

@@ -1,0 +1,107 @@
+"""What every handler works with."""
+
+from __future__ import annotations
+
+from typing import Final, final
+
+from vk_trace.built.records import OriginFields
+from vk_trace.built.registry import OBJECT_TYPES
+from vk_trace.built.rows import Rows
+from vk_trace.recorder.model.calls import Call, Caller
+from vk_trace.recorder.model.events import Operation, UnknownMemory
+from vk_trace.recorder.model.gauges import Gauges
+from vk_trace.recorder.model.memory import Memory, Resource
+from vk_trace.recorder.model.objects import Device, Object
+from vk_trace.recorder.model.sanitizer import Sanitizer
+from vk_trace.recorder.model.state import State
+from vk_trace.recorder.rules.judge import Judge
+
+
+@final
+class Context:
+    def __init__(self, state: State, judge: Judge, rows: Rows) -> None:
+        self.state: Final = state
+        self.clock: Final = state.clock
+        self.backlog: Final = state.backlog
+        self.judge: Final = judge
+        self.rows: Final = rows  # for what has no lifetime; the rest goes through the backlog
+
+    def caller(self, key: bytes) -> Caller:
+        """The one that a `struct origin` stands for."""
+        return self.state.callers.get(key) or self._new_caller(key)
+
+    def sanitizer(self, caller: Caller) -> Sanitizer:
+        sanitizers = self.state.sanitizers
+        if caller.owner_number not in sanitizers:
+            sanitizers[caller.owner_number] = Sanitizer()
+        return sanitizers[caller.owner_number]
+
+    def thread_gauges(self, thread: int) -> Gauges:
+        state = self.state
+        if thread not in state.thread_gauges:
+            state.thread_gauges[thread] = Gauges(state.new_peaks, state.gauges)
+        return state.thread_gauges[thread]
+
+    def next_object_id(self) -> int:
+        self.state.last_object += 1
+        return self.state.last_object
+
+    def nascent(self, caller: Caller) -> Object:
+        """The object that the caller's call is creating."""
+        call, owner, kind = caller.call, caller.owner, caller.command.creates
+        if call.nascent is not None:
+            return call.nascent
+        if kind == "VkBuffer" or kind == "VkImage":
+            call.nascent = Resource(self.next_object_id(), caller, owner, call.given)
+        elif kind == "VkDeviceMemory" and isinstance(owner, Device):
+            call.nascent = Memory(self.next_object_id(), caller, owner, call.given)
+        else:
+            call.nascent = Object(self.next_object_id(), caller, owner, call.given)
+        return call.nascent
+
+    def typed(self, caller: Caller, object_type: int, handle: int) -> Object | None:
+        return caller.owner.find(OBJECT_TYPES.get(object_type, ""), handle)
+
+    def resource(self, caller: Caller, type: str, handle: int) -> Resource | None:
+        found = caller.owner.find(type, handle)
+        return found if isinstance(found, Resource) else None
+
+    def memory(self, caller: Caller, handle: int) -> Memory | None:
+        """Reports a handle that is none."""
+        found = caller.owner.find("VkDeviceMemory", handle)
+        if isinstance(found, Memory):
+            return found
+        self.report_unknown_memory(caller, handle)
+        return None
+
+    def report_unknown_memory(self, caller: Caller, handle: int) -> None:
+        others = [owner.find("VkDeviceMemory", handle) for owner in self.state.owners.values()]
+        self.judge.judge(UnknownMemory(caller, handle, next(filter(None, others), None)))
+
+    def request(self, caller: Caller, operation: Operation) -> None:
+        """Judges it now. It takes effect with its call's result."""
+        self.judge.judge(operation)
+        operation.seq = self.clock.tick()
+        caller.call.pending.append(operation)
+
+    def at_once(self, operation: Operation) -> None:
+        """For a command that cannot fail."""
+        self.judge.judge(operation)
+        operation.seq = self.clock.tick()
+        self.backlog.operations.append(operation)
+
+    def _new_caller(self, key: bytes) -> Caller:
+        state, fields = self.state, OriginFields(key)
+        if state.callers.is_full:
+            state.forget_caches()
+        state.last_origin += 1
+        layer = state.code.layers_by_stack.get(fields.stack, "")
+        gauges = self.thread_gauges(fields.thread)
+        caller = Caller(state.last_origin, key, layer, self.clock, gauges)
+        state.callers.put(key, caller)
+        caller.owner = state.owners[fields.owner]
+        caller.call = state.calls.setdefault((fields.thread, fields.depth), Call())
+        self.rows.origins.add(
+            id=caller.id, thread=caller.thread, command_id=fields.command, stack_id=caller.stack
+        )
+        return caller

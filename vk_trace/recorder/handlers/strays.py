@@ -1,0 +1,66 @@
+"""Under `sanitize`: handlers for the host's accesses outside a mapping, and after it."""
+
+from __future__ import annotations
+
+from typing import Final, final
+
+from vk_trace.built import records
+from vk_trace.recorder.handlers.context import Context
+from vk_trace.recorder.model.events import Stray
+from vk_trace.recorder.model.memory import Memory, Resource
+from vk_trace.recorder.model.sanitizer import View
+
+_FEW_TENANTS: Final = 8
+_DEEDS: Final = {records.STRAY_READ: "read", records.STRAY_TOUCHED: "touched"}
+
+
+@final
+class Strays:
+    def __init__(self, context: Context) -> None:
+        self._context: Final = context
+
+    def on_view(self, record: records.ViewRecord) -> None:
+        caller = self._context.caller(record.origin)
+        known = self._context.sanitizer(caller)
+        memory = caller.owner.find("VkDeviceMemory", record.memory)
+        if isinstance(memory, Memory):
+            view = View(caller, memory, record.start, record.end, known.queues.quiet_spell)
+            if len(memory.bindings.members) <= _FEW_TENANTS:
+                view.tenants = list(memory.bindings.members)
+            known.views[record.view] = view
+
+    def on_retire(self, record: records.RetireRecord) -> None:
+        caller = self._context.caller(record.origin)
+        views = self._context.sanitizer(caller).views
+        views.pop(record.forgotten, None)
+        if view := views.get(record.view):
+            view.ended_by = caller
+
+    def on_stray(self, record: records.StrayRecord) -> None:
+        caller = self._context.caller(record.origin)
+        known = self._context.sanitizer(caller)
+        start, end = record.offset, record.offset + record.size
+        view, is_caught = known.views.get(record.view), record.kind != records.STRAY_CHANGED
+        if not view or not (is_caught or _is_hosts(view, start, end, known.queues.quiet_spell)):
+            return
+        stray = Stray(caller if is_caught else view.origin, view.memory, start, record.size)
+        stray.view, stray.is_caught, stray.deed = view, is_caught, _DEEDS.get(record.kind, "wrote")
+        stray.tenant = _tenant(view, start, end)
+        self._context.judge.judge(stray)
+
+
+def _tenant(view: View, start: int, end: int) -> Resource | None:
+    earlier = [binding.resource for binding in view.tenants if binding.overlaps(start, end)]
+    return view.memory.tenant_at(start, end) or (earlier[0] if earlier else None)
+
+
+def _is_hosts(view: View, start: int, end: int, quiet_spell: int) -> bool:
+    """Whether these bytes cannot have been changed by the device or the driver."""
+    memory = view.memory
+    writable = [item for item in memory.tenants_at(start, end) if not item.is_read_only]
+    if start >= memory.size or not (writable or memory.had_writable_tenant):
+        return True
+    if memory.had_host_copied_tenant or any(item.is_host_copied for item in writable):
+        return False
+    # Non-coherent memory may show the device's writes at any later time.
+    return not memory.is_non_coherent and quiet_spell != 0 and quiet_spell == view.quiet_spell

@@ -1,0 +1,43 @@
+"""What a buffer or image was created as. Equal ones share a description."""
+
+from typing import Final, final
+
+from vk_trace.built.records import (
+    RESOURCE_DEDICATED_NV,
+    RESOURCE_NO_REQUIREMENTS,
+    DescriptionFields,
+)
+from vk_trace.recorder.model.saved import Saved
+
+
+@final
+class Requirements(Saved):
+    def __init__(self, size: int, alignment: int, type_bits: int) -> None:
+        self.size = size
+        self.alignment = alignment
+        self.type_bits = type_bits
+
+
+@final
+class Description(Saved):
+    def __init__(self, fields: DescriptionFields) -> None:
+        self.needs: Requirements | None = None  # a disjoint image has them for each plane
+        if not fields.flags & RESOURCE_NO_REQUIREMENTS:
+            self.needs = Requirements(fields.size, fields.alignment, fields.type_bits)
+        self.usage = fields.usage
+        self.parameters = fields.parameters  # a digest of the create info
+        self.dedicated_nv = bool(fields.flags & RESOURCE_DEDICATED_NV)
+        self.shape = fields.shape  # its `struct image_shape`
+
+    def is_like(self, other: "Description") -> bool:
+        """Whether the two were created identically."""
+        return self.parameters == other.parameters and self.dedicated_nv == other.dedicated_nv
+
+
+def _undescribed() -> Description:
+    description = Description(DescriptionFields(bytes(DescriptionFields.SIZE)))
+    description.needs = None
+    return description
+
+
+UNDESCRIBED: Final = _undescribed()  # of a swapchain's image

@@ -1,0 +1,430 @@
+"""What rules are shown. Requests for device memory arrive before the driver has seen them."""
+
+from __future__ import annotations
+
+from vk_trace.recorder.model.allocators import Allocator
+from vk_trace.recorder.model.blocks import Block, Site
+from vk_trace.recorder.model.commands import scope_name
+from vk_trace.recorder.model.descriptions import Requirements
+from vk_trace.recorder.model.layout import Layout
+from vk_trace.recorder.model.memory import Lane, Mapping, Memory, Resource
+from vk_trace.recorder.model.objects import Object, Owner
+from vk_trace.recorder.model.origins import Origin
+from vk_trace.recorder.model.sanitizer import Use, View
+from vk_trace.recorder.model.saved import Saved
+
+
+class Event(Saved):
+    def __init__(self, origin: Origin) -> None:
+        self.origin = origin
+
+    @property
+    def command(self) -> str:
+        """The Vulkan command that the thread is in; empty between commands."""
+        return self.origin.command.name
+
+    @property
+    def thread(self) -> int:
+        return self.origin.thread
+
+    @property
+    def frame(self) -> int:
+        """Presents so far, or submits while the app has no swapchain."""
+        return self.origin.clock.frame
+
+    @property
+    def stack(self) -> int:
+        """The stack that a violation points at."""
+        return self.origin.stack
+
+    @property
+    def about(self) -> Resource | None:
+        """The buffer or image that a violation concerns."""
+        return None
+
+    @property
+    def earlier(self) -> Origin | None:
+        """Another call that a violation involves."""
+        return None
+
+    @property
+    def is_loaders(self) -> bool:
+        """Whether the loader is to blame where a driver would be."""
+        return self.origin.is_loader
+
+
+# ---- Objects and frames ----
+
+
+class ObjectEvent(Event):
+    def __init__(self, origin: Origin, item: Object) -> None:
+        self.origin = origin
+        self.object = item
+
+
+class Create(ObjectEvent):
+    """An object of any type was created."""
+
+
+class Destroy(ObjectEvent):
+    """The app is about to destroy or free an object."""
+
+
+class DestroyWithAllocator(ObjectEvent):
+    """The same, where the app gave an allocator now or at creation."""
+
+    def __init__(self, origin: Origin, item: Object, given: Allocator | None) -> None:
+        super().__init__(origin, item)
+        self.given = given
+
+
+class Leak(ObjectEvent):
+    """An object's device or instance is about to be destroyed."""
+
+    @property
+    def stack(self) -> int:
+        return self.object.origin.stack
+
+
+class Submit(Event):
+    """The app is about to submit to a queue."""
+
+
+class Present(Submit):
+    """The app is about to present."""
+
+
+# ---- What the driver reports ----
+
+
+class Properties(Event):
+    """It has an origin unless the layout is a profile's."""
+
+    def __init__(self, layout: Layout, device_coherent: bool = False) -> None:
+        self.layout = layout
+        self.device_coherent = device_coherent
+
+
+class Budget(Event):
+    def __init__(self, origin: Origin, sizes: list[int], budgets: list[int]) -> None:
+        self.origin = origin
+        self.sizes = sizes  # of the heaps that exist
+        self.budgets = budgets  # all 16
+
+
+# ---- Device memory ----
+
+
+class AllocationEvent(Event):
+    def __init__(self, origin: Origin, memory: Memory) -> None:
+        self.origin = origin
+        self.memory = memory
+
+    @property
+    def size(self) -> int:
+        return self.memory.size
+
+    @property
+    def type_index(self) -> int:
+        return self.memory.type_index
+
+    @property
+    def imports(self) -> int:
+        return self.memory.chain.imports
+
+    @property
+    def priority(self) -> float | None:
+        return self.memory.chain.priority
+
+
+class Allocate(AllocationEvent):
+    """vkAllocateMemory."""
+
+
+class Chain(AllocationEvent):
+    """The same, where its pNext chain asks for something."""
+
+
+class Allocated(AllocationEvent):
+    """It succeeded. Its bytes are not counted yet."""
+
+
+class UnknownMemory(Event):
+    def __init__(self, origin: Origin, handle: int, elsewhere: Object | None) -> None:
+        self.origin = origin
+        self.handle = handle
+        self.elsewhere = elsewhere  # what the handle means on another device
+
+
+class Operation(Event):
+    """A command on one allocation. `size` is resolved where the app gave VK_WHOLE_SIZE."""
+
+    def __init__(
+        self, origin: Origin, memory: Memory, offset: int = 0, size: int = 0, whole: bool = False
+    ) -> None:
+        self.origin = origin
+        self.memory = memory
+        self.offset = offset
+        self.size = size
+        self.whole_size = whole
+        self.time = origin.clock.time
+        self.seq = 0  # once it has been judged
+        self.result = 0
+
+    def __str__(self) -> str:
+        return f"{self.origin.command.name} on {self.memory}"
+
+
+class Map(Operation):
+    """vkMapMemory and vkMapMemory2."""
+
+    replaces_mapping = False  # the driver let a second one pass
+
+
+class Mapped(Operation):
+    address: int
+
+
+class Unmap(Operation):
+    """vkUnmapMemory and vkUnmapMemory2."""
+
+
+class Range(Operation):
+    """One range of a flush or an invalidate."""
+
+
+class Commitment(Operation):
+    pass
+
+
+class Committed(Operation):
+    pass
+
+
+class Priority(Operation):
+    priority: float
+
+
+class Bind(Operation):
+    """A buffer or an image is bound."""
+
+    resource: Resource
+    plane: int
+    needs: Requirements | None
+
+    @property
+    def about(self) -> Resource | None:
+        return self.resource
+
+
+class SparseBind(Event):
+    """One bind of a vkQueueBindSparse. With no memory, it unbinds."""
+
+    def __init__(
+        self, origin: Origin, resource: Resource, memory: Memory | None, memory_offset: int
+    ) -> None:
+        self.origin = origin
+        self.resource = resource
+        self.memory = memory
+        self.memory_offset = memory_offset
+        self.spans: list[tuple[Lane, int, int]] = []  # each with its start and size
+
+
+class MappingEnded(Operation):
+    """Its origin is that of the map."""
+
+    mapping: Mapping
+
+    @property
+    def about(self) -> Resource | None:
+        return self.mapping.tenant
+
+
+class NeverFlushed(Operation):
+    """Bytes that were unflushed at a submit, which is its origin, and stayed so."""
+
+    tenant: Resource | None
+
+    @property
+    def about(self) -> Resource | None:
+        return self.tenant
+
+
+class WritesDiscarded(Operation):
+    """Unflushed bytes in a range that is being invalidated."""
+
+    @property
+    def about(self) -> Resource | None:
+        return self.memory.tenant_at(self.offset, self.offset + self.size)
+
+
+# ---- Under `sanitize` ----
+
+
+class InUse(ObjectEvent):
+    """The app is about to destroy or free what work uses that it has not waited for."""
+
+    def __init__(self, origin: Origin, item: Object, use: Use) -> None:
+        super().__init__(origin, item)
+        self.use = use
+
+    @property
+    def about(self) -> Resource | None:
+        return self.use.resource
+
+    @property
+    def earlier(self) -> Origin | None:
+        return self.use.batch.origin
+
+
+class Filled(Operation):
+    """A submit copies into a buffer for the first time."""
+
+    resource: Resource
+
+    @property
+    def about(self) -> Resource | None:
+        return self.resource
+
+
+class Stray(Operation):
+    """The host has touched bytes through a mapping that does not cover them, or no longer does."""
+
+    view: View
+    deed: str  # such as "wrote"
+    is_caught: bool  # in the act; otherwise its origin is the map
+    tenant: Resource | None
+
+    @property
+    def about(self) -> Resource | None:
+        return self.tenant
+
+    @property
+    def earlier(self) -> Origin | None:
+        return (self.view.ended_by or self.view.origin) if self.is_caught else None
+
+
+# ---- Host memory ----
+
+
+class AllocatorGiven(Event):
+    def __init__(self, origin: Origin, allocator: Allocator) -> None:
+        self.origin = origin
+        self.allocator = allocator
+
+
+class Reentry(Event):
+    pass
+
+
+class Callback(Event):
+    """Any callback. Equal ones are judged once and counted each time."""
+
+    def __init__(self, origin: Origin, what: str) -> None:
+        self.origin = origin
+        self.what = what
+
+
+class BlockEvent(Event):
+    def __init__(self, site: Site, subject: Object | None) -> None:
+        self.origin = site.origin
+        self.site = site
+        self.subject = subject  # the command buffer, pool, cache or deferred operation
+
+    @property
+    def alignment(self) -> int:
+        return self.site.alignment
+
+    @property
+    def scope(self) -> str:
+        return scope_name(self.site.scope)
+
+
+class BlockRequest(BlockEvent):
+    """What an allocation or reallocation asks for, size aside. Judged once, as a `Callback` is."""
+
+
+class HostAllocation(BlockEvent):
+    """An allocation or reallocation callback has returned. `address` is 0 if it failed."""
+
+    def __init__(
+        self,
+        site: Site,
+        subject: Object | None,
+        owner: Owner,
+        given: Allocator | None,
+        address: int,
+        size: int,
+    ) -> None:
+        super().__init__(site, subject)
+        self.owner = owner
+        self.given = given  # the call's pAllocator
+        self.address = address
+        self.size = size
+        self.is_reallocation = False
+        self.original: Block | None = None
+        self.content_lost = False
+        self.overlaps: Block | None = None
+
+    @property
+    def stack(self) -> int:
+        """The app's callback itself."""
+        allocator = self.site.allocator
+        return allocator.reallocation_stack if self.is_reallocation else allocator.allocation_stack
+
+
+class UnexpectedFree(Event):
+    """A block is freed in a command that could not have allocated it."""
+
+    def __init__(self, origin: Origin, block: Block, destroying: Object | None) -> None:
+        self.origin = origin
+        self.block = block
+        self.destroying = destroying
+
+
+class WildFree(Event):
+    """A pointer that is not a live block is freed or reallocated."""
+
+    def __init__(
+        self, origin: Origin, address: int, was_a_block: bool, has_dead_handle: bool
+    ) -> None:
+        self.origin = origin
+        self.address = address
+        self.was_a_block = was_a_block
+        self.has_dead_handle = has_dead_handle  # the app is destroying something twice
+
+
+class Notification(Event):
+    def __init__(self, origin: Origin, type: int, scope: int, balance: int) -> None:
+        self.origin = origin
+        self.type = type
+        self.scope = scope
+        self.balance = balance
+
+
+class Reckoning(Event):
+    """What is left of the driver's blocks or, in an event of its own, of the loader's."""
+
+    is_for_loader = False
+
+    @property
+    def is_loaders(self) -> bool:
+        return self.is_for_loader
+
+
+class CallEnded(Reckoning):
+    def __init__(self, origin: Origin, result: int, callback_failed: bool) -> None:
+        self.origin = origin
+        self.result = result
+        self.callback_failed = callback_failed
+        self.command_blocks: list[Block] = []  # still alive
+        self.orphans: list[Block] = []  # of an object that was never created
+
+
+class OwnerGone(Reckoning):
+    """The driver has destroyed an instance or a device."""
+
+    def __init__(self, origin: Origin, owner: Owner, blocks: list[Block]) -> None:
+        self.origin = origin
+        self.owner = owner
+        self.blocks = blocks  # still alive, of it or its objects

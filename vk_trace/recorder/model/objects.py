@@ -1,0 +1,107 @@
+"""Vulkan objects, as rules see them."""
+
+from __future__ import annotations
+
+from typing import final
+
+from mypy_extensions import i32
+
+from vk_trace.basics.text import excerpt
+from vk_trace.recorder.model.allocators import Allocator
+from vk_trace.recorder.model.layout import Layout
+from vk_trace.recorder.model.origins import Origin
+from vk_trace.recorder.model.saved import Saved
+from vk_trace.recorder.model.tables import Entry, Roster, Table
+
+
+class Object(Entry):
+    """Any Vulkan object. It exists here from the start of its create, to own host blocks."""
+
+    def __init__(
+        self, id: int, origin: Origin, parent: Object | None, allocator: Allocator | None
+    ) -> None:
+        super().__init__(0)
+        self.id = id
+        self.origin = origin
+        self.seq = 0
+        self.time = 0
+        self.name = ""
+        self.parent = parent
+        self.allocator = allocator  # as the app passed it
+        self.family: Family | None = None
+        self.live_blocks: i32 = 0
+        self.is_alive = False
+        self.is_leaked = False
+        self.goes_with_parent = False  # the app cannot destroy it
+        self.is_unstored = False  # it has no row yet, or one that is out of date
+        self.needs_own_row = False  # even in a summary, since other rows name it
+
+    @property
+    def handle(self) -> int:
+        """0 until its create has succeeded."""
+        return self.key
+
+    @property
+    def type(self) -> str:
+        return self.origin.command.creates
+
+    @property
+    def has_living_family(self) -> bool:
+        return self.family.living > 0 if self.family else self.is_alive
+
+    def is_related_to(self, other: Object) -> bool:
+        return self is other or (self.family is not None and self.family is other.family)
+
+    def __str__(self) -> str:
+        return f'"{excerpt(self.name)}"' if self.name else f"{self.type} {hex(self.key)}"
+
+
+@final
+class Family(Saved):
+    """A pool or swapchain with its objects, or the objects of one call. Host blocks cannot be told
+    apart between them, so they are judged as the family's."""
+
+    def __init__(self, living: int, holder_id: int = 0) -> None:
+        self.living = living
+        self.holder_id = holder_id  # of the pool or swapchain
+        self.children: Roster[Object] = Roster()
+
+
+class Owner(Object):
+    """An instance, or through the subclass a device."""
+
+    def __init__(self, id: int, origin: Origin, instance: Owner | None) -> None:
+        super().__init__(id, origin, instance, None)
+        self.needs_own_row = True
+        self.number = origin.owner_number  # the layer's
+        self.instance: Owner = instance or self
+        self.objects: Table[Object] = Table()  # live ones, which may legally share a handle
+        self.has_leaks = False
+        self.is_fronted = False  # of an instance: the loader's calls above the layer are seen too
+        self.internal_bytes: dict[int, int] = {}  # of an instance, by scope
+        self.working_drivers: set[int] = set()  # of an instance: those known to have a device
+
+    def find(self, type: str, handle: int) -> Object | None:
+        found = self.objects.find(handle)
+        while found is not None and found.type != type:
+            found = self.objects.find_older(found)
+        return found
+
+    def objects_by_age(self) -> list[Object]:
+        return sorted(self.objects.entries(), key=lambda item: item.seq)
+
+
+@final
+class Device(Owner):
+    def __init__(self, id: int, origin: Origin, instance: Owner) -> None:
+        super().__init__(id, origin, instance)
+        self.physical_device = 0
+        self.layout = Layout([], [])
+        self.atom_size = 1
+        self.map_alignment = 1
+        self.max_allocation_count = 0
+        self.max_allocation_size = 0  # if unknown
+        self.dedicated_aliasing = False
+        self.allocation_count = 0
+        self.protected_count = 0
+        self.submits = 0

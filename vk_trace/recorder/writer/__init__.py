@@ -1,0 +1,1 @@
+"""Gives the model's rows to the store, one for each thing or as a summary."""

@@ -1,0 +1,54 @@
+"""The rows of what is counted: the timeline and the violations."""
+
+from vk_trace.built.rows import Rows
+from vk_trace.recorder.model.state import State
+from vk_trace.recorder.model.violations import Tally, Violations
+
+
+def sample_timeline(rows: Rows, state: State) -> None:
+    """Adds a row for each gauge that moved. No spike between samples is lost."""
+    seq, time = state.clock.seq, state.clock.time
+    for series, gauge in state.gauges.by_series.items():
+        if not gauge.high == gauge.live == gauge.sampled:
+            rows.timeline.add(
+                series=series, seq=seq, time_ns=time, value=gauge.live, peak=gauge.high
+            )
+            gauge.high = gauge.sampled = gauge.live
+
+
+def add_changed_violations(rows: Rows, violations: Violations) -> None:
+    for violation in violations.by_key.values():
+        if _take_change(violation):
+            rows.violations.add(
+                key=violation.key,
+                rule=violation.rule,
+                severity=violation.severity,
+                blame=violation.blame,
+                vuid=violation.vuid,
+                message=violation.message,
+                advice=violation.advice,
+                count=violation.count,
+                suppressed=violation.suppressed,
+                seq=violation.seq,
+                time_ns=violation.time,
+                thread=violation.thread,
+                command=violation.command,
+                stack_id=violation.stack,
+            )
+    for cause in violations.causes.values():
+        if _take_change(cause):
+            rows.causes.add(
+                key=cause.violation.key,
+                call_stack=cause.stack,
+                made_stack=cause.made_stack,
+                object_id=cause.object_id,
+                count=cause.count,
+                seq=cause.seq,
+                message=cause.message,
+                earlier_stack=cause.earlier_stack,
+            )
+
+
+def _take_change(tally: Tally) -> bool:
+    has_changed, tally.stored_count = tally.count != tally.stored_count, tally.count
+    return has_changed

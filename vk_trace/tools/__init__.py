@@ -1,1 +1,0 @@
-"""Commands that start a program, or reach into one that is running."""
