@@ -7,7 +7,7 @@ BUILD_PACKAGES := gcc libc6-dev python3 python3-dev python3-venv
 DEMO_PACKAGES := libvulkan1 mesa-vulkan-drivers vulkan-tools libdw1 xvfb xauth
 PEER_PACKAGES := vulkan-validationlayers gfxreconstruct
 TEST_PACKAGES := libvulkan-dev cmake g++ gdb git sqlite3 ffmpeg glmark2-x11 libgl1-mesa-dri fonts-dejavu-core \
-	$(if $(shell command -v rustc),,rustc)
+	libjemalloc2 $(if $(shell command -v rustc),,rustc)
 REAL_PACKAGES := wine wine64 gcc-mingw-w64-x86-64-win32 vkd3d-demos xdotool mangohud qml-qt6 \
 	qml6-module-qtquick qml6-module-qtquick-window qml6-module-qtqml-workerscript qt6-qpa-plugins
 
@@ -43,7 +43,7 @@ test-compiled: build/compiled/installed
 	@$(PACKAGES) $(DEMO_PACKAGES) $(PEER_PACKAGES) $(TEST_PACKAGES) $(BROWSER_PACKAGES)
 	$(PYTEST_COMPILED) -n auto --dist worksteal -m 'not builds_a_copy' $(TESTS)
 
-test-real: build/compiled/installed build/radv/unpacked
+test-real: build/compiled/installed build/mesa/unpacked
 	@$(PACKAGES) $(DEMO_PACKAGES) $(TEST_PACKAGES) $(BROWSER_PACKAGES) $(REAL_PACKAGES)
 	$(PYTEST_COMPILED) -n auto --dist worksteal tests/real --ignore tests/real/test_gate.py
 	@# Alone, since a changing load would change how many frames these programs get.
@@ -73,9 +73,9 @@ docs: .venv/dev
 clean:
 	rm -rf .venv build dist vk_trace/built
 
-build/radv/unpacked: .ci/unpack-radv
+build/mesa/unpacked: .ci/unpack-mesa
 	@$(PACKAGES) $(DEMO_PACKAGES)
-	sh .ci/unpack-radv $(@D)
+	sh .ci/unpack-mesa $(@D)
 	@touch $@
 
 # What users get. The .pth puts the checkout behind the installed package, for `bench`.

@@ -133,19 +133,27 @@ class Lab:
 
     def environment(self, driver="lavapipe", loader="old", env=None):
         """Nothing of the developer's own set-up leaks in."""
-        drivers = {"lavapipe": machine.lavapipe, "swiftshader": machine.swiftshader}
-        icd = self.tools.test_driver if driver == "test" else drivers[driver]()
+        vulkan = self.driver_environment(driver)
+        if loader == "new":
+            folders = [str(self.tools.new_loader_folder), vulkan.get("LD_LIBRARY_PATH")]
+            vulkan["LD_LIBRARY_PATH"] = ":".join(filter(None, folders))
         return {
             "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
             "HOME": str(self.folder),
             "XDG_RUNTIME_DIR": str(self.folder),
             "DISPLAY": self.tools.display,
-            "VK_ICD_FILENAMES": str(icd),
             "NODEVICE_SELECT": "1",
-            **({"LD_LIBRARY_PATH": str(self.tools.new_loader_folder)} if loader == "new" else {}),
+            **vulkan,
             **self.variables,
             **(env or {}),
         }
+
+    def driver_environment(self, driver):
+        if driver == "lavapipe25":
+            return machine.new_mesa("lvp")
+        drivers = {"lavapipe": machine.lavapipe, "swiftshader": machine.swiftshader}
+        icd = self.tools.test_driver if driver == "test" else drivers[driver]()
+        return {"VK_ICD_FILENAMES": str(icd)}
 
     def layer_environment(self, driver="lavapipe", loader="old", env=None):
         """For starting an app by hand, as after `eval "$(vk-trace env)"`."""

@@ -13,6 +13,8 @@ from vk_trace.recorder.handlers import dispatch
 
 SUPPORT = Path(__file__).parent
 ROOT = SUPPORT.parent.parent
+NEW_MESA = ROOT / "build/mesa/usr"
+NEW_MESA_LIBRARIES = NEW_MESA / f"lib/{platform.machine()}-linux-gnu"
 
 IS_COMPILED = not dispatch.__file__.endswith(".py")
 
@@ -76,15 +78,19 @@ def swiftshader():
     return chromium()[1] / "vk_swiftshader_icd.json"
 
 
+def new_mesa(driver):
+    """The environment for a driver of the Mesa that .ci/unpack-mesa fetches."""
+    assert NEW_MESA_LIBRARIES.exists(), "The newer Mesa is missing: run `make test-real`"
+    return {
+        "VK_ICD_FILENAMES": str(next(NEW_MESA.glob(f"share/vulkan/icd.d/{driver}_icd*.json"))),
+        "LD_LIBRARY_PATH": str(NEW_MESA_LIBRARIES),
+    }
+
+
 def radv():
     """The environment in which AMD's real driver runs with no GPU."""
-    unpacked = ROOT / "build/radv/usr"
-    libraries = unpacked / f"lib/{platform.machine()}-linux-gnu"
-    assert libraries.exists(), "RADV is missing: run `make test-real`"
-    return {
-        "VK_ICD_FILENAMES": str(next(unpacked.glob("share/vulkan/icd.d/radeon_icd*.json"))),
-        "LD_LIBRARY_PATH": str(libraries),
-        "LD_PRELOAD": str(libraries / "libamdgpu_noop_drm_shim.so"),
+    return new_mesa("radeon") | {
+        "LD_PRELOAD": str(NEW_MESA_LIBRARIES / "libamdgpu_noop_drm_shim.so"),
         "AMDGPU_GPU_ID": "navi21",
     }
 
