@@ -3,7 +3,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vk_trace.recorder.model.coverage import Coverage
+from vk_trace.basics.coverage import Coverage
 
 KiB = 1 << 10
 

@@ -18,10 +18,10 @@ from urllib.parse import quote
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import excerpt, from_app
 from vk_trace.recorder.journal.file import SUFFIX
-from vk_trace.recorder.rules.api import OWN_BLAMES
 from vk_trace.store import APPLICATION_ID, FORMAT_VERSION, check_sqlite
 from vk_trace.store.lacking import lacking_rows
 from vk_trace.store.older import present_as_current
+from vk_trace.store.terms import OWN_BLAMES
 
 if TYPE_CHECKING:
     import sqlite_utils

@@ -13,11 +13,12 @@ from setuptools import Distribution
 _COMPILED = (
     "built/records.py", "built/rows.py", "recorder/journal/reader.py", "recorder/model/*.py",
     "recorder/handlers/*.py", "recorder/rules/*.py", "recorder/writer/*.py",
+    "basics/coverage.py", "basics/saved.py", "store/terms.py",
 )  # fmt: skip
 
 # Users' rules meet the API as plain Python. The others are seldom run.
 _INTERPRETED = (
-    "*/__init__.py", "rules/api.py", "rules/user.py", "rules/wording.py", "handlers/stacks.py",
+    "*/__init__.py", "rules/api.py", "rules/user.py", "handlers/stacks.py",
     "writer/database.py", "writer/courier.py",
 )  # fmt: skip
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vk_trace.recorder.model.coverage import Coverage
+from vk_trace.basics.coverage import Coverage
 from vk_trace.recorder.model.tables import Entry, Roster, Table
 from vk_trace.recorder.writer.courier import Courier
 

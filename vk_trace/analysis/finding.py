@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
 from vk_trace.analysis.plumbing import is_helper
-from vk_trace.recorder.symbols.sites import Frame
+from vk_trace.store.sites import Frame
 
 # Each in order of importance.
 Severity = Literal["error", "warning", "note"]

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from vk_trace.analysis.run import ALIVE_AT, Run
+from vk_trace.basics.coverage import Coverage
 from vk_trace.growth.ledger import OF_THE_APP
-from vk_trace.recorder.model.coverage import Coverage
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from vk_trace.analysis.causes import Left, Rhythm
 from vk_trace.analysis.crash import was_tearing_down
 from vk_trace.analysis.finding import Finding, Severity
 from vk_trace.analysis.run import Run
+from vk_trace.basics.coverage import Coverage
 from vk_trace.basics.text import counted, size_text
 from vk_trace.growth.ledger import OF_THE_APP, listed
-from vk_trace.recorder.model.coverage import Coverage
 
 
 @dataclass

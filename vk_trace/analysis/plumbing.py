@@ -6,8 +6,8 @@ import os
 import re
 from functools import lru_cache
 
-from vk_trace.recorder.symbols import scripts, sites
-from vk_trace.recorder.symbols.sites import Frame
+from vk_trace.store import sites
+from vk_trace.store.sites import Frame
 
 # Allocators, bindings and standard libraries: never the line to look at, if there is another.
 _HELPER = re.compile(
@@ -44,7 +44,7 @@ _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 
 
 def is_script(frame: Frame) -> bool:
-    return frame.module == scripts.MODULE
+    return frame.module == sites.SCRIPT_MODULE
 
 
 @lru_cache(maxsize=1 << 16)

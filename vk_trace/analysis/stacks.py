@@ -6,9 +6,8 @@ from collections.abc import Callable
 from functools import cache
 
 from vk_trace.analysis import plumbing
-from vk_trace.recorder.symbols import sites
-from vk_trace.recorder.symbols.sites import Frame
-from vk_trace.store import lookups
+from vk_trace.store import lookups, sites
+from vk_trace.store.sites import Frame
 from vk_trace.trace import Trace
 
 _USUAL_FRAME_ENDING = 1 / 5  # of the frames; less is an upload's submit

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Generic, NamedTuple, TypeVar
 
-from vk_trace.recorder.model.coverage import Coverage
+from vk_trace.basics.coverage import Coverage
 
 T = TypeVar("T")
 

@@ -13,7 +13,7 @@ from vk_trace.analysis.tree import line_key
 from vk_trace.analysis.wording import frames_text
 from vk_trace.basics.text import counted, size_text
 from vk_trace.growth.ledger import OF_THE_APP
-from vk_trace.recorder.writer.stories import LARGE_ALLOCATION
+from vk_trace.store.terms import LARGE_ALLOCATION
 
 _TIMES = 20
 _LARGE = 64 << 20  # in each frame

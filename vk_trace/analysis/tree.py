@@ -14,8 +14,8 @@ from functools import cache, cached_property
 from vk_trace.analysis.finding import Line
 from vk_trace.analysis.plumbing import has_general_name, without_templates
 from vk_trace.analysis.stacks import Stacks
-from vk_trace.recorder.symbols.sites import Frame
 from vk_trace.store import lookups
+from vk_trace.store.sites import Frame
 from vk_trace.trace import Trace
 
 _MANY_CALLERS = 4

@@ -4,6 +4,10 @@ from __future__ import annotations
 
 import os
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
 LONGEST_QUOTE = 120
 LONGEST_MESSAGE = 1000
 _MOST_NAMED = 5
@@ -83,3 +87,10 @@ def first_few(names: list[str]) -> str:
 def flag_words(flags: int, names: dict[int, str]) -> str:
     bits = (1 << shift for shift in range(flags.bit_length()) if flags >> shift & 1)
     return "|".join(names.get(bit) or hex(bit) for bit in bits)
+
+
+def matching(patterns: Iterable[str], ids: Iterable[str]) -> set[str]:
+    """The ids that match any of these shell patterns."""
+    from fnmatch import fnmatchcase
+
+    return {id for id in ids for pattern in patterns if fnmatchcase(id, pattern.lower())}

@@ -28,7 +28,7 @@ from vk_trace.gate.config import (
 from vk_trace.gate.limits import DEFAULT_TOLERANCE, Tolerance, limit_for, metric_named
 from vk_trace.gate.results import Results, refused
 from vk_trace.gate.verdict import Verdict
-from vk_trace.recorder.model.metrics import METRICS
+from vk_trace.store.metrics import METRICS
 
 
 class _Check(ClearsUp):

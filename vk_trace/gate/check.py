@@ -9,6 +9,7 @@ from vk_trace import trace as traces
 from vk_trace.analysis.run import one_view_of
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.explaining import explained, unknown
+from vk_trace.basics.text import matching
 from vk_trace.gate import endings
 from vk_trace.gate.assertions import OutOfTimeError, assertion_outcome
 from vk_trace.gate.baseline import load_baseline
@@ -22,10 +23,9 @@ from vk_trace.gate.usable import onlookers, require_usable
 from vk_trace.gate.verdict import Outcome, Verdict
 from vk_trace.gate.violations import RuleCheck
 from vk_trace.launch.siblings import with_siblings
-from vk_trace.recorder.model.metrics import is_host_metric
-from vk_trace.recorder.rules.user import matching
 from vk_trace.report.shares import Shares
 from vk_trace.rules import built_in_rules
+from vk_trace.store.metrics import is_host_metric
 from vk_trace.trace import Trace
 
 _FORMAT_1 = (

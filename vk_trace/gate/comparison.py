@@ -14,7 +14,8 @@ from vk_trace.gate.matching import has_same_driver
 from vk_trace.gate.measures import Measures
 from vk_trace.gate.threads import ThreadParts
 from vk_trace.gate.verdict import Outcome
-from vk_trace.recorder.model.metrics import (
+from vk_trace.report.summary import driver_title
+from vk_trace.store.metrics import (
     GROWTH_COLUMNS,
     METRICS,
     amount_text,
@@ -22,7 +23,6 @@ from vk_trace.recorder.model.metrics import (
     is_format_1,
     is_host_metric,
 )
-from vk_trace.report.summary import driver_title
 
 
 class Comparison:

@@ -15,7 +15,7 @@ from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.explaining import unknown
 from vk_trace.basics.text import excerpt, quoted
 from vk_trace.gate.limits import DEFAULT_TOLERANCE, Tolerance, limit_for, metric_named
-from vk_trace.recorder.symbols.sites import SEPARATOR
+from vk_trace.store.sites import SEPARATOR
 
 FILE_NAME = "vk-trace.toml"
 PYPROJECT = "pyproject.toml"

@@ -16,10 +16,10 @@ from vk_trace.gate.known import Offence, offences_of
 from vk_trace.gate.programs import Program
 from vk_trace.gate.threads import Parts, ThreadParts
 from vk_trace.growth.shape import MIN_FRAMES
-from vk_trace.recorder.model.metrics import GROWTH_COLUMNS
-from vk_trace.recorder.profiles.load import BUILT_IN
 from vk_trace.report.shares import TOTALS, Shares
 from vk_trace.report.summary import driver_title
+from vk_trace.store.metrics import GROWTH_COLUMNS
+from vk_trace.store.terms import BUILT_IN_PROFILES
 from vk_trace.trace import Trace
 
 MOST_SITES = 20  # for each metric
@@ -155,7 +155,7 @@ def host_of(trace: Trace) -> str:
 def profile_of(trace: Trace) -> str:
     """A file's name, without its folder, which differs between machines, and what it presented."""
     name = Path(trace.info["profile"] or "").name
-    if not name or name.lower() in BUILT_IN:
+    if not name or name.lower() in BUILT_IN_PROFILES:
         return name.lower()
     layout = trace.query(
         "SELECT DISTINCT rank() OVER (PARTITION BY id ORDER BY memory_type) - 1 AS memory_type, "

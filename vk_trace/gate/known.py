@@ -14,8 +14,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from vk_trace.analysis.run import Run
-from vk_trace.recorder.symbols.sites import SEPARATOR
 from vk_trace.report.shares import NO_SITE
+from vk_trace.store.sites import SEPARATOR
 from vk_trace.trace import Leak, Violation
 
 LEAK = "object-leak"

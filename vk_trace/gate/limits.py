@@ -9,7 +9,7 @@ from vk_trace.basics.explaining import unknown
 from vk_trace.basics.text import quoted
 from vk_trace.basics.units import parse_amount
 from vk_trace.built.registry import COMMANDS
-from vk_trace.recorder.model.metrics import METRICS, amount_text, is_bytes
+from vk_trace.store.metrics import METRICS, amount_text, is_bytes
 
 _HEAP_METRIC = re.compile(r"heap\.(0|[1-9]\d?)\.peak_bytes")
 _KNOWN = [name.replace(".N.", ".0.") for name in METRICS if ".TYPE." not in name]

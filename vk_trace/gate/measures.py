@@ -10,7 +10,9 @@ from vk_trace.basics.text import counted
 from vk_trace.gate.figures import MOST_SITES, Figures
 from vk_trace.gate.verdict import MOST_DETAILS, Outcome
 from vk_trace.growth.shape import MIN_FRAMES, WARM_UP
-from vk_trace.recorder.model.metrics import (
+from vk_trace.report.diff import change_text
+from vk_trace.report.shares import TOTALS, Change, Share, Shares
+from vk_trace.store.metrics import (
     GROWTH_COLUMNS,
     amount_text,
     is_bytes,
@@ -18,8 +20,6 @@ from vk_trace.recorder.model.metrics import (
     is_host_metric,
     value_in,
 )
-from vk_trace.report.diff import change_text
-from vk_trace.report.shares import TOTALS, Change, Share, Shares
 
 
 class Measures:

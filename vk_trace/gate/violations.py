@@ -9,6 +9,7 @@ from dataclasses import replace
 from vk_trace.analysis.finding import Finding
 from vk_trace.analysis.findings import findings_of
 from vk_trace.basics.text import counted
+from vk_trace.basics.violation_text import violation_lines
 from vk_trace.gate.allowance import allowed_offences
 from vk_trace.gate.config import Config
 from vk_trace.gate.figures import Figures
@@ -22,7 +23,6 @@ from vk_trace.gate.known import (
     offences_of,
 )
 from vk_trace.gate.verdict import Outcome
-from vk_trace.recorder.rules.wording import violation_lines
 from vk_trace.report.shares import NO_SITE, Shares
 from vk_trace.report.wording import how_often, leak_amounts
 from vk_trace.trace import Violation

@@ -5,11 +5,11 @@ from __future__ import annotations
 import sqlite3
 from collections.abc import Iterable
 
+from vk_trace.basics.coverage import Coverage
 from vk_trace.growth.ages import shape_of_lives
 from vk_trace.growth.ledger import Key, Ledger, Moments, curve_of, listed
 from vk_trace.growth.shape import MIN_FRAMES, TEARDOWN, Shape, shape_of
-from vk_trace.recorder.model.coverage import Coverage
-from vk_trace.recorder.model.metrics import GROWTH_COLUMNS
+from vk_trace.store.metrics import GROWTH_COLUMNS
 
 MEASURES = tuple(GROWTH_COLUMNS.values())
 

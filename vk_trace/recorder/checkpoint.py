@@ -11,17 +11,17 @@ import pickle
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from vk_trace.recorder.model.saved import Numbering, Saved
+from vk_trace.basics.saved import Saved
+from vk_trace.recorder.model.numbering import Numbering
 from vk_trace.recorder.model.state import State
 
 _OBJECTS_PER_PART = 4096
+_HOMES = ("vk_trace.recorder.model.", "vk_trace.basics.coverage")
 
 
 def _kinds(kind: type[Saved] = Saved) -> list[type[Saved]]:
     """A trace may come from anyone, so nothing else is ever made from a checkpoint."""
-    subclasses = [
-        s for s in kind.__subclasses__() if s.__module__.startswith("vk_trace.recorder.model.")
-    ]
+    subclasses = [s for s in kind.__subclasses__() if s.__module__.startswith(_HOMES)]
     subclasses.sort(key=lambda subclass: subclass.__name__)
     return [kind, *(found for subclass in subclasses for found in _kinds(subclass))]
 

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any
 from vk_trace import settings
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.explaining import unknown
-from vk_trace.basics.text import say, size_text, storable
+from vk_trace.basics.text import matching, say, size_text, storable
+from vk_trace.basics.violation_text import violation_lines
 from vk_trace.recorder.ending import UNKNOWN, Onlooker
 from vk_trace.recorder.journal import C, ffi
 from vk_trace.recorder.journal.file import Journal
@@ -21,11 +22,10 @@ from vk_trace.recorder.model.state import State
 from vk_trace.recorder.model.violations import Violation
 from vk_trace.recorder.pipeline import BATCH_SIZE, Pipeline
 from vk_trace.recorder.rules import built_in_rules
-from vk_trace.recorder.rules.api import OWN_BLAMES
-from vk_trace.recorder.rules.user import UserRules, matching
-from vk_trace.recorder.rules.wording import violation_lines
+from vk_trace.recorder.rules.user import UserRules
 from vk_trace.recorder.writer.courier import Courier
 from vk_trace.recorder.writer.database import Writer
+from vk_trace.store.terms import OWN_BLAMES
 
 if TYPE_CHECKING:
     from vk_trace.recorder.profiles import Profile  # it would double the time to start

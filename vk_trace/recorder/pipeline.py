@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Sequence
 
 from vk_trace import settings
-from vk_trace.basics.text import storable
+from vk_trace.basics.text import matching, storable
 from vk_trace.built.records import LONGEST_RECORD
 from vk_trace.built.registry import COMMANDS
 from vk_trace.built.rows import Rows
@@ -24,10 +24,10 @@ from vk_trace.recorder.model.violations import Violation
 from vk_trace.recorder.rules import built_in_rules
 from vk_trace.recorder.rules.api import Rule
 from vk_trace.recorder.rules.judge import Judge
-from vk_trace.recorder.rules.user import matching
 from vk_trace.recorder.writer import figures, lives
 from vk_trace.recorder.writer.database import Writer
 from vk_trace.recorder.writer.summary import Summary
+from vk_trace.store.metrics import GROWTH_COLUMNS, is_host_metric
 
 BATCH_SIZE = 1 << 16  # about one lot of rows
 
@@ -137,7 +137,7 @@ class Pipeline:
 
     def _write_metrics(self, found: Sequence[metrics.Figure]) -> None:
         has_host = self._state.run["host"] != "off"
-        self._writer.write_metrics(f for f in found if has_host or not metrics.is_host_metric(f[0]))
+        self._writer.write_metrics(f for f in found if has_host or not is_host_metric(f[0]))
 
     def commit(self) -> None:
         """Lets readers see everything so far."""
@@ -163,7 +163,7 @@ class Pipeline:
         self._writer.db.set_progress_handler(beat, _INSTRUCTIONS_BETWEEN_BEATS)
         rates = growth_rates(self._writer.db)
         self._write_metrics(
-            [(name, rates[column], None) for name, column in metrics.GROWTH_COLUMNS.items()]
+            [(name, rates[column], None) for name, column in GROWTH_COLUMNS.items()]
         )
         slots = header.threads if status == "recovered" else ()
         busy = [slot for slot in slots if 0 < slot.command < len(COMMANDS)]

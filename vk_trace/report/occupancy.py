@@ -12,8 +12,8 @@ from vk_trace.analysis.run import ALIVE_AT, Run
 from vk_trace.analysis.tree import line_key
 from vk_trace.analysis.uses import use_of
 from vk_trace.analysis.wording import objects_text
+from vk_trace.basics.coverage import Coverage
 from vk_trace.growth.ledger import listed
-from vk_trace.recorder.model.coverage import Coverage
 from vk_trace.report.places import Place, Places
 
 MOST_ALLOCATIONS = 100

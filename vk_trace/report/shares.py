@@ -10,10 +10,10 @@ from vk_trace.analysis.holdings import holdings_at
 from vk_trace.analysis.mapped import MAPPED_AT
 from vk_trace.analysis.run import ALIVE_AT, Run
 from vk_trace.growth.ledger import OF_THE_APP
-from vk_trace.recorder.model.metrics import GROWTH_COLUMNS
 from vk_trace.report.places import BLOCKS, UNUSED, Place, Places
 from vk_trace.report.rises import Rise, find_rises
 from vk_trace.report.usage import held_at_peak
+from vk_trace.store.metrics import GROWTH_COLUMNS
 from vk_trace.trace import Trace
 
 NO_SITE = "(no stack)"

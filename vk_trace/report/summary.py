@@ -11,9 +11,9 @@ from vk_trace.analysis.findings import findings_of
 from vk_trace.analysis.run import Run, one_view_of
 from vk_trace.analysis.wording import ending_text
 from vk_trace.basics.text import counted, printable, size_text
-from vk_trace.recorder.model.commands import SCOPES
 from vk_trace.report.layers import other_layers
 from vk_trace.report.wording import at_exit_title, detail_text, rest_text
+from vk_trace.store.terms import SCOPES
 from vk_trace.trace import Trace
 
 MOST_LISTED = 5

@@ -15,11 +15,11 @@ from vk_trace.recorder.model.commands import (
     DEVICE_SCOPE,
     INSTANCE_SCOPE,
     OBJECT_SCOPE,
-    SCOPES,
     scope_name,
 )
 from vk_trace.recorder.model.events import BlockRequest, Callback, HostAllocation
 from vk_trace.recorder.model.objects import Object
+from vk_trace.store.terms import SCOPES
 
 
 @final

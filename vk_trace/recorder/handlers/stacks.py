@@ -8,11 +8,12 @@ from struct import iter_unpack
 from vk_trace.basics.text import storable
 from vk_trace.built.records import FIRST_CODE, CodeRecord, LayerRecord, ModuleRecord, StackRecord
 from vk_trace.recorder.model.state import Code
-from vk_trace.recorder.symbols import scripts, sites
+from vk_trace.recorder.symbols import scripts
 from vk_trace.recorder.symbols.dwarf import Binary
 from vk_trace.recorder.symbols.layers import layer_name
 from vk_trace.recorder.writer.database import Writer
 from vk_trace.recorder.writer.lives import signed
+from vk_trace.store import sites
 
 
 class Stacks:
@@ -95,7 +96,7 @@ class Stacks:
         if (code, offset) not in self._script_frames:
             name, file, first_line, table = self._codes[code]
             line = scripts.line_at(offset, first_line, table)
-            frame = sites.Frame(name, file, line, scripts.MODULE, offset)
+            frame = sites.Frame(name, file, line, sites.SCRIPT_MODULE, offset)
             self._script_frames[code, offset] = self._stored(frame, inlined=False)
         return self._script_frames[code, offset]
 

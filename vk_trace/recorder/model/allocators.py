@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import final
 
+from vk_trace.basics.saved import Saved
 from vk_trace.built.records import AllocatorRecord, OriginFields
-from vk_trace.recorder.model.saved import Saved
 
 
 @final

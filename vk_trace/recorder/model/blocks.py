@@ -7,12 +7,12 @@ from typing import Final, final
 
 from mypy_extensions import mypyc_attr
 
+from vk_trace.basics.saved import Saved
 from vk_trace.recorder.model.allocators import Allocator
 from vk_trace.recorder.model.commands import OBJECT_SCOPE
 from vk_trace.recorder.model.gauges import Gauge
 from vk_trace.recorder.model.objects import Object, Owner
 from vk_trace.recorder.model.origins import Origin
-from vk_trace.recorder.model.saved import Saved
 from vk_trace.recorder.model.tables import Entry
 
 _BUCKET_BITS: Final = 16

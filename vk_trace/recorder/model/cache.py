@@ -6,7 +6,7 @@ from typing import Final, Generic, TypeVar
 
 from librt.strings import read_i64_le
 
-from vk_trace.recorder.model.saved import Saved
+from vk_trace.basics.saved import Saved
 
 _MOST: Final = 50_000
 _RECENT: Final = 251

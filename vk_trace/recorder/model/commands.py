@@ -2,10 +2,10 @@
 
 from typing import Final, final
 
+from vk_trace.basics.saved import Saved
 from vk_trace.built.registry import COMMANDS
-from vk_trace.recorder.model.saved import Saved
+from vk_trace.store.terms import SCOPES
 
-SCOPES: Final = ["command", "object", "cache", "device", "instance"]
 COMMAND_SCOPE: Final = 0
 OBJECT_SCOPE: Final = 1
 CACHE_SCOPE: Final = 2

@@ -2,12 +2,12 @@
 
 from typing import Final, final
 
+from vk_trace.basics.saved import Saved
 from vk_trace.built.records import (
     RESOURCE_DEDICATED_NV,
     RESOURCE_NO_REQUIREMENTS,
     DescriptionFields,
 )
-from vk_trace.recorder.model.saved import Saved
 
 
 @final

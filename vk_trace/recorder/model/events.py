@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from vk_trace.basics.saved import Saved
 from vk_trace.recorder.model.allocators import Allocator
 from vk_trace.recorder.model.blocks import Block, Site
 from vk_trace.recorder.model.commands import scope_name
@@ -11,7 +12,6 @@ from vk_trace.recorder.model.memory import Lane, Mapping, Memory, Resource
 from vk_trace.recorder.model.objects import Object, Owner
 from vk_trace.recorder.model.origins import Origin
 from vk_trace.recorder.model.sanitizer import Use, View
-from vk_trace.recorder.model.saved import Saved
 
 
 class Event(Saved):

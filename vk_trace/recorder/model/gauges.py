@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import final
 
-from vk_trace.recorder.model.saved import Saved
+from vk_trace.basics.saved import Saved
 
 
 @final

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Final, final
 
+from vk_trace.basics.saved import Saved
 from vk_trace.basics.text import flag_words
 from vk_trace.built.records import MemoryLayoutFields
 from vk_trace.built.registry import HEAP_FLAGS, MEMORY_PROPERTIES
-from vk_trace.recorder.model.saved import Saved
 
 
 def by_name(flags: dict[int, str]) -> dict[str, int]:

@@ -6,14 +6,14 @@ from typing import Final, final
 
 from mypy_extensions import i16, mypyc_attr
 
+from vk_trace.basics.coverage import Coverage
+from vk_trace.basics.saved import Saved
 from vk_trace.built.registry import BUFFER_USAGES, HANDLE_TYPES, IMAGE_USAGES
 from vk_trace.recorder.model.allocators import Allocator
-from vk_trace.recorder.model.coverage import Coverage
 from vk_trace.recorder.model.descriptions import UNDESCRIBED, Requirements
 from vk_trace.recorder.model.layout import Heap, MemoryType, by_name
 from vk_trace.recorder.model.objects import Device, Object
 from vk_trace.recorder.model.origins import Origin
-from vk_trace.recorder.model.saved import Saved
 from vk_trace.recorder.model.tables import Member, Roster
 
 NO_HEAP: Final = -1

@@ -5,7 +5,7 @@ from __future__ import annotations
 from bisect import bisect_left
 from typing import Final, final
 
-from vk_trace.recorder.model.saved import Saved
+from vk_trace.basics.saved import Saved
 
 SHORT_LIFE: Final = 8  # frames
 

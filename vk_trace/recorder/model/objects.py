@@ -6,11 +6,11 @@ from typing import final
 
 from mypy_extensions import i32
 
+from vk_trace.basics.saved import Saved
 from vk_trace.basics.text import excerpt
 from vk_trace.recorder.model.allocators import Allocator
 from vk_trace.recorder.model.layout import Layout
 from vk_trace.recorder.model.origins import Origin
-from vk_trace.recorder.model.saved import Saved
 from vk_trace.recorder.model.tables import Entry, Roster, Table
 
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import final
 
+from vk_trace.basics.saved import Saved
 from vk_trace.built.records import ORIGIN_DRIVER_THREAD, ORIGIN_FRONTED, ORIGIN_LOADER, OriginFields
 from vk_trace.recorder.model.commands import Command
 from vk_trace.recorder.model.gauges import Gauges
-from vk_trace.recorder.model.saved import Saved
 
 
 @final

@@ -7,8 +7,8 @@ from __future__ import annotations
 
 from typing import final
 
+from vk_trace.basics.saved import Saved
 from vk_trace.recorder.model.origins import Origin
-from vk_trace.recorder.model.saved import Saved
 
 
 @final

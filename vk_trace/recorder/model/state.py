@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import final
 
+from vk_trace.basics.saved import Saved
 from vk_trace.recorder.model.allocators import Allocator
 from vk_trace.recorder.model.backlog import Backlog
 from vk_trace.recorder.model.blocks import Block, Extents, Site
@@ -15,7 +16,6 @@ from vk_trace.recorder.model.moments import Moments
 from vk_trace.recorder.model.objects import Object, Owner
 from vk_trace.recorder.model.origins import Clock
 from vk_trace.recorder.model.sanitizer import Sanitizer
-from vk_trace.recorder.model.saved import Saved
 from vk_trace.recorder.model.tables import Table
 from vk_trace.recorder.model.violations import Violations
 

@@ -7,7 +7,7 @@ from typing import Generic, TypeVar, cast
 
 from mypy_extensions import i32, mypyc_attr
 
-from vk_trace.recorder.model.saved import Saved
+from vk_trace.basics.saved import Saved
 
 
 @mypyc_attr(acyclic=True)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import final
 
+from vk_trace.basics.saved import Saved
 from vk_trace.recorder.model.events import Event
 from vk_trace.recorder.model.origins import Origin
-from vk_trace.recorder.model.saved import Saved
 
 
 class Tally(Saved):

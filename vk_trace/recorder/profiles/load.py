@@ -19,8 +19,9 @@ from vk_trace.recorder.model.layout import PROTECTED, Heap, Layout, MemoryType
 from vk_trace.recorder.profiles.profile import NO_COUNT_LIMIT, NO_SIZE_LIMIT, Profile
 from vk_trace.recorder.rules import built_in_rules
 from vk_trace.recorder.rules.api import Finding
+from vk_trace.store.terms import BUILT_IN_PROFILES
 
-BUILT_IN = {path.stem: path for path in Path(__file__).parent.glob("*.toml")}
+BUILT_IN = {name: Path(__file__).with_name(f"{name}.toml") for name in BUILT_IN_PROFILES}
 
 LARGEST_ATOM = 256  # the most that the specification allows
 _DEFAULTS = {

@@ -7,12 +7,12 @@ from collections.abc import Callable, Mapping
 from typing import Any, Literal, TypeVar
 
 from vk_trace.recorder.model.events import Event
+from vk_trace.store.terms import OWN_BLAMES
 
 E = TypeVar("E", bound=Event)
 Blame = Literal["app", "allocator", "driver"]
 Severity = Literal["error", "warning", "performance"]
 
-OWN_BLAMES = ("app", "allocator")  # what the app's authors can mend
 BLAMES = (*OWN_BLAMES, "driver")
 SEVERITIES = ("error", "warning", "performance")
 

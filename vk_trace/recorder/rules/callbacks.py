@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from vk_trace.recorder.model.commands import SCOPES, scope_name
+from vk_trace.recorder.model.commands import scope_name
 from vk_trace.recorder.model.events import (
     AllocatorGiven,
     BlockRequest,
@@ -14,6 +14,7 @@ from vk_trace.recorder.model.events import (
     WildFree,
 )
 from vk_trace.recorder.rules.api import Finding, rule
+from vk_trace.store.terms import SCOPES
 
 REPORT_IT = "Report it to the driver's authors."
 

@@ -9,7 +9,8 @@ from vk_trace.basics.text import storable
 from vk_trace.recorder.model.events import Event
 from vk_trace.recorder.model.state import State
 from vk_trace.recorder.model.violations import Cause, Tally, Violation
-from vk_trace.recorder.rules.api import OWN_BLAMES, Finding, Rule
+from vk_trace.recorder.rules.api import Finding, Rule
+from vk_trace.store.terms import OWN_BLAMES
 
 
 @final

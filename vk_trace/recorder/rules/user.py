@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Iterable
 
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.reading import read_bytes
@@ -22,12 +21,6 @@ def check_handlers_readable(handlers: list[str]) -> None:
         if not os.path.isfile(handler):
             raise VkTraceError(f"bad handlers {quoted(handler)}: there is no such file")
         read_bytes(handler)
-
-
-def matching(patterns: Iterable[str], ids: Iterable[str]) -> set[str]:
-    from fnmatch import fnmatchcase
-
-    return {id for id in ids for pattern in patterns if fnmatchcase(id, pattern.lower())}
 
 
 class UserRules:

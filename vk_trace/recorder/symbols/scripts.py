@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from vk_trace.recorder.symbols.sites import Frame, is_interpreter, is_runtime
-
-MODULE = "python"  # what a script's frame has for a module
+from vk_trace.store.sites import Frame, is_interpreter, is_runtime
 
 _ENCODINGS = {1: "latin-1", 2: "utf-16-le", 4: "utf-32-le"}
 

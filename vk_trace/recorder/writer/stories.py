@@ -17,8 +17,8 @@ from vk_trace.recorder.model.memory import Memory, Resource
 from vk_trace.recorder.model.objects import Object
 from vk_trace.recorder.writer.lives import add_object, add_operation, signed
 from vk_trace.recorder.writer.window import Window
+from vk_trace.store.terms import LARGE_ALLOCATION
 
-LARGE_ALLOCATION: Final = 256 << 10  # from here up, the finding `thrash` looks at each one
 _LONGEST_STORY: Final = 16  # operations
 
 

@@ -6,7 +6,7 @@ from typing import final
 
 from mypy_extensions import mypyc_attr
 
-from vk_trace.recorder.model.saved import Saved
+from vk_trace.basics.saved import Saved
 
 
 @final

@@ -1,15 +1,8 @@
-"""The base of everything that a checkpoint holds, and the walk over it."""
+"""The walk over everything that a checkpoint holds."""
 
 from typing import Any, final
 
-from mypy_extensions import i32, mypyc_attr
-
-
-@mypyc_attr(serializable=True, acyclic=True)
-class Saved:
-    """Data only, since a checkpoint may come from anyone. No two of them share a list or a dict."""
-
-    saved_as: i32 = 0  # its number from 1, while a checkpoint is being written
+from vk_trace.basics.saved import Saved
 
 
 @final

@@ -23,6 +23,7 @@ _NOT_THE_USERS = (
 _PYTHONS_OWN = ("/site-packages/", "/dist-packages/", "/lib/python3", "<frozen ")
 
 SEPARATOR = " < "
+SCRIPT_MODULE = "python"  # what a script's frame has for a module
 
 
 class Frame:
