@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.moments.apps import THUMBNAIL, TRADES, TRADES_TOP, game
-from vk_trace.analysis.tenancy import Tenancy, charged
+from vk_trace.store.ownership import Tenancy, charged
 
 STEPS = """
     VkDeviceMemory kept = allocate(MiB, 0);

@@ -9,10 +9,11 @@ from playwright.sync_api import sync_playwright
 
 from tests.moments.apps import TRADES, TRADES_TOP, game
 from tests.support import machine
-from vk_trace.analysis.run import Run
+from vk_trace.analysis import explorer as stops
+from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import size_text
 from vk_trace.report.analysis import report_of
-from vk_trace.report.page import data, stops
+from vk_trace.report.page import data
 from vk_trace.report.page.render import render_page
 
 HOSTILE = "</script><img src=x onerror=alert(1)><b>"
@@ -142,7 +143,7 @@ def test_a_thinned_page_says_so_and_its_totals_stay_exact(lab, monkeypatch):
     outcome = game(lab, "bad")
     monkeypatch.setattr(stops, "MOST_ROWS", 0)
     monkeypatch.setattr(data, "_LIMITS", (3,))
-    run = Run(outcome.trace)
+    run = TracedRun(outcome.trace)
     lab.write("page.html", render_page(run, report_of(run), None, everything=False))
     with opened(lab) as page:
         said = page.inner_text("#thinned")

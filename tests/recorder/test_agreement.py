@@ -11,9 +11,9 @@ import pytest
 import vk_trace
 from tests.recorder.replay import replay
 from tests.support import machine
-from vk_trace.analysis.inventory import take_inventory
-from vk_trace.analysis.moment import marks_of
-from vk_trace.analysis.run import Run
+from vk_trace.analysis.inventory.alive import take_inventory
+from vk_trace.analysis.moments import marks_of
+from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.report.analysis import report_of
 from vk_trace.report.snapshot import Totals
 
@@ -33,7 +33,7 @@ def history(lab, seed):
 
 def answers(lab, path):
     with vk_trace.open(path) as trace:
-        run = Run(trace)
+        run = TracedRun(trace)
         report = json.loads(json.dumps(report_of(run).as_json()))
         frames = run.rows("SELECT seq, device_bytes, objects, host_bytes FROM frames")
         stops = sorted([*(mark.seq for mark in marks_of(run)), *(seq for seq, *_ in frames)])

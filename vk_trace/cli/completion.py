@@ -39,13 +39,13 @@ def profile_names() -> Iterable[str]:
 
 def moments(ctx: click.Context, param: click.Parameter, start: str) -> list[CompletionItem]:
     """With the marks of the trace that has been named, but only those that need no quoting."""
-    from vk_trace.analysis.moment import marks_of
-    from vk_trace.analysis.run import Run
+    from vk_trace.analysis.moments import marks_of
+    from vk_trace.analysis.traced_run import TracedRun
 
     words = ["peak", "end", "frame:"]
     try:
         with trace.open(ctx.params.get("path") or next(iter(ctx.args), "")) as opened:
-            names = (mark.name for mark in marks_of(Run(opened)))
+            names = (mark.name for mark in marks_of(TracedRun(opened)))
             words += (name for name in names if all(c.isalnum() or c in "#_.-" for c in name))
     except VkTraceError:
         pass  # the command will say what is wrong with it

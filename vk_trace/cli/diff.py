@@ -5,8 +5,8 @@ from dataclasses import asdict
 
 import click
 
-from vk_trace.analysis.moment import find_moment, last_event_of
-from vk_trace.analysis.run import Run, one_view_of
+from vk_trace.analysis.moments import find_moment, last_event_of
+from vk_trace.analysis.traced_run import TracedRun, one_view_of
 from vk_trace.basics.text import printable
 from vk_trace.cli.common import MOMENTS, open_trace, progress, trace_argument
 from vk_trace.cli.completion import files, moments
@@ -49,7 +49,7 @@ def command(
         _of_traces(path, new, as_json, everything)
         return
     with open_trace(path) as trace, progress("comparing"), one_view_of(trace):
-        run = Run(trace)
+        run = TracedRun(trace)
         start = find_moment(run, "0s" if first is None else first)
         end = find_moment(run, "end" if second is None else second)
         if second is None and end.seq < start.seq:

@@ -7,8 +7,8 @@ import os
 import time
 
 from vk_trace import trace
-from vk_trace.analysis.moment import Moment, has_other_meaning, marks_of
-from vk_trace.analysis.run import Run, one_view_of
+from vk_trace.analysis.moments import Moment, has_other_meaning, marks_of
+from vk_trace.analysis.traced_run import TracedRun, one_view_of
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import quoted
 from vk_trace.recorder.journal import C
@@ -43,7 +43,7 @@ def stored_mark(path: str, posted: int) -> Moment | None:
     deadline = time.monotonic() + WAIT_SECONDS
     while time.monotonic() < deadline:
         with trace.open(path) as opened, one_view_of(opened):
-            run = Run(opened)
+            run = TracedRun(opened)
             if found := [mark for mark in marks_of(run) if mark.time_ns == posted]:
                 return found[-1]
         if not run.is_running:

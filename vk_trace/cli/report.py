@@ -5,8 +5,8 @@ from pathlib import Path
 
 import click
 
-from vk_trace.analysis.moment import find_moment
-from vk_trace.analysis.run import Run, one_view_of
+from vk_trace.analysis.moments import find_moment
+from vk_trace.analysis.traced_run import TracedRun, one_view_of
 from vk_trace.cli.common import (
     FILE,
     MOMENTS,
@@ -38,7 +38,7 @@ from vk_trace.report.snapshot import Snapshot
 def command(path: str, at: str | None, page: Path | None, as_json: bool, everything: bool) -> None:
     """Say what went wrong with memory, and at which line."""
     with open_trace(path) as trace, progress("reading the trace"), one_view_of(trace):
-        run = Run(trace)
+        run = TracedRun(trace)
         moment = None if at is None else find_moment(run, at)
         result = Snapshot(run, moment) if moment else report_of(run)
         if page:

@@ -14,8 +14,8 @@ from pathlib import Path
 
 from vk_trace import settings
 from vk_trace import trace as traces
-from vk_trace.analysis.tree import CallTree
-from vk_trace.analysis.wording import signal_name
+from vk_trace.analysis.blame.tree import CallTree
+from vk_trace.analysis.phrases import signal_name
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import counted
 from vk_trace.launch.run import Run, run

@@ -10,7 +10,7 @@ from rich.layout import Layout
 from rich.text import Text
 
 from vk_trace import trace
-from vk_trace.analysis.run import Run, one_view_of
+from vk_trace.analysis.traced_run import TracedRun, one_view_of
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.cli.common import open_trace, trace_argument
 from vk_trace.cli.marking import post_mark
@@ -44,7 +44,7 @@ def _read(path: str) -> tuple[list[Text], float | None]:
     between, since the recorder waits for its readers at the end."""
     began = time.monotonic()
     with trace.open(path) as opened, one_view_of(opened):
-        run = Run(opened)
+        run = TracedRun(opened)
         lines = screen_of(run)
     pause = max(REFRESH_SECONDS, (time.monotonic() - began) * REST_FOR_WORK)
     return lines, pause if run.is_running else None

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from vk_trace import trace as traces
-from vk_trace.analysis.run import one_view_of
+from vk_trace.analysis.thread_peaks import Parts
+from vk_trace.analysis.traced_run import one_view_of
 from vk_trace.basics.documents import add_once, parse_json
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.explaining import unknown
@@ -21,7 +22,6 @@ from vk_trace.gate.figures import Figures, Offences, Rate, Span, figures_of
 from vk_trace.gate.limits import limit_for, metric_named
 from vk_trace.gate.merging import by_program
 from vk_trace.gate.programs import Program
-from vk_trace.gate.threads import Parts
 from vk_trace.gate.usable import onlookers, require_usable
 from vk_trace.launch.outputs import BASELINE_KEY
 from vk_trace.launch.siblings import with_siblings

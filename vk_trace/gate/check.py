@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from vk_trace import trace as traces
-from vk_trace.analysis.run import one_view_of
+from vk_trace.analysis.traced_run import one_view_of
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.explaining import explained, unknown
 from vk_trace.basics.text import matching

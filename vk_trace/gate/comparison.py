@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import cached_property
 
+from vk_trace.analysis.thread_peaks import ThreadParts
 from vk_trace.basics.text import counted, first_few
 from vk_trace.gate import endings
 from vk_trace.gate.allowance import allowance, is_exact
@@ -12,7 +13,6 @@ from vk_trace.gate.config import Config
 from vk_trace.gate.figures import Figures, end_level, host_of
 from vk_trace.gate.matching import has_same_driver
 from vk_trace.gate.measures import Measures
-from vk_trace.gate.threads import ThreadParts
 from vk_trace.gate.verdict import Outcome
 from vk_trace.report.summary import driver_title
 from vk_trace.store.metrics import (

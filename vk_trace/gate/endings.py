@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from vk_trace.analysis.wording import signal_name
+from vk_trace.analysis.phrases import signal_name
 
 UNSEEN = "unseen"  # nobody who could tell the trace was the process's parent
 _SOME_EXIT = "exit"  # a format 1 trace has no status

@@ -10,11 +10,11 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from vk_trace.analysis.run import Run
+from vk_trace.analysis.thread_peaks import Parts, ThreadParts
+from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.gate.endings import ending_of
 from vk_trace.gate.known import Offence, offences_of
 from vk_trace.gate.programs import Program
-from vk_trace.gate.threads import Parts, ThreadParts
 from vk_trace.growth.shape import MIN_FRAMES
 from vk_trace.report.shares import TOTALS, Shares
 from vk_trace.report.summary import driver_title
@@ -136,11 +136,11 @@ def largest(amounts: dict[str, float]) -> dict[str, float]:
     return dict(sorted(amounts.items(), key=lambda pair: (-pair[1], pair[0]))[:MOST_SITES])
 
 
-def objects_created(run: Run) -> int:
+def objects_created(run: TracedRun) -> int:
     return int(run.rows("SELECT total(copies) FROM objects")[0][0])
 
 
-def end_level(run: Run, growth_metric: str) -> float:
+def end_level(run: TracedRun, growth_metric: str) -> float:
     query = f"SELECT max({GROWTH_COLUMNS[growth_metric]}) FROM frames WHERE seq IN (?, ?)"
     return run.rows(query, run.moments.before_teardown, run.moments.last)[0][0] or 0
 
@@ -166,7 +166,7 @@ def profile_of(trace: Trace) -> str:
     return f"{name} ({zlib.crc32(json.dumps(layout).encode()):08x})"
 
 
-def _rate(run: Run, total: str) -> Rate:
+def _rate(run: TracedRun, total: str) -> Rate:
     first, last = run.moments.settled_frame, run.frame_count - 1
     edges = sorted({first + (last - first) * n // _STRETCHES for n in range(_STRETCHES + 1)})
     seqs = run.rows(f"SELECT seq FROM frames WHERE frame IN {tuple(edges)} ORDER BY seq")

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
-from vk_trace.analysis.run import Run
+from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.report.shares import NO_SITE
 from vk_trace.store.sites import SEPARATOR
 from vk_trace.trace import Leak, Violation
@@ -43,7 +43,7 @@ class Offence(NamedTuple):
         return cls(found.rule, site, leaked_type[0] if leaked_type else found.command or "-")
 
 
-def offences_of(run: Run) -> Counter[Offence]:
+def offences_of(run: TracedRun) -> Counter[Offence]:
     counts: Counter[Offence] = Counter()
     for violation in run.violations:
         counts[Offence.of(violation)] += violation.count
@@ -70,7 +70,7 @@ class _Old:
     left: float  # of that, for the trace's offences to take
 
 
-def known_offences(now: Counter[Offence], record: Record, run: Run) -> set[Offence]:
+def known_offences(now: Counter[Offence], record: Record, run: TracedRun) -> set[Offence]:
     """Those that the baseline accounts for in full."""
     old_sites = (*(offence.site for offence in record.counts), *record.other_sites)
     names = _Names(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from vk_trace.analysis.run import Run
+from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import counted, first_few
 from vk_trace.gate import endings
@@ -54,7 +54,7 @@ def has_same_driver(trace: Trace, figures: Figures) -> bool:
     return figures.driver.lower().split() in (title.lower().split() for title in titles)
 
 
-def require_same_course(run: Run, figures: Figures) -> None:
+def require_same_course(run: TracedRun, figures: Figures) -> None:
     ending = endings.ending_of(run.info)
     problems = []
     if not figures.is_format_1 and not endings.agrees(ending, figures.endings):

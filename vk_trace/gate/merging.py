@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from vk_trace.analysis.thread_peaks import Parts
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.gate import endings
 from vk_trace.gate.allowance import SPREADS
@@ -13,7 +14,6 @@ from vk_trace.gate.figures import Figures, Rate, Span, by_offence, largest, nest
 from vk_trace.gate.known import COUNTED
 from vk_trace.gate.matching import why_too_short
 from vk_trace.gate.programs import Program
-from vk_trace.gate.threads import Parts
 
 
 def by_program(runs: Mapping[Path, Figures], programs: Mapping[Path, Program]) -> list[Figures]:

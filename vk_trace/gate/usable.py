@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from vk_trace import trace as traces
-from vk_trace.analysis.wording import ending_text
+from vk_trace.analysis.phrases import ending_text
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.gate import endings
 from vk_trace.launch.siblings import runs_among

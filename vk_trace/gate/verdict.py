@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from vk_trace.report.places import Place
+from vk_trace.analysis.blame.places import Place
 
 MOST_DETAILS = 5  # under one failure
 

@@ -6,8 +6,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
-from vk_trace.analysis.finding import Finding
-from vk_trace.analysis.findings import findings_of
+from vk_trace.analysis.findings.finding import Finding
+from vk_trace.analysis.findings.kinds import findings_of
 from vk_trace.basics.text import counted
 from vk_trace.basics.violation_text import violation_lines
 from vk_trace.gate.allowance import allowed_offences

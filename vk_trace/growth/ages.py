@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from vk_trace.growth.ledger import Life, curve_of
+from vk_trace.growth.histories import Life, curve_of
 from vk_trace.growth.shape import MIN_FRAMES, TEARDOWN, Shape
 
 _RUNAWAY = 6  # times its first size

@@ -10,7 +10,7 @@ from vk_trace.basics.text import matching, storable
 from vk_trace.built.records import LONGEST_RECORD
 from vk_trace.built.registry import COMMANDS
 from vk_trace.built.rows import Rows
-from vk_trace.growth.piles import growth_rates
+from vk_trace.growth.rises import growth_rates
 from vk_trace.recorder import checkpoint, ending
 from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.handlers.dispatch import Dispatcher

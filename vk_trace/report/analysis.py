@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from vk_trace.analysis.finding import Finding, Line, line_as_json
-from vk_trace.analysis.findings import findings_of
-from vk_trace.analysis.run import Run
+from vk_trace.analysis.blame.places import Places
+from vk_trace.analysis.findings.finding import Finding, Line, line_as_json
+from vk_trace.analysis.findings.kinds import findings_of
+from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.report.layers import Layer, other_layers
 from vk_trace.report.occupancy import Allocation, Occupancy, occupancy_at_peak
-from vk_trace.report.places import Places
 from vk_trace.report.rises import Rise, find_rises
 from vk_trace.report.summary import driver_title, heap_peaks, scope_peaks
 from vk_trace.report.usage import Churn, Usage, churn, device_usage
@@ -83,7 +83,7 @@ def _with_places_inline(fields: list[tuple[str, Any]]) -> dict[str, Any]:
     return {**plain, **place}
 
 
-def report_of(run: Run) -> Report:
+def report_of(run: TracedRun) -> Report:
     places = Places(run.trace)
     findings, occupancy = findings_of(run), occupancy_at_peak(run, places)
     tables = _tables(run, places, findings, occupancy)
@@ -100,7 +100,9 @@ def report_of(run: Run) -> Report:
     )
 
 
-def _tables(run: Run, places: Places, findings: list[Finding], occupancy: Occupancy) -> Tables:
+def _tables(
+    run: TracedRun, places: Places, findings: list[Finding], occupancy: Occupancy
+) -> Tables:
     trace = run.trace
     rises, leaks = find_rises(run, places), trace.leaks
     sites, busy = device_usage(run, places), churn(run, places)

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from vk_trace.analysis.blame.places import BLOCKS, UNUSED
 from vk_trace.basics.text import counted
-from vk_trace.report.places import BLOCKS, UNUSED
 from vk_trace.report.shares import Change, Shares, violation_counts
 from vk_trace.report.summary import driver_title
 from vk_trace.store.metrics import amount_text, is_host_metric, value_in

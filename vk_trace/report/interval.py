@@ -8,11 +8,11 @@ from typing import Any
 
 from rich.text import Text
 
-from vk_trace.analysis.between import Between
-from vk_trace.analysis.holders import BLOCK, holders_of
-from vk_trace.analysis.inventory import take_inventory
-from vk_trace.analysis.moment import Moment
-from vk_trace.analysis.run import Run
+from vk_trace.analysis.findings.between import Between
+from vk_trace.analysis.inventory.alive import take_inventory
+from vk_trace.analysis.inventory.sums import BLOCK, holders_of
+from vk_trace.analysis.moments import Moment
+from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import size_text
 from vk_trace.report.layout import Lists, plain, sections
@@ -27,7 +27,7 @@ _TITLES = {
 
 
 class Interval:
-    def __init__(self, run: Run, first: Moment, second: Moment) -> None:
+    def __init__(self, run: TracedRun, first: Moment, second: Moment) -> None:
         if second.seq < first.seq:
             raise VkTraceError(f"{second} is before {first}: swap --from and --to")
         inventory = take_inventory(run, [first.seq, second.seq])

@@ -9,7 +9,7 @@ from typing import TypeVar
 from rich.console import Console
 from rich.text import Text
 
-from vk_trace.analysis.finding import Finding, Line
+from vk_trace.analysis.findings.finding import Finding, Line
 from vk_trace.basics.text import printable
 from vk_trace.report.wording import rest_text
 

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 from rich.text import Text
 
-from vk_trace.analysis.between import Between
-from vk_trace.analysis.inventory import Inventory, Tally, take_inventory
-from vk_trace.analysis.moment import Moment, end_of, marks_of, seconds_text
-from vk_trace.analysis.run import Run
-from vk_trace.analysis.wording import ending_text, noun
+from vk_trace.analysis.findings.between import Between
+from vk_trace.analysis.inventory.alive import Inventory, Tally, take_inventory
+from vk_trace.analysis.moments import Moment, end_of, marks_of, seconds_text
+from vk_trace.analysis.phrases import ending_text, noun
+from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import counted, excerpt, size_text
 from vk_trace.report.layout import STYLES, plain, sections
 from vk_trace.report.snapshot import Totals, by_type, heaps_of
@@ -21,7 +21,7 @@ _MOST_LINES = 4
 _BAR = 24
 
 
-def screen_of(run: Run) -> list[Text]:
+def screen_of(run: TracedRun) -> list[Text]:
     marks = marks_of(run)
     now = max(moment.seq for moment in (end_of(run), *marks[-1:]))
     spans = dict(_spans(run, now, marks))
@@ -40,7 +40,7 @@ def screen_of(run: Run) -> list[Text]:
     ]
 
 
-def _spans(run: Run, now: int, marks: list[Moment]) -> Iterator[tuple[str, tuple[int, int]]]:
+def _spans(run: TracedRun, now: int, marks: list[Moment]) -> Iterator[tuple[str, tuple[int, int]]]:
     """The recent one starts at the end of a frame, so that loading is not called rising."""
     then = run.last_time - RECENT_SECONDS * 10**9
     recent = run.rows("SELECT seq FROM frames WHERE time_ns >= ? ORDER BY seq LIMIT 1", then)
@@ -57,7 +57,7 @@ def _spans(run: Run, now: int, marks: list[Moment]) -> Iterator[tuple[str, tuple
         yield f"From {excerpt(first.name)} to {excerpt(second.name)}", (first.seq, second.seq)
 
 
-def _state(run: Run) -> str:
+def _state(run: TracedRun) -> str:
     return {
         "running": "running",
         "complete": "the app has ended",
@@ -65,13 +65,13 @@ def _state(run: Run) -> str:
     }.get(run.info["status"]) or ending_text(run.info)
 
 
-def _errors(run: Run) -> Iterator[Text]:
+def _errors(run: TracedRun) -> Iterator[Text]:
     broken = (v for v in run.violations if v.is_own and v.severity == "error" and not v.suppressed)
     if rules := ", ".join(dict.fromkeys(violation.rule for violation in broken)):
         yield plain(f"It has broken {rules}", STYLES["error"])
 
 
-def _heaps(run: Run, alive: Tally) -> Iterator[Text]:
+def _heaps(run: TracedRun, alive: Tally) -> Iterator[Text]:
     heaps = heaps_of(alive)
     most = max((heap["allocated"] for heap in heaps), default=1)
     for heap in heaps:
@@ -93,7 +93,7 @@ def _objects(alive: Tally) -> Iterator[Text]:
         yield plain(f"  {Totals.of(alive).objects:,} in all: {', '.join(words)}")
 
 
-def _rises(run: Run, inventory: Inventory, first: int, second: int) -> Iterator[Text]:
+def _rises(run: TracedRun, inventory: Inventory, first: int, second: int) -> Iterator[Text]:
     findings = Between(run, inventory, first, second).findings()
     for finding in findings[:_MOST_LINES]:
         where = f" at {finding.line}" * bool(finding.line.frame)

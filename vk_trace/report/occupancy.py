@@ -6,15 +6,15 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
-from vk_trace.analysis.finding import Line
-from vk_trace.analysis.holdings import Holding, fullest_moment, holdings_at
-from vk_trace.analysis.run import ALIVE_AT, Run
-from vk_trace.analysis.tree import line_key
-from vk_trace.analysis.uses import use_of
-from vk_trace.analysis.wording import objects_text
+from vk_trace.analysis.blame.places import Place, Places
+from vk_trace.analysis.blame.tree import line_key
+from vk_trace.analysis.findings.finding import Line
+from vk_trace.analysis.inventory.peaks import Holding, fullest_moment, holdings_at
+from vk_trace.analysis.inventory.uses import use_of
+from vk_trace.analysis.phrases import objects_text
+from vk_trace.analysis.traced_run import ALIVE_AT, TracedRun
 from vk_trace.basics.coverage import Coverage
-from vk_trace.growth.ledger import listed
-from vk_trace.report.places import Place, Places
+from vk_trace.growth.histories import listed
 
 MOST_ALLOCATIONS = 100
 
@@ -59,7 +59,7 @@ class Occupancy:
     allocations: list[Allocation]  # the largest ones
 
 
-def occupancy_at_peak(run: Run, places: Places) -> Occupancy:
+def occupancy_at_peak(run: TracedRun, places: Places) -> Occupancy:
     moment = fullest_moment(run, "device.peak_bytes")
     holdings = holdings_at(run, moment)
     occupied: Counter[int | None] = Counter()
@@ -78,7 +78,7 @@ def occupancy_at_peak(run: Run, places: Places) -> Occupancy:
     )
 
 
-def _holders(run: Run, holdings: list[Holding]) -> list[Holder]:
+def _holders(run: TracedRun, holdings: list[Holding]) -> list[Holder]:
     keys = {stack: line_key(run.tree.line_of(stack).frame) for stack in {h.stack for h in holdings}}
     counts: dict[Hashable, Counter[str]] = defaultdict(Counter)
     for holding in holdings:
@@ -89,7 +89,7 @@ def _holders(run: Run, holdings: list[Holding]) -> list[Holder]:
     ]
 
 
-def _largest(run: Run, places: Places, moment: int) -> list[Allocation]:
+def _largest(run: TracedRun, places: Places, moment: int) -> list[Allocation]:
     allocations = {
         number: Allocation(number, name, size, heap, kind, places[stack], unused=size)
         for number, name, size, heap, kind, stack in run.rows(

@@ -10,8 +10,8 @@ from typing import Any, BinaryIO
 from perfetto.protos.perfetto.trace.perfetto_trace_pb2 import CounterDescriptor, TrackEvent
 from perfetto.trace_builder.proto_builder import TraceProtoBuilder
 
+from vk_trace.analysis.timeline import each_series
 from vk_trace.basics.text import size_text
-from vk_trace.report.timeline import each_series
 from vk_trace.trace import Trace
 
 POINTS_PER_SERIES = 200_000

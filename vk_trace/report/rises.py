@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from vk_trace.analysis.run import Run
-from vk_trace.growth.piles import MEASURES
-from vk_trace.report.places import BLOCKS, Place, Places
+from vk_trace.analysis.blame.places import BLOCKS, Place, Places
+from vk_trace.analysis.traced_run import TracedRun
+from vk_trace.growth.rises import MEASURES
 
 
 @dataclass
@@ -21,7 +21,7 @@ class Rise:
     resource_bytes: float = 0
 
 
-def find_rises(run: Run, places: Places) -> list[Rise]:
+def find_rises(run: TracedRun, places: Places) -> list[Rise]:
     """The largest first."""
     rates: dict[tuple[str, Place], dict[str, float]] = {}
     for pile in run.piles:

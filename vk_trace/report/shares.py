@@ -6,11 +6,11 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from vk_trace.analysis.holdings import holdings_at
-from vk_trace.analysis.mapped import MAPPED_AT
-from vk_trace.analysis.run import ALIVE_AT, Run
-from vk_trace.growth.ledger import OF_THE_APP
-from vk_trace.report.places import BLOCKS, UNUSED, Place, Places
+from vk_trace.analysis.blame.places import BLOCKS, UNUSED, Place, Places
+from vk_trace.analysis.findings.mapped import MAPPED_AT
+from vk_trace.analysis.inventory.peaks import holdings_at
+from vk_trace.analysis.traced_run import ALIVE_AT, TracedRun
+from vk_trace.growth.histories import OF_THE_APP
 from vk_trace.report.rises import Rise, find_rises
 from vk_trace.report.usage import held_at_peak
 from vk_trace.store.metrics import GROWTH_COLUMNS
@@ -71,7 +71,7 @@ class Change:
 
 class Shares:
     def __init__(self, trace: Trace) -> None:
-        self.run = Run(trace)
+        self.run = TracedRun(trace)
         self.places = Places(trace)
 
     def of(self, metric: str, after_seq: int = 0) -> dict[str, Share]:

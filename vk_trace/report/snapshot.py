@@ -9,12 +9,12 @@ from typing import Any
 
 from rich.text import Text
 
-from vk_trace.analysis.holders import Holder, holders_of, type_of, weight
-from vk_trace.analysis.inventory import HOST, MEMORY, Amount, Inventory, Tally, take_inventory
-from vk_trace.analysis.moment import Moment
-from vk_trace.analysis.run import Run
-from vk_trace.analysis.uses import use_of
-from vk_trace.analysis.wording import ending_text, names_text, noun
+from vk_trace.analysis.inventory.alive import HOST, MEMORY, Amount, Inventory, Tally, take_inventory
+from vk_trace.analysis.inventory.sums import Holder, holders_of, type_of, weight
+from vk_trace.analysis.inventory.uses import use_of
+from vk_trace.analysis.moments import Moment
+from vk_trace.analysis.phrases import ending_text, names_text, noun
+from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import counted, size_text
 from vk_trace.report.layout import STYLES, Lists, located, plain, sections
 from vk_trace.report.wording import caveat
@@ -78,7 +78,7 @@ def holder_lines(holders: Sequence[Holder], lists: Lists) -> Iterator[Text]:
     yield from (*located(rows), *more)
 
 
-def heading(run: Run, title: str, *moments: Moment) -> Iterator[Text]:
+def heading(run: TracedRun, title: str, *moments: Moment) -> Iterator[Text]:
     yield from (plain(run.info["command"] or "", "dim"), plain(title, "bold"))
     crash = f"This run crashed: {ending_text(run.info)}." * run.has_crashed
     for remark in filter(None, (caveat(run), crash, *(moment.note for moment in moments))):
@@ -86,7 +86,7 @@ def heading(run: Run, title: str, *moments: Moment) -> Iterator[Text]:
 
 
 class Snapshot:
-    def __init__(self, run: Run, moment: Moment) -> None:
+    def __init__(self, run: TracedRun, moment: Moment) -> None:
         inventory = take_inventory(run, [moment.seq])
         self._run, self._moment, self._tally = run, moment, inventory.alive(0)
         self._totals, self._heaps = Totals.of(self._tally), heaps_of(self._tally)

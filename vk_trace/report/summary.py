@@ -6,10 +6,10 @@ import shlex
 from collections import Counter
 from typing import Any
 
-from vk_trace.analysis.finding import Finding
-from vk_trace.analysis.findings import findings_of
-from vk_trace.analysis.run import Run, one_view_of
-from vk_trace.analysis.wording import ending_text
+from vk_trace.analysis.findings.finding import Finding
+from vk_trace.analysis.findings.kinds import findings_of
+from vk_trace.analysis.phrases import ending_text
+from vk_trace.analysis.traced_run import TracedRun, one_view_of
 from vk_trace.basics.text import counted, printable, size_text
 from vk_trace.report.layers import other_layers
 from vk_trace.report.wording import at_exit_title, detail_text, rest_text
@@ -21,7 +21,7 @@ MOST_LISTED = 5
 
 def summarise(trace: Trace) -> list[str]:
     with one_view_of(trace):
-        run = Run(trace)
+        run = TracedRun(trace)
         info, findings = run.info, findings_of(run)
         has_left_early = info["status"] == "recovered" and not run.has_crashed
         sections = {
@@ -100,7 +100,7 @@ def _host(trace: Trace, metrics: dict[str, float]) -> list[str]:
     return [*lines, "by scope: " + ", ".join(scopes)] if scopes else lines
 
 
-def _findings(run: Run, findings: list[Finding]) -> list[str]:
+def _findings(run: TracedRun, findings: list[Finding]) -> list[str]:
     lines = []
     for finding in findings[:MOST_LISTED]:
         lines.append(f"{finding.title}: {finding.summary}")
@@ -113,7 +113,7 @@ def _findings(run: Run, findings: list[Finding]) -> list[str]:
     return lines or ["none"]
 
 
-def _leaks(run: Run, findings: list[Finding]) -> list[str]:
+def _leaks(run: TracedRun, findings: list[Finding]) -> list[str]:
     leaks = [f for f in findings if f.kind == "leak" and f.severity == "error"]
     leaked = sum(finding.count for finding in leaks), sum(finding.bytes for finding in leaks)
     (left,) = run.rows("SELECT total(count), total(bytes) FROM leaks WHERE kind = 'at_exit'")
@@ -131,7 +131,7 @@ def _faults(trace: Trace) -> list[str]:
     return [f"{counted(faults['count'], 'call')} failed, first in {faults['command']}"]
 
 
-def _breaks(who: str, run: Run, blame: str) -> list[str]:
+def _breaks(who: str, run: TracedRun, blame: str) -> list[str]:
     counts: Counter[str] = Counter()
     for violation in run.violations:
         if violation.blame == blame and not violation.suppressed:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from rich.text import Text
 
-from vk_trace.analysis.wording import noun
+from vk_trace.analysis.phrases import noun
 from vk_trace.basics.text import counted, duration_text, size_text
 from vk_trace.report.analysis import Report
 from vk_trace.report.layout import MOST_ROWS, STYLES, Lists, located, plain, sections

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import dataclass
 
-from vk_trace.analysis.holdings import fullest_moment, holdings_at
-from vk_trace.analysis.run import ALIVE_AT, Run
+from vk_trace.analysis.blame.places import UNUSED, Place, Places
+from vk_trace.analysis.inventory.peaks import fullest_moment, holdings_at
+from vk_trace.analysis.traced_run import ALIVE_AT, TracedRun
 from vk_trace.growth import MIN_FRAMES
-from vk_trace.growth.ledger import listed
-from vk_trace.report.places import UNUSED, Place, Places
+from vk_trace.growth.histories import listed
 from vk_trace.store.lookups import short_lives
 
 CHURN_THRESHOLD = 20  # objects made and destroyed at one place
@@ -36,7 +36,9 @@ class Churn:
     mean_life_ns: float
 
 
-def held_at_peak(run: Run, metric: str, heap: int | None = None) -> list[tuple[int | None, int]]:
+def held_at_peak(
+    run: TracedRun, metric: str, heap: int | None = None
+) -> list[tuple[int | None, int]]:
     """A stack and a size for each allocation, or for a block each resource in it. What is left of
     the blocks has None."""
     held: list[tuple[int | None, int]] = []
@@ -60,7 +62,7 @@ def held_at_peak(run: Run, metric: str, heap: int | None = None) -> list[tuple[i
     return [*held, *tenants, (None, unused - sum(size for _, size in tenants))]
 
 
-def device_usage(run: Run, places: Places) -> list[Usage]:
+def device_usage(run: TracedRun, places: Places) -> list[Usage]:
     """The largest at the peak first."""
     by_place: dict[Place, Usage] = {}
 
@@ -85,7 +87,7 @@ def device_usage(run: Run, places: Places) -> list[Usage]:
     )
 
 
-def churn(run: Run, places: Places) -> list[Churn]:
+def churn(run: TracedRun, places: Places) -> list[Churn]:
     """The busiest first. Objects that last over a tenth of the run, or until its
     teardown, are not churn."""
     totals: dict[tuple[str, Place], list[float]] = defaultdict(lambda: [0, 0])

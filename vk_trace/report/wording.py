@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from vk_trace.analysis.finding import Finding
-from vk_trace.analysis.run import Run
-from vk_trace.analysis.wording import ending_text, times_text
+from vk_trace.analysis.findings.finding import Finding
+from vk_trace.analysis.phrases import ending_text, times_text
+from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import counted, size_text
 from vk_trace.growth import MIN_FRAMES
 from vk_trace.trace import Leak, Violation
@@ -28,7 +28,7 @@ def leak_amounts(leak: Leak) -> str:
     return ", ".join([counted(leak.count, "object"), *parts])
 
 
-def caveat(run: Run) -> str | None:
+def caveat(run: TracedRun) -> str | None:
     info = run.info
     if info["status"] == "recovered" and not run.has_crashed:
         ending = ending_text(info)
@@ -39,7 +39,7 @@ def caveat(run: Run) -> str | None:
     }.get(info["status"])
 
 
-def all_clear(run: Run) -> str:
+def all_clear(run: TracedRun) -> str:
     if run.info["status"] == "incomplete" or not run.has_ended_well:
         return "No findings in what was recorded."
     if run.frame_count < MIN_FRAMES:
@@ -47,7 +47,7 @@ def all_clear(run: Run) -> str:
     return "No growth, no leaks and no violations by the app."
 
 
-def at_exit_title(run: Run) -> str:
+def at_exit_title(run: TracedRun) -> str:
     return "alive at exit, which is legal" if run.has_ended_well else "alive when the process ended"
 
 

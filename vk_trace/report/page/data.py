@@ -10,11 +10,11 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
-from vk_trace.analysis.holders import type_of
-from vk_trace.analysis.inventory import HOST, MEMORY, Amount, Entry, Inventory, Memory, Thing
-from vk_trace.analysis.run import Run
-from vk_trace.analysis.uses import use_of
-from vk_trace.analysis.wording import noun
+from vk_trace.analysis.inventory.alive import HOST, MEMORY, Amount, Entry, Inventory, Memory, Thing
+from vk_trace.analysis.inventory.sums import type_of
+from vk_trace.analysis.inventory.uses import use_of
+from vk_trace.analysis.phrases import noun
+from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import counted, excerpt, printable
 
 # With the libraries, which take 5.6 MB, a page then stays under 10 MB.
@@ -26,7 +26,7 @@ _LONGEST_TEXT = 160
 _OTHER_STACKS = -1
 
 
-def packed(run: Run, inventory: Inventory, rest: dict[str, Any]) -> tuple[str, list[str]]:
+def packed(run: TracedRun, inventory: Inventory, rest: dict[str, Any]) -> tuple[str, list[str]]:
     """JSON, gzipped and in base 64, and what had to be left out of it."""
     for limit in _LIMITS:
         packer = _Packer(run, inventory, limit)
@@ -42,7 +42,7 @@ def short(text: object) -> str:
 
 
 class _Packer:
-    def __init__(self, run: Run, inventory: Inventory, limit: int) -> None:
+    def __init__(self, run: TracedRun, inventory: Inventory, limit: int) -> None:
         self._run, self._inventory, self._limit = run, inventory, limit
         self.notes: list[str] = []
         self._things: dict[Thing, int] = {}

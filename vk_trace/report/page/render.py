@@ -8,15 +8,15 @@ from pathlib import Path
 import jinja2
 from markupsafe import Markup
 
-from vk_trace.analysis.inventory import take_inventory
-from vk_trace.analysis.moment import Moment
-from vk_trace.analysis.run import Run
+from vk_trace.analysis.explorer import choose_stops
+from vk_trace.analysis.inventory.alive import take_inventory
+from vk_trace.analysis.moments import Moment
+from vk_trace.analysis.timeline import series_of
+from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import counted, duration_text, printable, size_text
 from vk_trace.report.analysis import Report
 from vk_trace.report.page.data import packed, short
-from vk_trace.report.page.stops import choose_stops
-from vk_trace.report.timeline import series_of
 from vk_trace.report.wording import detail_text, how_often, leak_amounts, rest_text
 
 FOLDER = Path(__file__).parent
@@ -27,7 +27,7 @@ LIMITS = {"findings": 50, "rows": 15, "frames": 16, "details": 8}
 LONGEST_TEXT = 400
 
 
-def render_page(run: Run, report: Report, moment: Moment | None, everything: bool) -> str:
+def render_page(run: TracedRun, report: Report, moment: Moment | None, everything: bool) -> str:
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(FOLDER),
         autoescape=True,
@@ -59,7 +59,7 @@ def render_page(run: Run, report: Report, moment: Moment | None, everything: boo
     )
 
 
-def _explorer_data(run: Run, report: Report, chosen: Moment | None) -> tuple[str, list[str]]:
+def _explorer_data(run: TracedRun, report: Report, chosen: Moment | None) -> tuple[str, list[str]]:
     stops = choose_stops(run, chosen)
     moments, marks = stops.moments, set(stops.marks)
     rest = {

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from vk_trace.analysis.finding import Finding, Line
-from vk_trace.analysis.holdings import highest
-from vk_trace.analysis.run import ALIVE_AT, Run
-from vk_trace.analysis.wording import frames_text
+from vk_trace.analysis.findings.finding import Finding, Line
+from vk_trace.analysis.inventory.peaks import highest
+from vk_trace.analysis.phrases import frames_text
+from vk_trace.analysis.traced_run import ALIVE_AT, TracedRun
 from vk_trace.basics.coverage import Coverage
 from vk_trace.basics.text import counted, size_text
-from vk_trace.growth.ledger import OF_THE_APP, listed
+from vk_trace.growth.histories import OF_THE_APP, listed
 
 _MIB = 1 << 20
 _NEEDLESS_BLOCKS = 3
@@ -43,7 +43,7 @@ class _Tenant:
     stack: int
 
 
-def find(run: Run) -> Iterator[Finding]:
+def find(run: TracedRun) -> Iterator[Finding]:
     end = run.moments.before_teardown if run.frame_count else 0
     last = max((end, run.moments.last), key=lambda seq: (_allocated_at(run, seq), seq))
     rows = run.rows(
@@ -63,7 +63,7 @@ def find(run: Run) -> Iterator[Finding]:
         yield from _Heap(run, blocks, last).findings()
 
 
-def _allocated_at(run: Run, seq: int) -> int:
+def _allocated_at(run: TracedRun, seq: int) -> int:
     rows = run.rows("SELECT device_bytes FROM frames WHERE seq = ?", seq)
     return rows[0][0] if rows else 0
 
@@ -71,7 +71,7 @@ def _allocated_at(run: Run, seq: int) -> int:
 class _Heap:
     """The blocks that are left before the teardown, and all that was ever bound into them."""
 
-    def __init__(self, run: Run, blocks: dict[int, _Block], last: int) -> None:
+    def __init__(self, run: TracedRun, blocks: dict[int, _Block], last: int) -> None:
         self._run = run
         self._blocks = blocks
         self._last = last

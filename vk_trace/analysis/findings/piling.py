@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from vk_trace.analysis import leaks
-from vk_trace.analysis.causes import Cause, find_causes
-from vk_trace.analysis.coincidence import Coincidences
-from vk_trace.analysis.finding import Finding, Line
-from vk_trace.analysis.growth import Growth
-from vk_trace.analysis.run import Run, sum_by_line
-from vk_trace.analysis.tree import line_key
-from vk_trace.analysis.wording import names_text, objects_text
+from vk_trace.analysis.blame.tree import line_key
+from vk_trace.analysis.findings import leaks
+from vk_trace.analysis.findings.causes import Cause, find_causes
+from vk_trace.analysis.findings.coincidence import Coincidences
+from vk_trace.analysis.findings.finding import Finding, Line
+from vk_trace.analysis.findings.growth import Growth
+from vk_trace.analysis.phrases import names_text, objects_text
+from vk_trace.analysis.traced_run import TracedRun, sum_by_line
 from vk_trace.basics.text import counted, size_text
 
 _MOST_EXPLAINED = 20  # names and sizes take a query for each
 
 
-def find(run: Run) -> Iterator[Finding]:
+def find(run: TracedRun) -> Iterator[Finding]:
     left = leaks.left_behind(run)
     growing = {s for pile in run.piles if pile.rate and not pile.is_blocks for s in pile.stacks}
     # Where a count grows, its bytes are part of the story even if they rise unevenly.

@@ -9,10 +9,10 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any
 
-from vk_trace.analysis.finding import Line
-from vk_trace.analysis.tree import CallTree, line_key
-from vk_trace.growth.ledger import ALIVE, Moments
-from vk_trace.growth.piles import Pile, find_piles
+from vk_trace.analysis.blame.tree import CallTree, line_key
+from vk_trace.analysis.findings.finding import Line
+from vk_trace.growth.histories import ALIVE, Moments
+from vk_trace.growth.rises import Pile, find_piles
 from vk_trace.recorder.journal.file import recorded_until
 from vk_trace.trace import Trace, Violation
 
@@ -22,7 +22,7 @@ ALIVE_AT = ALIVE.format(1)
 _ORDINARY_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT, signal.SIGPIPE)
 
 
-class Run:
+class TracedRun:
     def __init__(self, trace: Trace) -> None:
         self.trace = trace
         self.info = trace.info

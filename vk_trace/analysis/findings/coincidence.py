@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from functools import cached_property
 
-from vk_trace.analysis.run import Run
+from vk_trace.analysis.traced_run import TracedRun
 
 # Things whose making is an event in the app's life, the most telling first.
 _OCCASIONS = (
@@ -16,7 +16,7 @@ _OVERLAP = 0.9
 
 
 class Coincidences:
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: TracedRun) -> None:
         self._run = run
 
     @cached_property

@@ -6,8 +6,8 @@ import re
 from collections import Counter
 from dataclasses import dataclass, replace
 
-from vk_trace.analysis.holdings import fullest_moment
-from vk_trace.analysis.run import Run
+from vk_trace.analysis.inventory.peaks import fullest_moment
+from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import counted, excerpt, quoted, storable
 from vk_trace.store import lookups
@@ -45,7 +45,7 @@ def has_other_meaning(name: str) -> bool:
     return name in ("peak", "end") or any(pattern.fullmatch(name) for pattern in patterns)
 
 
-def marks_of(run: Run) -> list[Moment]:
+def marks_of(run: TracedRun) -> list[Moment]:
     """Each under the name that chooses it."""
     seen: Counter[str] = Counter()
     marks = []
@@ -56,7 +56,7 @@ def marks_of(run: Run) -> list[Moment]:
     return marks
 
 
-def find_moment(run: Run, text: str) -> Moment:
+def find_moment(run: TracedRun, text: str) -> Moment:
     text = storable(text).strip()  # as a mark's name is stored
     marks = {mark.name: mark for mark in marks_of(run)}
     if mark := marks.get(text) or marks.get(text.removesuffix("#1")):
@@ -67,7 +67,7 @@ def find_moment(run: Run, text: str) -> Moment:
     return moment
 
 
-def _unmarked(run: Run, text: str) -> Moment:
+def _unmarked(run: TracedRun, text: str) -> Moment:
     problem = f"there is no moment {quoted(text)}"
     if text == "peak":
         return peak_of(run)
@@ -85,7 +85,7 @@ def _unmarked(run: Run, text: str) -> Moment:
     raise VkTraceError(f"{problem}. Choose {_choices(run)}")
 
 
-def _choices(run: Run) -> str:
+def _choices(run: TracedRun) -> str:
     frames = f"frame:0 to frame:{run.frame_count - 1}, " * bool(run.frame_count)
     times = f"peak, end, {frames}0s to {seconds_text(run.last_time)}"
     counts = run.rows("SELECT name, count(*) FROM marks GROUP BY name ORDER BY min(time_ns)")
@@ -97,13 +97,13 @@ def _choices(run: Run) -> str:
     return f"{times}, or a mark: {', '.join(names)}{rest}" if names else f"{times}; it has no marks"
 
 
-def peak_of(run: Run) -> Moment:
+def peak_of(run: TracedRun) -> Moment:
     """Of device memory, or of the objects where there is none."""
     seq = fullest_moment(run, "device.peak_bytes") if run.metrics.get("device.peak_bytes") else 0
     return _after(run, "peak", seq or run.peak_seq("objects.peak_count"))
 
 
-def end_of(run: Run) -> Moment:
+def end_of(run: TracedRun) -> Moment:
     """Before the teardown, if there was one. Without frames, that follows the last thing made."""
     frame = _frame_end(run, "end", run.frame_count - 1)
     if run.is_running:
@@ -119,16 +119,16 @@ def end_of(run: Run) -> Moment:
     return last
 
 
-def last_event_of(run: Run) -> Moment:
+def last_event_of(run: TracedRun) -> Moment:
     return Moment("last event", run.info["events"], run.info["duration_ns"], run.frame_count)
 
 
-def _frame_end(run: Run, name: str, frame: int) -> Moment | None:
+def _frame_end(run: TracedRun, name: str, frame: int) -> Moment | None:
     rows = run.rows("SELECT seq, time_ns, frame FROM frames WHERE frame = ?", frame)
     return Moment(name, *rows[0]) if rows else None
 
 
-def _after(run: Run, name: str, seq: int, time: int | None = None) -> Moment:
+def _after(run: TracedRun, name: str, seq: int, time: int | None = None) -> Moment:
     db, note = run.trace.connection, None
     if run.info["detail"] == "summary" and seq < run.info["events"]:
         ((exact,),) = run.rows("SELECT coalesce(max(seq), 0) FROM moments WHERE seq <= ?", seq)

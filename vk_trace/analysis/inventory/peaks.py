@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from vk_trace.analysis.run import ALIVE_AT, Run
+from vk_trace.analysis.traced_run import ALIVE_AT, TracedRun
 from vk_trace.basics.coverage import Coverage
-from vk_trace.growth.ledger import OF_THE_APP
+from vk_trace.growth.histories import OF_THE_APP
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Holding:
     destroyed_frame: int | None
 
 
-def holdings_at(run: Run, seq: int) -> list[Holding]:
+def holdings_at(run: TracedRun, seq: int) -> list[Holding]:
     allocations = {
         allocation: facts
         for allocation, *facts in run.rows(
@@ -52,7 +52,7 @@ def holdings_at(run: Run, seq: int) -> list[Holding]:
     ]
 
 
-def fullest_moment(run: Run, metric: str) -> int:
+def fullest_moment(run: TracedRun, metric: str) -> int:
     """The allocation that makes a peak is still empty then. This is the moment with the most bound,
     between that and the next free."""
     peak = run.peak_seq(metric)
@@ -68,7 +68,7 @@ def fullest_moment(run: Run, metric: str) -> int:
     return highest(lives)[0] or peak
 
 
-def occupied_peak(run: Run) -> int:
+def occupied_peak(run: TracedRun) -> int:
     """The moment of resources.peak_bytes, which a trace of format 1 does not state."""
     if "resources.peak_bytes" in run.metrics:
         return run.peak_seq("resources.peak_bytes")

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from vk_trace.analysis.causes import Cause
-from vk_trace.analysis.coincidence import Coincidences
-from vk_trace.analysis.finding import Finding
-from vk_trace.analysis.run import Run
-from vk_trace.analysis.wording import frames_text, listing, names_text, noun, objects_text
+from vk_trace.analysis.findings.causes import Cause
+from vk_trace.analysis.findings.coincidence import Coincidences
+from vk_trace.analysis.findings.finding import Finding
+from vk_trace.analysis.phrases import frames_text, listing, names_text, noun, objects_text
+from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import counted, size_text
-from vk_trace.growth.ledger import listed
-from vk_trace.growth.piles import Pile
+from vk_trace.growth.histories import listed
+from vk_trace.growth.rises import Pile
 
 _BYTES = ("resource_bytes", "device_bytes")
 _ADVICE = {
@@ -20,7 +20,9 @@ _ADVICE = {
 
 
 class Growth:
-    def __init__(self, run: Run, cause: Cause, coincidences: Coincidences, may_query: bool) -> None:
+    def __init__(
+        self, run: TracedRun, cause: Cause, coincidences: Coincidences, may_query: bool
+    ) -> None:
         self._run = run
         self._cause = cause
         self._coincidences = coincidences

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from vk_trace.analysis.finding import Line
+from vk_trace.analysis.findings.finding import Line
 from vk_trace.trace import Trace
 
 

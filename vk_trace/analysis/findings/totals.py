@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from vk_trace.analysis.finding import Finding, Line, note_unless
-from vk_trace.analysis.run import Run, sum_by_line
-from vk_trace.analysis.wording import frames_text
+from vk_trace.analysis.findings.finding import Finding, Line, note_unless
+from vk_trace.analysis.phrases import frames_text
+from vk_trace.analysis.traced_run import TracedRun, sum_by_line
 from vk_trace.basics.text import counted, size_text
-from vk_trace.growth.piles import total_shape
+from vk_trace.growth.rises import total_shape
 from vk_trace.growth.shape import PAUSE, Shape
 
 # Each total's name, and the least rise that is worth a word.
@@ -25,7 +25,7 @@ _FLAT_SHARE = 0.05  # of such a rise, the most that Vulkan may account for and s
 _EXPLAINED_SHARE = 0.25
 
 
-def unexplained_rise(run: Run, found: list[Finding]) -> Iterator[Finding]:
+def unexplained_rise(run: TracedRun, found: list[Finding]) -> Iterator[Finding]:
     """So that a curve which ends far above where it settled never gets an all-clear."""
     kinds = {finding.kind for finding in found if finding.is_serious}
     blocks = next((pile for pile in run.piles if pile.is_blocks and pile.rate), None)
@@ -63,11 +63,11 @@ def _clear_steps(shape: Shape) -> list[tuple[int, float]]:
     return steps[:-1] if len(steps) > 1 and steps[-1][1] <= 4 * shape.ripple else steps
 
 
-def _rate(run: Run, measure: str) -> float:
+def _rate(run: TracedRun, measure: str) -> float:
     return sum(pile.rate for pile in run.piles if pile.measure == measure)
 
 
-def _rise(run: Run, column: str, shape: Shape, name: str, outlook: str) -> Finding:
+def _rise(run: TracedRun, column: str, shape: Shape, name: str, outlook: str) -> Finding:
     def amount(value: float) -> str:
         return f"{round(value):,}" if column == "objects" else size_text(value)
 
@@ -98,7 +98,7 @@ def _rise(run: Run, column: str, shape: Shape, name: str, outlook: str) -> Findi
     )
 
 
-def growth_elsewhere(run: Run) -> Iterator[Finding]:
+def growth_elsewhere(run: TracedRun) -> Iterator[Finding]:
     """The process or its heaps keep growing, and what the layer sees does not account for it."""
     for column, name in _OUTSIDE.items():
         shape = total_shape(run.trace.connection, column)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from vk_trace.analysis import (
+from vk_trace.analysis.findings import (
     crash,
     failures,
     fragmentation,
@@ -13,11 +13,11 @@ from vk_trace.analysis import (
     totals,
     violations,
 )
-from vk_trace.analysis.finding import Finding
-from vk_trace.analysis.run import Run
+from vk_trace.analysis.findings.finding import Finding
+from vk_trace.analysis.traced_run import TracedRun
 
 
-def findings_of(run: Run) -> list[Finding]:
+def findings_of(run: TracedRun) -> list[Finding]:
     """The most important first."""
     kinds = (crash, violations, failures, piling, fragmentation, spike, thrash, mapped)
     found = [finding for kind in kinds for finding in kind.find(run)]

@@ -6,13 +6,13 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 
-from vk_trace.analysis.finding import Finding, Line, Severity
-from vk_trace.analysis.holdings import holdings_at
-from vk_trace.analysis.run import Run
-from vk_trace.analysis.tree import line_key
-from vk_trace.analysis.wording import times_text
+from vk_trace.analysis.blame.tree import line_key
+from vk_trace.analysis.findings.finding import Finding, Line, Severity
+from vk_trace.analysis.inventory.peaks import holdings_at
+from vk_trace.analysis.phrases import times_text
+from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import counted, size_text
-from vk_trace.growth.ledger import listed
+from vk_trace.growth.histories import listed
 from vk_trace.trace import Violation
 
 # The call that breaks one of these is only the last straw.
@@ -43,7 +43,7 @@ class _Share:
     earlier_stack: int | None
 
 
-def find(run: Run) -> Iterator[Finding]:
+def find(run: TracedRun) -> Iterator[Finding]:
     own = {
         (v.rule, v.seq, v.stack_id): v
         for v in run.violations
@@ -84,7 +84,7 @@ def _finding(shares: list[_Share], line: Line, about: str = "") -> Finding:
 
 
 def _at_their_lines(
-    run: Run, shares: list[_Share], memory: dict[int, tuple[int, str]]
+    run: TracedRun, shares: list[_Share], memory: dict[int, tuple[int, str]]
 ) -> Iterator[Finding]:
     calls = run.tree.blame({share.stack for share in shares})
     makers = run.tree.blame({share.object_stack for share in shares if share.object_stack})
@@ -115,7 +115,7 @@ def _at_their_lines(
 
 
 def _with_their_stories(
-    run: Run, shares: list[_Share], memory: dict[int, tuple[int, str]]
+    run: TracedRun, shares: list[_Share], memory: dict[int, tuple[int, str]]
 ) -> Iterator[Finding]:
     calls = run.tree.blame({share.stack for share in shares})
     makers = run.tree.blame({share.object_stack for share in shares if share.object_stack})
@@ -137,7 +137,7 @@ def _function(line: Line) -> str | None:
     return line.frame.name if line.frame else None
 
 
-def _memory_of(run: Run, shares: list[_Share]) -> dict[int, tuple[int, str]]:
+def _memory_of(run: TracedRun, shares: list[_Share]) -> dict[int, tuple[int, str]]:
     """The size and the memory type of the resources that they are about."""
     resources = listed(share.object_id for share in shares if share.object_id)
     rows = resources and run.rows(
@@ -151,7 +151,7 @@ def _memory_of(run: Run, shares: list[_Share]) -> dict[int, tuple[int, str]]:
     }
 
 
-def _at_largest_holder(run: Run, shares: list[_Share], by_count: bool) -> Finding:
+def _at_largest_holder(run: TracedRun, shares: list[_Share], by_count: bool) -> Finding:
     seq = shares[0].seq
     holdings = holdings_at(run, seq - 1)
     if by_count:  # an allocation counts for the first resource in it

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import cache
 
-from vk_trace.analysis import plumbing
+from vk_trace.analysis.blame import frame_names
 from vk_trace.store import lookups, sites
 from vk_trace.store.sites import Frame
 from vk_trace.trace import Trace
@@ -26,16 +26,16 @@ class Stacks:
         self._loop = {frame for (stack,) in endings for frame in self._frames.get(stack, ())}
         self.loop_functions = {"main", "<module>"} | {f.name for f in self._loop}
 
-        self.is_library = cache(plumbing.is_library)
+        self.is_library = cache(frame_names.is_library)
         self._is_start_up = cache(lambda frame: not sites.own_frames([frame]))
         self._preference = cache(self._rank)
 
     def shown(self, stack: int | None) -> list[Frame]:
         """Without start-up code, or a Python binding's insides."""
         frames = [f for f in self._frames.get(stack or 0, ()) if not self._is_start_up(f)]
-        if any(map(plumbing.is_script, frames)):
+        if any(map(frame_names.is_script, frames)):
             inside = _count_leading(frames, self.is_library)
-            return frames[inside:] or [f for f in frames if plumbing.is_script(f)]
+            return frames[inside:] or [f for f in frames if frame_names.is_script(f)]
         return frames
 
     def candidates(self, stack: int | None) -> list[Frame]:
@@ -47,10 +47,10 @@ class Stacks:
 
     def _rank(self, frame: Frame) -> int:
         is_own, is_telling = not self.is_library(frame), frame not in self._loop
-        is_named = bool(frame.function) and not plumbing.is_helper(frame)
+        is_named = bool(frame.function) and not frame_names.is_helper(frame)
         qualities = (
             is_own and is_named and is_telling,
-            is_own and plumbing.is_script(frame),
+            is_own and frame_names.is_script(frame),
             is_named and is_telling,
             is_own and is_telling,
             is_named,

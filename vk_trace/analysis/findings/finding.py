@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
-from vk_trace.analysis.plumbing import is_helper
+from vk_trace.analysis.blame.frame_names import is_helper
 from vk_trace.store.sites import Frame
 
 # Each in order of importance.

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from vk_trace.analysis.run import Run
+from vk_trace.analysis.traced_run import TracedRun
 
 # Each gives a metric, an amount, the thread whose own it is or else 0, its first and last seq, and
 # its copies.
@@ -54,7 +54,7 @@ class Parts(NamedTuple):
 
 
 class ThreadParts:
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: TracedRun) -> None:
         self._run = run
         self._by_query: dict[str, dict[str, Parts]] = {}
         (self._main,) = run.rows("SELECT thread FROM objects WHERE type = 'VkDevice' LIMIT 1")[0]

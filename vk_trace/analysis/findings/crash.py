@@ -5,15 +5,15 @@ from __future__ import annotations
 import signal
 from collections.abc import Iterator
 
-from vk_trace.analysis.finding import Finding, Line
-from vk_trace.analysis.run import ALIVE_AT, Run
-from vk_trace.analysis.wording import listing, sanitize_hint, signal_name
+from vk_trace.analysis.findings.finding import Finding, Line
+from vk_trace.analysis.phrases import listing, sanitize_hint, signal_name
+from vk_trace.analysis.traced_run import ALIVE_AT, TracedRun
 
 _TORN_DOWN = 3 / 4  # of the buffers and images
 _MOST_THREADS = 3
 
 
-def was_tearing_down(run: Run) -> bool:
+def was_tearing_down(run: TracedRun) -> bool:
     """Whether the app had destroyed nearly all that it held in its last frame, and made nothing."""
     last = run.moments.last or run.peak_seq("objects.peak_count")
     ((held, destroyed, first_gone),) = run.rows(
@@ -25,7 +25,7 @@ def was_tearing_down(run: Run) -> bool:
     return bool(destroyed and destroyed >= held * _TORN_DOWN and not made_since)
 
 
-def find(run: Run) -> Iterator[Finding]:
+def find(run: TracedRun) -> Iterator[Finding]:
     if not run.has_crashed or _was_stopped_by_the_layer(run):
         return
     number = run.info["signal"]
@@ -59,13 +59,13 @@ def find(run: Run) -> Iterator[Finding]:
     )
 
 
-def _was_stopped_by_the_layer(run: Run) -> bool:
+def _was_stopped_by_the_layer(run: TracedRun) -> bool:
     stop = {"abort": signal.SIGABRT, "break": signal.SIGTRAP}.get(run.info["on_violation"])
     errors = (v for v in run.violations if v.is_own and v.severity == "error" and not v.suppressed)
     return run.info["signal"] == stop and any(errors)
 
 
-def _last_call(run: Run) -> tuple[str, int] | None:
+def _last_call(run: TracedRun) -> tuple[str, int] | None:
     """Its command and stack."""
     latest = [
         "SELECT max(created_seq), command, stack_id FROM objects",

@@ -8,15 +8,15 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
 
-from vk_trace.analysis.causes import REPEATED, Cause, Left, Rhythm, find_causes
-from vk_trace.analysis.finding import Finding
-from vk_trace.analysis.holders import holders_of, type_of
-from vk_trace.analysis.inventory import HOST, Amount, Inventory, Tally, Thing
-from vk_trace.analysis.piling import parts_of
-from vk_trace.analysis.plumbing import has_general_name
-from vk_trace.analysis.run import Run
-from vk_trace.analysis.tree import line_key
-from vk_trace.analysis.wording import names_text, objects_text
+from vk_trace.analysis.blame.frame_names import has_general_name
+from vk_trace.analysis.blame.tree import line_key
+from vk_trace.analysis.findings.causes import REPEATED, Cause, Left, Rhythm, find_causes
+from vk_trace.analysis.findings.finding import Finding
+from vk_trace.analysis.findings.piling import parts_of
+from vk_trace.analysis.inventory.alive import HOST, Amount, Inventory, Tally, Thing
+from vk_trace.analysis.inventory.sums import holders_of, type_of
+from vk_trace.analysis.phrases import names_text, objects_text
+from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import counted, size_text
 
 _NOTABLE_HOST_BYTES = 64 << 10
@@ -52,7 +52,7 @@ class Move(NamedTuple):
 
 
 class Between:
-    def __init__(self, run: Run, inventory: Inventory, first: int, second: int) -> None:
+    def __init__(self, run: TracedRun, inventory: Inventory, first: int, second: int) -> None:
         self._run = run
         self.stayed = inventory.stayed(first, second)
         self.went = inventory.went(first, second)

@@ -7,11 +7,11 @@ from collections.abc import Hashable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from vk_trace.analysis.finding import Line, line_as_json
-from vk_trace.analysis.inventory import Amount, Tally, Thing
-from vk_trace.analysis.run import Run
-from vk_trace.analysis.tree import line_key
-from vk_trace.analysis.wording import objects_text
+from vk_trace.analysis.blame.tree import line_key
+from vk_trace.analysis.findings.finding import Line, line_as_json
+from vk_trace.analysis.inventory.alive import Amount, Tally, Thing
+from vk_trace.analysis.phrases import objects_text
+from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import counted, size_text
 
 BLOCK = "block"
@@ -55,7 +55,7 @@ class Holder:
         return asdict(self.amount) | facts | line_as_json(self.line)
 
 
-def holders_of(run: Run, tally: Tally) -> list[Holder]:
+def holders_of(run: TracedRun, tally: Tally) -> list[Holder]:
     """The largest first. Blocks have no line, since whoever opened one is innocent."""
     by_stack: dict[int | None, list[Thing]] = defaultdict(list)
     for thing in sorted(tally, key=lambda thing: -tally[thing].bytes):

@@ -7,12 +7,12 @@ from collections.abc import Hashable, Iterator
 from statistics import median_low
 from typing import NamedTuple
 
-from vk_trace.analysis.finding import Finding, note_unless
-from vk_trace.analysis.run import Run
-from vk_trace.analysis.tree import line_key
-from vk_trace.analysis.wording import frames_text
+from vk_trace.analysis.blame.tree import line_key
+from vk_trace.analysis.findings.finding import Finding, note_unless
+from vk_trace.analysis.phrases import frames_text
+from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import counted, size_text
-from vk_trace.growth.ledger import OF_THE_APP
+from vk_trace.growth.histories import OF_THE_APP
 from vk_trace.store.terms import LARGE_ALLOCATION
 
 _TIMES = 20
@@ -30,7 +30,7 @@ class _Memory(NamedTuple):
     frame: int
 
 
-def find(run: Run) -> Iterator[Finding]:
+def find(run: TracedRun) -> Iterator[Finding]:
     # An import only wraps memory that the app already has.
     rows = run.rows(
         "SELECT id, size, memory_type, coalesce(memory.stack_id, 0), destroyed_stack_id, "
@@ -63,7 +63,7 @@ def _made_again(group: list[_Memory]) -> list[_Memory]:
     return again
 
 
-def _finding(run: Run, group: list[_Memory], again: list[_Memory]) -> Finding:
+def _finding(run: TracedRun, group: list[_Memory], again: list[_Memory]) -> Finding:
     again = [next(memory for memory in group if memory.free_seq), *again]
     is_block, size = group[0].id in run.blocks, sum(memory.size for memory in again)
     made = run.by_line((memory.stack, 1) for memory in again)[0][0]

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import TypeVar
 
-from vk_trace.analysis.inventory import DETAILED
-from vk_trace.analysis.moment import Moment, end_of, last_event_of, marks_of, peak_of
-from vk_trace.analysis.run import Run
-from vk_trace.growth.ledger import listed
+from vk_trace.analysis.inventory.alive import DETAILED
+from vk_trace.analysis.moments import Moment, end_of, last_event_of, marks_of, peak_of
+from vk_trace.analysis.traced_run import TracedRun
+from vk_trace.growth.histories import listed
 
 T = TypeVar("T")
 
@@ -36,7 +36,7 @@ class Stops:
     notes: list[str]
 
 
-def choose_stops(run: Run, chosen: Moment | None) -> Stops:
+def choose_stops(run: TracedRun, chosen: Moment | None) -> Stops:
     rows = run.rows("SELECT seq, time_ns, frame FROM frames ORDER BY seq")
     frames, marks, samples = [Moment("", *row) for row in rows], marks_of(run), _samples(run, rows)
     fixed = [Moment("start", 0, 0, 0), peak_of(run), end_of(run), last_event_of(run)]
@@ -67,7 +67,7 @@ def evenly(items: Sequence[T], most: int) -> list[T]:
     return [items[at * (len(items) - 1) // (most - 1)] for at in range(most)]
 
 
-def _samples(run: Run, frames: list[tuple[int, int, int]]) -> list[Moment]:
+def _samples(run: TracedRun, frames: list[tuple[int, int, int]]) -> list[Moment]:
     """Where no frame ends for a long while, as in loading or a compute job."""
     if run.info["detail"] == "summary":
         return []
@@ -84,7 +84,7 @@ def _samples(run: Run, frames: list[tuple[int, int, int]]) -> list[Moment]:
     ]
 
 
-def _some_lives(run: Run) -> list[tuple[int, int | None, float]]:
+def _some_lives(run: TracedRun) -> list[tuple[int, int | None, float]]:
     """A sample of the objects and host blocks, each with the cost of those that it stands for."""
     lives = []
     heavy = f"iif(type IN {DETAILED}, {_RESOURCE_ROWS}, 1)"

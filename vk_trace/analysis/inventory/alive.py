@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from vk_trace.analysis.run import Run
-from vk_trace.analysis.tenancy import Tenancy, charged
-from vk_trace.growth.ledger import listed
+from vk_trace.analysis.traced_run import TracedRun
+from vk_trace.growth.histories import listed
+from vk_trace.store.ownership import Tenancy, charged
 
 MEMORY = "VkDeviceMemory"
 HOST = "host memory"  # the driver's blocks, at the stack that made their owner
@@ -93,13 +93,13 @@ class Inventory:
         return dict(tally)
 
 
-def take_inventory(run: Run, stops: Sequence[int]) -> Inventory:
+def take_inventory(run: TracedRun, stops: Sequence[int]) -> Inventory:
     """`stops` are seqs, in order. In a summary, each must be one of `moments`."""
     return _Taker(run, stops).inventory()
 
 
 class _Taker:
-    def __init__(self, run: Run, stops: Sequence[int]) -> None:
+    def __init__(self, run: TracedRun, stops: Sequence[int]) -> None:
         self._run = run
         self._entries: dict[Entry, Amount] = defaultdict(Amount)
         numbers, end = range(len(stops) + 1), f"coalesce(destroyed_seq, {_NEVER})"

@@ -6,10 +6,10 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
-from vk_trace.analysis.finding import Line
-from vk_trace.analysis.run import Run
-from vk_trace.analysis.tree import line_key
-from vk_trace.growth.piles import RESOURCE_TYPES, Pile
+from vk_trace.analysis.blame.tree import line_key
+from vk_trace.analysis.findings.finding import Line
+from vk_trace.analysis.traced_run import TracedRun
+from vk_trace.growth.rises import RESOURCE_TYPES, Pile
 
 _ACCESSORIES = {
     "VkBufferView", "VkImageView", "VkDeviceMemory", "VkFramebuffer", "VkDescriptorSet",
@@ -102,7 +102,7 @@ class Cause:
 
 
 def find_causes(
-    run: Run, piles: list[Pile], left: list[Left], is_for_good: bool = True
+    run: TracedRun, piles: list[Pile], left: list[Left], is_for_good: bool = True
 ) -> list[Cause]:
     """What is left, but not for good, may yet be destroyed, and is judged as what grows is."""
     weights = _weights(piles, left)
@@ -167,7 +167,7 @@ class _Traits:
     rhythm: Rhythm
 
 
-def _joined(run: Run, causes: list[Cause]) -> list[Cause]:
+def _joined(run: TracedRun, causes: list[Cause]) -> list[Cause]:
     """Joins lines whose objects pile up together, for one purpose."""
     joined: list[Cause] = []
     neighbours: dict[Hashable, list[tuple[_Traits, Cause]]] = defaultdict(list)
@@ -185,7 +185,7 @@ def _joined(run: Run, causes: list[Cause]) -> list[Cause]:
     return joined
 
 
-def _traits(run: Run, cause: Cause) -> _Traits:
+def _traits(run: TracedRun, cause: Cause) -> _Traits:
     line, stacks = cause.line, run.tree.stacks
     if not line.frame:
         return _Traits("", "", False, cause.types, cause.rhythm)
@@ -201,7 +201,7 @@ def _traits(run: Run, cause: Cause) -> _Traits:
     )
 
 
-def _belong_together(run: Run, one: _Traits, other: _Traits) -> bool:
+def _belong_together(run: TracedRun, one: _Traits, other: _Traits) -> bool:
     if not one.rhythm.is_like(other.rhythm, run.frame_count):
         return False
     is_one_resource = one.types | other.types <= RESOURCE_TYPES and one.types != other.types

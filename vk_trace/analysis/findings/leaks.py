@@ -6,13 +6,13 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from vk_trace.analysis.causes import Left, Rhythm
-from vk_trace.analysis.crash import was_tearing_down
-from vk_trace.analysis.finding import Finding, Severity
-from vk_trace.analysis.run import Run
+from vk_trace.analysis.findings.causes import Left, Rhythm
+from vk_trace.analysis.findings.crash import was_tearing_down
+from vk_trace.analysis.findings.finding import Finding, Severity
+from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.coverage import Coverage
 from vk_trace.basics.text import counted, size_text
-from vk_trace.growth.ledger import OF_THE_APP, listed
+from vk_trace.growth.histories import OF_THE_APP, listed
 
 
 @dataclass
@@ -32,7 +32,7 @@ class LeftBehind:
         ] * bool(blocks)
 
 
-def left_behind(run: Run) -> LeftBehind:
+def left_behind(run: TracedRun) -> LeftBehind:
     if run.has_crashed and was_tearing_down(run):
         left = LeftBehind(
             "warning",
@@ -58,7 +58,7 @@ def left_behind(run: Run) -> LeftBehind:
     return left
 
 
-def _fill(run: Run, left: LeftBehind, condition: str) -> None:
+def _fill(run: TracedRun, left: LeftBehind, condition: str) -> None:
     chosen = f"SELECT id FROM objects WHERE {condition}"
     sizes: dict[tuple[str, int], int] = defaultdict(int)
     for allocation, size, stack in run.rows(
@@ -92,7 +92,7 @@ def _fill(run: Run, left: LeftBehind, condition: str) -> None:
         )
 
 
-def of_blocks(run: Run, left: LeftBehind) -> Iterator[Finding]:
+def of_blocks(run: TracedRun, left: LeftBehind) -> Iterator[Finding]:
     """Those that no leaked resource explains. Whoever happened to open one is not to blame."""
     pinned = {block for blocks in left.blocks_by_stack.values() for block in blocks}
     empty = [facts for block, facts in left.blocks.items() if block not in pinned]

@@ -6,12 +6,12 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 
-from vk_trace.analysis.finding import Finding, Line, Severity
-from vk_trace.analysis.run import ALIVE_AT, Run
-from vk_trace.analysis.tree import line_key
-from vk_trace.analysis.wording import frames_text, listing, sanitize_hint, signal_name
+from vk_trace.analysis.blame.tree import line_key
+from vk_trace.analysis.findings.finding import Finding, Line, Severity
+from vk_trace.analysis.phrases import frames_text, listing, sanitize_hint, signal_name
+from vk_trace.analysis.traced_run import ALIVE_AT, TracedRun
 from vk_trace.basics.text import counted, size_text
-from vk_trace.growth.ledger import OF_THE_APP
+from vk_trace.growth.histories import OF_THE_APP
 
 # Apps meet the others by design: they fill a descriptor pool, or try an extension or an import.
 _SERIOUS = (
@@ -38,7 +38,7 @@ class _Call:
     stack: int
 
 
-def find(run: Run) -> Iterator[Finding]:
+def find(run: TracedRun) -> Iterator[Finding]:
     columns = "frame, command, result, size, heap, thread, coalesce(stack_id, 0)"
     calls = [
         _Call(*row)
@@ -60,7 +60,7 @@ def find(run: Run) -> Iterator[Finding]:
 
 
 class _Story:
-    def __init__(self, run: Run, calls: list[_Call]) -> None:
+    def __init__(self, run: TracedRun, calls: list[_Call]) -> None:
         self._run = run
         self._sequels = _sequels(run) if any(c.command == "vkAllocateMemory" for c in calls) else {}
         self._forced = {stack or 0 for (stack,) in run.rows("SELECT stack_id FROM faults")}
@@ -151,7 +151,7 @@ class _Story:
             finding.line = Line(parted[1], stacks.shown(retry.stack))
 
 
-def _sequels(run: Run) -> dict[int, _Call]:
+def _sequels(run: TracedRun) -> dict[int, _Call]:
     """By a refusal's seq: the memory that the thread took instead, before it went on."""
     waiting: dict[int, list[int]] = defaultdict(list)
     sequels = {}

@@ -5,20 +5,20 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 
-from vk_trace.analysis.finding import Finding, note_unless
-from vk_trace.analysis.holdings import Holding, fullest_moment, holdings_at, occupied_peak
-from vk_trace.analysis.run import Run, sum_by_line
-from vk_trace.analysis.wording import objects_text
+from vk_trace.analysis.findings.finding import Finding, note_unless
+from vk_trace.analysis.inventory.peaks import Holding, fullest_moment, holdings_at, occupied_peak
+from vk_trace.analysis.phrases import objects_text
+from vk_trace.analysis.traced_run import TracedRun, sum_by_line
 from vk_trace.basics.text import counted, size_text
 from vk_trace.growth import MIN_FRAMES
-from vk_trace.growth.ledger import listed
+from vk_trace.growth.histories import listed
 
 _SPIKE_BYTES, _SPIKE_SHARE = 8 << 20, 1 / 4
 _LARGE = 1 << 30  # or half of its heap
 _SHORT_LIFE = 1 / 20  # of the run
 
 
-def find(run: Run) -> Iterator[Finding]:
+def find(run: TracedRun) -> Iterator[Finding]:
     if run.frame_count < MIN_FRAMES or run.metrics.get("device.peak_bytes", 0) < _SPIKE_BYTES:
         return
     for seq in dict.fromkeys((occupied_peak(run), fullest_moment(run, "device.peak_bytes"))):
@@ -50,7 +50,7 @@ def find(run: Run) -> Iterator[Finding]:
         return
 
 
-def _exceptional(run: Run, holdings: list[Holding]) -> list[Holding]:
+def _exceptional(run: TracedRun, holdings: list[Holding]) -> list[Holding]:
     """The short-lived ones, except where a stack makes about as much in every frame."""
     longest = max(2, run.frame_count * _SHORT_LIFE)
     brief = [

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from vk_trace.basics.coverage import Coverage
 from vk_trace.growth.ages import shape_of_lives
-from vk_trace.growth.ledger import Key, Ledger, Moments, curve_of, listed
+from vk_trace.growth.histories import Key, Ledger, Moments, curve_of, listed
 from vk_trace.growth.shape import MIN_FRAMES, TEARDOWN, Shape, shape_of
 from vk_trace.store.metrics import GROWTH_COLUMNS
 

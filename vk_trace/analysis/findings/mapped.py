@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from vk_trace.analysis.finding import Finding, note_unless
-from vk_trace.analysis.run import ALIVE_AT, Run
+from vk_trace.analysis.findings.finding import Finding, note_unless
+from vk_trace.analysis.traced_run import ALIVE_AT, TracedRun
 from vk_trace.basics.text import counted, size_text
 from vk_trace.store.lookups import time_of
 
@@ -20,7 +20,7 @@ MAPPED_AT = f"""
     ) WHERE op = 'map'"""
 
 
-def find(run: Run) -> Iterator[Finding]:
+def find(run: TracedRun) -> Iterator[Finding]:
     size = int(run.metrics.get("device.peak_mapped_bytes", 0))
     if size < _MAPPED_BYTES:
         return

@@ -11,9 +11,9 @@ from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 
-from vk_trace.analysis.finding import Line
-from vk_trace.analysis.plumbing import has_general_name, without_templates
-from vk_trace.analysis.stacks import Stacks
+from vk_trace.analysis.blame.frame_names import has_general_name, without_templates
+from vk_trace.analysis.blame.stacks import Stacks
+from vk_trace.analysis.findings.finding import Line
 from vk_trace.store import lookups
 from vk_trace.store.sites import Frame
 from vk_trace.trace import Trace

@@ -1,0 +1,1 @@
+"""Which line of the app to look at."""
