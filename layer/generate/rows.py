@@ -15,7 +15,7 @@ _TABLES = (
     "_origins", "_objects", "_allocations", "_operations", "_resources", "_bindings", "_failures",
     "_host_sites", "_host_blocks", "_reallocations", "_notifications", "_queue_calls", "_frames",
     "_faults", "_moments", "_violations", "_causes", "budgets", "devices", "heaps", "memory_types",
-    "timeline", "_marks",
+    "timeline", "_marks", "unchecked",
 )  # fmt: skip
 
 _START = '''\

@@ -46,12 +46,12 @@ static inline struct callback describe(const struct wrapper *wrapper, const stru
     if (caller && !by_loader && !wrapper->dispatch->device)
         callback.driver = driver_at(wrapper->dispatch->instance, (uintptr_t)caller, callback.origin.command);
     if (!callback.origin.command) {
-        callback.origin.owner = wrapper->dispatch->id;
+        callback.origin.root = wrapper->dispatch->id;
         /* Newer loaders destroy unused drivers' instances between commands. */
         if (wrapper->dispatch == wrapper->dispatch->instance) by_loader |= loader_is_on_stack();
     }
     if (by_loader) callback.origin.flags |= ORIGIN_LOADER;
-    if (by_loader && wrapper->is_apps && wrapper->dispatch->instance->is_fronted) callback.origin.flags |= ORIGIN_FRONTED;
+    if (by_loader && wrapper->is_apps && wrapper->dispatch->instance->is_fronted) callback.origin.flags |= ORIGIN_INTERPOSED;
     return callback;
 }
 
@@ -125,7 +125,7 @@ static void *reallocate_in_app(struct wrapper *wrapper, struct thread *thread,
     size_t old_size = block_forget_size(original);
     size_t kept = old_size < record->size ? old_size : record->size;
     uint8_t flags = record->request.callback.origin.flags;
-    if (flags & ORIGIN_LOADER && !(flags & ORIGIN_FRONTED)) kept = 0; /* it may have moved unseen */
+    if (flags & ORIGIN_LOADER && !(flags & ORIGIN_INTERPOSED)) kept = 0; /* it may have moved unseen */
     uint64_t before = digest(original, kept);
     IN_APP(thread, block = wrapper->apps.pfnReallocation(wrapper->apps.pUserData, original, record->size,
                                                          record->request.alignment,

@@ -236,13 +236,13 @@ static bool has_ended(uint32_t thread) {
     return errno = app_errno, ended;
 }
 
-struct whereabouts *journal_claim_whereabouts(uint32_t thread) {
+struct current_call *journal_claim_current_call(uint32_t thread) {
     for (int recycling = 0; recycling < 2; recycling++)
-        for (struct whereabouts *slot = header->threads; slot < header->threads + MAX_THREADS; slot++) {
+        for (struct current_call *slot = header->threads; slot < header->threads + MAX_THREADS; slot++) {
             uint32_t holder = __atomic_load_n(&slot->thread, __ATOMIC_RELAXED);
             if ((!holder || (recycling && has_ended(holder))) &&
                 __atomic_compare_exchange_n(&slot->thread, &holder, thread, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED))
-                return __atomic_store_n(&slot->was_faulted, 0, __ATOMIC_RELAXED), slot;
+                return __atomic_store_n(&slot->was_failed, 0, __ATOMIC_RELAXED), slot;
         }
     return NULL;
 }

@@ -26,7 +26,7 @@ bool journal_close(int exit_status);
 void journal_forget(void);
 
 /* A slot in the header for this thread, or NULL if live threads have them all. */
-struct whereabouts *journal_claim_whereabouts(uint32_t thread);
+struct current_call *journal_claim_current_call(uint32_t thread);
 
 /* Waiting for the recorder, in steps of PATIENCE_STEP_MS. Steps are counted, not clock time, so
  * that a pause in a debugger does not use them up. */

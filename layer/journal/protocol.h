@@ -30,13 +30,16 @@ struct config {
 };
 
 /* Where a thread is now, to place a crash. Padded, so that no two share a cache line. */
-struct whereabouts {
+struct current_call {
     uint32_t thread;      /* 0 if the slot is free */
     uint32_t command;     /* 0 between commands */
     uint32_t stack;       /* 0 until the call has taken one */
-    uint32_t was_faulted; /* the `fail` setting has struck it */
+    uint32_t was_failed;  /* the `fail` setting has struck it */
     char padding[48];
 };
+
+/* Whether the layer has closed pages around a mapping, and if so, whether it has seen a fault elsewhere. */
+enum guarding { GUARDING_NOT_YET, GUARDING, GUARDING_SAW_OTHER_FAULT };
 
 enum { MAX_THREADS = 256, MAX_POSTED_MARKS = 64, MAX_MARK_NAME = 256 };
 
@@ -57,9 +60,10 @@ struct journal_header {
     uint64_t marks_posted;   /* by `mark`: how many, ever */
     uint64_t marks_released; /* by the recorder: those that recovery no longer needs */
     int32_t ending;      /* as waitpid gives it, by whoever learns it; -1 until then */
+    uint32_t guarding;   /* by the layer */
     struct config config;
     char lost[256];      /* by either: why tracing stopped early, else empty */
-    struct whereabouts threads[MAX_THREADS]; /* by the layer */
+    struct current_call threads[MAX_THREADS]; /* by the layer */
     struct posted_mark marks[MAX_POSTED_MARKS]; /* a ring */
 };
 

@@ -47,7 +47,7 @@ enum record_kind {
     RECORD_HOST_MOVE,
     RECORD_HOST_REALLOC,
     RECORD_INTERNAL,
-    RECORD_FAULT,
+    RECORD_INJECTED,
     RECORD_USE, /* from here on, those of `sanitize` */
     RECORD_SYNC,
     RECORD_LINK,
@@ -58,7 +58,8 @@ enum record_kind {
     RECORD_STAGE,
     RECORD_VIEW,
     RECORD_RETIRE,
-    RECORD_STRAY
+    RECORD_STRAY,
+    RECORD_UNCHECKED
 };
 
 enum record_limits { MAX_TAIL = 32768, MAX_TYPES = 32, MAX_HEAPS = 16, MAX_STACK_FRAMES = 256 };
@@ -72,13 +73,13 @@ struct head {
 enum origin_flags {
     ORIGIN_DRIVER_THREAD = 1, /* the thread has never entered a command */
     ORIGIN_LOADER = 2,        /* the loader, not a driver, is behind this callback */
-    ORIGIN_FRONTED = 4        /* all the loader's calls to this allocator are seen; of a return: it is a front's */
+    ORIGIN_INTERPOSED = 4     /* all the loader's calls to this allocator are seen; of a return: an interposer's */
 };
 
 /* Who did it. Python takes these bytes as one dictionary key. */
 struct origin {
     uint32_t thread;
-    uint32_t owner;   /* the instance or device, numbered from 1 */
+    uint32_t root;    /* the instance or device, numbered from 1 */
     uint32_t stack;   /* 0 for none */
     uint16_t command; /* 0 between commands */
     uint8_t depth;    /* above 1 where a callback calls Vulkan */
@@ -398,7 +399,7 @@ struct host_alloc_record {
 
 struct host_free_record { struct head head; struct callback callback; int64_t address; };
 
-/* Before a reallocation, which may release the block. */
+/* Before a reallocation, which may release the original. */
 struct host_move_record { struct head head; struct callback callback; int64_t address; };
 
 struct host_realloc_record {
@@ -420,7 +421,7 @@ struct internal_record {
 };
 
 /* The `fail` setting is about to fail this call. */
-struct fault_record { struct head head; struct origin origin; uint64_t number; };
+struct injected_record { struct head head; struct origin origin; uint64_t number; };
 
 /* ---- `sanitize`: what the device may be using. An object_type is a VkObjectType. ---- */
 
@@ -539,5 +540,10 @@ struct stray_record {
     uint32_t size;
     uint8_t kind;
 };
+
+/* Why a mapping gets weaker checks, or none. */
+enum gap { GAP_NONE, GAP_NO_SECOND_VIEW, GAP_LAYER_BELOW, GAP_NO_ROOM, GAP_SIGNAL_BLOCKED, GAP_NOT_OURS };
+
+struct unchecked_record { struct head head; struct origin origin; uint8_t gap; };
 
 #pragma pack(pop)

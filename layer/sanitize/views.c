@@ -110,7 +110,7 @@ static void check(struct call *call, struct view *view) {
 
 static void note_retirement(struct origin origin, uint64_t view, uint64_t forgotten) {
     struct retire_record record = {{.kind = RECORD_RETIRE}, origin, view, forgotten};
-    if (origin.owner) journal_append(&record, sizeof record);
+    if (origin.root) journal_append(&record, sizeof record);
 }
 
 static void retire(struct views *views, struct origin origin, struct view *view) {
@@ -212,7 +212,7 @@ bool views_take_fault(const struct fault *fault, uint32_t stack) {
     if (!lock_views()) return false;
     struct view *view = view_at(fault->address, &device);
     if (view && device && view->last_fault != fault->instruction) { /* one overrun may cross many pages */
-        struct stray_record record = {{.kind = RECORD_STRAY}, {.thread = this_thread()->id, .owner = device, .stack = stack},
+        struct stray_record record = {{.kind = RECORD_STRAY}, {.thread = this_thread()->id, .root = device, .stack = stack},
                                       view->number, (int64_t)(fault->address - view->apps), 1, fault->kind};
         journal_append(&record, sizeof record);
         view->has_faulted[fault->address >= view->apps + view->mapped.end] = true, view->last_fault = fault->instruction;

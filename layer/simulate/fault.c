@@ -3,17 +3,17 @@
 #include "vulkan/call.h"
 #include "vulkan/neighbours.h"
 
-bool fault_count(struct thread *thread, struct dispatch *owner) {
+bool fault_count(struct thread *thread, struct dispatch *root) {
     static _Atomic uint64_t calls;
-    if (!owner->id) return false;
+    if (!root->id) return false;
     uint64_t number = ++calls;
     if (number < config.fail_first || number > config.fail_last) return false;
 
-    struct fault_record record = {
-        .head.kind = RECORD_FAULT, .origin = thread_origin(thread), .number = number};
-    record.origin.owner = owner->id;
-    record.origin.stack = callers_stack(owner, record.origin.command);
+    struct injected_record record = {
+        .head.kind = RECORD_INJECTED, .origin = thread_origin(thread), .number = number};
+    record.origin.root = root->id;
+    record.origin.stack = callers_stack(root, record.origin.command);
     journal_append(&record, sizeof record);
-    NOTE_WHEREABOUTS(thread, was_faulted, true);
+    NOTE_CURRENT(thread, was_failed, true);
     return true;
 }

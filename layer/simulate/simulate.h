@@ -31,11 +31,11 @@ void profile_check_writes(struct call *call);
 
 /* ---- fail ---- */
 
-bool fault_count(struct thread *thread, struct dispatch *owner);
+bool fault_count(struct thread *thread, struct dispatch *root);
 
 /* Counts one call of this kind, and says whether to fail it. */
-static inline bool fault_is_due(enum fail_kind kind, struct thread *thread, struct dispatch *owner) {
-    return config.fail_kind == kind && fault_count(thread, owner);
+static inline bool fault_is_due(enum fail_kind kind, struct thread *thread, struct dispatch *root) {
+    return config.fail_kind == kind && fault_count(thread, root);
 }
 
 /* ---- guard ---- */

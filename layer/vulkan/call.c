@@ -17,16 +17,16 @@ struct thread *this_thread(void) {
     return thread;
 }
 
-void call_forget_thread(void) { current.id = 0, current.whereabouts = NULL; }
+void call_forget_thread(void) { current.id = 0, current.current_call = NULL; }
 
-__attribute__((cold)) static void find_whereabouts(struct thread *thread) {
-    static _Thread_local struct whereabouts unseen;
-    if (journal_is_open()) thread->whereabouts = journal_claim_whereabouts(thread->id) ?: &unseen;
+__attribute__((cold)) static void find_current_call(struct thread *thread) {
+    static _Thread_local struct current_call unseen;
+    if (journal_is_open()) thread->current_call = journal_claim_current_call(thread->id) ?: &unseen;
 }
 
 static void note_command(struct thread *thread) {
-    NOTE_WHEREABOUTS(thread, command, thread->marker.command);
-    NOTE_WHEREABOUTS(thread, stack, 0);
+    NOTE_CURRENT(thread, command, thread->marker.command);
+    NOTE_CURRENT(thread, stack, 0);
 }
 
 /* The thread is above its callback's frame, so an exception or a longjmp has left that call. */
@@ -42,13 +42,13 @@ void call_begin(struct call *call, struct dispatch *dispatch, unsigned command, 
                           .outer = thread->marker,
                           .outer_callback_frame = thread->callback_frame};
     thread->marker = (struct marker){.subject = subject,
-                                     .owner = dispatch->id,
+                                     .root = dispatch->id,
                                      .command = (uint16_t)command,
                                      .depth = (uint8_t)(call->outer.depth + 1)};
     thread->has_entered = true;
     thread->callback_frame = 0;
     if (call->outer_callback_frame) RECORD(call, reentry_record, RECORD_REENTRY);
-    if (!thread->whereabouts) find_whereabouts(thread);
+    if (!thread->current_call) find_current_call(thread);
     note_command(thread);
 }
 
@@ -61,13 +61,13 @@ PFN_vkVoidFunction call_enter(struct call *call, struct dispatch *dispatch, unsi
 void call_leave(struct call *call, VkResult result) {
     struct thread *thread = call->thread;
     if (result < 0) call_origin(call), call_wants_return(call), thread->has_failed = true;
-    if (thread->marker.wants_return && thread->marker.owner) {
+    if (thread->marker.wants_return && thread->marker.root) {
         struct return_record record = {.head.kind = RECORD_RETURN,
                                        .origin = thread_origin(thread),
                                        .result = result,
                                        .value = call->return_value};
         record.origin.stack = call->stack;
-        if (thread->marker.is_front) record.origin.flags |= ORIGIN_FRONTED;
+        if (thread->marker.is_front) record.origin.flags |= ORIGIN_INTERPOSED;
         journal_append(&record, sizeof record);
     }
     thread->marker = call->outer;
@@ -77,7 +77,7 @@ void call_leave(struct call *call, VkResult result) {
 
 struct origin thread_origin(const struct thread *thread) {
     return (struct origin){.thread = thread->id,
-                           .owner = thread->marker.owner,
+                           .root = thread->marker.root,
                            .command = thread->marker.command,
                            .depth = thread->marker.depth,
                            .flags = thread->has_entered ? 0 : ORIGIN_DRIVER_THREAD};
@@ -85,9 +85,9 @@ struct origin thread_origin(const struct thread *thread) {
 
 struct origin call_origin(struct call *call) {
     struct origin origin = thread_origin(call->thread);
-    if (!call->stack && origin.owner) {
+    if (!call->stack && origin.root) {
         call->stack = callers_stack(call->dispatch, origin.command);
-        NOTE_WHEREABOUTS(call->thread, stack, call->stack);
+        NOTE_CURRENT(call->thread, stack, call->stack);
     }
     origin.stack = call->stack;
     return origin;
@@ -103,7 +103,7 @@ void await_verdict(struct thread *thread) {
 }
 
 void call_record(struct call *call, void *record, size_t size) {
-    if (!call->thread->marker.owner) return;
+    if (!call->thread->marker.root) return;
     journal_append(record, size);
     await_verdict(call->thread);
 }

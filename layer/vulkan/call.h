@@ -6,7 +6,7 @@
 /* By value, not a pointer into the stack: an exception or longjmp may unwind through a call. */
 struct marker {
     uint64_t subject;
-    uint32_t owner;
+    uint32_t root;
     uint16_t command; /* 0 between commands */
     uint8_t depth;
     bool wants_return; /* the recorder has something to settle when the call returns */
@@ -16,15 +16,15 @@ struct marker {
 struct thread {
     struct marker marker;
     uintptr_t callback_frame; /* set while inside one of the app's allocator functions */
-    struct whereabouts *whereabouts; /* NULL until its first traced command */
+    struct current_call *current_call; /* NULL until its first traced command */
     uint32_t id;
     bool has_entered;
     bool has_failed; /* some call has, since this was cleared */
 };
 
 /* Read only after the process has died, so the order of these stores does not matter. */
-#define NOTE_WHEREABOUTS(thread, field, value) \
-    ((thread)->whereabouts ? __atomic_store_n(&(thread)->whereabouts->field, value, __ATOMIC_RELAXED) : (void)0)
+#define NOTE_CURRENT(thread, field, value) \
+    ((thread)->current_call ? __atomic_store_n(&(thread)->current_call->field, value, __ATOMIC_RELAXED) : (void)0)
 
 struct call {
     struct thread *thread;

@@ -40,7 +40,7 @@ void record_submit(struct call *call) {
 static void record_mark(const struct call *call, const VkDebugUtilsLabelEXT *label) {
     static const char PREFIX[] = "vk-trace:";
     const char *name = label ? label->pLabelName : NULL;
-    if (!name || strncmp(name, PREFIX, sizeof PREFIX - 1) || !thread_origin(call->thread).owner) return;
+    if (!name || strncmp(name, PREFIX, sizeof PREFIX - 1) || !thread_origin(call->thread).root) return;
     name += sizeof PREFIX - 1;
     struct mark_record record = {.head.kind = RECORD_MARK};
     journal_append_with_tail(&record, sizeof record, name, strlen(name));

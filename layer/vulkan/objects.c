@@ -44,7 +44,7 @@ static void record_name(struct call *call, int32_t type, uint64_t handle, const 
                                  .origin = thread_origin(call->thread),
                                  .object_type = type,
                                  .handle = handle};
-    if (record.origin.owner)
+    if (record.origin.root)
         journal_append_with_tail(&record, sizeof record, name, name ? strlen(name) : 0);
 }
 

@@ -15,17 +15,17 @@ class History:
     def __init__(self):
         self.records = []
         self.thread = 1
-        for owner, command in ((INSTANCE, "vkCreateInstance"), (DEVICE, "vkCreateDevice")):
-            origin = self.origin(command, owner)
+        for root, command in ((INSTANCE, "vkCreateInstance"), (DEVICE, "vkCreateDevice")):
+            origin = self.origin(command, root)
             self.add("open", origin=origin, instance=INSTANCE)
-            self.add("allocator", origin=origin, allocator=owner)
-            if owner == DEVICE:
+            self.add("allocator", origin=origin, allocator=root)
+            if root == DEVICE:
                 self.add("device", origin=origin, facts=FACTS)
-            self.add("create", origin=origin, handle=owner, first=1)
+            self.add("create", origin=origin, handle=root, first=1)
             self.add("return", origin=origin)
 
-    def origin(self, command, owner=DEVICE):
-        return {"thread": self.thread, "owner": owner, "command": NUMBERS[command], "depth": 1}
+    def origin(self, command, root=DEVICE):
+        return {"thread": self.thread, "root": root, "command": NUMBERS[command], "depth": 1}
 
     def add(self, kind, **fields):
         head = {"kind": getattr(C, f"RECORD_{kind.upper()}"), "time": len(self.records)}

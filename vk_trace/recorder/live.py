@@ -64,6 +64,7 @@ class LiveRecorder:
         self._courier = courier
         self._onlooker = Onlooker(int(run["pid"])) if run["recorder"] == "worker" else None
         self._announced: dict[str, int] = {}  # by rule
+        self._announced_gaps = 0
         self._refusal = ""  # why some device runs without the profile
         self._may_suggest_summary = run["detail"] == "full"
         self._committed = 0
@@ -111,6 +112,7 @@ class LiveRecorder:
         if pipeline.position < end and not pipeline.advance(end):
             raise OSError(0, "its journal was cut short")
         self._header.heartbeat += 1
+        self._announce_gaps()
         pipeline.take_posted_marks()
         marks = self._state.totals.posted_marks
         has_new_mark, self._marks = marks > self._marks, marks  # whoever posted it is waiting
@@ -213,6 +215,11 @@ class LiveRecorder:
             say(*violation_lines(violation, locate(violation.stack), when, others))
         elif sites == MOST_ANNOUNCED + 1:
             say(f"{violation.rule} is broken at more places, which only the trace will list")
+
+    def _announce_gaps(self) -> None:
+        for gap in list(self._state.unchecked.values())[self._announced_gaps :]:
+            self._announced_gaps += 1
+            say(f"sanitize: a {gap.subject} gets fewer checks: {gap.reason}")
 
     def _check_suppressions(self, ids: list[str]) -> None:
         for pattern in settings.items(self._run["suppress"]):

@@ -130,6 +130,7 @@ class Pipeline:
         backlog.stored_seq, backlog.stored_id = state.clock.seq, state.last_object
         figures.sample_timeline(self._rows, state)
         figures.add_changed_violations(self._rows, state.violations)
+        figures.add_unchecked(self._rows, state)
         self._writer.write(self._rows, has_presented=state.totals.presents > 0)
         self._writer.write_open_frame(state.totals.frames)
         self._write_metrics(metrics.measure(state))
@@ -170,6 +171,6 @@ class Pipeline:
         self._writer.write_unfinished_calls(
             (slot.thread, COMMANDS[slot.command][0], slot.stack) for slot in busy
         )
-        ended_in = next((COMMANDS[slot.command][0] for slot in busy if slot.was_faulted), "")
-        columns = ending.columns(header.ending)
+        ended_in = next((COMMANDS[slot.command][0] for slot in busy if slot.was_failed), "")
+        columns = ending.columns(header.ending) | {"guarding": header.guarding == C.GUARDING}
         self._writer.close(status=status, reason=reason, ended_in=ended_in, **columns)

@@ -9,7 +9,7 @@ from vk_trace.basics.errors import VkTraceError
 APPLICATION_ID = int.from_bytes(b"vktr")
 
 # Raise it for any change to the .sql files, and see that `older.py` copes.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 OLDEST_SQLITE = (3, 32)
 

@@ -130,3 +130,13 @@ FROM failed
 LEFT JOIN _origins ON _origins.id = origin
 LEFT JOIN _commands ON _commands.id = command_id
 LEFT JOIN _results USING (code);
+
+CREATE TABLE unchecked ( -- Something that the run used, and that some rules could not follow in full.
+    subject TEXT,            -- What it is, such as mapping.
+    reason TEXT,             -- Why.
+    rules TEXT,              -- The ids of the rules that may have missed something, comma-separated.
+    remainder TEXT,          -- What is still checked, or how to get the rest.
+    count INTEGER,           -- How many times.
+    stack_id INTEGER,        -- Where, the first time.
+    PRIMARY KEY (subject, reason)
+);

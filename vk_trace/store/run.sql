@@ -26,7 +26,8 @@ CREATE TABLE trace ( -- The run. One row.
     signal INTEGER,          -- The number of the signal that ended it, if one did and that is known.
     detail TEXT,             -- The setting. In a summary, one row stands for several: see objects.copies.
     sanitize TEXT,           -- The setting.
-    loader TEXT              -- The setting.
+    loader TEXT,             -- The setting.
+    guarding INTEGER         -- Under `sanitize`: 1 if pages around mappings were closed, and the layer saw no fault elsewhere.
 );
 
 CREATE TABLE metrics ( -- A figure. Host figures are absent with host=off, and growth while running.

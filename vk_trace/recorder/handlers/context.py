@@ -99,7 +99,7 @@ class Context:
         gauges = self.thread_gauges(fields.thread)
         caller = Caller(state.last_origin, key, layer, self.clock, gauges)
         state.callers.put(key, caller)
-        caller.owner = state.owners[fields.owner]
+        caller.owner = state.owners[fields.root]
         caller.call = state.calls.setdefault((fields.thread, fields.depth), Call())
         self.rows.origins.add(
             id=caller.id, thread=caller.thread, command_id=fields.command, stack_id=caller.stack

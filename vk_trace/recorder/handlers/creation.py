@@ -36,7 +36,7 @@ class Creation:
         """Starts an instance or device, which its own create's records already name."""
         context, fields = self._context, OriginFields(record.origin)
         origin = Origin(0, record.origin, "", context.clock, context.thread_gauges(fields.thread))
-        if record.instance == fields.owner:
+        if record.instance == fields.root:
             owner = Owner(context.next_object_id(), origin, None)
         else:
             owner = Device(context.next_object_id(), origin, self._state.owners[record.instance])

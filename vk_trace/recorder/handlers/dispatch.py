@@ -142,8 +142,8 @@ class Dispatcher:
             self._allocators.on_allocator(records.AllocatorRecord(data, at))
         elif kind == records.RECORD_REENTRY:
             self._allocators.on_reentry(records.ReentryRecord(data, at))
-        elif kind == records.RECORD_FAULT:
-            self._frames.on_fault(records.FaultRecord(data, at))
+        elif kind == records.RECORD_INJECTED:
+            self._frames.on_injected(records.InjectedRecord(data, at))
         elif kind == records.RECORD_MARK:
             self._frames.on_mark(records.MarkRecord(data, at))
         elif kind != records.RECORD_RUN:  # the recorder was made from that one
@@ -172,5 +172,7 @@ class Dispatcher:
             self._recordings.on_stage(records.StageRecord(data, at))
         elif kind == records.RECORD_STRAY:
             self._strays.on_stray(records.StrayRecord(data, at))
+        elif kind == records.RECORD_UNCHECKED:
+            self._strays.on_unchecked(records.UncheckedRecord(data, at))
         else:
             raise ValueError(f"no record is of kind {kind}")

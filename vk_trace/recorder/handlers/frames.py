@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Final, final
 
 from vk_trace.basics.text import from_app
-from vk_trace.built.records import FaultRecord, FrameRecord, MarkRecord
+from vk_trace.built.records import FrameRecord, InjectedRecord, MarkRecord
 from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.model.events import Present, Submit
 from vk_trace.recorder.model.objects import Device
@@ -61,7 +61,7 @@ class Frames:
             number=state.totals.marks, name=from_app(name).strip() or "mark", seq=seq, time_ns=time
         )
 
-    def on_fault(self, record: FaultRecord) -> None:
+    def on_injected(self, record: InjectedRecord) -> None:
         caller, clock = self._context.caller(record.origin), self._context.clock
         self._context.rows.faults.add(
             number=record.number, seq=clock.seq + 1, time_ns=clock.time, origin=caller.id

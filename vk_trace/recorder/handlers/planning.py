@@ -33,8 +33,8 @@ class Planner:
 
     def caller(self, callback: CallbackFields) -> Caller:
         caller = self._context.caller(callback.origin)
-        if caller.is_fronted:
-            caller.owner.instance.is_fronted = True
+        if caller.is_interposed:
+            caller.owner.instance.is_interposed = True
         if not (caller.command.reaches_all_drivers or caller.command.creates == "VkSurfaceKHR"):
             caller.owner.instance.working_drivers.add(callback.driver)
         return caller

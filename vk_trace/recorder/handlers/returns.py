@@ -145,10 +145,10 @@ class Returns:
         orphans: list[Block] = []
         if call.nascent and call.nascent.live_blocks:
             orphans = self._state.blocks_of_unborn(call.nascent)
-        # Only a front sees the loader's part of a call end.
-        for is_for_loader in [False, True] if caller.is_fronted else [False]:
+        # Only an interposer sees the loader's part of a call end.
+        for is_for_loader in [False, True] if caller.is_interposed else [False]:
             ended = CallEnded(
-                caller, result, call.callback_failed and is_for_loader == caller.is_fronted
+                caller, result, call.callback_failed and is_for_loader == caller.is_interposed
             )
             ended.is_for_loader = is_for_loader
             ended.command_blocks = _share(kept, is_for_loader)
@@ -167,7 +167,7 @@ class Returns:
                 left.append(block)
         if owner.handle:
             self._context.judge.judge(OwnerGone(caller, owner, _share(left, False)))
-        if owner.handle and caller.is_fronted:
+        if owner.handle and caller.is_interposed:
             gone = OwnerGone(caller, owner, _share(left, True))
             gone.is_for_loader = True
             self._context.judge.judge(gone)
@@ -195,5 +195,5 @@ class Returns:
 def _share(blocks: list[Block], of_loader: bool) -> list[Block]:
     """The loader's, or the driver's."""
     if of_loader:
-        return [block for block in blocks if block.site.origin.is_fronted]
+        return [block for block in blocks if block.site.origin.is_interposed]
     return [block for block in blocks if not block.site.origin.is_loader]

@@ -9,6 +9,7 @@ from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.model.events import Stray
 from vk_trace.recorder.model.memory import Memory, Resource
 from vk_trace.recorder.model.sanitizer import View
+from vk_trace.recorder.model.unchecked import Unchecked
 
 _FEW_TENANTS: Final = 8
 _DEEDS: Final = {records.STRAY_READ: "read", records.STRAY_TOUCHED: "touched"}
@@ -28,6 +29,12 @@ class Strays:
             if len(memory.bindings.members) <= _FEW_TENANTS:
                 view.tenants = list(memory.bindings.members)
             known.views[record.view] = view
+
+    def on_unchecked(self, record: records.UncheckedRecord) -> None:
+        known = self._context.state.unchecked
+        if record.gap not in known:
+            known[record.gap] = Unchecked(record.gap, self._context.caller(record.origin).stack)
+        known[record.gap].count += 1
 
     def on_retire(self, record: records.RetireRecord) -> None:
         caller = self._context.caller(record.origin)

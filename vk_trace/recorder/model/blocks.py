@@ -58,7 +58,7 @@ class Site(Saved):
         """The loader frees its own blocks above the layer. Newer ones also unload a driver that has
         no device, and give it the app's allocator directly."""
         instance = self.instance
-        if self.is_apps and instance.is_fronted:
+        if self.is_apps and instance.is_interposed:
             return False
         is_known = self.driver != 0 and instance.handle != 0
         return self.origin.is_loader or (is_known and self.driver not in instance.working_drivers)

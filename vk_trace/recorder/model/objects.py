@@ -77,7 +77,7 @@ class Owner(Object):
         self.instance: Owner = instance or self
         self.objects: Table[Object] = Table()  # live ones, which may legally share a handle
         self.has_leaks = False
-        self.is_fronted = False  # of an instance: the loader's calls above the layer are seen too
+        self.is_interposed = False  # of an instance: the loader's own calls are seen too
         self.internal_bytes: dict[int, int] = {}  # of an instance, by scope
         self.working_drivers: set[int] = set()  # of an instance: those known to have a device
 

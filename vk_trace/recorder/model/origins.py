@@ -5,7 +5,12 @@ from __future__ import annotations
 from typing import final
 
 from vk_trace.basics.saved import Saved
-from vk_trace.built.records import ORIGIN_DRIVER_THREAD, ORIGIN_FRONTED, ORIGIN_LOADER, OriginFields
+from vk_trace.built.records import (
+    ORIGIN_DRIVER_THREAD,
+    ORIGIN_INTERPOSED,
+    ORIGIN_LOADER,
+    OriginFields,
+)
 from vk_trace.recorder.model.commands import Command
 from vk_trace.recorder.model.gauges import Gauges
 
@@ -31,11 +36,11 @@ class Origin(Saved):
         self.key = key  # its `struct origin`
         self.thread = fields.thread
         self.stack = fields.stack
-        self.owner_number = fields.owner
+        self.owner_number = fields.root
         self.command = Command(fields.command)
         self.is_loader = bool(fields.flags & ORIGIN_LOADER)
-        self.is_fronted = bool(fields.flags & ORIGIN_FRONTED)
-        self.is_half_seen = self.is_loader and not self.is_fronted  # the rest is above the layer
+        self.is_interposed = bool(fields.flags & ORIGIN_INTERPOSED)
+        self.is_half_seen = self.is_loader and not self.is_interposed  # the rest is above the layer
         self.is_driver_thread = bool(fields.flags & ORIGIN_DRIVER_THREAD)
         self.layer = layer  # the layer above ours whose own call this is, if any
         self.clock = clock

@@ -17,6 +17,7 @@ from vk_trace.recorder.model.objects import Object, Owner
 from vk_trace.recorder.model.origins import Clock
 from vk_trace.recorder.model.sanitizer import Sanitizer
 from vk_trace.recorder.model.tables import Table
+from vk_trace.recorder.model.unchecked import Unchecked
 from vk_trace.recorder.model.violations import Violations
 
 
@@ -62,6 +63,7 @@ class State(Saved):
         self.moments = Moments()
         self.backlog = Backlog()
         self.violations = Violations()
+        self.unchecked: dict[int, Unchecked] = {}  # by `enum gap`
         self.code = Code()
         self.last_origin = 0
         self.last_object = 0

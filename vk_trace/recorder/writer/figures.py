@@ -1,4 +1,4 @@
-"""The rows of what is counted: the timeline and the violations."""
+"""The rows of what is counted: the timeline, the violations and what went unchecked."""
 
 from vk_trace.built.rows import Rows
 from vk_trace.recorder.model.state import State
@@ -47,6 +47,18 @@ def add_changed_violations(rows: Rows, violations: Violations) -> None:
                 message=cause.message,
                 earlier_stack=cause.earlier_stack,
             )
+
+
+def add_unchecked(rows: Rows, state: State) -> None:
+    for gap in state.unchecked.values():
+        rows.unchecked.add(
+            subject=gap.subject,
+            reason=gap.reason,
+            rules=gap.rules,
+            remainder=gap.remainder,
+            count=gap.count,
+            stack_id=gap.stack or None,
+        )
 
 
 def _take_change(tally: Tally) -> bool:
