@@ -15,16 +15,18 @@ REAL_PACKAGES := wine wine64 gcc-mingw-w64-x86-64-win32 vkd3d-demos xdotool mang
 # so there Playwright fetches it.
 IS_UBUNTU := $(shell grep -s '^ID.*ubuntu' /etc/os-release)
 BROWSER_PACKAGES := $(if $(IS_UBUNTU),,chromium chromium-common)
+INSTALL_BROWSER := $(if $(IS_UBUNTU),$(BIN)/playwright install --with-deps chromium)
 
 LAVAPIPE := VK_ICD_FILENAMES="$$(ls /usr/share/vulkan/icd.d/lvp_icd*.json | paste -sd:)"
 SCREEN := $(if $(DISPLAY),,xvfb-run -a -s '-noreset -screen 0 1280x1024x24')
 BUILT_FROM := pyproject.toml vk_trace/settings.py vk_trace/recorder/symbols/libdw.h \
 	$(wildcard layer/*/*.[ch] layer/*/*/*.c layer/*/*.py manifest/* vk_trace/store/*.sql)
 
+PARALLEL := -n auto --dist worksteal
 # `append` lets the installed package win over the checkout's.
 PYTEST_COMPILED := $(COMPILED)/pytest -o pythonpath= --import-mode=append
 
-.PHONY: demo test test-compiled test-real wheel gate lint bench docs clean
+.PHONY: demo test test-builds test-compiled test-real wheel gate lint bench docs clean
 
 demo: .venv/built
 	@$(PACKAGES) $(DEMO_PACKAGES)
@@ -35,17 +37,22 @@ demo: .venv/built
 
 test: .venv/dev
 	@$(PACKAGES) $(DEMO_PACKAGES) $(PEER_PACKAGES) $(TEST_PACKAGES) $(BROWSER_PACKAGES)
-	$(if $(IS_UBUNTU),$(BIN)/playwright install --with-deps chromium)
-	$(BIN)/pytest -n auto --dist worksteal
+	$(INSTALL_BROWSER)
+	$(BIN)/pytest $(PARALLEL) -m 'not builds_a_copy'
 
-# The tests that are left out build a copy of their own.
+# The wheel, other Pythons, and the layer under ASan and TSan: each test compiles its own copy.
+test-builds: .venv/dev
+	@$(PACKAGES) $(DEMO_PACKAGES) $(TEST_PACKAGES) $(BROWSER_PACKAGES)
+	$(INSTALL_BROWSER)
+	$(BIN)/pytest $(PARALLEL) -m builds_a_copy
+
 test-compiled: build/compiled/installed
 	@$(PACKAGES) $(DEMO_PACKAGES) $(PEER_PACKAGES) $(TEST_PACKAGES) $(BROWSER_PACKAGES)
-	$(PYTEST_COMPILED) -n auto --dist worksteal -m 'not builds_a_copy' $(TESTS)
+	$(PYTEST_COMPILED) $(PARALLEL) -m 'not builds_a_copy' $(TESTS)
 
 test-real: build/compiled/installed build/mesa/unpacked
 	@$(PACKAGES) $(DEMO_PACKAGES) $(TEST_PACKAGES) $(BROWSER_PACKAGES) $(REAL_PACKAGES)
-	$(PYTEST_COMPILED) -n auto --dist worksteal tests/real --ignore tests/real/test_gate.py
+	$(PYTEST_COMPILED) $(PARALLEL) tests/real --ignore tests/real/test_gate.py
 	@# Alone, since a changing load would change how many frames these programs get.
 	$(PYTEST_COMPILED) tests/real/test_gate.py
 
