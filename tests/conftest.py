@@ -1,11 +1,31 @@
 import os
+import signal
 import subprocess
 
+import hypothesis
 import pytest
 
 from tests.support.lab import Lab, Tools
 
 pytest_plugins = ["pytester"]
+
+# By default it fails an example that takes long, which says only that the machine is busy.
+hypothesis.settings.register_profile(
+    "untimed", deadline=None, suppress_health_check=[hypothesis.HealthCheck.too_slow]
+)
+hypothesis.settings.load_profile("untimed")
+
+
+def pytest_configure():
+    """What the tests start gets default signals, even under nohup or in a background job.
+
+    An ignored signal stays ignored across exec. One that is caught to no effect does not.
+    """
+    restored_by_subprocess = {signal.SIGPIPE, signal.SIGXFSZ}
+    for number in signal.valid_signals() - restored_by_subprocess:
+        if signal.getsignal(number) == signal.SIG_IGN:
+            signal.signal(number, lambda *_: None)
+    signal.pthread_sigmask(signal.SIG_SETMASK, [])
 
 
 @pytest.fixture(scope="session")

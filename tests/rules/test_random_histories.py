@@ -136,5 +136,5 @@ class LegalApp(RuleBasedStateMachine):
 
 TestLegalApp = LegalApp.TestCase
 TestLegalApp.settings = settings(
-    max_examples=60, stateful_step_count=100, derandomize=True, deadline=None, database=None
+    max_examples=60, stateful_step_count=100, derandomize=True, database=None
 )

@@ -2,9 +2,11 @@
 
 import json
 import os
+import re
 import shlex
 import subprocess
 import sys
+import time
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -14,7 +16,7 @@ from layer.generate.headers import write_headers
 from tests.support import machine
 from vk_trace.launch.variables import enabling_variables
 
-TIME_LIMIT = 120
+TIME_LIMIT = 300  # seconds; only to end a hang
 VK_TRACE = [sys.executable, "-m", "vk_trace"]
 
 MAIN = """\
@@ -206,5 +208,15 @@ class Lab:
         return outcome
 
 
+def wait_until(condition):
+    """Returns its first true value."""
+    deadline = time.monotonic() + TIME_LIMIT
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.01)
+    return value
+
+
 def _text(output):
-    return output.decode(errors="backslashreplace")
+    """Without lines such as "vk-trace: checking...", which a command adds when it is slow."""
+    return re.sub(r"(?m)^vk-trace: [a-z ]+\.\.\.\n", "", output.decode(errors="backslashreplace"))

@@ -120,7 +120,6 @@ def test_ctrl_c_ends_the_app_as_it_would_untraced(lab, recorder):
         cwd=lab.folder,
         stdout=subprocess.PIPE,
         process_group=0,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as running:
         running.stdout.readline()
         os.killpg(running.pid, signal.SIGINT)

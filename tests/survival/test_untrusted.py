@@ -7,13 +7,12 @@ import shutil
 import signal
 import sqlite3
 import subprocess
-import time
 from pathlib import Path
 
 import pytest
 
 import vk_trace
-from tests.support.lab import VK_TRACE
+from tests.support.lab import TIME_LIMIT, VK_TRACE
 from vk_trace.recorder.journal import C
 from vk_trace.recorder.journal.file import SUFFIX
 
@@ -132,13 +131,9 @@ def test_opening_writes_no_other_file(lab, cube):
 def test_a_query_that_never_ends_can_be_interrupted(cube):
     endless = "WITH RECURSIVE n AS (SELECT 1 UNION ALL SELECT 1 FROM n) SELECT count(*) FROM n"
     with subprocess.Popen(
-        [*VK_TRACE, "query", cube.path, endless],
-        stderr=subprocess.PIPE,
-        text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        [*VK_TRACE, "query", cube.path, endless], stderr=subprocess.PIPE, text=True
     ) as running:
-        assert "running the query" in running.stderr.readline()
-        time.sleep(0.1)
+        assert any("running the query" in line for line in running.stderr)
         running.send_signal(signal.SIGINT)
-        assert "Traceback" not in running.communicate(timeout=60)[1]
+        assert "Traceback" not in running.communicate(timeout=TIME_LIMIT)[1]
     assert running.returncode == 128 + signal.SIGINT
