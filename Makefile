@@ -20,7 +20,7 @@ INSTALL_BROWSER := $(if $(IS_UBUNTU),$(BIN)/playwright install --with-deps chrom
 LAVAPIPE := VK_ICD_FILENAMES="$$(ls /usr/share/vulkan/icd.d/lvp_icd*.json | paste -sd:)"
 SCREEN := $(if $(DISPLAY),,xvfb-run -a -s '-noreset -screen 0 1280x1024x24')
 BUILT_FROM := pyproject.toml vk_trace/settings.py vk_trace/recorder/symbols/libdw.h \
-	$(wildcard layer/*/*.[ch] layer/*/*/*.c layer/*/*.py manifest/* vk_trace/store/*.sql)
+	$(shell find layer -name "*.[ch]" -o -name "*.py") $(wildcard manifest/* vk_trace/store/*.sql)
 
 PARALLEL := -n auto --dist worksteal
 # `append` lets the installed package win over the checkout's.

@@ -30,6 +30,7 @@ from vk_trace import settings
 
 SOURCES = Path(__file__).parent.parent
 ROOT = SOURCES.parent
+AUDITOR = SOURCES / "linux/audit"  # a library of its own
 PYTHON_HEADERS = Path(sysconfig.get_paths()["include"])
 
 COMPILE_FLAGS = [
@@ -58,7 +59,7 @@ def build(package: Path) -> None:
     built.mkdir(exist_ok=True)
     manifest = _manifest(version)
     records, protocol = SOURCES / "journal/records.h", SOURCES / "journal/protocol.h"
-    sources = sorted(SOURCES.glob("*/*.c"))
+    sources = sorted(set(SOURCES.rglob("*.c")) - set(AUDITOR.glob("*.c")))
 
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
@@ -119,7 +120,7 @@ def _builders_choice() -> tuple[list[str], list[str]]:
 def _compile_auditor(generated: Path, layer: Path) -> None:
     compiler, extra = _builders_choice()
     flags = [f'-DLAYER_FILE="{layer.name}"', f"-iquote{SOURCES}", f"-I{generated}", *extra]
-    source, library = SOURCES / "loader/audit/audit.c", layer.with_name(settings.AUDITOR_NAME)
+    source, library = AUDITOR / "audit.c", layer.with_name(settings.AUDITOR_NAME)
     library.unlink(missing_ok=True)
     command = [*compiler, *COMPILE_FLAGS, *flags, *AUDITOR_FLAGS, str(source), "-o", str(library)]
     subprocess.run(command, check=True)

@@ -29,7 +29,7 @@ def write_stand_ins(folder: Path, by_hand: set[str]) -> None:
         f"    [COMMAND_{c.name}] = (PFN_vkVoidFunction)stand_in_{c.name},\n" for c in commands
     )
     (folder / "stand_ins.c").write_text(
-        '#include "intercepts.h"\n#include "simulate/profile.h"\n\n'
+        '#include "intercepts.h"\n#include "options/profile/profile.h"\n\n'
         + "\n".join(_stand_in(command, by_hand) for command in commands)
         + f"\nconst PFN_vkVoidFunction STAND_INS[COMMAND_COUNT] = {{\n{table}}};\n"
     )

@@ -74,7 +74,7 @@ def write_wrappers(folder: Path, sources: list[Path]) -> None:
         "extern const struct command COMMANDS[COMMAND_COUNT]; /* sorted by name */\n"
     )
 
-    prototypes = ['#pragma once\n#include "sanitize/sanitize.h"\n#include "vulkan/call.h"']
+    prototypes = ['#pragma once\n#include "options/sanitize/sanitize.h"\n#include "calls/call.h"']
     prototypes += hooks.declarations()
     for c in commands:
         if c.name in by_hand:

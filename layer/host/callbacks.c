@@ -3,8 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "host/allocator.h"
-#include "simulate/simulate.h"
+#include "linux/heap.h"
+#include "options/option.h"
 #include "stacks/stacks.h"
 
 /* Lives as long as its instance or device: drivers keep the pointers. */

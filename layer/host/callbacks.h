@@ -1,6 +1,6 @@
 /* Host allocators: the wrappers that drivers get in place of the app's VkAllocationCallbacks. */
 #pragma once
-#include "vulkan/call.h"
+#include "calls/call.h"
 
 /* For the instance or device being created: sets the allocator that its children inherit. */
 void host_adopt(struct call *call, const VkAllocationCallbacks *given);

@@ -12,8 +12,8 @@
 #include <sys/wait.h>
 #include <time.h>
 
-#include "python/deadlock.h"
-#include "support/descriptor.h"
+#include "linux/python/deadlock.h"
+#include "linux/descriptor.h"
 #include "support/say.h"
 
 #ifndef MADV_POPULATE_WRITE

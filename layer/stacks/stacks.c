@@ -3,9 +3,9 @@
 #include <pthread.h>
 
 #include "journal/journal.h"
-#include "process/section.h"
+#include "support/section.h"
 #include "stacks/scripts.h"
-#include "stacks/unwind.h"
+#include "linux/unwind/unwind.h"
 #include "support/table.h"
 
 static unsigned kept_frames;

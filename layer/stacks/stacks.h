@@ -1,6 +1,6 @@
 /* Call stacks. Each distinct one is journalled once, as offsets into files, and then goes by id. */
 #pragma once
-#include "stacks/modules.h"
+#include "linux/unwind/modules.h"
 
 /* Room for a stack of any allowed depth, under the frames of other layers. */
 enum { MOST_LAYER_FRAMES = 32 };

@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "intercepts.h"
-#include "simulate/simulate.h"
+#include "options/option.h"
 #include "vulkan/properties.h"
 #include "vulkan/sampling.h"
 

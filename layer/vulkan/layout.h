@@ -1,7 +1,7 @@
 /* Memory properties to and from the plain form that Python reads. */
 #pragma once
 #include "journal/records.h"
-#include "vulkan/loader.h"
+#include "calls/chain.h"
 
 static inline struct memory_layout layout_of(const VkPhysicalDeviceMemoryProperties *properties) {
     struct memory_layout layout = {.type_count = properties->memoryTypeCount,

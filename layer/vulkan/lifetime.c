@@ -6,11 +6,11 @@
 
 #include "host/callbacks.h"
 #include "intercepts.h"
-#include "loader/front.h"
-#include "process/process.h"
-#include "simulate/simulate.h"
+#include "options/loader.h"
+#include "vulkan/tracing.h"
+#include "options/option.h"
 #include "support/say.h"
-#include "vulkan/neighbours.h"
+#include "calls/neighbours.h"
 #include "vulkan/objects.h"
 #include "vulkan/properties.h"
 

@@ -1,7 +1,7 @@
 /* Device memory. Each intercept journals its arguments, then calls down. */
 #include "intercepts.h"
-#include "simulate/simulate.h"
-#include "vulkan/chains.h"
+#include "options/option.h"
+#include "vulkan/infos.h"
 
 VkResult intercept_vkAllocateMemory(struct call *call, PFN_vkAllocateMemory next, VkDevice device,
                                     const VkMemoryAllocateInfo *info,

@@ -1,6 +1,6 @@
 /* The records that generated wrappers write for objects of any type. */
 #pragma once
-#include "vulkan/call.h"
+#include "calls/call.h"
 
 /* `handles` is an array of any handle type; null ones are skipped. */
 void record_created(struct call *call, const void *handles, uint32_t count, uint64_t parent);

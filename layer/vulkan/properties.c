@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "intercepts.h"
-#include "simulate/simulate.h"
+#include "options/option.h"
 #include "vulkan/layout.h"
 #include "vulkan/sampling.h"
 

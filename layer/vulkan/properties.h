@@ -1,6 +1,6 @@
 /* What a physical device says of itself. */
 #pragma once
-#include "vulkan/call.h"
+#include "calls/call.h"
 
 /* In vkCreateDevice: journals the new device's names, limits and memory layout. */
 void record_device(struct call *call, const VkDeviceCreateInfo *info);

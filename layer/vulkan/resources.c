@@ -1,7 +1,7 @@
 /* Buffers and images: their memory requirements and their binds. Requirements are asked for at
  * creation, because an app may rely on the answer it got for an identical resource. */
 #include "intercepts.h"
-#include "vulkan/chains.h"
+#include "vulkan/infos.h"
 
 static void record_resource(struct call *call, uint64_t handle, const VkMemoryRequirements *needs,
                             uint64_t usage, uint64_t parameters, uint8_t flags, struct image_shape shape) {

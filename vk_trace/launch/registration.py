@@ -16,7 +16,7 @@ from vk_trace.launch.built import MANIFEST, find_libpython, library_path
 
 class Files(NamedTuple):
     manifest: Path
-    relay: Path  # see layer/process/relay.h
+    relay: Path  # see layer/linux/relay.c
     link: Path  # to the layer
     note: Path  # tells the layer its Python
 

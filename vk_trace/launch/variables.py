@@ -27,7 +27,7 @@ def enabling_variables(environment: Mapping[str, str]) -> dict[str, str]:
 
 
 def loader_variables(environment: Mapping[str, str]) -> dict[str, str]:
-    """What the setting `loader` needs besides: see layer/loader/."""
+    """What the setting `loader` needs besides: see layer/options/loader.h."""
     return {
         settings.BY_KEY["loader"].variable: "on",
         "LD_AUDIT": _with(str(BUILT / settings.AUDITOR_NAME), environment.get("LD_AUDIT", "")),

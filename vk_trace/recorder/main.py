@@ -1,4 +1,4 @@
-"""Where the layer enters Python: see layer/python/."""
+"""Where the layer enters Python: see layer/linux/python/."""
 
 from __future__ import annotations
 

@@ -1,0 +1,31 @@
+/* The `profile` setting: another GPU's memory layout, served from the real one.
+ *
+ * A function named `simulate_vkName` stands in for that command and its aliases. A device's is
+ * called only if the device is simulated. */
+#pragma once
+#include "options/option.h"
+#include "calls/call.h"
+
+/* One per physical device, shared by its logical devices as real heaps are. */
+struct gpu {
+    struct backing backing;
+    struct memory_layout real;
+    _Atomic uint64_t heap_used[MAX_HEAPS];
+};
+
+/* Of an instance or a device, whose lock covers the tables. */
+struct simulation {
+    struct table gpus; /* an instance's, by physical device */
+    struct gpu *gpu;   /* a device's */
+    struct table allocations, transient_images;
+};
+
+/* Rewrites the driver's memoryTypeBits. */
+enum memory_use { FOR_RESOURCE, FOR_TRANSIENT_IMAGE, FOR_IMPORT };
+void present_type_bits(const struct dispatch *device, uint32_t *bits, enum memory_use use);
+
+void release_allocations(struct simulation *simulation);
+
+static inline bool is_non_coherent(uint32_t flags) {
+    return flags & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT && !(flags & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT);
+}
