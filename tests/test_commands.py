@@ -6,13 +6,12 @@ import shutil
 import signal
 import sqlite3
 import subprocess
-import time
 
 import pytest
 
 import vk_trace
 from tests.support import machine
-from tests.support.lab import VK_TRACE
+from tests.support.lab import VK_TRACE, wait_for_events, wait_until
 from vk_trace.store import FORMAT_VERSION
 
 
@@ -70,11 +69,9 @@ def test_a_running_apps_trace_can_be_queried(lab):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([app], env=environment, cwd=lab.folder, **pipes) as running:
         running.stdout.readline()
+        wait_for_events(lab.folder / "live.db")
         query = "SELECT status, size FROM trace, device_allocations"
-        for _ in range(100):
-            if rows := json.loads(lab.cli("query --json live.db", query).stdout):
-                break
-            time.sleep(0.1)
+        rows = wait_until(lambda: json.loads(lab.cli("query --json live.db", query).stdout))
         assert rows == [{"status": "running", "size": 4242}]
         assert "still being written" in lab.cli("run -o live.db -- true").stderr
     assert [path.name for path in lab.folder.glob("live*")] == ["live.db"]

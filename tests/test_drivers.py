@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.support.lab import STEADY_CLOCK
 from vk_trace.report.summary import driver_title
 
 
@@ -41,10 +42,11 @@ def test_a_vulkan_1_0_app_tells_two_builds_of_a_driver_apart(lab):
 
 def test_a_slow_budget_query_is_made_rarely(lab):
     outcome = lab.trace(
-        "REPEAT(1000) end_frame(), usleep(1000);",
-        script='IN(vkGetPhysicalDeviceMemoryProperties2) usleep(4500), puts("asked");',
+        "REPEAT(1000) end_frame(), spend(1000);",
+        top=STEADY_CLOCK,
+        script='IN(vkGetPhysicalDeviceMemoryProperties2) spend(4500), puts("asked");',
     )
-    # A slower machine makes the run longer, never the share larger. The first query is free.
+    # The first query is free.
     run_ns = outcome.value("SELECT max(time_ns) FROM frames")
     assert 0 <= (outcome.stdout.count("asked") - 1) * 4_500_000 <= run_ns / 100
     assert outcome.value("SELECT count(*) FROM frames") == 1000

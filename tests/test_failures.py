@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.rules.host_cases import WAIT, in_wait
+from tests.support.lab import TIME_LIMIT
 
 THREE_OF_EACH = """
     REPEAT(3) {
@@ -87,7 +88,6 @@ def test_sweep_tells_the_callers_of_a_wrapper_apart(lab):
 @pytest.mark.parametrize(
     ("kind", "body", "script", "says"),
     [
-        ("map", "if (!map(memory, 0, 1)) pause();", "", "hung (app)"),
         ("map", "if (!map(memory, 0, 1)) memory = 0;", "", "leaked (app)"),
         ("map", "if (!map(memory, 0, 1)) _exit(1);", "", "1 handled"),
         ("map", "map(memory, 0, 1), unmap(memory);", "", "unchecked (app)"),
@@ -97,9 +97,21 @@ def test_sweep_tells_the_callers_of_a_wrapper_apart(lab):
 def test_sweep_tells_outcomes_apart(lab, kind, body, script, says):
     body = f"VkDeviceMemory memory = allocate(1, CACHED); {body} release(memory);"
     app = lab.build(body, script=script)
-    outcome = lab.cli(f"sweep --fail {kind} --timeout 3 --", app, driver="test")
+    outcome = lab.cli(f"sweep --fail {kind} --timeout {TIME_LIMIT} --", app, driver="test")
     assert says in outcome.stdout
     assert outcome.returncode == ("handled" not in says)
+
+
+def test_sweep_ends_a_run_that_hangs(lab):
+    body = """VkDeviceMemory memory = allocate(1, CACHED);
+        if (!map(memory, 0, 1)) fopen("hanging", "w"), pause();
+        release(memory);"""
+    app, seconds = lab.build(body), 0.5
+    while not (lab.folder / "hanging").exists():  # a busy machine needs longer to get that far
+        seconds *= 2
+        assert seconds < TIME_LIMIT
+        outcome = lab.cli(f"sweep --fail map --timeout {seconds} --", app, driver="test")
+    assert (outcome.returncode, "hung (app)" in outcome.stdout) == (1, True)
 
 
 def test_sweep_refuses_a_command_that_fails_anyway_or_has_nothing_to_fail(lab):

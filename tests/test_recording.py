@@ -6,6 +6,7 @@ import pytest
 
 import vk_trace
 from tests.support.history import History
+from tests.support.lab import STEADY_CLOCK
 from tests.test_real_programs import STACKS
 
 
@@ -276,7 +277,7 @@ def test_a_driver_may_give_two_live_objects_one_handle(tmp_path):
 
 
 def test_frames_are_submits_until_the_app_presents(lab):
-    outcome = lab.trace("REPEAT(3) { allocate(100, 0); end_frame(); } exit(0);")
+    outcome = lab.trace("REPEAT(3) { allocate(100, 0); end_frame(); } exit(0);", top=STEADY_CLOCK)
     assert outcome.rows("SELECT frame, kind, device_bytes, rss > 0 FROM frames") == [
         (0, "submit", 100, 1),
         (1, "submit", 200, 1),

@@ -3,10 +3,13 @@
 import contextlib
 import subprocess
 
+from tests.support.lab import wait_for_events
+
 THUMBNAIL = 256 * 256 * 4
 
 GAME_TOP = """
     #include "engine.h"
+    #include "steady_clock.h"
     static struct thing level[20], menu[3];
     APART void open_menu(void) {
         menu[0] = picture(256);
@@ -19,7 +22,7 @@ GAME_TOP = """
         REPEAT(BAD ? 2 : 3) discard(&menu[i]);
     }
     APART void load_level(void) { REPEAT(20) level[i] = i % 2 ? picture(256) : make_buffer(MiB, VERTICES); }
-    APART void play(int frames) { REPEAT(frames) draw(1), usleep(1000); }
+    APART void play(int frames) { REPEAT(frames) draw(1), spend(1000); }
 """
 GAME = """
     load_scene();
@@ -79,6 +82,7 @@ def puppet(lab, **settings):
 
         assert app.stdout.readline() == "ready\n"
         try:
+            wait_for_events(lab.folder / "live.db")
             yield app, steps
         except BaseException:
             app.kill()

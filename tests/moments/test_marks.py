@@ -18,7 +18,7 @@ from perfetto.protos.perfetto.trace import perfetto_trace_pb2 as perfetto
 
 import vk_trace
 from tests.moments.apps import puppet
-from tests.support.lab import TIME_LIMIT, VK_TRACE
+from tests.support.lab import TIME_LIMIT, VK_TRACE, wait_until
 from vk_trace.cli.marking import post_mark, stored_mark
 from vk_trace.recorder.journal import C
 
@@ -141,7 +141,9 @@ def test_watch_shows_a_stalled_app_as_it_is_now_and_gives_the_terminal_back(lab)
         steps("al")
         terminal.wait_for("9 MiB allocated")
         last = json.loads(lab.cli("report live.db --json --at end").stdout)["moment"]["time_ns"]
-        assert allocated_at(lab, f"{last / 1e9 + 0.5:.3f}s") == 9 << 20
+        later = f"{last / 1e9 + 0.5:.3f}s"
+        wait_until(lambda: lab.cli("report live.db --at", later).returncode == 0)
+        assert allocated_at(lab, later) == 9 << 20
         watch.send_signal(signal.SIGTSTP)
         terminal.wait_for(leaves_the_screen)
         os.waitpid(watch.pid, os.WUNTRACED)
@@ -155,15 +157,13 @@ def test_watch_shows_a_stalled_app_as_it_is_now_and_gives_the_terminal_back(lab)
         assert terminal.is_as_before
 
 
-def test_a_trace_that_is_just_starting_is_waited_for(lab, cube):
+def test_a_trace_that_is_just_starting_is_waited_for(lab, cube, monkeypatch):
     """SQLite writes a first page before the schema's commit, which says whose file it is."""
     path = lab.write("live.db", "")
     sqlite3.connect(path).executescript("PRAGMA auto_vacuum = INCREMENTAL")
     with lab.write("live.db.vkjournal", "").open("w") as journal:
         fcntl.lockf(journal, fcntl.LOCK_EX, 1, C.LOCK_APP)
-        command = [*VK_TRACE, "query", path, "SELECT 1"]
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as reader:
-            with pytest.raises(subprocess.TimeoutExpired):
-                reader.wait(1)
-            shutil.copy(cube.path, lab.folder / "whole").replace(path)
-    assert reader.returncode == 0
+        whole = shutil.copy(cube.path, lab.folder / "whole")
+        monkeypatch.setattr(time, "sleep", lambda _: whole.replace(path))
+        with vk_trace.open(path) as trace:
+            assert trace.metrics == cube.trace.metrics

@@ -23,4 +23,6 @@ def qt_quick(lab):
 
 
 def gears(lab):
-    return lab.run(["sh", "-c", machine.GEARS])
+    escape = lab.folder / "escape.so"
+    lab.tools.compile([HERE / "escape.c"], escape, "-shared", "-fPIC")
+    return lab.run(["vkd3d-gears"], env={"LD_PRELOAD": str(escape)})

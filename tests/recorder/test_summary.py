@@ -78,7 +78,8 @@ def test_an_assertion_on_rows_that_it_lacks_cannot_pass(lab):
 
 @pytest.mark.parametrize(("detail", "times"), [("full", 1), ("summary", 0)])
 def test_a_large_full_trace_says_once_that_there_is_a_summary(lab, detail, times):
-    smaller = lab.write("limit.py", "import vk_trace.recorder.live as it; it.LARGE_TRACE = 1024")
-    body = "REPEAT(3) release(allocate(64, 0)), usleep(600000);"
-    outcome = lab.trace(body, handlers=smaller, detail=detail)
+    """Under `abort` each allocation waits for the recorder, which here commits every time."""
+    limits = "import vk_trace.recorder.live as it; it.LARGE_TRACE, it.COMMIT_SECONDS = 1024, 0"
+    options = {"handlers": lab.write("limits.py", limits), "on_violation": "abort"}
+    outcome = lab.trace("REPEAT(3) release(allocate(64, 0));", detail=detail, **options)
     assert outcome.stderr.count("--detail summary") == times

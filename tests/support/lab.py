@@ -1,5 +1,6 @@
 """Builds small C apps and runs them under the real layer and loader."""
 
+import contextlib
 import json
 import os
 import re
@@ -18,6 +19,7 @@ from vk_trace.launch.variables import enabling_variables
 
 TIME_LIMIT = 300  # seconds; only to end a hang
 VK_TRACE = [sys.executable, "-m", "vk_trace"]
+STEADY_CLOCK = '#include "steady_clock.h"\n'
 
 MAIN = """\
 #include "app.h"
@@ -215,6 +217,16 @@ def wait_until(condition):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.01)
     return value
+
+
+def wait_for_events(path):
+    """Until a running app's recorder has committed its first."""
+
+    def has_events():
+        with contextlib.suppress(vk_trace.VkTraceError), vk_trace.open(path) as trace:
+            return trace.info["events"]
+
+    wait_until(has_events)
 
 
 def _text(output):

@@ -47,13 +47,6 @@ PROGRAMS = {
     "wgpu": ([sys.executable, str(SUPPORT / "wgpu_app.py")], {"WGPU_BACKEND_TYPE": "Vulkan"}),
 }
 
-# It runs until Escape. With no window manager, keys go to the window under the pointer.
-GEARS = """vkd3d-gears & app=$!
-    window=$(xdotool search --sync --onlyvisible --name 'Vkd3d Gears')
-    sleep 2
-    while xdotool windowraise $window mousemove --window $window 9 9 key Escape; do sleep 0.2; done 2>&-
-    wait $app"""
-
 
 @cache
 def chromium():

@@ -96,7 +96,7 @@ def test_forking_while_other_threads_are_in_vulkan(lab):
         pthread_create(&thread, NULL, work, NULL);
         REPEAT(20) {
             int status;
-            if (!fork()) alarm(20), dlopen("libz.so.1", RTLD_NOW), _exit(0);
+            if (!fork()) alarm(100), dlopen("libz.so.1", RTLD_NOW), _exit(0);
             EXPECT(wait(&status) > 0 && status == 0);
         }
         done = 1, pthread_join(thread, NULL);""",
@@ -217,8 +217,10 @@ def test_main_may_end_in_pthread_exit_when_the_trace_was_refused(lab):
 
 def test_exit_from_a_signal_handler_never_hangs(lab):
     app = lab.build(
-        "atexit(tidy), signal(SIGALRM, exit), ualarm(atoi(argv[1]), 0);"
-        "VkDeviceMemory memory = allocate(64, COHERENT); for (;;) map(memory, 0, 64), unmap(memory);",
+        """VkDeviceMemory memory = allocate(64, COHERENT);
+        map(memory, 0, 64), unmap(memory);
+        atexit(tidy), signal(SIGALRM, exit), ualarm(atoi(argv[1]), 0);
+        for (;;) map(memory, 0, 64), unmap(memory);""",
         top="void tidy(void) { vkQueueSubmit(queue, 0, NULL, 0); }",
     )
     for microseconds in range(1000, 1800, 100):

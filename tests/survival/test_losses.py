@@ -4,12 +4,12 @@ import os
 import shutil
 import signal
 import subprocess
-import time
 from pathlib import Path
 
 import pytest
 
 import vk_trace
+from tests.support.lab import wait_for_events
 
 BUSY = "REPEAT(40000) release(allocate(64, 0));"
 PAUSED = f'puts("up"); fflush(stdout); getchar(); {BUSY} puts("done");'
@@ -37,8 +37,7 @@ def interfere(lab, action, **variables):
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen([lab.build(PAUSED)], env=environment, text=True, **pipes) as running:
         running.stdout.readline()
-        while not os.path.exists(f"{path}-wal"):
-            time.sleep(0.01)
+        wait_for_events(path)
         action(path)
         stdout, stderr = running.communicate("\n")
     assert (running.returncode, stdout) == (0, "done\n")
