@@ -41,6 +41,8 @@ class Tools:
     def __init__(self, folder, display):
         self.include = folder / "include"
         write_headers(self.include)
+        # Halves the time to build an app. With other flags the compiler reads the text instead.
+        self.compile([machine.SUPPORT / "app.h"], self.include / "app.h.gch", "-pthread")
         self.test_driver = self.build_driver(folder)
         self.new_loader_folder = folder / "loader"
         self.new_loader_folder.mkdir()
