@@ -19,7 +19,7 @@ _COMPILED = (
 # Users' rules meet the API as plain Python. The others are seldom run.
 _INTERPRETED = (
     "*/__init__.py", "rules/api.py", "rules/user.py", "handlers/stacks.py",
-    "writer/database.py", "writer/courier.py",
+    "writer/database.py", "writer/inserter.py",
 )  # fmt: skip
 
 

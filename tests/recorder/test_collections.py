@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from vk_trace.basics.coverage import Coverage
 from vk_trace.recorder.model.tables import Entry, Roster, Table
-from vk_trace.recorder.writer.courier import Courier
+from vk_trace.recorder.writer.inserter import Courier
 
 KEYS = st.integers(0, 5) | st.integers(0, 2**64 - 1)
 

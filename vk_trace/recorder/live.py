@@ -23,8 +23,8 @@ from vk_trace.recorder.model.violations import Violation
 from vk_trace.recorder.pipeline import BATCH_SIZE, Pipeline
 from vk_trace.recorder.rules import built_in_rules
 from vk_trace.recorder.rules.user import UserRules
-from vk_trace.recorder.writer.courier import Courier
 from vk_trace.recorder.writer.database import Writer
+from vk_trace.recorder.writer.inserter import Courier
 from vk_trace.store.terms import OWN_BLAMES
 
 if TYPE_CHECKING:

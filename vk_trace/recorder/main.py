@@ -18,7 +18,7 @@ from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import error_text, say
 from vk_trace.recorder import start
 from vk_trace.recorder.journal import C
-from vk_trace.recorder.writer.courier import Courier
+from vk_trace.recorder.writer.inserter import Courier
 from vk_trace.store import check_sqlite
 
 WORKER_STDERR = 4

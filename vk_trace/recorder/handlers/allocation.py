@@ -12,7 +12,6 @@ from vk_trace.built.records import (
 )
 from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.handlers.creation import Creation
-from vk_trace.recorder.model.backlog import UNSEEN, ObjectEnd
 from vk_trace.recorder.model.calls import Caller
 from vk_trace.recorder.model.events import (
     Allocate,
@@ -24,6 +23,7 @@ from vk_trace.recorder.model.events import (
 )
 from vk_trace.recorder.model.layout import PROTECTED
 from vk_trace.recorder.model.memory import Chained, Memory
+from vk_trace.recorder.model.unstored import UNSEEN, ObjectEnd
 
 _NO_OPTIONS: Final = bytes(AllocateOptionsFields.SIZE)
 

@@ -10,11 +10,11 @@ from vk_trace.recorder.handlers.binding import Tenancy
 from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.handlers.mapping import Mappings
 from vk_trace.recorder.handlers.work import Work
-from vk_trace.recorder.model.backlog import ObjectEnd
 from vk_trace.recorder.model.calls import Caller
 from vk_trace.recorder.model.events import Destroy, DestroyWithAllocator, Leak
 from vk_trace.recorder.model.memory import Memory, Resource
 from vk_trace.recorder.model.objects import Object, Owner
+from vk_trace.recorder.model.unstored import ObjectEnd
 
 
 @final

@@ -18,7 +18,7 @@ from vk_trace.recorder.handlers.frames import Frames
 from vk_trace.recorder.handlers.host import HostBlocks
 from vk_trace.recorder.handlers.mapping import Mappings
 from vk_trace.recorder.handlers.planning import Planner
-from vk_trace.recorder.handlers.recording import Recordings
+from vk_trace.recorder.handlers.references import Recordings
 from vk_trace.recorder.handlers.returns import Returns
 from vk_trace.recorder.handlers.sparse import SparseBinds
 from vk_trace.recorder.handlers.stacks import Stacks

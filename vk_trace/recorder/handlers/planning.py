@@ -6,7 +6,6 @@ from typing import Final, final
 
 from vk_trace.built.records import CallbackFields, RequestFields
 from vk_trace.recorder.handlers.context import Context
-from vk_trace.recorder.model.blocks import Site
 from vk_trace.recorder.model.calls import AllocationPlan, Caller, FreePlan, Plan
 from vk_trace.recorder.model.commands import (
     CACHE_SCOPE,
@@ -18,6 +17,7 @@ from vk_trace.recorder.model.commands import (
     scope_name,
 )
 from vk_trace.recorder.model.events import BlockRequest, Callback, HostAllocation
+from vk_trace.recorder.model.host import Site
 from vk_trace.recorder.model.objects import Object
 from vk_trace.store.terms import SCOPES
 

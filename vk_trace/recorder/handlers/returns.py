@@ -12,7 +12,6 @@ from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.handlers.host import HostBlocks
 from vk_trace.recorder.handlers.mapping import Mappings
 from vk_trace.recorder.handlers.sparse import SparseBinds
-from vk_trace.recorder.model.blocks import Block
 from vk_trace.recorder.model.calls import Call, Caller
 from vk_trace.recorder.model.events import (
     Allocate,
@@ -26,6 +25,7 @@ from vk_trace.recorder.model.events import (
     Range,
     SparseBind,
 )
+from vk_trace.recorder.model.host import Block
 from vk_trace.recorder.model.memory import Memory, Resource
 
 _CODES: Final = {name: code for code, name in RESULTS.items()}

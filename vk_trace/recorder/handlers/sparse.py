@@ -8,10 +8,10 @@ from typing import Final, final
 from vk_trace.built.records import SparseBindFields, SparseRecord, TileBoxFields, TilesRecord
 from vk_trace.recorder.handlers.binding import Tenancy
 from vk_trace.recorder.handlers.context import Context
-from vk_trace.recorder.model.backlog import End
 from vk_trace.recorder.model.calls import Caller
 from vk_trace.recorder.model.events import SparseBind
 from vk_trace.recorder.model.memory import Memory, SparseBinding
+from vk_trace.recorder.model.unstored import End
 from vk_trace.recorder.writer.lives import add_sparse_binding
 
 _MOST_ROWS: Final = 1 << 20  # no image has as many: the extent is garbage

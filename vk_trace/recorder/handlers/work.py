@@ -7,12 +7,12 @@ from typing import Final, final
 from vk_trace.built import records
 from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.model.calls import Caller
+from vk_trace.recorder.model.command_buffers import Recording
 from vk_trace.recorder.model.events import Filled, InUse
 from vk_trace.recorder.model.layout import DEVICE_LOCAL
 from vk_trace.recorder.model.memory import TRANSFERS, Memory, Resource
 from vk_trace.recorder.model.objects import Object
 from vk_trace.recorder.model.queues import Batch
-from vk_trace.recorder.model.recordings import Recording
 from vk_trace.recorder.model.sanitizer import Sanitizer, Use
 
 _POLLED_TYPES: Final = ("VkEvent", "VkQueryPool")

@@ -6,8 +6,8 @@ from typing import final
 
 from vk_trace.basics.saved import Saved
 from vk_trace.recorder.model.allocators import Allocator
-from vk_trace.recorder.model.blocks import Block, Site
 from vk_trace.recorder.model.events import Event
+from vk_trace.recorder.model.host import Block, Site
 from vk_trace.recorder.model.objects import Object, Owner
 from vk_trace.recorder.model.origins import Origin
 from vk_trace.recorder.model.violations import Tally

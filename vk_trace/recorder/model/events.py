@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from vk_trace.basics.saved import Saved
 from vk_trace.recorder.model.allocators import Allocator
-from vk_trace.recorder.model.blocks import Block, Site
 from vk_trace.recorder.model.commands import scope_name
 from vk_trace.recorder.model.descriptions import Requirements
+from vk_trace.recorder.model.host import Block, Site
 from vk_trace.recorder.model.layout import Layout
 from vk_trace.recorder.model.memory import Lane, Mapping, Memory, Resource
 from vk_trace.recorder.model.objects import Object, Owner

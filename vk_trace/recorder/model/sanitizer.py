@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import final
 
 from vk_trace.basics.saved import Saved
+from vk_trace.recorder.model.command_buffers import DescriptorSet, Pipeline, Recording, SetLayout
 from vk_trace.recorder.model.memory import Binding, Memory, Resource
 from vk_trace.recorder.model.objects import Object
 from vk_trace.recorder.model.origins import Origin
 from vk_trace.recorder.model.queues import Batch, Queues, Signal
-from vk_trace.recorder.model.recordings import DescriptorSet, Pipeline, Recording, SetLayout
 from vk_trace.recorder.model.shaders import Slot
 
 

@@ -6,18 +6,18 @@ from typing import final
 
 from vk_trace.basics.saved import Saved
 from vk_trace.recorder.model.allocators import Allocator
-from vk_trace.recorder.model.backlog import Backlog
-from vk_trace.recorder.model.blocks import Block, Extents, Site
 from vk_trace.recorder.model.cache import Cache
 from vk_trace.recorder.model.calls import AllocationPlan, Call, Caller, FreePlan
 from vk_trace.recorder.model.descriptions import Description
 from vk_trace.recorder.model.gauges import Gauges, NewPeaks
+from vk_trace.recorder.model.host import Block, Extents, Site
 from vk_trace.recorder.model.moments import Moments
 from vk_trace.recorder.model.objects import Object, Owner
 from vk_trace.recorder.model.origins import Clock
 from vk_trace.recorder.model.sanitizer import Sanitizer
 from vk_trace.recorder.model.tables import Table
 from vk_trace.recorder.model.unchecked import Unchecked
+from vk_trace.recorder.model.unstored import Backlog
 from vk_trace.recorder.model.violations import Violations
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from vk_trace.basics.text import counted
 from vk_trace.built.registry import RESULTS
 from vk_trace.recorder.model.allocators import Allocator
-from vk_trace.recorder.model.blocks import Block
 from vk_trace.recorder.model.commands import (
     CACHE_SCOPE,
     CACHE_TYPES,
@@ -21,6 +20,7 @@ from vk_trace.recorder.model.events import (
     OwnerGone,
     UnexpectedFree,
 )
+from vk_trace.recorder.model.host import Block
 from vk_trace.recorder.model.objects import Owner
 from vk_trace.recorder.rules.api import rule
 from vk_trace.recorder.rules.callbacks import REPORT_IT

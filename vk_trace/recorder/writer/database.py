@@ -10,7 +10,7 @@ from functools import cache
 from vk_trace.built import registry
 from vk_trace.built.rows import Cell, Rows, TableRows
 from vk_trace.recorder.model.metrics import Figure
-from vk_trace.recorder.writer.courier import Courier
+from vk_trace.recorder.writer.inserter import Courier
 from vk_trace.store import APPLICATION_ID, FORMAT_VERSION, schema
 
 # One INSERT of many rows is over twice as fast as executemany, but takes a while to prepare.

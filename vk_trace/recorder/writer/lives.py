@@ -8,12 +8,12 @@ from typing import Final
 from vk_trace.built.records import ImageShapeFields
 from vk_trace.built.registry import FORMATS
 from vk_trace.built.rows import Rows
-from vk_trace.recorder.model.backlog import Backlog, End
-from vk_trace.recorder.model.blocks import Block, MovedBlock
 from vk_trace.recorder.model.events import Bind, Operation, Priority
+from vk_trace.recorder.model.host import Block, MovedBlock
 from vk_trace.recorder.model.memory import NO_HEAP, Memory, Resource, SparseBinding
 from vk_trace.recorder.model.objects import Object
 from vk_trace.recorder.model.state import State
+from vk_trace.recorder.model.unstored import Backlog, End
 
 _ALIVE: Final = End(0, 0, 0)
 _LARGEST_INTEGER: Final = (1 << 63) - 1

@@ -10,12 +10,12 @@ from __future__ import annotations
 from typing import Final, final
 
 from vk_trace.built.rows import Rows
-from vk_trace.recorder.model.backlog import BlockEnd, ObjectEnd
-from vk_trace.recorder.model.blocks import MovedBlock
+from vk_trace.recorder.model.host import MovedBlock
 from vk_trace.recorder.model.memory import Memory, Resource
 from vk_trace.recorder.model.state import State
+from vk_trace.recorder.model.unstored import BlockEnd, ObjectEnd
+from vk_trace.recorder.writer.device_summary import Stories
 from vk_trace.recorder.writer.lives import add_block, add_object
-from vk_trace.recorder.writer.stories import Stories
 from vk_trace.recorder.writer.window import Window
 
 _WINDOW: Final = 16_384  # ends and operations; more share more rows, but fall out of the cache

@@ -11,10 +11,10 @@ from typing import Final, final
 from librt.strings import BytesWriter, write_i64_le
 
 from vk_trace.built.rows import Rows
-from vk_trace.recorder.model.backlog import Backlog, ObjectEnd
 from vk_trace.recorder.model.events import Bind, Map, Operation, Priority, Unmap
 from vk_trace.recorder.model.memory import Memory, Resource
 from vk_trace.recorder.model.objects import Object
+from vk_trace.recorder.model.unstored import Backlog, ObjectEnd
 from vk_trace.recorder.writer.lives import add_object, add_operation, signed
 from vk_trace.recorder.writer.window import Window
 from vk_trace.store.terms import LARGE_ALLOCATION

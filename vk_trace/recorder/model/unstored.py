@@ -9,8 +9,8 @@ from librt.strings import BytesWriter, write_i64_le
 from mypy_extensions import mypyc_attr
 
 from vk_trace.basics.saved import Saved
-from vk_trace.recorder.model.blocks import Block, RecentAddresses
 from vk_trace.recorder.model.events import Operation
+from vk_trace.recorder.model.host import Block, RecentAddresses
 from vk_trace.recorder.model.objects import Object
 
 UNSEEN: Final = 0  # in place of the origin of an end that no call made

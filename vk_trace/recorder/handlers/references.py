@@ -8,8 +8,8 @@ from vk_trace.built import records
 from vk_trace.built.records import DescriptorPlaceFields
 from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.model.calls import Caller
+from vk_trace.recorder.model.command_buffers import DescriptorSet, Pipeline, Recording, SetLayout
 from vk_trace.recorder.model.objects import Object
-from vk_trace.recorder.model.recordings import DescriptorSet, Pipeline, Recording, SetLayout
 from vk_trace.recorder.model.sanitizer import Sanitizer
 from vk_trace.recorder.model.shaders import slots_by_entry
 
