@@ -187,7 +187,7 @@ SETTINGS = (
         "guard",
         "off",
         "BOOL",
-        "Put an inaccessible page after each injected host block.",
+        "Put an inaccessible page after each injected host allocation.",
         clean=_switch,
     ),
     Setting(

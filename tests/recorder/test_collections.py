@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from vk_trace.basics.coverage import Coverage
 from vk_trace.recorder.model.tables import Entry, Roster, Table
-from vk_trace.recorder.writer.inserter import Courier
+from vk_trace.recorder.writer.inserter import Inserter
 
 KEYS = st.integers(0, 5) | st.integers(0, 2**64 - 1)
 
@@ -45,13 +45,13 @@ def test_coverage_counts_each_byte_once(ranges, chance):
         assert coverage.covered == reported == len({at for one in present for at in range(*one)})
 
 
-def test_the_courier_hands_back_an_error_and_goes_on():
-    db, courier = sqlite3.connect(":memory:", check_same_thread=False), Courier()
+def test_the_inserter_hands_back_an_error_and_goes_on():
+    db, inserter = sqlite3.connect(":memory:", check_same_thread=False), Inserter()
     db.execute("CREATE TABLE numbers (n UNIQUE)")
     two = memoryview(bytes(8) + (7).to_bytes(8, "little")).cast("q")
     for table, error in (("absent", "no such"), ("numbers", None), ("numbers", "UNIQUE")):
-        courier.send(db, f"INSERT INTO {table} VALUES (?), (?)", two)
+        inserter.send(db, f"INSERT INTO {table} VALUES (?), (?)", two)
         if error:
             with pytest.raises(sqlite3.Error, match=error):
-                courier.wait()
+                inserter.wait()
     assert db.execute("SELECT n FROM numbers").fetchall() == [(0,), (7,)]

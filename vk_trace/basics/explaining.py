@@ -21,7 +21,7 @@ def unknown(what: str, name: str, known: Iterable[str]) -> str:
 
 
 def explained(error: Exception) -> str:
-    """One line. For a fault of our own, it has enough to find that by."""
+    """One line. For a bug of our own, it has enough to find that by."""
     import sqlite3
     import traceback
 

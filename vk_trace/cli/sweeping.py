@@ -54,7 +54,7 @@ class _Evidence:
     leaked: int = 0
     died: bool = False
     ended_in: str | None = None
-    fault: tuple[str, str] | None = None  # the failed call's command and location
+    injected: tuple[str, str] | None = None  # the failed call's command and location
 
 
 class Sweep:
@@ -117,7 +117,7 @@ class Sweep:
     def attempt(self, number: int) -> Trial:
         with self._run(f"{self._kind}:{number}", self.time_limit) as ran:
             seen = _read_evidence(ran.paths)
-        command, location = seen.fault or self.planned[number]
+        command, location = seen.injected or self.planned[number]
         return Trial(number, command, location, *_outcome(ran, seen, self._normal))
 
     def repeat_command(self, trial: Trial) -> str:
@@ -151,10 +151,10 @@ def _read_evidence(paths: list[Path]) -> _Evidence:
                 elif v.severity == "error" and v.is_own and not v.suppressed:
                     seen.errors[v.rule] += v.count * (v.rule != "object-leak")
             seen.leaked += int(trace.metrics["leaks.objects"])
-            faults = trace.query("SELECT * FROM faults LEFT JOIN sites USING (stack_id)")
-            if faults:
-                facts = (faults[0][key] for key in ("stack_id", "command", "location"))
-                seen.fault = _call(CallTree(trace), *facts)
+            failed = trace.query("SELECT * FROM faults LEFT JOIN sites USING (stack_id)")
+            if failed:
+                facts = (failed[0][key] for key in ("stack_id", "command", "location"))
+                seen.injected = _call(CallTree(trace), *facts)
                 seen.died |= trace.status == "recovered"
                 seen.ended_in = seen.ended_in or trace.info["ended_in"]
     return seen
@@ -162,7 +162,7 @@ def _read_evidence(paths: list[Path]) -> _Evidence:
 
 def _outcome(ran: Run, seen: _Evidence, normal: _Evidence) -> tuple[str, str, str]:
     """The outcome, who is to blame, and the evidence."""
-    if not seen.fault:
+    if not seen.injected:
         return "not reached", "", "this run made fewer calls"
     misuse = ", ".join(rule for rule in +seen.errors if not normal.errors[rule])
     # A shell reports its child's signal as a status above 128; `_exit` is no crash.
@@ -179,5 +179,5 @@ def _outcome(ran: Run, seen: _Evidence, normal: _Evidence) -> tuple[str, str, st
     if seen.leaked > normal.leaked:
         return "leaked", "app", counted(seen.leaked - normal.leaked, "object")
     if seen.driver_leaks > normal.driver_leaks:
-        return "leaked", "driver", "the failed create left host blocks"
+        return "leaked", "driver", "the failed create left host allocations"
     return "handled", "", f"exit status {ran.returncode}"

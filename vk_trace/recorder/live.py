@@ -24,7 +24,7 @@ from vk_trace.recorder.pipeline import BATCH_SIZE, Pipeline
 from vk_trace.recorder.rules import built_in_rules
 from vk_trace.recorder.rules.user import UserRules
 from vk_trace.recorder.writer.database import Writer
-from vk_trace.recorder.writer.inserter import Courier
+from vk_trace.recorder.writer.inserter import Inserter
 from vk_trace.store.terms import OWN_BLAMES
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ IDLE_MS = 50
 COMMIT_SECONDS = 0.5
 DEATH_WAIT_SECONDS = 5
 MOST_ANNOUNCED = 5  # sites for each rule
-NOTICEABLE_BACKLOG = 16 << 20  # about a second's work, during which the app cannot exit
+NOTICEABLE_LAG = 16 << 20  # about a second's work, during which the app cannot exit
 
 LARGE_TRACE = 1 << 30
 
@@ -52,7 +52,7 @@ class LiveRecorder:
         run: dict[str, str],
         profile: Profile | None,
         user_rules: UserRules | None,
-        courier: Courier,
+        inserter: Inserter,
     ) -> None:
         self._channel = channel
         self._path = path
@@ -61,7 +61,7 @@ class LiveRecorder:
         self._run = {name: storable(value) for name, value in run.items()}
         self._profile = profile
         self._user_rules = user_rules
-        self._courier = courier
+        self._inserter = inserter
         self._onlooker = Onlooker(int(run["pid"])) if run["recorder"] == "worker" else None
         self._announced: dict[str, int] = {}  # by rule
         self._announced_gaps = 0
@@ -73,7 +73,7 @@ class LiveRecorder:
         self._next_checkpoint = CHECKPOINT_BYTES
 
     def record(self) -> None:
-        self._writer = writer = Writer(self._path, self._courier)
+        self._writer = writer = Writer(self._path, self._inserter)
         try:
             self._identity = _identity(self._path)
             writer.create_schema(self._run)
@@ -180,9 +180,9 @@ class LiveRecorder:
             hold = ffi.new("struct hold *", self._pipeline.hold(question.device, question.thread))
             self._reply(ffi.buffer(hold)[:])
         else:
-            backlog = self._header.written - self._pipeline.position
-            if backlog > NOTICEABLE_BACKLOG and os.isatty(2):
-                say(f"finishing the trace: {size_text(backlog)} of events to go")
+            lag = self._header.written - self._pipeline.position
+            if lag > NOTICEABLE_LAG and os.isatty(2):
+                say(f"finishing the trace: {size_text(lag)} of events to go")
             self._finish("complete", "")
             self._reply(b"\1")
         return bool(question.kind != C.QUESTION_FINISH)
@@ -258,7 +258,7 @@ class LiveRecorder:
             try:
                 self._writer.abandon(self._journal.lost)
             except sqlite3.Error:
-                self._journal.release_spare_blocks()
+                self._journal.release_padding()
                 self._writer.abandon(self._journal.lost)
             self._journal.delete()
         except (sqlite3.Error, OSError):

@@ -18,7 +18,7 @@ from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import error_text, say
 from vk_trace.recorder import start
 from vk_trace.recorder.journal import C
-from vk_trace.recorder.writer.inserter import Courier
+from vk_trace.recorder.writer.inserter import Inserter
 from vk_trace.store import check_sqlite
 
 WORKER_STDERR = 4
@@ -41,7 +41,7 @@ def main(channel: int, mode: str) -> None:
 
 
 def _serve(channel: int, mode: str) -> None:
-    courier = Courier()  # on any reply, the layer takes its thread out of the app's count
+    inserter = Inserter()  # on any reply, the layer takes its thread out of the app's count
     try:
         pid, obstacle, values = start.read_greeting(os.read(channel, LONGEST_GREETING))
         if values["recorder"] == "worker" and mode != "worker":
@@ -66,4 +66,4 @@ def _serve(channel: int, mode: str) -> None:
 
     from vk_trace.recorder.live import LiveRecorder
 
-    LiveRecorder(channel, path, journal, run, profile, user_rules, courier).record()
+    LiveRecorder(channel, path, journal, run, profile, user_rules, inserter).record()

@@ -118,16 +118,16 @@ class Pipeline:
     def _add_the_ended(self, for_commit: bool = False, for_good: bool = False) -> None:
         if self._summary:
             self._summary.add_the_ended(for_commit, for_good)
-            self._writer.delete_rows(self._summary.spare_objects, self._summary.spare_blocks)
+            self._writer.delete_rows(self._summary.spare_object_rows, self._summary.spare_host_rows)
         else:
             lives.add_the_ended(self._rows, self._state)
-        self._state.backlog.forget_the_dead()
+        self._state.unstored.forget_the_dead()
 
     def _write_everything(self, for_good: bool = False) -> None:
-        state, backlog = self._state, self._state.backlog
+        state, unstored = self._state, self._state.unstored
         self._add_the_ended(for_commit=True, for_good=for_good)
-        lives.add_the_living(self._rows, backlog)
-        backlog.stored_seq, backlog.stored_id = state.clock.seq, state.last_object
+        lives.add_the_living(self._rows, unstored)
+        unstored.stored_seq, unstored.stored_id = state.clock.seq, state.last_object
         figures.sample_timeline(self._rows, state)
         figures.add_changed_violations(self._rows, state.violations)
         figures.add_unchecked(self._rows, state)

@@ -8,7 +8,7 @@ CREATE VIEW events ( -- One thing that happened. On a large trace, the other rel
     kind,                    -- create, destroy, allocate, free, bind, unbind (sparse), an op of memory_operations, host_allocate, host_reallocate, host_free, internal, submit or present.
     command,                 -- The command that the thread was in.
     size,                    -- Bytes, where there are any.
-    object_id,               -- The object or allocation; for a host block, its owner.
+    object_id,               -- The object or allocation; for a host allocation, its owner.
     stack_id,                -- Where, if a stack was taken.
     copies                   -- As in objects.
 ) AS
@@ -27,9 +27,9 @@ WITH happenings (seq, time_ns, origin, kind, size, object_id, copies) AS (
     FROM _operations AS raw JOIN memory_operations USING (seq)
     UNION ALL
     SELECT seq, time_ns, origin, iif(replaced, 'host_reallocate', 'host_allocate'), size, owner, copies
-    FROM _host_blocks LEFT JOIN _host_sites ON id = site LEFT JOIN _reallocations USING (seq)
+    FROM _host_allocations LEFT JOIN _host_sites ON id = site LEFT JOIN _reallocations USING (seq)
     UNION ALL
-    SELECT end_seq, end_ns, end_origin, 'host_free', size, owner, copies FROM _host_blocks WHERE end_seq > seq
+    SELECT end_seq, end_ns, end_origin, 'host_free', size, owner, copies FROM _host_allocations WHERE end_seq > seq
     UNION ALL
     SELECT seq, time_ns, origin, 'internal', size, NULL, 1 FROM _notifications
     UNION ALL

@@ -20,7 +20,7 @@ CREATE VIEW violations ( -- One rule broken at one site. A driver's are grouped 
     frame,                   -- In which frame.
     thread,                  -- On which thread.
     command,                 -- In which command.
-    stack_id,                -- The call; for a leak, the creation; for a bad block, the app's callback.
+    stack_id,                -- The call; for a leak, the creation; for a bad host allocation, the app's callback.
     site,                    -- As in sites.
     location,                -- As in sites.
     layer                    -- With that blame, the layer's name.
@@ -58,7 +58,7 @@ CREATE VIEW leaks ( -- Objects of one type from one line of one site, never dest
     count,                   -- How many.
     bytes,                   -- Their device memory: 0 unless the type is VkDeviceMemory.
     bound_bytes,             -- For buffers and images, the memory that they were bound to.
-    host_bytes,              -- The live host blocks that they own.
+    host_bytes,              -- The live host allocations that they own.
     site,                    -- As in sites.
     location,                -- As in sites.
     stack_id,                -- Where one of them was created.
@@ -74,7 +74,7 @@ WITH survivors AS (
     SELECT object_id AS id, sum(size) AS bytes FROM _bindings
     WHERE object_id IN (SELECT id FROM survivors) AND NOT end_seq GROUP BY 1
 ), owned AS (
-    SELECT owner AS id, sum(size) AS bytes FROM _host_blocks WHERE end_seq = 0 GROUP BY 1
+    SELECT owner AS id, sum(size) AS bytes FROM _host_allocations WHERE end_seq = 0 GROUP BY 1
 )
 SELECT kind, type, count(*), coalesce(sum(_allocations.size), 0), coalesce(sum(bound.bytes), 0),
        coalesce(sum(owned.bytes), 0), site, location, min(stack_id), group_concat(DISTINCT name)

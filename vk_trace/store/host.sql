@@ -1,17 +1,17 @@
--- Host memory. This is most of a trace, so a block is one narrow row for both of its events.
+-- Host memory. This is most of a trace, so a host allocation is one narrow row for both of its events.
 
 CREATE TABLE _host_sites (
     id INTEGER PRIMARY KEY, origin INTEGER, scope TEXT, alignment INTEGER, allocator TEXT
 );
 
-CREATE TABLE _host_blocks (
+CREATE TABLE _host_allocations (
     seq INTEGER PRIMARY KEY, time_ns INTEGER, site INTEGER, size INTEGER, address INTEGER,
     owner INTEGER, end_seq INTEGER, end_ns INTEGER, end_origin INTEGER, copies INTEGER DEFAULT 1
 );
 
 CREATE TABLE _reallocations (seq INTEGER PRIMARY KEY, replaced INTEGER);
 
-CREATE VIEW host_allocations ( -- A block from an allocation or reallocation callback. A failed one is destroyed as it is created.
+CREATE VIEW host_allocations ( -- What an allocation or reallocation callback returned. A failed one is destroyed as it is created.
     id,                      -- Ours, and never reused.
     size,                    -- Bytes asked for.
     alignment,               -- As asked for.
@@ -21,7 +21,7 @@ CREATE VIEW host_allocations ( -- A block from an allocation or reallocation cal
     address,                 -- In hexadecimal.
     command,                 -- The command that the thread was in; NULL between commands.
     object_id,               -- Its owner: the object being created (the first, of several), the command buffer, pool or cache, or else the device or instance. NULL if the create failed.
-    replaced_id,             -- For a reallocation, the block that it replaced.
+    replaced_id,             -- For a reallocation, the one that it replaced.
     thread,                  -- The kernel's id of the thread.
     stack_id,                -- Where its owner was created.
     created_seq,             -- The event of the callback.
@@ -34,21 +34,21 @@ CREATE VIEW host_allocations ( -- A block from an allocation or reallocation cal
     destroyed_command,       -- In which command.
     copies                   -- As in objects.
 ) AS
-SELECT block.seq, size, alignment, scope, allocator, address = 0, printf('0x%x', address),
+SELECT host.seq, size, alignment, scope, allocator, address = 0, printf('0x%x', address),
        nullif(maker.name, ''), CASE WHEN owner.handle THEN owner.id END, replaced, made.thread,
-       nullif(owner_made.stack_id, 0), block.seq, block.time_ns,
-       (SELECT frame FROM _frames WHERE seq >= block.seq ORDER BY seq),
-       nullif(block.end_seq, 0), CASE WHEN block.end_seq THEN block.end_ns END,
-       (SELECT frame FROM _frames WHERE seq >= nullif(block.end_seq, 0) ORDER BY seq),
-       ended.thread, nullif(ender.name, ''), block.copies
-FROM _host_blocks AS block
-LEFT JOIN _host_sites AS site ON site.id = block.site
+       nullif(owner_made.stack_id, 0), host.seq, host.time_ns,
+       (SELECT frame FROM _frames WHERE seq >= host.seq ORDER BY seq),
+       nullif(host.end_seq, 0), CASE WHEN host.end_seq THEN host.end_ns END,
+       (SELECT frame FROM _frames WHERE seq >= nullif(host.end_seq, 0) ORDER BY seq),
+       ended.thread, nullif(ender.name, ''), host.copies
+FROM _host_allocations AS host
+LEFT JOIN _host_sites AS site ON site.id = host.site
 LEFT JOIN _origins AS made ON made.id = site.origin
 LEFT JOIN _commands AS maker ON maker.id = made.command_id
-LEFT JOIN _objects AS owner ON owner.id = block.owner
+LEFT JOIN _objects AS owner ON owner.id = host.owner
 LEFT JOIN _origins AS owner_made ON owner_made.id = owner.origin
-LEFT JOIN _reallocations ON _reallocations.seq = block.seq
-LEFT JOIN _origins AS ended ON ended.id = block.end_origin
+LEFT JOIN _reallocations ON _reallocations.seq = host.seq
+LEFT JOIN _origins AS ended ON ended.id = host.end_origin
 LEFT JOIN _commands AS ender ON ender.id = ended.command_id;
 
 CREATE TABLE _notifications (
@@ -70,14 +70,14 @@ FROM _notifications AS note
 LEFT JOIN _origins ON _origins.id = origin
 LEFT JOIN _commands ON _commands.id = command_id;
 
-CREATE VIEW host_totals ( -- The host blocks of one scope from one command. Much faster than grouping host_allocations.
+CREATE VIEW host_totals ( -- The host allocations of one scope from one command. Much faster than grouping host_allocations.
     scope,                   -- As in host_allocations.
     command,                 -- As in host_allocations.
     blocks,                  -- How many, failed ones aside.
     bytes                    -- Their sizes together, freed or not.
 ) AS
 WITH by_site AS (
-    SELECT site, sum(copies) AS blocks, sum(size * copies) AS bytes FROM _host_blocks
+    SELECT site, sum(copies) AS blocks, sum(size * copies) AS bytes FROM _host_allocations
     WHERE address GROUP BY site
 )
 SELECT scope, nullif(name, ''), sum(blocks), sum(bytes)

@@ -9,13 +9,13 @@ from typing import TypeVar
 
 T = TypeVar("T")
 
-_KEYED_BY_SEQ = ("_queue_calls", "_bindings", "_operations", "_host_blocks")
+_KEYED_BY_SEQ = ("_queue_calls", "_bindings", "_operations", "_host_allocations")
 
 
 def seq_at(db: Connection, time: int) -> int:
     """The last event up to then that began or ended a life or a frame."""
     latest = "max(iif(end_seq AND end_ns <= ?1, end_seq, seq))"
-    lives = ("_objects", "_bindings", "_host_blocks")
+    lives = ("_objects", "_bindings", "_host_allocations")
     queries = [f"SELECT {latest} FROM {table} WHERE time_ns <= ?1" for table in lives]
     return _largest(db, [*queries, "SELECT max(seq) FROM _queue_calls WHERE time_ns <= ?1"], time)
 

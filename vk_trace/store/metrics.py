@@ -18,8 +18,8 @@ METRICS = {
     "absent for a type that was never created, which a limit takes as 0.",
     "heap.N.peak_bytes": "The most bytes alive at once in heap N. Heaps peak at different times, "
     "so these may add up to more than device.peak_bytes.",
-    "host.allocations": "Blocks that the driver got from allocation and reallocation callbacks.",
-    "host.peak_bytes": "The most bytes alive at once in those blocks, as requested, without the "
+    "host.allocations": "How often an allocation or reallocation callback gave the driver memory.",
+    "host.peak_bytes": "The most bytes alive at once in that memory, as requested, without the "
     "allocator's overhead. Memory that the driver takes past the callbacks is not seen.",
     "leaks.objects": "Objects still alive when their device or instance was destroyed, "
     "other layers' aside.",
@@ -28,7 +28,7 @@ METRICS = {
     "they do. It is 0 where growth gets only a note.",
     "growth.device_bytes_per_frame": "The same for device memory.",
     "growth.resource_bytes_per_frame": "The same for the bytes under buffers and images.",
-    "growth.host_bytes_per_frame": "The same for host blocks.",
+    "growth.host_bytes_per_frame": "The same for host allocations.",
 }
 
 # Each growth metric, and the column of `frames` that holds its total.

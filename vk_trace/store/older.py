@@ -18,10 +18,9 @@ _DERIVED = {
     ("trace", "detail"): "'full'",
     ("trace", "sanitize"): "'off'",
     ("trace", "loader"): "'off'",
-    **{
-        (table, "copies"): "1" for table in ("_objects", "_operations", "_bindings", "_host_blocks")
-    },
 }
+
+_EARLIER_NAMES = {"_host_allocations": "_host_blocks"}
 
 # What can be worked out of a missing table.
 _DERIVED_TABLES = {
@@ -40,15 +39,21 @@ def present_as_current(trace: sqlite3.Connection) -> None:
         current.executescript(schema())
         relations = "SELECT name, sql FROM sqlite_master WHERE type IN ('table', 'view')"
         for name, sql in current.execute(relations).fetchall():
-            stored = _columns(trace, name) if sql.startswith("CREATE TABLE") else []
+            earlier = _EARLIER_NAMES.get(name, name)
+            wanted = _columns(current, name) if sql.startswith("CREATE TABLE") else []
+            stored = _columns(trace, earlier) if wanted else []
             if not stored and name in _DERIVED_TABLES:
-                columns = ", ".join(_columns(current, name))
+                columns = ", ".join(wanted)
                 trace.execute(f"CREATE TEMP VIEW {name} ({columns}) AS {_DERIVED_TABLES[name]}")
             elif not stored:
                 trace.execute(sql.replace("CREATE", "CREATE TEMP", 1))
-            elif missing := [column for column in _columns(current, name) if column not in stored]:
-                added = ", ".join(f"{_DERIVED.get((name, c), 'NULL')} AS {c}" for c in missing)
-                trace.execute(f"CREATE TEMP VIEW {name} AS SELECT *, {added} FROM main.{name}")
+            elif (missing := [c for c in wanted if c not in stored]) or earlier != name:
+                added = "".join(f", {_value(name, c)} AS {c}" for c in missing)
+                trace.execute(f"CREATE TEMP VIEW {name} AS SELECT *{added} FROM main.{earlier}")
+
+
+def _value(table: str, column: str) -> str:
+    return _DERIVED.get((table, column), "1" if column == "copies" else "NULL")
 
 
 def _columns(db: sqlite3.Connection, table: str) -> list[str]:

@@ -71,7 +71,7 @@ CREATE VIEW frames ( -- A frame: a present, or a queue submit if the app never p
     time_ns,                 -- When it ended.
     kind,                    -- present or submit.
     device_bytes,            -- Device memory alive then.
-    host_bytes,              -- Host blocks alive then.
+    host_bytes,              -- Host allocations alive then.
     objects,                 -- Objects alive then.
     rss,                     -- The process's resident bytes, where sampled. An embedded recorder is part of it.
     heap_budget,             -- The budgets of the device's heaps together, where sampled.

@@ -37,11 +37,11 @@ class Allocation:
     def on_allocate(self, record: AllocateRecord) -> None:
         context = self._context
         caller = context.caller(record.origin)
-        caller.call.nascent = None
-        memory = context.nascent(caller)
+        caller.call.creating = None
+        memory = context.being_created(caller)
         assert isinstance(memory, Memory)
         memory.size, memory.type_index = record.size, record.memory_type
-        layout = memory.owner.layout
+        layout = memory.device.layout
         if memory.type_index < len(layout.types):
             kind = layout.types[memory.type_index]
             memory.memory_type, memory.flags, memory.heap = kind, kind.flags, layout.heap_of(kind)
@@ -86,7 +86,7 @@ class Allocation:
         context, clock = self._context, self._context.clock
         memory.result, memory.seq, memory.time = result, clock.tick(), clock.time
         memory.is_unstored = memory.needs_own_row = True
-        context.backlog.object_ends.append(ObjectEnd(memory, memory.seq, memory.time, UNSEEN))
+        context.unstored.object_ends.append(ObjectEnd(memory, memory.seq, memory.time, UNSEEN))
         context.state.totals.failed_allocations += result < 0
 
     def release(self, memory: Memory) -> None:
@@ -112,7 +112,7 @@ class Allocation:
 
 
 def _account(memory: Memory, sign: int) -> None:
-    size, device, gauges = sign * memory.size, memory.owner, memory.origin.gauges
+    size, device, gauges = sign * memory.size, memory.device, memory.origin.gauges
     gauges.device.add(size, memory.seq)
     gauges.device_count.add(sign, memory.seq)
     device.allocation_count += sign

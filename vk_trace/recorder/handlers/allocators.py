@@ -34,8 +34,8 @@ class Allocators:
     def on_given(self, record: GivenRecord) -> None:
         caller = self._context.caller(record.origin)
         caller.call.given = given = self._context.state.allocators[record.allocator]
-        if caller.call.nascent is caller.owner:
-            caller.owner.allocator = given
+        if caller.call.creating is caller.root:
+            caller.root.allocator = given
         self._context.judge.judge(AllocatorGiven(caller, given))
 
     def on_reentry(self, record: ReentryRecord) -> None:
@@ -44,7 +44,7 @@ class Allocators:
     def on_internal(self, record: InternalRecord) -> None:
         context, caller = self._context, self._planner.caller(CallbackFields(record.callback))
         context.judge.judge(Callback(caller, "a notification"))
-        balances, scope = caller.owner.instance.internal_bytes, record.scope
+        balances, scope = caller.root.instance.internal_bytes, record.scope
         change = -record.size if record.freed else record.size
         balance = balances.get(scope, 0) + change
         context.judge.judge(Notification(caller, record.internal_type, scope, balance))

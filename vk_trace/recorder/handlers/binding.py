@@ -12,7 +12,7 @@ from vk_trace.recorder.model.memory import NO_HEAP, Binding, Memory, Resource
 
 
 @final
-class Tenancy:
+class Bindings:
     def __init__(self, context: Context) -> None:
         self._context: Final = context
         self._occupied: Final = context.state.gauges.resources
@@ -51,7 +51,7 @@ class Tenancy:
         else:
             resource.binding = binding
         self.enter(binding, bind.seq)
-        self._context.backlog.operations.append(bind)
+        self._context.unstored.operations.append(bind)
 
     def enter(self, binding: Binding, seq: int) -> None:
         resource, memory = binding.resource, binding.memory
@@ -61,7 +61,7 @@ class Tenancy:
         memory.readback_buffers += resource.is_readback
         if resource.heap_index == NO_HEAP and memory.heap:
             resource.heap_index = memory.heap.index
-            self._context.backlog.note_change(resource)
+            self._context.unstored.note_change(resource)
         if memory.is_alive:
             self._occupied.add(memory.coverage.add(binding.offset, _end_of(binding)), seq)
 
@@ -71,8 +71,8 @@ class Tenancy:
         memory.bindings.remove(binding)
         memory.readback_buffers -= resource.is_readback
         if self._context.state.sanitizers and not resource.is_read_only:
-            memory.had_writable_tenant = True
-            memory.had_host_copied_tenant |= resource.is_host_copied
+            memory.had_writable_resource = True
+            memory.had_host_copied_resource |= resource.is_host_copied
         if memory.is_alive:
             self._occupied.remove(memory.coverage.remove(binding.offset, _end_of(binding)))
 

@@ -22,9 +22,9 @@ class Context:
     def __init__(self, state: State, judge: Judge, rows: Rows) -> None:
         self.state: Final = state
         self.clock: Final = state.clock
-        self.backlog: Final = state.backlog
+        self.unstored: Final = state.unstored
         self.judge: Final = judge
-        self.rows: Final = rows  # for what has no lifetime; the rest goes through the backlog
+        self.rows: Final = rows  # for what has no lifetime; the rest goes through `unstored`
 
     def caller(self, key: bytes) -> Caller:
         """The one that a `struct origin` stands for."""
@@ -32,9 +32,9 @@ class Context:
 
     def sanitizer(self, caller: Caller) -> Sanitizer:
         sanitizers = self.state.sanitizers
-        if caller.owner_number not in sanitizers:
-            sanitizers[caller.owner_number] = Sanitizer()
-        return sanitizers[caller.owner_number]
+        if caller.root_number not in sanitizers:
+            sanitizers[caller.root_number] = Sanitizer()
+        return sanitizers[caller.root_number]
 
     def thread_gauges(self, thread: int) -> Gauges:
         state = self.state
@@ -46,36 +46,36 @@ class Context:
         self.state.last_object += 1
         return self.state.last_object
 
-    def nascent(self, caller: Caller) -> Object:
+    def being_created(self, caller: Caller) -> Object:
         """The object that the caller's call is creating."""
-        call, owner, kind = caller.call, caller.owner, caller.command.creates
-        if call.nascent is not None:
-            return call.nascent
+        call, root, kind = caller.call, caller.root, caller.command.creates
+        if call.creating is not None:
+            return call.creating
         if kind == "VkBuffer" or kind == "VkImage":
-            call.nascent = Resource(self.next_object_id(), caller, owner, call.given)
-        elif kind == "VkDeviceMemory" and isinstance(owner, Device):
-            call.nascent = Memory(self.next_object_id(), caller, owner, call.given)
+            call.creating = Resource(self.next_object_id(), caller, root, call.given)
+        elif kind == "VkDeviceMemory" and isinstance(root, Device):
+            call.creating = Memory(self.next_object_id(), caller, root, call.given)
         else:
-            call.nascent = Object(self.next_object_id(), caller, owner, call.given)
-        return call.nascent
+            call.creating = Object(self.next_object_id(), caller, root, call.given)
+        return call.creating
 
     def typed(self, caller: Caller, object_type: int, handle: int) -> Object | None:
-        return caller.owner.find(OBJECT_TYPES.get(object_type, ""), handle)
+        return caller.root.find(OBJECT_TYPES.get(object_type, ""), handle)
 
     def resource(self, caller: Caller, type: str, handle: int) -> Resource | None:
-        found = caller.owner.find(type, handle)
+        found = caller.root.find(type, handle)
         return found if isinstance(found, Resource) else None
 
     def memory(self, caller: Caller, handle: int) -> Memory | None:
         """Reports a handle that is none."""
-        found = caller.owner.find("VkDeviceMemory", handle)
+        found = caller.root.find("VkDeviceMemory", handle)
         if isinstance(found, Memory):
             return found
         self.report_unknown_memory(caller, handle)
         return None
 
     def report_unknown_memory(self, caller: Caller, handle: int) -> None:
-        others = [owner.find("VkDeviceMemory", handle) for owner in self.state.owners.values()]
+        others = [root.find("VkDeviceMemory", handle) for root in self.state.roots.values()]
         self.judge.judge(UnknownMemory(caller, handle, next(filter(None, others), None)))
 
     def request(self, caller: Caller, operation: Operation) -> None:
@@ -88,7 +88,7 @@ class Context:
         """For a command that cannot fail."""
         self.judge.judge(operation)
         operation.seq = self.clock.tick()
-        self.backlog.operations.append(operation)
+        self.unstored.operations.append(operation)
 
     def _new_caller(self, key: bytes) -> Caller:
         state, fields = self.state, OriginFields(key)
@@ -99,7 +99,7 @@ class Context:
         gauges = self.thread_gauges(fields.thread)
         caller = Caller(state.last_origin, key, layer, self.clock, gauges)
         state.callers.put(key, caller)
-        caller.owner = state.owners[fields.root]
+        caller.root = state.roots[fields.root]
         caller.call = state.calls.setdefault((fields.thread, fields.depth), Call())
         self.rows.origins.add(
             id=caller.id, thread=caller.thread, command_id=fields.command, stack_id=caller.stack

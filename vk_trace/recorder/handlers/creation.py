@@ -21,7 +21,7 @@ from vk_trace.recorder.model.calls import Caller
 from vk_trace.recorder.model.descriptions import Description, Requirements
 from vk_trace.recorder.model.events import Create
 from vk_trace.recorder.model.memory import Resource
-from vk_trace.recorder.model.objects import Device, Family, Object, Owner
+from vk_trace.recorder.model.objects import Device, Family, Object, Root
 from vk_trace.recorder.model.origins import Origin
 
 
@@ -37,31 +37,31 @@ class Creation:
         context, fields = self._context, OriginFields(record.origin)
         origin = Origin(0, record.origin, "", context.clock, context.thread_gauges(fields.thread))
         if record.instance == fields.root:
-            owner = Owner(context.next_object_id(), origin, None)
+            root = Root(context.next_object_id(), origin, None)
         else:
-            owner = Device(context.next_object_id(), origin, self._state.owners[record.instance])
-        self._state.owners[owner.number] = owner
-        context.caller(record.origin).call.nascent = owner
+            root = Device(context.next_object_id(), origin, self._state.roots[record.instance])
+        self._state.roots[root.number] = root
+        context.caller(record.origin).call.creating = root
 
     def on_create(self, record: CreateRecord) -> None:
         caller = self._context.caller(record.origin)
-        command, call, owner = caller.command, caller.call, caller.owner
+        command, call, root = caller.command, caller.call, caller.root
         is_swapchain_image = record.parent != 0 and not command.subject_type
-        holder: Object | None = None
+        parent: Object | None = None
         if is_swapchain_image:
-            holder = owner.find("VkSwapchainKHR", record.parent)
-            known = owner.find(command.creates, record.handle)
-            if known and known.parent is holder:  # the app may ask for them again
-                call.nascent = None
+            parent = root.find("VkSwapchainKHR", record.parent)
+            known = root.find(command.creates, record.handle)
+            if known and known.parent is parent:  # the app may ask for them again
+                call.creating = None
                 return
         elif record.parent:
-            holder = owner.find(command.subject_type, record.parent)
+            parent = root.find(command.subject_type, record.parent)
 
-        new = self._context.nascent(caller)
+        new = self._context.being_created(caller)
         if record.first:
             call.created = new
-        if holder:
-            _adopt(holder, new)
+        if parent:
+            _adopt(parent, new)
         elif call.created and call.created is not new:
             first = call.created
             new.family = first.family = first.family or Family(living=int(first.is_alive))
@@ -73,7 +73,7 @@ class Creation:
 
     def on_resource(self, record: ResourceRecord) -> None:
         caller = self._context.caller(record.origin)
-        new = self._context.nascent(caller)
+        new = self._context.being_created(caller)
         assert isinstance(new, Resource)
         new.description = self._description(record.description)
         if caller.call.follows_refusal:
@@ -92,16 +92,16 @@ class Creation:
         if image := context.resource(context.caller(record.origin), "VkImage", record.handle):
             needs = Requirements(record.size, record.alignment, record.type_bits)
             image.in_parts().needs[record.plane] = needs
-            context.backlog.note_change(image)
+            context.unstored.note_change(image)
 
     def bring_to_life(self, caller: Caller, new: Object, handle: int) -> None:
         context = self._context
-        caller.call.nascent = None
+        caller.call.creating = None
         new.key, new.origin, new.time, new.is_alive = handle, caller, context.clock.time, True
         if new.family:
             new.family.living += 1
-        (caller.owner.instance if new is caller.owner else caller.owner).objects.add(new)
-        context.backlog.note_change(new)
+        (caller.root.instance if new is caller.root else caller.root).objects.add(new)
+        context.unstored.note_change(new)
         if self._is_watched:
             context.judge.judge(Create(caller, new))
         new.seq = context.clock.tick()
@@ -111,23 +111,23 @@ class Creation:
     def on_name(self, record: NameRecord) -> None:
         caller = self._context.caller(record.origin)
         types = DEBUG_REPORT_TYPES if "Marker" in caller.command.name else OBJECT_TYPES
-        kind, owner = types.get(record.object_type, ""), caller.owner
-        named = owner.find(kind, record.handle) or owner.instance.find(kind, record.handle)
+        kind, root = types.get(record.object_type, ""), caller.root
+        named = root.find(kind, record.handle) or root.instance.find(kind, record.handle)
         caller.call.named = named
         if named:
             named.name = _name_from(record.tail)
-            self._context.backlog.note_change(named)
+            self._context.unstored.note_change(named)
 
 
-def _adopt(holder: Object, child: Object) -> None:
-    family = holder.family
-    if family is None or family.holder_id != holder.id:
+def _adopt(parent: Object, child: Object) -> None:
+    family = parent.family
+    if family is None or family.parent_id != parent.id:
         if family:  # it was one of several swapchains from one call
             family.living -= 1
-        family = holder.family = Family(living=1, holder_id=holder.id)
-        holder.needs_own_row = True
+        family = parent.family = Family(living=1, parent_id=parent.id)
+        parent.needs_own_row = True
     family.children.add(child)
-    child.parent, child.family, child.allocator = holder, family, holder.allocator
+    child.parent, child.family, child.allocator = parent, family, parent.allocator
 
 
 def _name_from(tail: bytes) -> str:

@@ -6,14 +6,14 @@ from typing import Final, final
 
 from vk_trace.built.records import DestroyRecord, ResetRecord
 from vk_trace.recorder.handlers.allocation import Allocation
-from vk_trace.recorder.handlers.binding import Tenancy
+from vk_trace.recorder.handlers.binding import Bindings
 from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.handlers.mapping import Mappings
 from vk_trace.recorder.handlers.work import Work
 from vk_trace.recorder.model.calls import Caller
 from vk_trace.recorder.model.events import Destroy, DestroyWithAllocator, Leak
 from vk_trace.recorder.model.memory import Memory, Resource
-from vk_trace.recorder.model.objects import Object, Owner
+from vk_trace.recorder.model.objects import Object, Root
 from vk_trace.recorder.model.unstored import ObjectEnd
 
 
@@ -24,13 +24,13 @@ class Destruction:
         context: Context,
         allocation: Allocation,
         mappings: Mappings,
-        tenancy: Tenancy,
+        bindings: Bindings,
         work: Work,
     ) -> None:
         self._context: Final = context
         self._allocation: Final = allocation
         self._mappings: Final = mappings
-        self._tenancy: Final = tenancy
+        self._bindings: Final = bindings
         self._work: Final = work
         self._sanitizers: Final = context.state.sanitizers
         self._is_watched: Final = context.judge.has_rules_for(Destroy)
@@ -38,10 +38,10 @@ class Destruction:
     def on_destroy(self, record: DestroyRecord) -> None:
         context = self._context
         caller = context.caller(record.origin)
-        kind, owner, call = caller.command.destroys, caller.owner, caller.call
-        doomed = owner if kind == owner.type else owner.find(kind, record.handle)
+        kind, root, call = caller.command.destroys, caller.root, caller.call
+        doomed = root if kind == root.type else root.find(kind, record.handle)
         call.destroying, call.destroys_unknown = doomed, doomed is None
-        if self._sanitizers and owner.number in self._sanitizers:
+        if self._sanitizers and root.number in self._sanitizers:
             self._work.destroying(caller, doomed)
         if doomed is None:
             if kind == "VkDeviceMemory":
@@ -51,39 +51,39 @@ class Destruction:
             context.judge.judge(Destroy(caller, doomed))
         if doomed.allocator or call.given:
             context.judge.judge(DestroyWithAllocator(caller, doomed, call.given))
-        if doomed is owner:
-            self._leave_behind(caller, owner)
-        self._destroy(caller, owner.instance if doomed is owner else owner, doomed)
+        if doomed is root:
+            self._leave_behind(caller, root)
+        self._destroy(caller, root.instance if doomed is root else root, doomed)
 
     def on_reset(self, record: ResetRecord) -> None:
         caller = self._context.caller(record.origin)
-        if pool := caller.owner.find("VkDescriptorPool", record.handle):
-            self._destroy_children(caller, caller.owner, pool)
+        if pool := caller.root.find("VkDescriptorPool", record.handle):
+            self._destroy_children(caller, caller.root, pool)
 
-    def _destroy_children(self, caller: Caller, owner: Owner, holder: Object) -> None:
-        family = holder.family
-        if family and family.holder_id == holder.id:
+    def _destroy_children(self, caller: Caller, root: Root, parent: Object) -> None:
+        family = parent.family
+        if family and family.parent_id == parent.id:
             for child in family.children.take_all():
-                self._end(caller, owner, child)
+                self._end(caller, root, child)
 
-    def _destroy(self, caller: Caller, owner: Owner, doomed: Object) -> None:
+    def _destroy(self, caller: Caller, root: Root, doomed: Object) -> None:
         family = doomed.family
-        if family and family.holder_id == doomed.id:
-            self._destroy_children(caller, owner, doomed)
-        elif family and family.holder_id:
+        if family and family.parent_id == doomed.id:
+            self._destroy_children(caller, root, doomed)
+        elif family and family.parent_id:
             family.children.remove(doomed)
-        self._end(caller, owner, doomed)
+        self._end(caller, root, doomed)
 
-    def _end(self, caller: Caller, owner: Owner, doomed: Object) -> None:
+    def _end(self, caller: Caller, root: Root, doomed: Object) -> None:
         if isinstance(doomed, Memory):
             self._allocation.release(doomed)
-            self._tenancy.vacate(doomed)
+            self._bindings.vacate(doomed)
             self._mappings.abandon(doomed)
         elif isinstance(doomed, Resource):
-            self._tenancy.unbind(doomed)
-        if self._sanitizers and owner.number in self._sanitizers:
-            self._sanitizers[owner.number].forget(doomed.id)
-        owner.objects.remove(doomed)
+            self._bindings.unbind(doomed)
+        if self._sanitizers and root.number in self._sanitizers:
+            self._sanitizers[root.number].forget(doomed.id)
+        root.objects.remove(doomed)
         doomed.is_alive = False
         if doomed.family:
             doomed.family.living -= 1
@@ -91,32 +91,32 @@ class Destruction:
         doomed.origin.created.remove(1)
         clock = self._context.clock
         end = ObjectEnd(doomed, clock.tick(), clock.time, caller.id)
-        self._context.backlog.object_ends.append(end)
+        self._context.unstored.object_ends.append(end)
 
     # ---- Leaks ----
 
-    def _leave_behind(self, caller: Caller, owner: Owner) -> None:
+    def _leave_behind(self, caller: Caller, root: Root) -> None:
         """Marks what is still alive in an instance or device as leaked."""
-        for item in owner.objects_by_age():
-            if item is owner or item.is_leaked:
+        for item in root.objects_by_age():
+            if item is root or item.is_leaked:
                 continue
             if item.type == "VkDisplayModeKHR":
-                self._destroy(caller, owner, item)
+                self._destroy(caller, root, item)
             elif not item.goes_with_parent:
-                self._leak(caller, owner, item)
+                self._leak(caller, root, item)
 
-    def _leak(self, caller: Caller, owner: Owner, item: Object) -> None:
+    def _leak(self, caller: Caller, root: Root, item: Object) -> None:
         context, totals = self._context, self._context.state.totals
         item.is_leaked = item.needs_own_row = True
-        owner.has_leaks = owner.instance.has_leaks = True
-        context.backlog.note_change(item)
+        root.has_leaks = root.instance.has_leaks = True
+        context.unstored.note_change(item)
         if not item.origin.layer:
             totals.leaked_objects += 1
             totals.leaked_bytes += item.size if isinstance(item, Memory) else 0
         if isinstance(item, Memory):
             self._mappings.abandon(item)
         # The objects of a leaked device are leaks too, but the device is what broke the rule.
-        if owner is caller.owner:
+        if root is caller.root:
             context.judge.judge(Leak(caller, item))
-        if isinstance(item, Owner):
+        if isinstance(item, Root):
             self._leave_behind(caller, item)

@@ -32,7 +32,7 @@ class Devices:
 
     def on_device(self, record: DeviceRecord) -> None:
         caller, facts = self._context.caller(record.origin), DeviceFactsFields(record.facts)
-        device = caller.owner
+        device = caller.root
         assert isinstance(device, Device)
         device.physical_device = facts.physical_device
         device.layout = Layout.from_struct(facts.layout)
@@ -95,7 +95,7 @@ class Devices:
         sizes = heaps.sizes[: heaps.heap_count]
         context.judge.judge(Budget(context.caller(record.origin), sizes, budgets))
         seq = context.clock.tick()
-        for device in context.state.owners.values():
+        for device in context.state.roots.values():
             if not isinstance(device, Device) or device.physical_device != heaps.physical_device:
                 continue
             for heap in device.layout.heaps:

@@ -9,16 +9,16 @@ from mypy_extensions import i64
 from vk_trace.built import records
 from vk_trace.recorder.handlers.allocation import Allocation
 from vk_trace.recorder.handlers.allocators import Allocators
-from vk_trace.recorder.handlers.binding import Tenancy
+from vk_trace.recorder.handlers.binding import Bindings
 from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.handlers.creation import Creation
 from vk_trace.recorder.handlers.destruction import Destruction
 from vk_trace.recorder.handlers.devices import Devices
 from vk_trace.recorder.handlers.frames import Frames
-from vk_trace.recorder.handlers.host import HostBlocks
+from vk_trace.recorder.handlers.host import HostAllocations
 from vk_trace.recorder.handlers.mapping import Mappings
 from vk_trace.recorder.handlers.planning import Planner
-from vk_trace.recorder.handlers.references import Recordings
+from vk_trace.recorder.handlers.references import References
 from vk_trace.recorder.handlers.returns import Returns
 from vk_trace.recorder.handlers.sparse import SparseBinds
 from vk_trace.recorder.handlers.stacks import Stacks
@@ -38,18 +38,18 @@ class Dispatcher:
         self._creation: Final = Creation(context)
         self._allocation: Final = Allocation(context, self._creation)
         self._mappings: Final = Mappings(context)
-        self._tenancy: Final = Tenancy(context)
-        self._sparse: Final = SparseBinds(context, self._tenancy)
-        self._recordings: Final = Recordings(context)
+        self._bindings: Final = Bindings(context)
+        self._sparse: Final = SparseBinds(context, self._bindings)
+        self._references: Final = References(context)
         self._work: Final = Work(context)
         self._strays: Final = Strays(context)
         self._destruction: Final = Destruction(
-            context, self._allocation, self._mappings, self._tenancy, self._work
+            context, self._allocation, self._mappings, self._bindings, self._work
         )
         self._allocators: Final = Allocators(context, planner)
-        self._host: Final = HostBlocks(context, planner)
+        self._host: Final = HostAllocations(context, planner)
         self._returns: Final = Returns(
-            context, self._allocation, self._mappings, self._tenancy, self._sparse, self._host
+            context, self._allocation, self._mappings, self._bindings, self._sparse, self._host
         )
 
     def dispatch(self, data: bytes, at: i64, stop: i64) -> int:
@@ -81,7 +81,7 @@ class Dispatcher:
         elif kind == records.RECORD_RESOURCE:
             self._creation.on_resource(records.ResourceRecord(data, at))
         elif kind == records.RECORD_BIND:
-            self._tenancy.on_bind(records.BindRecord(data, at))
+            self._bindings.on_bind(records.BindRecord(data, at))
         elif kind == records.RECORD_ALLOCATE:
             self._allocation.on_allocate(records.AllocateRecord(data, at))
         elif kind == records.RECORD_MAP:
@@ -127,7 +127,7 @@ class Dispatcher:
         elif kind == records.RECORD_PLANE:
             self._creation.on_plane(records.PlaneRecord(data, at))
         elif kind == records.RECORD_BIND_STATUS:
-            self._tenancy.on_bind_status(records.BindStatusRecord(data, at))
+            self._bindings.on_bind_status(records.BindStatusRecord(data, at))
         elif kind == records.RECORD_COMMITMENT:
             self._allocation.on_commitment(records.CommitmentRecord(data, at))
         elif kind == records.RECORD_PRIORITY:
@@ -151,25 +151,25 @@ class Dispatcher:
 
     def _handle_sanitizers(self, kind: int, data: bytes, at: i64) -> None:
         if kind == records.RECORD_USE:
-            self._recordings.on_use(records.UseRecord(data, at))
+            self._references.on_use(records.UseRecord(data, at))
         elif kind == records.RECORD_DESCRIPTOR:
-            self._recordings.on_descriptor(records.DescriptorRecord(data, at))
+            self._references.on_descriptor(records.DescriptorRecord(data, at))
         elif kind == records.RECORD_SYNC:
             self._work.on_sync(records.SyncRecord(data, at))
         elif kind == records.RECORD_LINK:
-            self._recordings.on_link(records.LinkRecord(data, at))
+            self._references.on_link(records.LinkRecord(data, at))
         elif kind == records.RECORD_VIEW:
             self._strays.on_view(records.ViewRecord(data, at))
         elif kind == records.RECORD_RETIRE:
             self._strays.on_retire(records.RetireRecord(data, at))
         elif kind == records.RECORD_COPY:
-            self._recordings.on_copy(records.CopyRecord(data, at))
+            self._references.on_copy(records.CopyRecord(data, at))
         elif kind == records.RECORD_SLOTS:
-            self._recordings.on_slots(records.SlotsRecord(data, at))
+            self._references.on_slots(records.SlotsRecord(data, at))
         elif kind == records.RECORD_SHADER:
-            self._recordings.on_shader(records.ShaderRecord(data, at))
+            self._references.on_shader(records.ShaderRecord(data, at))
         elif kind == records.RECORD_STAGE:
-            self._recordings.on_stage(records.StageRecord(data, at))
+            self._references.on_stage(records.StageRecord(data, at))
         elif kind == records.RECORD_STRAY:
             self._strays.on_stray(records.StrayRecord(data, at))
         elif kind == records.RECORD_UNCHECKED:

@@ -19,7 +19,7 @@ class Frames:
     def on_frame(self, record: FrameRecord) -> None:
         context, clock, state = self._context, self._context.clock, self._context.state
         caller, totals, gauges = context.caller(record.origin), state.totals, state.gauges
-        device, presents = caller.owner, "Present" in caller.command.name
+        device, presents = caller.root, "Present" in caller.command.name
         assert isinstance(device, Device)
         context.judge.judge(Present(caller) if presents else Submit(caller))
         seq = clock.tick()

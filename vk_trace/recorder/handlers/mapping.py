@@ -42,9 +42,9 @@ class Mappings:
         self._end_mapping(memory)
         start = min(request.offset, memory.size)
         end = min(request.offset + request.size, memory.size)
-        memory.mapping = Mapping(origin, start, end, memory.owner.submits)
+        memory.mapping = Mapping(origin, start, end, memory.device.submits)
         if memory.is_non_coherent:
-            memory.mapping.tenant = memory.tenant_at(start, end)
+            memory.mapping.resource = memory.resource_at(start, end)
         origin.gauges.mapped.add(end - start, request.seq)
 
     def on_unmap(self, record: UnmapRecord) -> None:
@@ -71,7 +71,7 @@ class Mappings:
         if memory.unflushed:
             for write in memory.unflushed:
                 lost = NeverFlushed(write.submit, memory, write.start, write.end - write.start)
-                lost.tenant = write.tenant
+                lost.resource = write.resource
                 self._context.judge.judge(lost)
             memory.unflushed = None
 
@@ -88,7 +88,7 @@ class Mappings:
         if memory.mapping:
             memory.mapping.synced = True
         if memory.unflushed and request.size and "Flush" in request.command:
-            atom = memory.owner.atom_size  # the simulation flushes whole atoms
+            atom = memory.device.atom_size  # the simulation flushes whole atoms
             start, end = request.offset, request.offset + request.size
             memory.unflushed = _outside(memory.unflushed, start - start % atom, end + -end % atom)
 
@@ -107,15 +107,15 @@ class Mappings:
             if write.start <= end and start <= write.end:
                 start, end, first = min(start, write.start), max(end, write.end), write
         if first:
-            joined = Unflushed(start, end, first.submit, first.tenant)
+            joined = Unflushed(start, end, first.submit, first.resource)
         else:
-            joined = Unflushed(start, end, caller.frozen(), memory.tenant_at(start, end))
+            joined = Unflushed(start, end, caller.frozen(), memory.resource_at(start, end))
         memory.unflushed = [*_outside(known, start, end), joined]
 
 
 def _outside(writes: list[Unflushed], start: int, end: int) -> list[Unflushed]:
     return [
-        Unflushed(low, high, write.submit, write.tenant)
+        Unflushed(low, high, write.submit, write.resource)
         for write in writes
         for low, high in ((write.start, min(write.end, start)), (max(write.start, end), write.end))
         if low < high

@@ -16,7 +16,7 @@ from vk_trace.recorder.model.commands import (
     OBJECT_SCOPE,
     scope_name,
 )
-from vk_trace.recorder.model.events import BlockRequest, Callback, HostAllocation
+from vk_trace.recorder.model.events import Callback, HostAllocation, HostRequest
 from vk_trace.recorder.model.host import Site
 from vk_trace.recorder.model.objects import Object
 from vk_trace.store.terms import SCOPES
@@ -34,9 +34,9 @@ class Planner:
     def caller(self, callback: CallbackFields) -> Caller:
         caller = self._context.caller(callback.origin)
         if caller.is_interposed:
-            caller.owner.instance.is_interposed = True
+            caller.root.instance.is_interposed = True
         if not (caller.command.reaches_all_drivers or caller.command.creates == "VkSurfaceKHR"):
-            caller.owner.instance.working_drivers.add(callback.driver)
+            caller.root.instance.working_drivers.add(callback.driver)
         return caller
 
     def for_free(self, key: bytes) -> FreePlan:
@@ -67,7 +67,7 @@ class Planner:
         plan.site = self._site(caller, callback, request)
         plan.owner = _owner(plan)
         plan.broken = judge.judge_for_all(Callback(caller, "an allocation"))
-        plan.broken += judge.judge_for_all(BlockRequest(plan.site, plan.subject))
+        plan.broken += judge.judge_for_all(HostRequest(plan.site, plan.subject))
         plan.is_routine = not (
             self._is_watched
             or self._state.app_has_allocators
@@ -88,7 +88,7 @@ class Planner:
             site = state.sites[key] = Site(
                 id=state.last_site,
                 origin=caller,
-                instance=caller.owner.instance,
+                instance=caller.root.instance,
                 allocator=state.allocators[callback.allocator],
                 driver=callback.driver,
                 scope=scope,
@@ -111,7 +111,7 @@ def _count_again(plan: Plan) -> None:
 
 
 def _subject(caller: Caller, callback: CallbackFields) -> Object | None:
-    return caller.owner.find(caller.command.subject_type, callback.subject)
+    return caller.root.find(caller.command.subject_type, callback.subject)
 
 
 def _is_unexpected(plan: Plan, scope: int) -> bool:
@@ -120,11 +120,11 @@ def _is_unexpected(plan: Plan, scope: int) -> bool:
 
 
 def _owner(plan: AllocationPlan) -> Object | None:
-    owner, subject, scope = plan.caller.owner, plan.subject, plan.site.scope
+    root, subject, scope = plan.caller.root, plan.subject, plan.site.scope
     if scope == INSTANCE_SCOPE or plan.site.is_for_surface:
-        return owner.instance
+        return root.instance
     if scope == DEVICE_SCOPE:
-        return owner
+        return root
     if scope == CACHE_SCOPE and subject and subject.type in CACHE_TYPES:
         return subject
-    return None if plan.caller.command.creates else subject or owner
+    return None if plan.caller.command.creates else subject or root

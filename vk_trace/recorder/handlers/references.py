@@ -8,51 +8,56 @@ from vk_trace.built import records
 from vk_trace.built.records import DescriptorPlaceFields
 from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.model.calls import Caller
-from vk_trace.recorder.model.command_buffers import DescriptorSet, Pipeline, Recording, SetLayout
+from vk_trace.recorder.model.command_buffers import (
+    CommandBuffer,
+    DescriptorSet,
+    Pipeline,
+    SetLayout,
+)
 from vk_trace.recorder.model.objects import Object
 from vk_trace.recorder.model.sanitizer import Sanitizer
 from vk_trace.recorder.model.shaders import slots_by_entry
 
 
 @final
-class Recordings:
+class References:
     def __init__(self, context: Context) -> None:
         self._context: Final = context
 
     def on_use(self, record: records.UseRecord) -> None:
         caller = self._context.caller(record.origin)
         known, step = self._context.sanitizer(caller), record.step
-        commands = _id(caller, "VkCommandBuffer", record.commands)
+        id = _id(caller, "VkCommandBuffer", record.commands)
         if step == records.USE_BEGIN:
-            known.recordings[commands] = Recording()
-        recording = known.recordings.get(commands)
-        if recording is None or not commands:
+            known.command_buffers[id] = CommandBuffer()
+        commands = known.command_buffers.get(id)
+        if commands is None or not id:
             return
         if step == records.USE_DRAW:
-            recording.draw(record.bind_point)
+            commands.draw(record.bind_point)
         elif step == records.USE_PROGRAM:
             pipeline = known.pipelines.get(_id(caller, "VkPipeline", record.handle))
-            recording.change(record.bind_point).pipeline = pipeline
+            commands.change(record.bind_point).pipeline = pipeline
         elif step == records.USE_SET:
-            sets = recording.change(record.bind_point).sets
+            sets = commands.change(record.bind_point).sets
             if bound := _set(known, caller, record.handle):
                 sets[record.slot] = bound
             else:
                 sets.pop(record.slot, None)
         elif step == records.USE_NO_SETS:
-            recording.change(record.bind_point).sets.clear()
+            commands.change(record.bind_point).sets.clear()
         elif item := self._context.typed(caller, record.object_type, record.handle):
-            if secondary := known.recordings.get(item.id):
-                recording.execute(secondary)
+            if secondary := known.command_buffers.get(item.id):
+                commands.execute(secondary)
             else:
-                recording.named[item.id] = item
+                commands.named[item.id] = item
             if step == records.USE_FILL:
-                recording.filled[item.id] = item
+                commands.filled[item.id] = item
 
     def on_link(self, record: records.LinkRecord) -> None:
         caller = self._context.caller(record.origin)
         known, new = self._context.sanitizer(caller), caller.command.creates
-        created = caller.owner.find(new, record.created)
+        created = caller.root.find(new, record.created)
         source = self._context.typed(caller, record.object_type, record.handle)
         if not (created and source):
             return
@@ -109,12 +114,12 @@ class Recordings:
             entries = known.modules.get(_id(caller, "VkShaderModule", record.module), {})
         else:
             entries = slots_by_entry(known.code.pop(caller.thread, b""))
-        if pipeline := caller.owner.find("VkPipeline", record.pipeline):
+        if pipeline := caller.root.find("VkPipeline", record.pipeline):
             _pipeline(known, pipeline).slots.update(entries.get(record.tail, []))
 
 
 def _id(caller: Caller, type: str, handle: int) -> int:
-    found = caller.owner.find(type, handle)
+    found = caller.root.find(type, handle)
     return found.id if found else 0
 
 

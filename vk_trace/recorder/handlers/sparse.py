@@ -6,7 +6,7 @@ from bisect import bisect_left, bisect_right
 from typing import Final, final
 
 from vk_trace.built.records import SparseBindFields, SparseRecord, TileBoxFields, TilesRecord
-from vk_trace.recorder.handlers.binding import Tenancy
+from vk_trace.recorder.handlers.binding import Bindings
 from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.model.calls import Caller
 from vk_trace.recorder.model.events import SparseBind
@@ -19,9 +19,9 @@ _MOST_ROWS: Final = 1 << 20  # no image has as many: the extent is garbage
 
 @final
 class SparseBinds:
-    def __init__(self, context: Context, tenancy: Tenancy) -> None:
+    def __init__(self, context: Context, bindings: Bindings) -> None:
         self._context: Final = context
-        self._tenancy: Final = tenancy
+        self._bindings: Final = bindings
 
     def on_sparse(self, record: SparseRecord) -> None:
         if request := self._request(self._context.caller(record.origin), record.bind):
@@ -32,11 +32,11 @@ class SparseBinds:
         needs, box = request.resource.needs_of(0) if request else None, TileBoxFields(record.box)
         (x, y, z), (width, height, depth) = box.first, box.count
         if request and needs and height * depth <= _MOST_ROWS:
-            block = needs.alignment  # for a sparse resource, this is the size of a block
+            tile = needs.alignment  # for a sparse resource, this is the size of a tile
             for plane in range(z, z + depth):
                 for row in range(y, y + height):
                     lane = box.aspect, box.mip, box.layer, plane, row
-                    request.spans.append((lane, x * block, width * block))
+                    request.spans.append((lane, x * tile, width * tile))
 
     def _request(self, caller: Caller, raw: bytes) -> SparseBind | None:
         context, bind = self._context, SparseBindFields(raw)
@@ -86,7 +86,7 @@ class SparseBinds:
         binding.start, binding.origin_id = start, request.origin.id
         binding.seq, binding.time = clock.tick(), clock.time
         memory.needs_own_row = True
-        self._tenancy.enter(binding, binding.seq)
+        self._bindings.enter(binding, binding.seq)
         add_sparse_binding(self._context.rows, binding, None)
         return binding
 
@@ -95,4 +95,4 @@ class SparseBinds:
         if binding.memory.is_alive:  # else it ended when the memory was freed
             end = End(clock.tick(), clock.time, request.origin.id)
             add_sparse_binding(self._context.rows, binding, end)
-        self._tenancy.leave(binding)
+        self._bindings.leave(binding)

@@ -11,8 +11,8 @@ from vk_trace.recorder.model.memory import Memory, Resource
 from vk_trace.recorder.model.sanitizer import View
 from vk_trace.recorder.model.unchecked import Unchecked
 
-_FEW_TENANTS: Final = 8
-_DEEDS: Final = {records.STRAY_READ: "read", records.STRAY_TOUCHED: "touched"}
+_FEW_BINDINGS: Final = 8
+_ACCESSES: Final = {records.STRAY_READ: "read", records.STRAY_TOUCHED: "touched"}
 
 
 @final
@@ -23,11 +23,11 @@ class Strays:
     def on_view(self, record: records.ViewRecord) -> None:
         caller = self._context.caller(record.origin)
         known = self._context.sanitizer(caller)
-        memory = caller.owner.find("VkDeviceMemory", record.memory)
+        memory = caller.root.find("VkDeviceMemory", record.memory)
         if isinstance(memory, Memory):
-            view = View(caller, memory, record.start, record.end, known.queues.quiet_spell)
-            if len(memory.bindings.members) <= _FEW_TENANTS:
-                view.tenants = list(memory.bindings.members)
+            view = View(caller, memory, record.start, record.end, known.queues.idle_period)
+            if len(memory.bindings.members) <= _FEW_BINDINGS:
+                view.bindings = list(memory.bindings.members)
             known.views[record.view] = view
 
     def on_unchecked(self, record: records.UncheckedRecord) -> None:
@@ -48,26 +48,26 @@ class Strays:
         known = self._context.sanitizer(caller)
         start, end = record.offset, record.offset + record.size
         view, is_caught = known.views.get(record.view), record.kind != records.STRAY_CHANGED
-        if not view or not (is_caught or _is_hosts(view, start, end, known.queues.quiet_spell)):
+        if not view or not (is_caught or _is_hosts(view, start, end, known.queues.idle_period)):
             return
         stray = Stray(caller if is_caught else view.origin, view.memory, start, record.size)
-        stray.view, stray.is_caught, stray.deed = view, is_caught, _DEEDS.get(record.kind, "wrote")
-        stray.tenant = _tenant(view, start, end)
+        stray.view, stray.resource = view, _resource(view, start, end)
+        stray.is_caught, stray.access = is_caught, _ACCESSES.get(record.kind, "wrote")
         self._context.judge.judge(stray)
 
 
-def _tenant(view: View, start: int, end: int) -> Resource | None:
-    earlier = [binding.resource for binding in view.tenants if binding.overlaps(start, end)]
-    return view.memory.tenant_at(start, end) or (earlier[0] if earlier else None)
+def _resource(view: View, start: int, end: int) -> Resource | None:
+    earlier = [binding.resource for binding in view.bindings if binding.overlaps(start, end)]
+    return view.memory.resource_at(start, end) or (earlier[0] if earlier else None)
 
 
-def _is_hosts(view: View, start: int, end: int, quiet_spell: int) -> bool:
+def _is_hosts(view: View, start: int, end: int, idle_period: int) -> bool:
     """Whether these bytes cannot have been changed by the device or the driver."""
     memory = view.memory
-    writable = [item for item in memory.tenants_at(start, end) if not item.is_read_only]
-    if start >= memory.size or not (writable or memory.had_writable_tenant):
+    writable = [item for item in memory.resources_at(start, end) if not item.is_read_only]
+    if start >= memory.size or not (writable or memory.had_writable_resource):
         return True
-    if memory.had_host_copied_tenant or any(item.is_host_copied for item in writable):
+    if memory.had_host_copied_resource or any(item.is_host_copied for item in writable):
         return False
     # Non-coherent memory may show the device's writes at any later time.
-    return not memory.is_non_coherent and quiet_spell != 0 and quiet_spell == view.quiet_spell
+    return not memory.is_non_coherent and idle_period != 0 and idle_period == view.idle_period

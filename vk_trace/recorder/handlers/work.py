@@ -7,7 +7,7 @@ from typing import Final, final
 from vk_trace.built import records
 from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.model.calls import Caller
-from vk_trace.recorder.model.command_buffers import Recording
+from vk_trace.recorder.model.command_buffers import CommandBuffer
 from vk_trace.recorder.model.events import Filled, InUse
 from vk_trace.recorder.model.layout import DEVICE_LOCAL
 from vk_trace.recorder.model.memory import TRANSFERS, Memory, Resource
@@ -38,8 +38,8 @@ class Work:
         batch = queues.latest(record.queue)
         if step == records.SYNC_RUN:
             queues.run(record.queue)
-            if batch and item.id in known.recordings:
-                self._run(known, batch, known.recordings[item.id])
+            if batch and item.id in known.command_buffers:
+                self._run(known, batch, known.command_buffers[item.id])
             return
         signal = known.signal_of(item)
         value = record.value if signal.is_timeline or item.type == "VkSwapchainKHR" else 0
@@ -57,8 +57,8 @@ class Work:
         elif batch:
             queues.signal(batch, signal, value)
 
-    def _run(self, known: Sanitizer, batch: Batch, recording: Recording) -> None:
-        waiting = recording.objects()
+    def _run(self, known: Sanitizer, batch: Batch, commands: CommandBuffer) -> None:
+        waiting = commands.objects()
         while waiting:
             item = waiting.pop()
             if not item.is_alive:
@@ -70,7 +70,7 @@ class Work:
             else:
                 known.uses.setdefault(item.id, {})[batch.queue] = Use(batch, None)
                 waiting += known.parts.get(item.id, [])
-        for item in recording.filled.values():
+        for item in commands.filled.values():
             if isinstance(item, Resource) and item.is_alive and not item.is_readback:
                 self._fill(batch, item)
 

@@ -89,7 +89,7 @@ class Journal:
     def _store(self, value: bytes, *field: str | int) -> None:
         os.pwrite(self._descriptor, value, ffi.offsetof("struct journal_header", *field))
 
-    def release_spare_blocks(self) -> None:
+    def release_padding(self) -> None:
         """Gives back the header's padding, which makes room on a full disk to mark the trace."""
         with mmap.mmap(self._descriptor, C.JOURNAL_HEADER_SIZE) as header:
             header.madvise(mmap.MADV_REMOVE, _USED_HEADER, C.JOURNAL_HEADER_SIZE - _USED_HEADER)

@@ -13,7 +13,7 @@ class Allocator(Saved):
     """One VkAllocationCallbacks, or the layer's own."""
 
     def __init__(self, record: AllocatorRecord) -> None:
-        self.owner_number = OriginFields(record.origin).root
+        self.root_number = OriginFields(record.origin).root
         self.user_data = record.user_data
         self.functions = [record.allocation, record.reallocation, record.free]
         self.notifiers = [record.internal_allocation, record.internal_free]

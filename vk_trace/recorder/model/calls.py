@@ -7,8 +7,8 @@ from typing import final
 from vk_trace.basics.saved import Saved
 from vk_trace.recorder.model.allocators import Allocator
 from vk_trace.recorder.model.events import Event
-from vk_trace.recorder.model.host import Block, Site
-from vk_trace.recorder.model.objects import Object, Owner
+from vk_trace.recorder.model.host import HostMemory, Site
+from vk_trace.recorder.model.objects import Object, Root
 from vk_trace.recorder.model.origins import Origin
 from vk_trace.recorder.model.violations import Tally
 
@@ -18,28 +18,28 @@ class Call(Saved):
     """What one thread has under way in the command it is in."""
 
     def __init__(self) -> None:
-        self.nascent: Object | None = None  # what a create is making, before it has a handle
+        self.creating: Object | None = None  # what a create is making, before it has a handle
         self.created: Object | None = None  # the first object of the last create
         self.destroying: Object | None = None
         self.destroys_unknown = False  # the last destroy was of a handle that is not alive
         self.named: Object | None = None
         self.given: Allocator | None = None  # the app's pAllocator
         self.pending: list[Event] = []  # requests that wait for the command's result
-        self.command_blocks: list[Block] = []
-        self.moving: Block | None = None  # the block that is being reallocated
+        self.command_scoped: list[HostMemory] = []
+        self.moving: HostMemory | None = None  # what is being reallocated
         self.callback_failed = False
         self.follows_refusal = False  # no memory has been taken since an allocation failed
 
     def is_idle(self) -> bool:
         return not (
-            self.nascent or self.given or self.pending or self.command_blocks or self.moving
+            self.creating or self.given or self.pending or self.command_scoped or self.moving
         )
 
     def take_over(self, other: Call) -> None:
         """Moves the making of an object to or from a deferred operation."""
-        self.nascent, other.nascent = other.nascent, None
+        self.creating, other.creating = other.creating, None
         self.given, other.given = other.given, None
-        self.command_blocks, other.command_blocks = other.command_blocks, []
+        self.command_scoped, other.command_scoped = other.command_scoped, []
         self.callback_failed, other.callback_failed = other.callback_failed, False
 
 
@@ -47,7 +47,7 @@ class Call(Saved):
 class Caller(Origin):
     """An origin as the handlers see it."""
 
-    owner: Owner
+    root: Root
     call: Call
 
 
@@ -67,7 +67,7 @@ class Plan(Saved):
 
 @final
 class FreePlan(Plan):
-    # Blocks of these scopes are none that its command could have allocated.
+    # Its command could not have allocated in these scopes.
     object_scope_is_unexpected: bool
     cache_scope_is_unexpected: bool
 

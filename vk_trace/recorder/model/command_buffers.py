@@ -60,7 +60,7 @@ class BindPoint(Saved):
 
 
 @final
-class Recording(Saved):
+class CommandBuffer(Saved):
     def __init__(self) -> None:
         self.named: dict[int, Object] = {}  # by id
         self.filled: dict[int, Object] = {}  # the buffers among them that are copied into
@@ -82,7 +82,7 @@ class Recording(Saved):
                 if bound := point.sets.get(slot):
                     self.reads[bound.id, binding, count] = bound
 
-    def execute(self, secondary: Recording) -> None:
+    def execute(self, secondary: CommandBuffer) -> None:
         self.named.update(secondary.named)
         self.filled.update(secondary.filled)
         self.reads.update(secondary.reads)

@@ -36,7 +36,7 @@ class Command(Saved):
         self.joins = self.subject_type == "VkDeferredOperationKHR"
 
     def may_allocate(self, scope: int, names_subject: bool) -> bool:
-        """Whether the specification lets this command allocate blocks of this scope."""
+        """Whether the specification lets this command allocate in this scope."""
         if self.joins:
             return True  # it continues some other command
         if scope == OBJECT_SCOPE:

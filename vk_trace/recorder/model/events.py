@@ -6,10 +6,10 @@ from vk_trace.basics.saved import Saved
 from vk_trace.recorder.model.allocators import Allocator
 from vk_trace.recorder.model.commands import scope_name
 from vk_trace.recorder.model.descriptions import Requirements
-from vk_trace.recorder.model.host import Block, Site
+from vk_trace.recorder.model.host import HostMemory, Site
 from vk_trace.recorder.model.layout import Layout
 from vk_trace.recorder.model.memory import Lane, Mapping, Memory, Resource
-from vk_trace.recorder.model.objects import Object, Owner
+from vk_trace.recorder.model.objects import Object, Root
 from vk_trace.recorder.model.origins import Origin
 from vk_trace.recorder.model.sanitizer import Use, View
 
@@ -237,17 +237,17 @@ class MappingEnded(Operation):
 
     @property
     def about(self) -> Resource | None:
-        return self.mapping.tenant
+        return self.mapping.resource
 
 
 class NeverFlushed(Operation):
     """Bytes that were unflushed at a submit, which is its origin, and stayed so."""
 
-    tenant: Resource | None
+    resource: Resource | None
 
     @property
     def about(self) -> Resource | None:
-        return self.tenant
+        return self.resource
 
 
 class WritesDiscarded(Operation):
@@ -255,7 +255,7 @@ class WritesDiscarded(Operation):
 
     @property
     def about(self) -> Resource | None:
-        return self.memory.tenant_at(self.offset, self.offset + self.size)
+        return self.memory.resource_at(self.offset, self.offset + self.size)
 
 
 # ---- Under `sanitize` ----
@@ -291,13 +291,13 @@ class Stray(Operation):
     """The host has touched bytes through a mapping that does not cover them, or no longer does."""
 
     view: View
-    deed: str  # such as "wrote"
+    access: str  # such as "wrote"
     is_caught: bool  # in the act; otherwise its origin is the map
-    tenant: Resource | None
+    resource: Resource | None
 
     @property
     def about(self) -> Resource | None:
-        return self.tenant
+        return self.resource
 
     @property
     def earlier(self) -> Origin | None:
@@ -325,7 +325,7 @@ class Callback(Event):
         self.what = what
 
 
-class BlockEvent(Event):
+class HostEvent(Event):
     def __init__(self, site: Site, subject: Object | None) -> None:
         self.origin = site.origin
         self.site = site
@@ -340,31 +340,31 @@ class BlockEvent(Event):
         return scope_name(self.site.scope)
 
 
-class BlockRequest(BlockEvent):
+class HostRequest(HostEvent):
     """What an allocation or reallocation asks for, size aside. Judged once, as a `Callback` is."""
 
 
-class HostAllocation(BlockEvent):
+class HostAllocation(HostEvent):
     """An allocation or reallocation callback has returned. `address` is 0 if it failed."""
 
     def __init__(
         self,
         site: Site,
         subject: Object | None,
-        owner: Owner,
+        root: Root,
         given: Allocator | None,
         address: int,
         size: int,
     ) -> None:
         super().__init__(site, subject)
-        self.owner = owner
+        self.root = root
         self.given = given  # the call's pAllocator
         self.address = address
         self.size = size
         self.is_reallocation = False
-        self.original: Block | None = None
+        self.original: HostMemory | None = None
         self.content_lost = False
-        self.overlaps: Block | None = None
+        self.overlaps: HostMemory | None = None
 
     @property
     def stack(self) -> int:
@@ -374,23 +374,23 @@ class HostAllocation(BlockEvent):
 
 
 class UnexpectedFree(Event):
-    """A block is freed in a command that could not have allocated it."""
+    """A host allocation is freed in a command that could not have made it."""
 
-    def __init__(self, origin: Origin, block: Block, destroying: Object | None) -> None:
+    def __init__(self, origin: Origin, memory: HostMemory, destroying: Object | None) -> None:
         self.origin = origin
-        self.block = block
+        self.memory = memory
         self.destroying = destroying
 
 
 class WildFree(Event):
-    """A pointer that is not a live block is freed or reallocated."""
+    """A pointer that is no live host allocation is freed or reallocated."""
 
     def __init__(
-        self, origin: Origin, address: int, was_a_block: bool, has_dead_handle: bool
+        self, origin: Origin, address: int, was_freed: bool, has_dead_handle: bool
     ) -> None:
         self.origin = origin
         self.address = address
-        self.was_a_block = was_a_block
+        self.was_freed = was_freed
         self.has_dead_handle = has_dead_handle  # the app is destroying something twice
 
 
@@ -402,8 +402,8 @@ class Notification(Event):
         self.balance = balance
 
 
-class Reckoning(Event):
-    """What is left of the driver's blocks or, in an event of its own, of the loader's."""
+class Leftovers(Event):
+    """The host allocations that the driver has left or, in an event of its own, the loader."""
 
     is_for_loader = False
 
@@ -412,19 +412,19 @@ class Reckoning(Event):
         return self.is_for_loader
 
 
-class CallEnded(Reckoning):
+class CallEnded(Leftovers):
     def __init__(self, origin: Origin, result: int, callback_failed: bool) -> None:
         self.origin = origin
         self.result = result
         self.callback_failed = callback_failed
-        self.command_blocks: list[Block] = []  # still alive
-        self.orphans: list[Block] = []  # of an object that was never created
+        self.command_scoped: list[HostMemory] = []  # still alive
+        self.orphans: list[HostMemory] = []  # of an object that was never created
 
 
-class OwnerGone(Reckoning):
+class RootGone(Leftovers):
     """The driver has destroyed an instance or a device."""
 
-    def __init__(self, origin: Origin, owner: Owner, blocks: list[Block]) -> None:
+    def __init__(self, origin: Origin, root: Root, allocations: list[HostMemory]) -> None:
         self.origin = origin
-        self.owner = owner
-        self.blocks = blocks  # still alive, of it or its objects
+        self.root = root
+        self.allocations = allocations  # still alive, of it or its objects

@@ -1,4 +1,4 @@
-"""The blocks that host allocators hand out."""
+"""Host allocations. Each is a `HostMemory`, as an allocation of device memory is a `Memory`."""
 
 from __future__ import annotations
 
@@ -11,24 +11,24 @@ from vk_trace.basics.saved import Saved
 from vk_trace.recorder.model.allocators import Allocator
 from vk_trace.recorder.model.commands import OBJECT_SCOPE
 from vk_trace.recorder.model.gauges import Gauge
-from vk_trace.recorder.model.objects import Object, Owner
+from vk_trace.recorder.model.objects import Object, Root
 from vk_trace.recorder.model.origins import Origin
 from vk_trace.recorder.model.tables import Entry
 
 _BUCKET_BITS: Final = 16
-_MOST_BUCKETS: Final = 1 << 14  # only the first gibibyte of a block is indexed
+_MOST_BUCKETS: Final = 1 << 14  # only the first gibibyte of each is indexed
 _MOST_RECENT_BYTES: Final = 1 << 21
 
 
 @final
 class Site(Saved):
-    """All that the blocks of equal requests share."""
+    """All that the host allocations of equal requests share."""
 
     def __init__(
         self,
         id: int,
         origin: Origin,
-        instance: Owner,
+        instance: Root,
         allocator: Allocator,
         driver: int,
         scope: int,
@@ -50,12 +50,12 @@ class Site(Saved):
             any(word in command.name for word in ("Surface", "Swapchain", "PresentRect"))
             and command.creates != "VkSurfaceKHR"
             and scope == OBJECT_SCOPE
-            and allocator.owner_number == instance.number
+            and allocator.root_number == instance.number
         )
 
     @property
     def may_be_freed_unseen(self) -> bool:
-        """The loader frees its own blocks above the layer. Newer ones also unload a driver that has
+        """The loader frees its own memory above the layer. Newer ones also unload a driver that has
         no device, and give it the app's allocator directly."""
         instance = self.instance
         if self.is_apps and instance.is_interposed:
@@ -65,7 +65,7 @@ class Site(Saved):
 
 
 @mypyc_attr(acyclic=True)
-class Block(Entry):
+class HostMemory(Entry):
     def __init__(
         self, address: int, size: int, site: Site, owner: Object, seq: int, time: int
     ) -> None:
@@ -85,7 +85,7 @@ class Block(Entry):
 
 @final
 @mypyc_attr(acyclic=True)
-class MovedBlock(Block):
+class MovedHostMemory(HostMemory):
     """One that a reallocation returned."""
 
     replaced_seq: int
@@ -93,13 +93,13 @@ class MovedBlock(Block):
 
 @final
 class Extents(Saved):
-    """The address ranges of live blocks, to find overlaps."""
+    """The address ranges of live host allocations, to find overlaps."""
 
     def __init__(self) -> None:
         self._buckets: dict[int, list[tuple[int, int]]] = {}
 
     def overlapping(self, start: int, size: int) -> int | None:
-        """The start of some block that overlaps this range."""
+        """The start of one that overlaps this range."""
         end = start + (size or 1)
         for key in range(start >> _BUCKET_BITS, _bucket_after(start, end)):
             bucket = self._buckets.get(key, [])

@@ -30,7 +30,7 @@ _READ_ONLY: Final = _USAGES["TRANSFER_SRC"] | sum(
 _HOST_TRANSFER: Final = by_name(IMAGE_USAGES)["HOST_TRANSFER"]
 _HOST_ALLOCATION: Final = by_name(HANDLE_TYPES)["HOST_ALLOCATION_EXT"]
 
-Lane = tuple[int, ...]  # of a sparse resource: empty for its bytes, or a row of an image's blocks
+Lane = tuple[int, ...]  # of a sparse resource: empty for its bytes, or a row of an image's tiles
 
 
 @final
@@ -133,18 +133,18 @@ class Mapping(Saved):
         self.end = end
         self.submits_before = submits
         self.synced = False  # flushed or invalidated at least once
-        self.tenant: Resource | None = None  # of non-coherent memory: the first resource in it
+        self.resource: Resource | None = None  # of non-coherent memory: the first resource in it
 
 
 @final
 class Unflushed(Saved):
     """Written bytes, the submit that missed them, and what was bound there then."""
 
-    def __init__(self, start: int, end: int, submit: Origin, tenant: Resource | None) -> None:
+    def __init__(self, start: int, end: int, submit: Origin, resource: Resource | None) -> None:
         self.start = start
         self.end = end
         self.submit = submit
-        self.tenant = tenant
+        self.resource = resource
 
 
 @final
@@ -179,9 +179,11 @@ _NO_CHAIN: Final = Chained()
 class Memory(Object):
     """A VkDeviceMemory."""
 
-    def __init__(self, id: int, origin: Origin, owner: Device, allocator: Allocator | None) -> None:
-        super().__init__(id, origin, owner, allocator)
-        self.owner = owner
+    def __init__(
+        self, id: int, origin: Origin, device: Device, allocator: Allocator | None
+    ) -> None:
+        super().__init__(id, origin, device, allocator)
+        self.device = device
         self.size = 0
         self.type_index = 0
         self.memory_type: MemoryType | None = None  # None if the index was out of range
@@ -197,8 +199,8 @@ class Memory(Object):
         self.bindings: Roster[Binding] = Roster()
         self.coverage = Coverage()  # of its bindings, until it is freed
         self.readback_buffers = 0
-        self.had_writable_tenant = False  # one that has left
-        self.had_host_copied_tenant = False
+        self.had_writable_resource = False  # one that has left
+        self.had_host_copied_resource = False
 
     @property
     def has_chain(self) -> bool:
@@ -208,8 +210,8 @@ class Memory(Object):
     def is_non_coherent(self) -> bool:
         return self.memory_type is not None and self.memory_type.is_non_coherent
 
-    def tenants_at(self, start: int, end: int) -> list[Resource]:
+    def resources_at(self, start: int, end: int) -> list[Resource]:
         return [b.resource for b in self.bindings.members if b.overlaps(start, end)]
 
-    def tenant_at(self, start: int, end: int) -> Resource | None:
+    def resource_at(self, start: int, end: int) -> Resource | None:
         return next((b.resource for b in self.bindings.members if b.overlaps(start, end)), None)

@@ -23,7 +23,7 @@ def measure(state: State) -> list[Figure]:
         ("device.allocations", totals.allocations, None),
         ("device.total_bytes", totals.allocated_bytes, None),
         ("device.failed_allocations", totals.failed_allocations, None),
-        ("host.allocations", totals.blocks, None),
+        ("host.allocations", totals.host_allocations, None),
         ("leaks.objects", totals.leaked_objects, None),
         ("leaks.bytes", totals.leaked_bytes, None),
     ]

@@ -15,7 +15,7 @@ from vk_trace.recorder.model.tables import Entry, Roster, Table
 
 
 class Object(Entry):
-    """Any Vulkan object. It exists here from the start of its create, to own host blocks."""
+    """Any Vulkan object. It exists from the start of its create, to own host allocations."""
 
     def __init__(
         self, id: int, origin: Origin, parent: Object | None, allocator: Allocator | None
@@ -29,7 +29,7 @@ class Object(Entry):
         self.parent = parent
         self.allocator = allocator  # as the app passed it
         self.family: Family | None = None
-        self.live_blocks: i32 = 0
+        self.host_count: i32 = 0
         self.is_alive = False
         self.is_leaked = False
         self.goes_with_parent = False  # the app cannot destroy it
@@ -58,23 +58,23 @@ class Object(Entry):
 
 @final
 class Family(Saved):
-    """A pool or swapchain with its objects, or the objects of one call. Host blocks cannot be told
-    apart between them, so they are judged as the family's."""
+    """A pool or swapchain with its objects, or the objects of one call. Their host allocations
+    cannot be told apart, and so are judged as the family's."""
 
-    def __init__(self, living: int, holder_id: int = 0) -> None:
+    def __init__(self, living: int, parent_id: int = 0) -> None:
         self.living = living
-        self.holder_id = holder_id  # of the pool or swapchain
+        self.parent_id = parent_id  # of the pool or swapchain
         self.children: Roster[Object] = Roster()
 
 
-class Owner(Object):
+class Root(Object):
     """An instance, or through the subclass a device."""
 
-    def __init__(self, id: int, origin: Origin, instance: Owner | None) -> None:
+    def __init__(self, id: int, origin: Origin, instance: Root | None) -> None:
         super().__init__(id, origin, instance, None)
         self.needs_own_row = True
-        self.number = origin.owner_number  # the layer's
-        self.instance: Owner = instance or self
+        self.number = origin.root_number  # the layer's
+        self.instance: Root = instance or self
         self.objects: Table[Object] = Table()  # live ones, which may legally share a handle
         self.has_leaks = False
         self.is_interposed = False  # of an instance: the loader's own calls are seen too
@@ -92,8 +92,8 @@ class Owner(Object):
 
 
 @final
-class Device(Owner):
-    def __init__(self, id: int, origin: Origin, instance: Owner) -> None:
+class Device(Root):
+    def __init__(self, id: int, origin: Origin, instance: Root) -> None:
         super().__init__(id, origin, instance)
         self.physical_device = 0
         self.layout = Layout([], [])

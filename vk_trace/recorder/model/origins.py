@@ -36,7 +36,7 @@ class Origin(Saved):
         self.key = key  # its `struct origin`
         self.thread = fields.thread
         self.stack = fields.stack
-        self.owner_number = fields.root
+        self.root_number = fields.root
         self.command = Command(fields.command)
         self.is_loader = bool(fields.flags & ORIGIN_LOADER)
         self.is_interposed = bool(fields.flags & ORIGIN_INTERPOSED)

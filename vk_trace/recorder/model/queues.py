@@ -42,7 +42,7 @@ class Queues(Saved):
         self._runs = 0
 
     @property
-    def quiet_spell(self) -> int:
+    def idle_period(self) -> int:
         """Equal at two times only if the device ran nothing in between. 0 while it may be busy."""
         return 0 if self._busy else self._runs + 1
 

@@ -5,7 +5,12 @@ from __future__ import annotations
 from typing import final
 
 from vk_trace.basics.saved import Saved
-from vk_trace.recorder.model.command_buffers import DescriptorSet, Pipeline, Recording, SetLayout
+from vk_trace.recorder.model.command_buffers import (
+    CommandBuffer,
+    DescriptorSet,
+    Pipeline,
+    SetLayout,
+)
 from vk_trace.recorder.model.memory import Binding, Memory, Resource
 from vk_trace.recorder.model.objects import Object
 from vk_trace.recorder.model.origins import Origin
@@ -26,13 +31,13 @@ class Use(Saved):
 class View(Saved):
     """What one map gave the app."""
 
-    def __init__(self, origin: Origin, memory: Memory, start: int, end: int, spell: int) -> None:
+    def __init__(self, origin: Origin, memory: Memory, start: int, end: int, period: int) -> None:
         self.origin = origin
         self.memory = memory
         self.start = start
         self.end = end
-        self.quiet_spell = spell  # as of the map
-        self.tenants: list[Binding] = []  # then, if they were few
+        self.idle_period = period  # as of the map
+        self.bindings: list[Binding] = []  # then, if they were few
         self.ended_by: Origin | None = None
 
 
@@ -44,7 +49,7 @@ class Sanitizer(Saved):
         self.code: dict[int, bytes] = {}  # by thread: the SPIR-V that is arriving
 
         # By the ids of live objects.
-        self.recordings: dict[int, Recording] = {}
+        self.command_buffers: dict[int, CommandBuffer] = {}
         self.layouts: dict[int, SetLayout] = {}
         self.sets: dict[int, DescriptorSet] = {}
         self.modules: dict[int, dict[bytes, list[Slot]]] = {}
@@ -67,7 +72,7 @@ class Sanitizer(Saved):
         return [use for use in self.uses.get(item.id, {}).values() if not use.batch.is_done]
 
     def forget(self, id: int) -> None:
-        self.recordings.pop(id, None)
+        self.command_buffers.pop(id, None)
         self.layouts.pop(id, None)
         self.sets.pop(id, None)
         self.modules.pop(id, None)

@@ -10,14 +10,14 @@ from vk_trace.recorder.model.cache import Cache
 from vk_trace.recorder.model.calls import AllocationPlan, Call, Caller, FreePlan
 from vk_trace.recorder.model.descriptions import Description
 from vk_trace.recorder.model.gauges import Gauges, NewPeaks
-from vk_trace.recorder.model.host import Block, Extents, Site
+from vk_trace.recorder.model.host import Extents, HostMemory, Site
 from vk_trace.recorder.model.moments import Moments
-from vk_trace.recorder.model.objects import Object, Owner
+from vk_trace.recorder.model.objects import Object, Root
 from vk_trace.recorder.model.origins import Clock
 from vk_trace.recorder.model.sanitizer import Sanitizer
 from vk_trace.recorder.model.tables import Table
 from vk_trace.recorder.model.unchecked import Unchecked
-from vk_trace.recorder.model.unstored import Backlog
+from vk_trace.recorder.model.unstored import Unstored
 from vk_trace.recorder.model.violations import Violations
 
 
@@ -28,7 +28,7 @@ class Totals(Saved):
         self.allocated_bytes = 0
         self.failed_allocations = 0
         self.failures = 0  # those with a row in `_failures`
-        self.blocks = 0
+        self.host_allocations = 0
         self.leaked_objects = 0
         self.leaked_bytes = 0
         self.marks = 0
@@ -61,7 +61,7 @@ class State(Saved):
         self.new_peaks = NewPeaks()
         self.gauges = Gauges(self.new_peaks)
         self.moments = Moments()
-        self.backlog = Backlog()
+        self.unstored = Unstored()
         self.violations = Violations()
         self.unchecked: dict[int, Unchecked] = {}  # by `enum gap`
         self.code = Code()
@@ -69,7 +69,7 @@ class State(Saved):
         self.last_object = 0
         self.last_site = 0
 
-        self.owners: dict[int, Owner] = {}  # by the layer's numbers
+        self.roots: dict[int, Root] = {}  # by the layer's numbers
         self.allocators: dict[int, Allocator] = {}
         self.calls: dict[tuple[int, int], Call] = {}  # by thread and depth
         self.deferred_calls: dict[int, Call] = {}  # by the id of the deferred operation
@@ -78,8 +78,8 @@ class State(Saved):
         self.has_swapchain = False
         self.sanitizers: dict[int, Sanitizer] = {}  # by the device's number, under `sanitize`
 
-        self.blocks: Table[Block] = Table()  # by address
-        self.extents = Extents()  # of the blocks from the app's allocators
+        self.host_allocations: Table[HostMemory] = Table()  # by address
+        self.extents = Extents()  # of those from the app's allocators
         self.handed_out_twice: set[int] = set()
         self.app_has_allocators = False
 
@@ -90,25 +90,26 @@ class State(Saved):
         self.descriptions: Cache[Description] = Cache()
         self.sites: dict[tuple[int, int, int, int, int], Site] = {}
 
-    def blocks_within(self, owner: Owner) -> list[Block]:
+    def host_allocations_in(self, root: Root) -> list[HostMemory]:
         """The live ones of an instance or device and of its objects, oldest first."""
-        blocks = [b for b in self.blocks.entries() if b.owner.origin.owner_number == owner.number]
-        return sorted(blocks, key=lambda block: block.seq)
+        live = self.host_allocations.entries()
+        inside = [memory for memory in live if memory.owner.origin.root_number == root.number]
+        return sorted(inside, key=lambda memory: memory.seq)
 
-    def blocks_of_unborn(self, unborn: Object) -> list[Block]:
+    def host_allocations_of_failed(self, failed: Object) -> list[HostMemory]:
         """Those of a create that has just failed. Few are older than the last commit."""
-        recent = [b for b in self.backlog.blocks if b.owner is unborn and b.is_alive]
-        if len(recent) == unborn.live_blocks:
+        recent = [m for m in self.unstored.host_allocations if m.owner is failed and m.is_alive]
+        if len(recent) == failed.host_count:
             return recent
-        return [block for block in self.blocks.entries() if block.owner is unborn]
+        return [memory for memory in self.host_allocations.entries() if memory.owner is failed]
 
-    def close_owner(self, owner: Owner) -> None:
-        del self.owners[owner.number]
-        self.sanitizers.pop(owner.number, None)
+    def close_root(self, root: Root) -> None:
+        del self.roots[root.number]
+        self.sanitizers.pop(root.number, None)
         self.allocators = {
             number: allocator
             for number, allocator in self.allocators.items()
-            if allocator.owner_number != owner.number
+            if allocator.root_number != root.number
         }
         self.forget_caches()
 

@@ -10,7 +10,7 @@ from mypy_extensions import mypyc_attr
 
 from vk_trace.basics.saved import Saved
 from vk_trace.recorder.model.events import Operation
-from vk_trace.recorder.model.host import Block, RecentAddresses
+from vk_trace.recorder.model.host import HostMemory, RecentAddresses
 from vk_trace.recorder.model.objects import Object
 
 UNSEEN: Final = 0  # in place of the origin of an end that no call made
@@ -34,19 +34,19 @@ class ObjectEnd(End):
 
 @final
 @mypyc_attr(acyclic=True)
-class BlockEnd(End):
-    def __init__(self, block: Block, seq: int, time: int, origin_id: int) -> None:
+class HostEnd(End):
+    def __init__(self, memory: HostMemory, seq: int, time: int, origin_id: int) -> None:
         super().__init__(seq, time, origin_id)
-        self.block = block
+        self.memory = memory
 
 
 @final
-class Backlog(Saved):
+class Unstored(Saved):
     def __init__(self) -> None:
         self.objects: list[Object] = []  # new or changed, and perhaps dead since
-        self.blocks: list[Block] = []  # new, and perhaps dead since
+        self.host_allocations: list[HostMemory] = []  # new, and perhaps dead since
         self.object_ends: list[ObjectEnd] = []
-        self.block_ends: list[BlockEnd] = []
+        self.host_ends: list[HostEnd] = []
         self.operations: list[Operation] = []  # those that have their result, binds too
         # Nothing up to this event, or this object's id, can be sure to have no row.
         self.stored_seq = 0
@@ -61,25 +61,25 @@ class Backlog(Saved):
 
     def forget_the_dead(self) -> None:
         """It waits for the lists to double, so that it takes a constant time for each entry."""
-        if len(self.objects) + len(self.blocks) > 2 * self._last_living:
+        if len(self.objects) + len(self.host_allocations) > 2 * self._last_living:
             self.objects = [item for item in self.objects if item.is_alive]
-            self.blocks = [block for block in self.blocks if block.is_alive]
-            self._last_living = len(self.objects) + len(self.blocks)
+            self.host_allocations = [memory for memory in self.host_allocations if memory.is_alive]
+            self._last_living = len(self.objects) + len(self.host_allocations)
 
-    def take_the_living(self) -> tuple[list[Object], list[Block]]:
+    def take_the_living(self) -> tuple[list[Object], list[HostMemory]]:
         self._last_living = 0
         self.forget_the_dead()
-        living, self.objects, self.blocks = (self.objects, self.blocks), [], []
+        living, self.objects, self.host_allocations = (self.objects, self.host_allocations), [], []
         self._last_living = 0
         return living
 
-    def take_block_ends(self) -> list[BlockEnd]:
-        ends, self.block_ends = self.block_ends, []
+    def take_host_ends(self) -> list[HostEnd]:
+        ends, self.host_ends = self.host_ends, []
         addresses = BytesWriter()
         for end in ends:
-            write_i64_le(addresses, end.block.key)
+            write_i64_le(addresses, end.memory.key)
         self._freed.add(addresses.getvalue())
         return ends
 
     def was_freed(self, address: int) -> bool:
-        return any(end.block.key == address for end in self.block_ends) or self._freed.has(address)
+        return any(end.memory.key == address for end in self.host_ends) or self._freed.has(address)

@@ -67,7 +67,7 @@ def type_index(call: Allocate) -> str | None:
     """There is no such memory type."""
     if call.memory.memory_type:
         return None
-    count = call.memory.owner.layout.type_count
+    count = call.memory.device.layout.type_count
     return f"vkAllocateMemory: memoryTypeIndex is {call.type_index}, but there are {count} types"
 
 
@@ -103,7 +103,7 @@ def size_zero(call: Allocate) -> Finding | None:
 )
 def count_limit(call: Allocate) -> str | None:
     """maxMemoryAllocationCount allocations are already alive."""
-    device = call.memory.owner
+    device = call.memory.device
     if device.allocation_count < device.max_allocation_count:
         return None
     return (
@@ -115,7 +115,7 @@ def count_limit(call: Allocate) -> str | None:
 @rule("mem-size-over-max", Allocate, severity="warning", advice="Split it: it may fail.")
 def size_over_max(call: Allocate) -> str | None:
     """The size is above maxMemoryAllocationSize."""
-    most = call.memory.owner.max_allocation_size
+    most = call.memory.device.max_allocation_size
     if most and call.size > most:
         return f"vkAllocateMemory: {call.size} bytes are above maxMemoryAllocationSize ({most})"
     return None
@@ -145,7 +145,7 @@ def over_budget(call: Allocated) -> str | None:
 @rule("mem-count-portability", Allocate, severity="performance", advice=_SUBALLOCATE)
 def count_portability(call: Allocate) -> str | None:
     """Over 4,096 allocations are alive, or over 80 protected: the least a device must allow."""
-    device = call.memory.owner
+    device = call.memory.device
     if device.allocation_count >= PORTABLE_COUNT:
         return f"vkAllocateMemory: over {PORTABLE_COUNT} allocations, which some devices refuse"
     if device.protected_count >= PORTABLE_PROTECTED_COUNT and call.memory.flags & PROTECTED:

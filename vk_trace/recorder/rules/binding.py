@@ -38,7 +38,7 @@ def _finding(call: Bind, vuids: tuple[str, ...], problem: str) -> Finding:
 def _is_tile_memory(call: Bind) -> bool:
     """It has requirements of its own, which the layer does not see."""
     kind = call.memory.memory_type
-    return bool(kind and call.memory.owner.layout.is_tile_memory(kind))
+    return bool(kind and call.memory.device.layout.is_tile_memory(kind))
 
 
 @rule("bind-already-bound", Bind, vuid=_BOUND, advice="A bind is for life: create a new resource.")
@@ -112,7 +112,7 @@ def dedicated_other(call: Bind) -> Finding | None:
     if memory.dedicated_nv:
         vuids, fits = _DEDICATED_NV, own.description.is_like(call.resource.description)
     else:
-        may_alias = memory.owner.dedicated_aliasing and own.type == call.resource.type == "VkImage"
+        may_alias = memory.device.dedicated_aliasing and own.type == call.resource.type == "VkImage"
         vuids, fits = _DEDICATED, own is call.resource or may_alias
     if not fits:
         return _finding(call, vuids, f"the memory is dedicated to {own}")

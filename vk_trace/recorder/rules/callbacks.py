@@ -5,12 +5,12 @@ from __future__ import annotations
 from vk_trace.recorder.model.commands import scope_name
 from vk_trace.recorder.model.events import (
     AllocatorGiven,
-    BlockRequest,
     Callback,
     HostAllocation,
+    HostRequest,
     Notification,
-    OwnerGone,
     Reentry,
+    RootGone,
     WildFree,
 )
 from vk_trace.recorder.rules.api import Finding, rule
@@ -101,8 +101,8 @@ def outside_command(callback: Callback) -> str | None:
     return f"{callback.what} ran on thread {callback.thread} outside any known command"
 
 
-@rule("alloc-bad-alignment", BlockRequest, blame="driver", advice=REPORT_IT)
-def bad_alignment(request: BlockRequest) -> str | None:
+@rule("alloc-bad-alignment", HostRequest, blame="driver", advice=REPORT_IT)
+def bad_alignment(request: HostRequest) -> str | None:
     """The alignment asked for is not a power of two."""
     alignment = request.alignment
     if _is_power_of_two(alignment):
@@ -110,8 +110,8 @@ def bad_alignment(request: BlockRequest) -> str | None:
     return f"alignment {alignment}, asked for {_where(request.command)}, is not a power of two"
 
 
-@rule("alloc-bad-scope", (BlockRequest, Notification), blame="driver", advice=REPORT_IT)
-def bad_scope(event: BlockRequest | Notification) -> str | None:
+@rule("alloc-bad-scope", (HostRequest, Notification), blame="driver", advice=REPORT_IT)
+def bad_scope(event: HostRequest | Notification) -> str | None:
     """The scope, or a notification's type, is outside its enum."""
     scope = event.scope if isinstance(event, Notification) else event.site.scope
     if not 0 <= scope < len(SCOPES):
@@ -127,14 +127,14 @@ def bad_scope(event: BlockRequest | Notification) -> str | None:
     blame="allocator",
     advice="malloc and realloc align to 16 at most. Use posix_memalign, and copy to reallocate.",
 )
-def misaligned(block: HostAllocation) -> str | None:
-    """The block returned is not a multiple of the alignment."""
-    if not _is_power_of_two(block.alignment) or block.address % block.alignment == 0:
+def misaligned(new: HostAllocation) -> str | None:
+    """The address returned is not a multiple of the alignment."""
+    if not _is_power_of_two(new.alignment) or new.address % new.alignment == 0:
         return None
-    function = "pfnReallocation" if block.is_reallocation else "pfnAllocation"
+    function = "pfnReallocation" if new.is_reallocation else "pfnAllocation"
     return (
-        f"{function} returned {_address(block.address)} {_where(block.command)}, "
-        f"which is not a multiple of the alignment ({block.alignment})"
+        f"{function} returned {_address(new.address)} {_where(new.command)}, "
+        f"which is not a multiple of the alignment ({new.alignment})"
     )
 
 
@@ -142,28 +142,28 @@ def misaligned(block: HostAllocation) -> str | None:
     "alloc-overlap",
     HostAllocation,
     blame="allocator",
-    advice="A block is the driver's until it frees it. A failed reallocation must not free it.",
+    advice="Memory is the driver's until it frees it. A failed reallocation must not free it.",
 )
-def overlap(block: HostAllocation) -> str | None:
-    """The block returned overlaps a live one, as when a failed reallocation freed the original."""
-    if not block.overlaps:
+def overlap(new: HostAllocation) -> str | None:
+    """A host allocation overlaps a live one, as when a failed reallocation freed the original."""
+    if not new.overlaps:
         return None
-    other = block.overlaps
+    other = new.overlaps
     return (
-        f"{block.size} bytes at {_address(block.address)}, returned {_where(block.command)}, "
+        f"{new.size} bytes at {_address(new.address)}, returned {_where(new.command)}, "
         f"overlap the live {other.size} bytes at {_address(other.address)} "
         f"from {other.site.origin.command.name}"
     )
 
 
 @rule("realloc-alignment-changed", HostAllocation, blame="driver", advice=REPORT_IT)
-def alignment_changed(block: HostAllocation) -> str | None:
-    """A reallocation's alignment differs from the original block's."""
-    if not block.original or block.original.site.alignment == block.alignment:
+def alignment_changed(new: HostAllocation) -> str | None:
+    """A reallocation's alignment differs from the original's."""
+    if not new.original or new.original.site.alignment == new.alignment:
         return None
     return (
-        f"a block aligned to {block.original.site.alignment} is reallocated "
-        f"{_where(block.command)} with alignment {block.alignment}"
+        f"memory aligned to {new.original.site.alignment} is reallocated "
+        f"{_where(new.command)} with alignment {new.alignment}"
     )
 
 
@@ -171,16 +171,16 @@ def alignment_changed(block: HostAllocation) -> str | None:
     "realloc-content-lost",
     HostAllocation,
     blame="allocator",
-    advice="Copy the smaller of the old and new sizes into the new block.",
+    advice="Copy the smaller of the old and new sizes into the new memory.",
 )
-def content_lost(block: HostAllocation) -> str | None:
+def content_lost(new: HostAllocation) -> str | None:
     """A reallocation changed the bytes that it had to keep."""
-    if not (block.content_lost and block.original):
+    if not (new.content_lost and new.original):
         return None
-    old = block.original.size
+    old = new.original.size
     return (
-        f"reallocating {old} bytes to {block.size} {_where(block.command)} "
-        f"did not keep the first {min(old, block.size)}"
+        f"reallocating {old} bytes to {new.size} {_where(new.command)} "
+        f"did not keep the first {min(old, new.size)}"
     )
 
 
@@ -189,47 +189,47 @@ def content_lost(block: HostAllocation) -> str | None:
     HostAllocation,
     blame="allocator",
     severity="warning",
-    advice="For size 0, free the original and return NULL. The driver will not free this block.",
+    advice="For size 0, free the original and return NULL. The driver will not free the result.",
 )
-def zero_not_free(block: HostAllocation) -> str | None:
-    """A reallocation to size 0 returned a block."""
-    if block.original and block.address and not block.size:
-        return f"pfnReallocation returned {_address(block.address)} for size 0"
+def zero_not_free(new: HostAllocation) -> str | None:
+    """A reallocation to size 0 returned something other than NULL."""
+    if new.original and new.address and not new.size:
+        return f"pfnReallocation returned {_address(new.address)} for size 0"
     return None
 
 
 @rule("free-unknown-pointer", WildFree, blame="driver", advice=REPORT_IT)
 def unknown_pointer(free: WildFree) -> str | None:
     """A pointer that no callback returned is freed or reallocated."""
-    if free.was_a_block or free.origin.is_half_seen or free.has_dead_handle:
+    if free.was_freed or free.origin.is_half_seen or free.has_dead_handle:
         return None
     return f"{_address(free.address)}, released {_where(free.command)}, came from no callback"
 
 
 @rule("free-double", WildFree, blame="driver", advice=REPORT_IT)
 def double_free(free: WildFree) -> str | None:
-    """A block is freed or reallocated after it was freed."""
-    if not free.was_a_block or free.origin.is_half_seen or free.has_dead_handle:
+    """A host allocation is freed or reallocated after it was freed."""
+    if not free.was_freed or free.origin.is_half_seen or free.has_dead_handle:
         return None
     return f"{_address(free.address)}, released {_where(free.command)}, was already free"
 
 
 @rule(
     "internal-unbalanced",
-    (Notification, OwnerGone),
+    (Notification, RootGone),
     blame="driver",
     severity="warning",
     advice="Do not rely on this driver's notifications for totals.",
 )
-def internal_unbalanced(event: Notification | OwnerGone) -> str | None:
+def internal_unbalanced(event: Notification | RootGone) -> str | None:
     """In some scope, notified frees exceed allocations, or some remain at the end."""
     if isinstance(event, Notification):
         if event.balance >= 0:
             return None
         scope = scope_name(event.scope)
         return f"notified {scope}-scope frees exceed allocations by {-event.balance} bytes"
-    owner = event.owner
-    left = [f"{size} {scope_name(s)}-scope" for s, size in owner.internal_bytes.items() if size]
-    if owner.has_leaks or event.is_for_loader or not left:
+    root = event.root
+    left = [f"{size} {scope_name(s)}-scope" for s, size in root.internal_bytes.items() if size]
+    if root.has_leaks or event.is_for_loader or not left:
         return None
     return f"{' and '.join(left)} bytes were notified as allocated and never as freed"

@@ -72,7 +72,7 @@ class Judge:
         is_loaders = check.blames_driver and event.is_loaders
         if is_loaders:
             group += "loader"
-        # Where the app was says nothing about a driver's fault.
+        # Where the app was says nothing about a driver's mistake.
         stack = 0 if check.blames_driver else event.stack
         about, causes = event.about, self._state.violations.causes
         made_stack = about.origin.stack if about else 0

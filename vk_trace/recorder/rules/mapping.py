@@ -43,7 +43,7 @@ def _by_form(call: Operation, vuids: tuple[str, str], problem: str) -> Finding:
 
 def _whole_atoms(call: Operation) -> str:
     memory, end = call.memory, call.offset + call.size
-    atom = memory.owner.atom_size
+    atom = memory.device.atom_size
     start = call.offset - call.offset % atom
     size = min(end + -end % atom, max(memory.size, start)) - start
     return f"Round the offset down and the end up to whole atoms: offset {start}, size {size}."
@@ -52,7 +52,7 @@ def _whole_atoms(call: Operation) -> str:
 def _place(event: Operation) -> str:
     """A byte range of an allocation, and what is bound there."""
     start, end = event.offset, event.offset + event.size
-    bound = [str(tenant) for tenant in event.memory.tenants_at(start, end)]
+    bound = [str(resource) for resource in event.memory.resources_at(start, end)]
     if event.about and str(event.about) not in bound:  # it has been destroyed since
         bound = [str(event.about)]
     under = f" (under {', '.join(bound[:3])})" if bound else ""
@@ -117,7 +117,7 @@ def unflushable(call: Map) -> Finding | None:
     memory, end = call.memory, call.offset + call.size
     if not memory.is_non_coherent:
         return None
-    atom = memory.owner.atom_size
+    atom = memory.device.atom_size
     if not call.size or end > memory.size:
         return None
     if call.offset % atom == 0 and (end % atom == 0 or end == memory.size):
@@ -162,7 +162,7 @@ def outside_mapping(call: Range) -> Finding | None:
 @rule("range-offset-atom", Range, vuid=f"{_RANGE}-offset-00687", advice="Use whole atoms.")
 def offset_atom(call: Range) -> Finding | None:
     """The offset is not a multiple of nonCoherentAtomSize."""
-    atom = call.memory.owner.atom_size
+    atom = call.memory.device.atom_size
     if call.offset % atom == 0:
         return None
     return Finding(
@@ -176,7 +176,7 @@ def size_atom(call: Range) -> Finding | None:
     """The size (with VK_WHOLE_SIZE, the mapping's end) is not a multiple of the atom, and the
     range does not end with the allocation."""
     memory = call.memory
-    atom = memory.owner.atom_size
+    atom = memory.device.atom_size
     if not call.whole_size:
         measured, end, what = call.size, call.offset + call.size, "size"
     elif memory.mapping:
@@ -214,7 +214,7 @@ def never_flushed(ended: MappingEnded) -> str | None:
     memory = ended.memory
     if not memory.is_non_coherent:
         return None
-    if memory.owner.submits == ended.mapping.submits_before:
+    if memory.device.submits == ended.mapping.submits_before:
         return None
     return f"non-coherent {memory} was mapped across a submit, and never flushed or invalidated"
 
@@ -238,7 +238,7 @@ def readback_uncached(call: Map | Bind | Filled) -> str | None:
         if call.resource.is_readback and mapping and start < mapping.end and mapping.start < end:
             buffer = call.resource
     elif memory.readback_buffers:
-        mapped = memory.tenants_at(start, end)
+        mapped = memory.resources_at(start, end)
         buffer = next((resource for resource in mapped if resource.is_readback), None)
     return (
         f"{call}: {buffer} is read back through uncached {memory.memory_type}" if buffer else None

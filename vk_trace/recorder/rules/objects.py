@@ -94,7 +94,7 @@ def allocator_unexpected(destroy: DestroyWithAllocator) -> Finding | None:
     "destroy-allocator-differs",
     DestroyWithAllocator,
     severity="warning",
-    advice="This is legal only if each allocator can free the other's blocks.",
+    advice="This is legal only if each allocator can free what the other returned.",
 )
 def allocator_differs(destroy: DestroyWithAllocator) -> str | None:
     """An object is destroyed with other allocator functions than it was created with."""

@@ -117,7 +117,7 @@ def budget_invalid(report: Budget) -> str | None:
 @rule("map-result-misaligned", Mapped, blame="driver", advice=REPORT_IT)
 def result_misaligned(mapped: Mapped) -> str | None:
     """The mapped pointer minus the offset is not a multiple of minMemoryMapAlignment."""
-    alignment = mapped.memory.owner.map_alignment
+    alignment = mapped.memory.device.map_alignment
     if (mapped.address - mapped.offset) % alignment == 0:
         return None
     return (

@@ -37,11 +37,11 @@ def destroy_in_use(call: InUse) -> Finding | None:
     return Finding(message, vuid=_IN_USE[call.object.type])
 
 
-def _deed(stray: Stray) -> str:
+def _access(stray: Stray) -> str:
     start, end = stray.offset, stray.offset + stray.size
     where = f"at offset {start:,}" if stray.size == 1 else f"bytes {start:,} to {end:,}"
     under = f" (under {stray.about})" if stray.about else ""
-    return f"the host {stray.deed} {where} of {stray.memory}{under}"
+    return f"the host {stray.access} {where} of {stray.memory}{under}"
 
 
 @rule(
@@ -57,7 +57,7 @@ def out_of_bounds(stray: Stray) -> str | None:
     mapping = "its mapping" if stray.is_caught else "the mapping made here"
     is_past_the_end = stray.offset >= stray.memory.size
     size = f", and the allocation ends at {stray.memory.size:,}" if is_past_the_end else ""
-    return f"{_deed(stray)}, but {mapping} is of bytes {view.start:,} to {view.end:,}{size}"
+    return f"{_access(stray)}, but {mapping} is of bytes {view.start:,} to {view.end:,}{size}"
 
 
 @rule(
@@ -68,4 +68,4 @@ def out_of_bounds(stray: Stray) -> str | None:
 def stale_pointer(stray: Stray) -> str | None:
     """Under `sanitize`: the host reads or writes through a mapping that has ended."""
     ended_by = stray.view.ended_by
-    return f"{_deed(stray)} after its {ended_by.command.name}" if ended_by else None
+    return f"{_access(stray)} after its {ended_by.command.name}" if ended_by else None

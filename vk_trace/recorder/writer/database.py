@@ -10,7 +10,7 @@ from functools import cache
 from vk_trace.built import registry
 from vk_trace.built.rows import Cell, Rows, TableRows
 from vk_trace.recorder.model.metrics import Figure
-from vk_trace.recorder.writer.inserter import Courier
+from vk_trace.recorder.writer.inserter import Inserter
 from vk_trace.store import APPLICATION_ID, FORMAT_VERSION, schema
 
 # One INSERT of many rows is over twice as fast as executemany, but takes a while to prepare.
@@ -20,6 +20,9 @@ MOST_WAITING_CELLS = 20_000
 OPEN_FRAME = (1 << 63) - 1
 READER_WAIT_SECONDS = 2
 
+_KEYED_BY_SEQ = (
+    "timeline", "_host_allocations", "_reallocations", "_bindings", "_operations", "_moments",
+)  # fmt: skip
 _FLAG_NAMES = {
     "handle": registry.HANDLE_TYPES,
     "allocate": registry.ALLOCATE_FLAGS,
@@ -29,18 +32,18 @@ _FLAG_NAMES = {
 
 
 class Writer:
-    def __init__(self, path: str, courier: Courier | None = None) -> None:
+    def __init__(self, path: str, inserter: Inserter | None = None) -> None:
         self._db = sqlite3.connect(path, isolation_level=None, timeout=30, check_same_thread=False)
-        self._courier = courier
+        self._inserter = inserter
         # A commit survives the process without fsync. Surviving a power cut is not promised.
         self.db.executescript("PRAGMA synchronous = OFF; PRAGMA trusted_schema = OFF")
         self._has_presented = False
 
     @property
     def db(self) -> sqlite3.Connection:
-        """Ask for it at each use: in between, the courier may have it."""
-        if self._courier:
-            self._courier.wait()
+        """Ask for it at each use: in between, the inserter may have it."""
+        if self._inserter:
+            self._inserter.wait()
         return self._db
 
     def has_schema(self) -> bool:
@@ -116,8 +119,8 @@ class Writer:
                 continue
             values, sql = _take_packed(table), _sql(table.table, table.plain_columns, ROWS_PER_LOT)
             while len(values) >= step:
-                if self._courier:
-                    self._courier.send(self._db, sql, values[:step])
+                if self._inserter:
+                    self._inserter.send(self._db, sql, values[:step])
                 else:
                     self._db.execute(sql, values[:step].tolist())
                 values = values[step:]
@@ -132,13 +135,13 @@ class Writer:
         rest = range(whole, len(cells), width)
         self.db.executemany(_sql(table, columns, 1), (cells[at : at + width] for at in rest))
 
-    def delete_rows(self, objects: list[int], blocks: list[int]) -> None:
+    def delete_rows(self, objects: list[int], host: list[int]) -> None:
         """By id. It empties the lists."""
         self.db.executemany("DELETE FROM _objects WHERE id = ?", zip(objects))
-        for table in ("_host_blocks", "_reallocations"):
-            self.db.executemany(f"DELETE FROM {table} WHERE seq = ?", zip(blocks))
+        for table in ("_host_allocations", "_reallocations"):
+            self.db.executemany(f"DELETE FROM {table} WHERE seq = ?", zip(host))
         objects.clear()
-        blocks.clear()
+        host.clear()
 
     def write_metrics(self, figures: Iterable[Figure]) -> None:
         rows = ((name, _fitted(value), seq) for name, value, seq in figures)
@@ -171,14 +174,7 @@ class Writer:
     def forget_after(self, seq: int, object_id: int) -> None:
         """Samples, and the rows that a summary chooses, depend on how the journal was batched. So a
         replay would not replace them."""
-        for table in (
-            "timeline",
-            "_host_blocks",
-            "_reallocations",
-            "_bindings",
-            "_operations",
-            "_moments",
-        ):
+        for table in _KEYED_BY_SEQ:
             self.db.execute(f"DELETE FROM {table} WHERE seq > ?", (seq,))
         for table in ("_objects", "_allocations", "_resources"):
             self.db.execute(f"DELETE FROM {table} WHERE id > ?", (object_id,))

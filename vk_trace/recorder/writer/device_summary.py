@@ -1,7 +1,7 @@
 """A summary's rows for device memory.
 
-An allocation, its one resource and all that was done to them are a story, and only whole stories
-share rows. What the analysis must follow one by one keeps its own: see docs/settings.md.
+An allocation, its one resource and all that was done to them share rows only as a whole, with a
+group of others like them. What the analysis must follow one by one keeps its own: docs/settings.md.
 """
 
 from __future__ import annotations
@@ -14,16 +14,16 @@ from vk_trace.built.rows import Rows
 from vk_trace.recorder.model.events import Bind, Map, Operation, Priority, Unmap
 from vk_trace.recorder.model.memory import Memory, Resource
 from vk_trace.recorder.model.objects import Object
-from vk_trace.recorder.model.unstored import Backlog, ObjectEnd
+from vk_trace.recorder.model.unstored import ObjectEnd, Unstored
 from vk_trace.recorder.writer.lives import add_object, add_operation, signed
 from vk_trace.recorder.writer.window import Window
 from vk_trace.store.terms import LARGE_ALLOCATION
 
-_LONGEST_STORY: Final = 16  # operations
+_MOST_OPERATIONS: Final = 16  # operations
 
 
 @final
-class _Story:
+class _Group:
     def __init__(self, ends: list[ObjectEnd], operations: list[Operation]) -> None:
         self.ends: Final = ends
         self.operations: Final = operations
@@ -31,18 +31,18 @@ class _Story:
 
 
 @final
-class Stories:
-    def __init__(self, window: Window, backlog: Backlog, rows: Rows) -> None:
+class DeviceSummary:
+    def __init__(self, window: Window, unstored: Unstored, rows: Rows) -> None:
         self._window: Final = window
-        self._backlog: Final = backlog
+        self._unstored: Final = unstored
         self._rows: Final = rows
-        self._stories: Final[dict[bytes, _Story]] = {}
+        self._groups: Final[dict[bytes, _Group]] = {}
         self._numbers: Final[dict[object, int]] = {}
         # The report of a crash names the last call.
-        self._latest: Final = backlog.operations[-1] if backlog.operations else None
+        self._latest: Final = unstored.operations[-1] if unstored.operations else None
 
     def add(self, ends: list[ObjectEnd], may_wait: bool) -> None:
-        """Gives rows to the memory and resources among `ends`, and to the backlog's operations."""
+        """Gives rows to the memory and resources among `ends`, and to the unstored operations."""
         by_memory = self._take_operations()
         resources = {end.item.id: end for end in ends if isinstance(end.item, Resource)}
         for end in ends:
@@ -57,19 +57,19 @@ class Stories:
                 add_object(self._rows, resource, end)
         for operations in by_memory.values():
             memory = operations[0].memory
-            if may_wait and self._is_plain(memory) and len(operations) < _LONGEST_STORY:
-                self._backlog.operations += operations
+            if may_wait and self._is_plain(memory) and len(operations) < _MOST_OPERATIONS:
+                self._unstored.operations += operations
             else:
                 memory.needs_own_row = True
                 self._add_operations(operations)
-        for story in self._stories.values():
-            for end in story.ends:
-                add_object(self._rows, end.item, end, story.copies)
-            for operation in story.operations:
-                add_operation(self._rows, operation, story.copies)
+        for group in self._groups.values():
+            for end in group.ends:
+                add_object(self._rows, end.item, end, group.copies)
+            for operation in group.operations:
+                add_operation(self._rows, operation, group.copies)
 
     def _take_operations(self) -> dict[int, list[Operation]]:
-        operations, self._backlog.operations = self._backlog.operations, []
+        operations, self._unstored.operations = self._unstored.operations, []
         by_memory: dict[int, list[Operation]] = {}
         for operation in operations:
             by_memory.setdefault(operation.memory.id, []).append(operation)
@@ -77,7 +77,7 @@ class Stories:
 
     def _is_plain(self, item: Object) -> bool:
         is_large = isinstance(item, Memory) and item.size >= LARGE_ALLOCATION
-        return not (item.needs_own_row or is_large) and item.id > self._backlog.stored_id
+        return not (item.needs_own_row or is_large) and item.id > self._unstored.stored_id
 
     def _may_share(self, end: ObjectEnd) -> bool:
         window, start = self._window, end.item.seq
@@ -92,15 +92,15 @@ class Stories:
         resources: dict[int, ObjectEnd],
     ) -> None:
         binds = [operation for operation in operations if isinstance(operation, Bind)]
-        if self._may_share(end) and len(operations) <= _LONGEST_STORY:
+        if self._may_share(end) and len(operations) <= _MOST_OPERATIONS:
             if not binds and not memory.dedicated_to:
                 self._share([end], operations)
                 return
             if len(binds) == 1 and _has_it_alone(binds[0]):
-                tenant = resources.get(binds[0].resource.id)
-                if tenant and self._may_share(tenant):
-                    del resources[tenant.item.id]
-                    self._share([end, tenant], operations)
+                resource = resources.get(binds[0].resource.id)
+                if resource and self._may_share(resource):
+                    del resources[resource.item.id]
+                    self._share([end, resource], operations)
                     return
         if memory.dedicated_to:
             memory.dedicated_to.needs_own_row = True
@@ -109,16 +109,16 @@ class Stories:
 
     def _share(self, ends: list[ObjectEnd], operations: list[Operation]) -> None:
         key = self._key(ends, operations)
-        story = self._stories.get(key)
-        if story is None:
-            self._stories[key] = _Story(ends, operations)
+        group = self._groups.get(key)
+        if group is None:
+            self._groups[key] = _Group(ends, operations)
             return
-        story.copies += 1
+        group.copies += 1
         for index, end in enumerate(ends):
-            end.item.id = story.ends[index].item.id  # for the rows of its blocks
+            end.item.id = group.ends[index].item.id  # for the rows of its host allocations
 
     def _key(self, ends: list[ObjectEnd], operations: list[Operation]) -> bytes:
-        """Equal for stories that are alike. Bytes hash several times faster than a tuple."""
+        """Equal for those that are alike. Bytes hash several times faster than a tuple."""
         births, deaths, key = self._window.births, self._window.deaths, BytesWriter()
         write_i64_le(key, len(ends) or -operations[0].memory.id)
         for end in ends:
@@ -170,7 +170,7 @@ class Stories:
         if isinstance(operation, (Bind, Priority, Unmap)) or operation.result:
             return False
         is_second = isinstance(operation, Map) and operation.replaces_mapping
-        is_old = operation.seq <= max(self._backlog.stored_seq, self._window.horizon)
+        is_old = operation.seq <= max(self._unstored.stored_seq, self._window.horizon)
         return not (is_second or is_old or operation is self._latest)
 
 

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 
-class Courier:
+class Inserter:
     """Compiled code gives up the GIL only when it blocks, so the two threads take turns by hand."""
 
     def __init__(self) -> None:
@@ -48,7 +48,7 @@ class Courier:
             self._is_done.release()
 
     def __conform__(self, protocol: object) -> int:
-        """The courier stands in for the last value. sqlite3 asks for that when it has bound all the
+        """This object stands in for the last value. sqlite3 asks for that when it has bound all the
         others, just before it gives up the GIL for the insert itself."""
         last = self._work[2][-1]
         self._let_the_sender_go()

@@ -9,11 +9,11 @@ from vk_trace.built.records import ImageShapeFields
 from vk_trace.built.registry import FORMATS
 from vk_trace.built.rows import Rows
 from vk_trace.recorder.model.events import Bind, Operation, Priority
-from vk_trace.recorder.model.host import Block, MovedBlock
+from vk_trace.recorder.model.host import HostMemory, MovedHostMemory
 from vk_trace.recorder.model.memory import NO_HEAP, Memory, Resource, SparseBinding
 from vk_trace.recorder.model.objects import Object
 from vk_trace.recorder.model.state import State
-from vk_trace.recorder.model.unstored import Backlog, End
+from vk_trace.recorder.model.unstored import End, Unstored
 
 _ALIVE: Final = End(0, 0, 0)
 _LARGEST_INTEGER: Final = (1 << 63) - 1
@@ -27,25 +27,25 @@ def signed(bits: int) -> int:
 
 def add_the_ended(rows: Rows, state: State) -> None:
     """For a full trace, in which each has its own row and no moment is special."""
-    backlog = state.backlog
+    unstored = state.unstored
     state.moments.clear()
     state.new_peaks.take()
-    for object_end in backlog.object_ends:
+    for object_end in unstored.object_ends:
         add_object(rows, object_end.item, object_end)
-    for block_end in backlog.take_block_ends():
-        add_block(rows, block_end.block, block_end)
-    for operation in backlog.operations:
+    for host_end in unstored.take_host_ends():
+        add_host_allocation(rows, host_end.memory, host_end)
+    for operation in unstored.operations:
         add_operation(rows, operation)
-    backlog.object_ends.clear()
-    backlog.operations.clear()
+    unstored.object_ends.clear()
+    unstored.operations.clear()
 
 
-def add_the_living(rows: Rows, backlog: Backlog) -> None:
-    objects, blocks = backlog.take_the_living()
+def add_the_living(rows: Rows, unstored: Unstored) -> None:
+    objects, allocations = unstored.take_the_living()
     for item in objects:
         add_object(rows, item, _ALIVE)
-    for block in blocks:
-        add_block(rows, block, _ALIVE)
+    for memory in allocations:
+        add_host_allocation(rows, memory, _ALIVE)
 
 
 def add_object(rows: Rows, item: Object, end: End, copies: int = 1) -> None:
@@ -106,21 +106,21 @@ def _add_resource(rows: Rows, resource: Resource) -> None:
     )
 
 
-def add_block(rows: Rows, block: Block, end: End, copies: int = 1) -> None:
-    rows.host_blocks.add(
-        seq=block.seq,
-        time_ns=block.time,
-        site=block.site.id,
-        size=block.size,
-        address=block.key,
-        owner=block.owner.id,
+def add_host_allocation(rows: Rows, memory: HostMemory, end: End, copies: int = 1) -> None:
+    rows.host_allocations.add(
+        seq=memory.seq,
+        time_ns=memory.time,
+        site=memory.site.id,
+        size=memory.size,
+        address=memory.key,
+        owner=memory.owner.id,
         end_seq=end.seq,
         end_ns=end.time,
         end_origin=end.origin_id,
         copies=copies,
     )
-    if isinstance(block, MovedBlock):
-        rows.reallocations.add(seq=block.seq, replaced=block.replaced_seq)
+    if isinstance(memory, MovedHostMemory):
+        rows.reallocations.add(seq=memory.seq, replaced=memory.replaced_seq)
 
 
 def add_operation(rows: Rows, operation: Operation, copies: int = 1) -> None:

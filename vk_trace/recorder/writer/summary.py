@@ -10,19 +10,19 @@ from __future__ import annotations
 from typing import Final, final
 
 from vk_trace.built.rows import Rows
-from vk_trace.recorder.model.host import MovedBlock
+from vk_trace.recorder.model.host import MovedHostMemory
 from vk_trace.recorder.model.memory import Memory, Resource
 from vk_trace.recorder.model.state import State
-from vk_trace.recorder.model.unstored import BlockEnd, ObjectEnd
-from vk_trace.recorder.writer.device_summary import Stories
-from vk_trace.recorder.writer.lives import add_block, add_object
+from vk_trace.recorder.model.unstored import HostEnd, ObjectEnd
+from vk_trace.recorder.writer.device_summary import DeviceSummary
+from vk_trace.recorder.writer.lives import add_host_allocation, add_object
 from vk_trace.recorder.writer.window import Window
 
 _WINDOW: Final = 16_384  # ends and operations; more share more rows, but fall out of the cache
 _PATIENCE: Final = 2 * _WINDOW  # events
 _RECENT_SITES: Final = 16
 
-_BlockKey = tuple[int, int, int, int, int, int, bool]
+_HostKey = tuple[int, int, int, int, int, int, bool]
 
 
 @final
@@ -33,8 +33,8 @@ class _Objects:
 
 
 @final
-class _Blocks:
-    def __init__(self, key: _BlockKey, first: BlockEnd) -> None:
+class _HostAllocations:
+    def __init__(self, key: _HostKey, first: HostEnd) -> None:
         self.key: Final = key
         self.first: Final = first
         self.copies = 1
@@ -44,15 +44,15 @@ class _Blocks:
 class Summary:
     def __init__(self, state: State, rows: Rows) -> None:
         self._state: Final = state
-        self._backlog: Final = state.backlog
+        self._unstored: Final = state.unstored
         self._rows: Final = rows
         # Rows that a commit gave to living things, which now share another's.
-        self.spare_objects: Final[list[int]] = []
-        self.spare_blocks: Final[list[int]] = []
+        self.spare_object_rows: Final[list[int]] = []
+        self.spare_host_rows: Final[list[int]] = []
 
     def is_due(self) -> bool:
-        backlog = self._backlog
-        ends = len(backlog.object_ends) + len(backlog.block_ends) + len(backlog.operations)
+        unstored = self._unstored
+        ends = len(unstored.object_ends) + len(unstored.host_ends) + len(unstored.operations)
         return ends >= _WINDOW
 
     def add_the_ended(self, for_commit: bool, for_good: bool) -> None:
@@ -60,23 +60,23 @@ class Summary:
         window = Window(self._state, self._rows)
         ends = self._take_object_ends(for_commit, for_good)
         _keep_the_latest(ends)
-        Stories(window, self._backlog, self._rows).add(ends, may_wait=not for_commit)
+        DeviceSummary(window, self._unstored, self._rows).add(ends, may_wait=not for_commit)
         self._add_objects(window, ends)
-        self._add_blocks(window)
+        self._add_host_allocations(window)
         self._state.moments.forget_old()
 
     def _take_object_ends(self, for_commit: bool, for_good: bool) -> list[ObjectEnd]:
-        """A driver frees an object's blocks just after its end, so it waits a while for them."""
-        all_ends, self._backlog.object_ends = self._backlog.object_ends, []
+        """A driver frees an object's host allocations just after its end, which waits for them."""
+        all_ends, self._unstored.object_ends = self._unstored.object_ends, []
         ends: list[ObjectEnd] = []
         for end in all_ends:
             is_recent = self._state.clock.seq - end.seq < _PATIENCE
-            if end.item.live_blocks and is_recent and not for_good:
-                self._backlog.object_ends.append(end)
+            if end.item.host_count and is_recent and not for_good:
+                self._unstored.object_ends.append(end)
                 if for_commit:
                     add_object(self._rows, end.item, end)
             else:
-                if end.item.live_blocks:
+                if end.item.host_count:
                     end.item.needs_own_row = True
                 ends.append(end)
         return ends
@@ -99,40 +99,40 @@ class Summary:
                 last = groups[key] = _Objects(end)
                 continue
             last.copies += 1
-            if item.id <= self._backlog.stored_id:
-                self.spare_objects.append(item.id)
-            item.id = last.first.item.id  # for the rows of its blocks
+            if item.id <= self._unstored.stored_id:
+                self.spare_object_rows.append(item.id)
+            item.id = last.first.item.id  # for the rows of its host allocations
         for group in groups.values():
             add_object(self._rows, group.first.item, group.first, group.copies)
 
-    def _add_blocks(self, window: Window) -> None:
-        groups: dict[_BlockKey, _Blocks] = {}
-        recent: list[_Blocks | None] = [None] * _RECENT_SITES  # spares most blocks the hashing
-        for end in self._backlog.take_block_ends():
-            block, owner = end.block, end.block.owner
-            if not block.key or not window.is_short(block.seq, end.seq):
+    def _add_host_allocations(self, window: Window) -> None:
+        groups: dict[_HostKey, _HostAllocations] = {}
+        recent: list[_HostAllocations | None] = [None] * _RECENT_SITES  # saves most hashing
+        for end in self._unstored.take_host_ends():
+            memory, owner = end.memory, end.memory.owner
+            if not memory.key or not window.is_short(memory.seq, end.seq):
                 owner.needs_own_row = True
-                add_block(self._rows, block, end)
+                add_host_allocation(self._rows, memory, end)
                 continue
-            # Of a block that sees no frame end, only its owner's stack matters.
-            is_brief = owner.handle != 0 and not window.frames_between(block.seq, end.seq)
+            # Of one that sees no frame end, only its owner's stack matters.
+            is_brief = owner.handle != 0 and not window.frames_between(memory.seq, end.seq)
             whose = -owner.origin.id if is_brief else owner.id
-            born, died = window.births.of(block.seq), window.deaths.of(end.seq)
-            is_moved = isinstance(block, MovedBlock)
-            key = block.site.id, block.size, end.origin_id, born, died, whose, is_moved
-            at = block.site.id % _RECENT_SITES
+            born, died = window.births.of(memory.seq), window.deaths.of(end.seq)
+            is_moved = isinstance(memory, MovedHostMemory)
+            key = memory.site.id, memory.size, end.origin_id, born, died, whose, is_moved
+            at = memory.site.id % _RECENT_SITES
             group = recent[at]
             if group is None or group.key != key:
                 group = recent[at] = groups.get(key)
             if group is None:
                 owner.needs_own_row = True
-                groups[key] = _Blocks(key, end)
+                groups[key] = _HostAllocations(key, end)
                 continue
             group.copies += 1
-            if block.seq <= self._backlog.stored_seq:
-                self.spare_blocks.append(block.seq)
+            if memory.seq <= self._unstored.stored_seq:
+                self.spare_host_rows.append(memory.seq)
         for group in groups.values():
-            add_block(self._rows, group.first.block, group.first, group.copies)
+            add_host_allocation(self._rows, group.first.memory, group.first, group.copies)
 
 
 def _keep_the_latest(ends: list[ObjectEnd]) -> None:
