@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.lab import STEADY_CLOCK
-from vk_trace.report.summary import driver_title
+from vk_trace.analysis.traits import driver_title
 
 
 def identity(vendor, version, driver_id="0", build=0):

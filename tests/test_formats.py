@@ -50,7 +50,7 @@ def test_format_1_has_its_findings_and_works_in_every_command(lab):
     before = path.read_bytes()
     (finding,) = json.loads(lab.cli("report --json", path).stdout)["findings"]
     assert (finding["kind"], finding["count"], finding["location"]["line"]) == ("leak", 57, 6)
-    assert finding["details"][0].startswith("They pile up in 20 steps")
+    assert finding["details"][0].startswith("They grow in 20 steps")
 
     with vk_trace.open(path) as trace:
         relations = "SELECT name FROM sqlite_master WHERE sql NOT NULL AND name NOT GLOB '_*'"

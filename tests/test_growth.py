@@ -2,13 +2,13 @@ import random
 
 import pytest
 
-from vk_trace.growth import steady_rise
+from vk_trace.growth.shape import shape_of
 
 FRAMES = range(200)
 
 
 def rise(shape):
-    return steady_rise(FRAMES, [shape(frame) for frame in FRAMES])
+    return shape_of([(frame, shape(frame)) for frame in FRAMES]).rate
 
 
 @pytest.mark.parametrize(
@@ -41,4 +41,4 @@ def test_noise_is_never_growth_and_does_not_hide_it():
 
 
 def test_a_few_frames_say_nothing():
-    assert steady_rise(range(7), range(7)) == 0
+    assert shape_of([(frame, frame) for frame in range(7)]) is None

@@ -117,7 +117,7 @@ def test_the_commands_turn_it_on_and_the_variable_alone_says_that_it_cannot(lab)
     exported = lab.call(["sh", "-c", f'eval "$({shlex.join(VK_TRACE)} env --loader)"; exec {app}'])
     assert_exact(exported)
     blocks = exported.trace.metrics["host.allocations"]
-    assert f"{blocks:,} blocks in all" in lab.cli("run --loader -o a.db --", app).stderr
+    assert f"{blocks:,} allocations in all" in lab.cli("run --loader -o a.db --", app).stderr
     alone = lab.call(
         [app], lab.layer_environment(env={"VK_TRACE_LOADER": "on", "VK_TRACE_OUTPUT": "b.db"})
     )

@@ -63,9 +63,10 @@ def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
 def _gate(item: pytest.Item, markers: list[pytest.Mark]) -> str:
     from vk_trace.basics.errors import VkTraceError
     from vk_trace.gate.check import check_traces
-    from vk_trace.gate.config import Config, blaming, find_config
+    from vk_trace.gate.config import Config, find_config
     from vk_trace.gate.formats import as_text
     from vk_trace.gate.limits import limit_for, metric_named
+    from vk_trace.gate.tables import blaming
 
     def add_limit(metric: str | None = None, limit: object = None) -> None:
         if metric is not None or limit is not None:

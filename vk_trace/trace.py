@@ -17,6 +17,7 @@ from urllib.parse import quote
 
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import excerpt, from_app
+from vk_trace.recorder.journal import file as journal_file
 from vk_trace.recorder.journal.file import SUFFIX
 from vk_trace.store import APPLICATION_ID, FORMAT_VERSION, check_sqlite
 from vk_trace.store.lacking import lacking_rows
@@ -205,6 +206,11 @@ def watch_queries(
 ) -> None:
     """Python notices Ctrl-C only when it runs, and then this handler's exception stops a query."""
     connection.set_progress_handler(should_stop, _INSTRUCTIONS_BETWEEN_SIGNAL_CHECKS)
+
+
+def recorded_until(trace: Trace) -> int:
+    """A time up to which a running app's trace has every event, or 0 if that cannot be read."""
+    return journal_file.recorded_until(str(trace.path))
 
 
 def is_trace(path: str | os.PathLike[str]) -> bool:

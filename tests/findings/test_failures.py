@@ -6,7 +6,9 @@ import sys
 import pytest
 
 from tests.findings.stories import ENGINE, Story, in_engine, place, tell
-from vk_trace.report.summary import summarise
+from vk_trace.analysis.summary import Summary
+from vk_trace.analysis.traced_run import TracedRun
+from vk_trace.report.summary import summary_lines
 
 SMALL_HEAP_FULL = "REPEAT(4) allocate(63 * MiB, 3);\n"
 TAKE = """APART VkDeviceMemory take_memory(size_t size, int type) { return allocate(size, type); }
@@ -146,7 +148,7 @@ def test_a_missing_flush_is_told_at_each_resources_line(lab):
     assert locations["write-not-flushed"].startswith("send (")  # as baselines know it
     for printed in (
         lab.cli("check", story.outcome.path).stdout,
-        "\n".join(summarise(story.outcome.trace)),
+        "\n".join(summary_lines(Summary(TracedRun(story.outcome.trace)))),
     ):
         assert f"at upload_font ({lab.line_of('guilty')}" in printed
         assert "The vkQueueSubmit is at" in printed

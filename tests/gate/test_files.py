@@ -84,7 +84,7 @@ def test_a_failed_check_leaves_no_earlier_pass(lab, cube, mistake):
 
 def test_an_internal_error_is_no_regression(lab, cube, monkeypatch):
     monkeypatch.chdir(lab.folder)
-    monkeypatch.setattr("vk_trace.gate.check.Shares", None)
+    monkeypatch.setattr("vk_trace.gate.check.TracedRun", None)
     arguments = [str(cube.path), "--junit", "out.xml"]
     assert CliRunner().invoke(check_command, arguments, standalone_mode=False).return_value == 2
     assert "internal error" in (lab.folder / "out.xml").read_text()

@@ -3,11 +3,8 @@
 import json
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from tests.moments.apps import THUMBNAIL, TRADES, TRADES_TOP, game
-from vk_trace.store.ownership import Tenancy, charged
 
 STEPS = """
     VkDeviceMemory kept = allocate(MiB, 0);
@@ -161,21 +158,3 @@ def test_bytes_by_line_and_holes_with_aliased_buffers(lab):
     assert [line["bytes"] >> 10 for line in both["lines"][:3]] == [640, 256, 128]
     assert [line["bytes"] >> 10 for line in one["lines"][:2]] == [640, 384]
     assert (both["blocks"][0]["holes"], both["blocks"][0]["largest_hole"]) == (2, 512 << 10)
-
-
-@settings(deadline=None, database=None)
-@given(st.lists(st.tuples(*[st.integers(0, 5)] * 4), max_size=8))
-def test_each_byte_belongs_to_the_oldest_binding_that_is_alive(drawn):
-    binds = [
-        Tenancy(at, born, born + life + 1, born, born + life + 1, offset, size, size)
-        for at, (born, life, offset, size) in enumerate(sorted(drawn))
-    ]
-    parts = list(charged(binds, 8))
-    for stop in range(12):
-        alive = [b for b in binds if b.born <= stop < b.died]
-        owners = [
-            next((b.thing for b in alive if 0 <= byte - b.offset < b.size), None)
-            for byte in range(8)
-        ]
-        shares = sorted((p.thing, p.own) for p in parts if p.since <= stop < p.until)
-        assert shares == [(b.thing, owners.count(b.thing)) for b in alive]

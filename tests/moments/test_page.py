@@ -9,10 +9,11 @@ from playwright.sync_api import sync_playwright
 
 from tests.moments.apps import TRADES, TRADES_TOP, game
 from tests.support import machine
-from vk_trace.analysis import explorer as stops
+from vk_trace.analysis import explorer
+from vk_trace.analysis.explorer import Explorer
+from vk_trace.analysis.overview import Overview
 from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import size_text
-from vk_trace.report.analysis import report_of
 from vk_trace.report.page import data
 from vk_trace.report.page.render import render_page
 
@@ -141,10 +142,12 @@ def test_crowded_blocks_are_drawn_as_full_as_they_are_and_equal_allocations_once
 
 def test_a_thinned_page_says_so_and_its_totals_stay_exact(lab, monkeypatch):
     outcome = game(lab, "bad")
-    monkeypatch.setattr(stops, "MOST_ROWS", 0)
+    monkeypatch.setattr(explorer, "MOST_ROWS", 0)
     monkeypatch.setattr(data, "_LIMITS", (3,))
     run = TracedRun(outcome.trace)
-    lab.write("page.html", render_page(run, report_of(run), None, everything=False))
+    views = Overview(run), Explorer(run, None)
+    outcome.trace.close()  # presenting needs no trace
+    lab.write("page.html", render_page(*views, everything=False))
     with opened(lab) as page:
         said = page.inner_text("#thinned")
         assert all(

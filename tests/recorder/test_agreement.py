@@ -11,11 +11,12 @@ import pytest
 import vk_trace
 from tests.recorder.replay import replay
 from tests.support import machine
-from vk_trace.analysis.inventory.alive import take_inventory
+from vk_trace.analysis.inventory.alive import Inventory
+from vk_trace.analysis.inventory.sums import Totals
 from vk_trace.analysis.moments import marks_of
+from vk_trace.analysis.overview import Overview
 from vk_trace.analysis.traced_run import TracedRun
-from vk_trace.report.analysis import report_of
-from vk_trace.report.snapshot import Totals
+from vk_trace.report.as_json import overview_json
 
 SEEDS = range(1, 7)
 FRAMES = 60
@@ -34,15 +35,15 @@ def history(lab, seed):
 def answers(lab, path):
     with vk_trace.open(path) as trace:
         run = TracedRun(trace)
-        report = json.loads(json.dumps(report_of(run).as_json()))
+        report = json.loads(json.dumps(overview_json(Overview(run))))
         frames = run.rows("SELECT seq, device_bytes, objects, host_bytes FROM frames")
-        stops = sorted([*(mark.seq for mark in marks_of(run)), *(seq for seq, *_ in frames)])
-        inventory = take_inventory(run, stops)
+        seqs = sorted([*(mark.seq for mark in marks_of(run)), *(seq for seq, *_ in frames)])
+        inventory = Inventory(run, seqs)
     for seq, *counted_by_the_recorder in frames:
-        totals = Totals.of(inventory.alive(stops.index(seq)))
+        totals = Totals.of(inventory.alive(seqs.index(seq)))
         assert [totals.allocated, totals.objects, totals.host_bytes] == counted_by_the_recorder
-    report["alive"] = [inventory.alive(stop) for stop in range(len(stops))]
-    report["stayed"] = [inventory.stayed(stop - 2, stop) for stop in range(2, len(stops))]
+    report["alive"] = [inventory.alive(at) for at in range(len(seqs))]
+    report["stayed"] = [inventory.stayed(at - 2, at) for at in range(2, len(seqs))]
     del report["trace"]["detail"]
     for site in report["churn"]:
         del site["mean_life_ns"]  # a summary has the lives of some

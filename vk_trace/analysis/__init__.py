@@ -1,1 +1,1 @@
-"""Turns a trace into one list of findings. Reports and the gate only present or judge that."""
+"""Turns a trace into an inventory and one list of findings, for reports and for the gate."""

@@ -1,18 +1,18 @@
-"""Chooses the moments that can be picked on the page. What it says of each is exact."""
+"""The moments that can be picked on the page, and the exact inventory at each."""
 
 from __future__ import annotations
 
 import random
 from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import TypeVar
 
-from vk_trace.analysis.inventory.alive import DETAILED
+from vk_trace.analysis.inventory.alive import DETAILED, Inventory
 from vk_trace.analysis.moments import Moment, end_of, last_event_of, marks_of, peak_of
+from vk_trace.analysis.timeline import each_series
 from vk_trace.analysis.traced_run import TracedRun
-from vk_trace.growth.histories import listed
+from vk_trace.store.lookups import listed
 
 T = TypeVar("T")
 
@@ -20,6 +20,7 @@ MOST_FRAMES = 1500
 MOST_MARKS = 300
 MOST_SAMPLES = 400
 FEWEST = 4
+POINTS_PER_SERIES = 3000
 
 # What can be read in two or three seconds, in rows that SQLite sums by itself.
 MOST_ROWS = 400_000
@@ -29,14 +30,20 @@ _LONG_FRAME = 1 / 20  # of the run
 _SAMPLE = 4000
 
 
-@dataclass
-class Stops:
-    moments: list[Moment]  # in order; those of frames and times have no name
-    marks: list[Moment]
-    notes: list[str]
+class Explorer:
+    def __init__(self, run: TracedRun, chosen: Moment | None) -> None:
+        # The moments are in order, and those of frames and times have no name.
+        self.moments, self.marks, self.notes = _choose_moments(run, chosen)
+        self.first = chosen or next(moment for moment in self.moments if moment.name == "peak")
+        self.inventory = Inventory(run, [moment.seq for moment in self.moments])
+        stacks = {entry.owner.stack for entry in self.inventory.entries}
+        self.lines = {stack: run.tree.line_of(stack) for stack in stacks}
+        self.series = {name: list(points) for name, points in each_series(run, POINTS_PER_SERIES)}
 
 
-def choose_stops(run: TracedRun, chosen: Moment | None) -> Stops:
+def _choose_moments(
+    run: TracedRun, chosen: Moment | None
+) -> tuple[list[Moment], set[Moment], list[str]]:
     rows = run.rows("SELECT seq, time_ns, frame FROM frames ORDER BY seq")
     frames, marks, samples = [Moment("", *row) for row in rows], marks_of(run), _samples(run, rows)
     fixed = [Moment("start", 0, 0, 0), peak_of(run), end_of(run), last_event_of(run)]
@@ -58,7 +65,7 @@ def choose_stops(run: TracedRun, chosen: Moment | None) -> Stops:
         for what, (some, every) in thinned.items()
         if len(some) < len(every)
     ]
-    return Stops(moments, some_marks, notes)
+    return moments, set(some_marks), notes
 
 
 def evenly(items: Sequence[T], most: int) -> list[T]:
@@ -85,12 +92,11 @@ def _samples(run: TracedRun, frames: list[tuple[int, int, int]]) -> list[Moment]
 
 
 def _some_lives(run: TracedRun) -> list[tuple[int, int | None, float]]:
-    """A sample of the objects and host blocks, each with the cost of those that it stands for."""
+    """A sample of the objects and host allocations, each with the cost of all it stands for."""
     lives = []
     heavy = f"iif(type IN {DETAILED}, {_RESOURCE_ROWS}, 1)"
     for relation, cost in (("objects", heavy), ("host_allocations", "1")):
-        newest = run.rows(f"SELECT id FROM {relation} ORDER BY id DESC LIMIT 1")
-        count = newest[0][0] if newest else 0
+        count = run.number(f"SELECT id FROM {relation} ORDER BY id DESC LIMIT 1")
         ids = random.Random(0).sample(range(1, count + 1), min(count, _SAMPLE))
         lives += run.rows(
             f"SELECT created_seq, destroyed_seq, {cost} * ? FROM {relation} "
@@ -100,9 +106,9 @@ def _some_lives(run: TracedRun) -> list[tuple[int, int | None, float]]:
     return lives
 
 
-def _cost(lives: list[tuple[int, int | None, float]], stops: list[int]) -> float:
+def _cost(lives: list[tuple[int, int | None, float]], seqs: list[int]) -> float:
     return sum(
         cost
         for created, destroyed, cost in lives
-        if not destroyed or bisect_left(stops, created) < bisect_left(stops, destroyed)
+        if not destroyed or bisect_left(seqs, created) < bisect_left(seqs, destroyed)
     )

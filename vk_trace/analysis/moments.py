@@ -6,7 +6,8 @@ import re
 from collections import Counter
 from dataclasses import dataclass, replace
 
-from vk_trace.analysis.inventory.peaks import fullest_moment
+from vk_trace.analysis.inventory.peaks import device_peak
+from vk_trace.analysis.phrases import seconds_text
 from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import counted, excerpt, quoted, storable
@@ -33,10 +34,6 @@ class Moment:
     def __str__(self) -> str:
         frame = f"frame {self.frame:,}, " * (not _FRAME.fullmatch(self.name))
         return f"{excerpt(self.name)} ({frame}{seconds_text(self.time_ns)})"
-
-
-def seconds_text(nanoseconds: int) -> str:
-    return f"{nanoseconds / 1e9:.3f}s"
 
 
 def has_other_meaning(name: str) -> bool:
@@ -80,7 +77,7 @@ def _unmarked(run: TracedRun, text: str) -> Moment:
     elif time := _TIME.fullmatch(text):
         wanted = round(float(time[1]) * _NANOSECONDS[time[2]])
         if wanted < run.last_time + _NANOSECONDS["ms"] / 2:  # as it is printed
-            return _after(run, text, lookups.seq_at(run.trace.connection, wanted), wanted)
+            return _after(run, text, lookups.seq_at(run.db, wanted), wanted)
         problem = f"{excerpt(text)} is past the end"
     raise VkTraceError(f"{problem}. Choose {_choices(run)}")
 
@@ -99,7 +96,7 @@ def _choices(run: TracedRun) -> str:
 
 def peak_of(run: TracedRun) -> Moment:
     """Of device memory, or of the objects where there is none."""
-    seq = fullest_moment(run, "device.peak_bytes") if run.metrics.get("device.peak_bytes") else 0
+    seq = device_peak(run) if run.metrics.get("device.peak_bytes") else 0
     return _after(run, "peak", seq or run.peak_seq("objects.peak_count"))
 
 
@@ -111,7 +108,7 @@ def end_of(run: TracedRun) -> Moment:
         if frame and run.last_time - frame.time_ns < _FRESH_NS:
             return frame
     elif run.info["status"] != "recovered" or run.info["exit_status"] is not None:
-        return frame or _after(run, "end", lookups.last_made(run.trace.connection))
+        return frame or _after(run, "end", lookups.last_made(run.db))
     last = replace(last_event_of(run), name="end")
     if frame and frame.seq < last.seq:
         note = f"Here end is the last event, within a frame. frame:{frame.frame} is the last whole."
@@ -129,7 +126,7 @@ def _frame_end(run: TracedRun, name: str, frame: int) -> Moment | None:
 
 
 def _after(run: TracedRun, name: str, seq: int, time: int | None = None) -> Moment:
-    db, note = run.trace.connection, None
+    db, note = run.db, None
     if run.info["detail"] == "summary" and seq < run.info["events"]:
         ((exact,),) = run.rows("SELECT coalesce(max(seq), 0) FROM moments WHERE seq <= ?", seq)
         if exact != seq:

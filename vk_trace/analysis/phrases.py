@@ -1,4 +1,4 @@
-"""Phrases that several kinds of finding share."""
+"""Phrases that findings, reports and the gate share."""
 
 from __future__ import annotations
 
@@ -8,12 +8,15 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from vk_trace.basics.text import counted
+from vk_trace.basics.text import counted, size_text
+from vk_trace.growth.rises import UNOWNED
+from vk_trace.store.metrics import is_bytes
+from vk_trace.trace import Leak, Violation
 
 MOST_TYPES = 3
 LONGEST_NAMES = 100
 
-_NOUNS = {"VkDeviceMemory": "allocation", "unowned blocks": "unowned block"}
+_NOUNS = {"VkDeviceMemory": "allocation", UNOWNED: UNOWNED.removesuffix("s")}
 
 
 def noun(kind: str) -> str:
@@ -69,3 +72,22 @@ def sanitize_hint(info: Mapping[str, Any]) -> str:
     return (
         " Run it with --sanitize to catch memory that is freed in use, or a stray mapped pointer."
     )
+
+
+def how_often(violation: Violation) -> str:
+    return times_text(violation.count, violation.frame)
+
+
+def leak_amounts(leak: Leak) -> str:
+    sizes = {"device": leak.bytes, "bound": leak.bound_bytes, "host": leak.host_bytes}
+    parts = (f"{size_text(size)} {word}" for word, size in sizes.items() if size)
+    return ", ".join([counted(leak.count, "object"), *parts])
+
+
+def amount_text(name: str, value: float) -> str:
+    """A metric's value for people."""
+    return size_text(value) if is_bytes(name) else f"{round(value, 4):,.12g}"
+
+
+def seconds_text(nanoseconds: int) -> str:
+    return f"{nanoseconds / 1e9:.3f}s"

@@ -70,9 +70,7 @@ class ThreadParts:
             return None
         if query not in self._by_query:
             is_summary = self._run.info["detail"] == "summary"
-            changes = self._run.trace.connection.execute(
-                _CHANGES.format(query), (metric, self._main, is_summary)
-            )
+            changes = self._run.db.execute(_CHANGES.format(query), (metric, self._main, is_summary))
             self._by_query[query] = _parts(changes, only_at_moments=is_summary)
         return self._by_query[query].get(metric)
 

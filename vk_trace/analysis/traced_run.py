@@ -1,22 +1,20 @@
-"""The facts of one trace that several kinds of finding need, each worked out when first asked."""
+"""The facts of one trace that the analysis shares, each worked out when first asked."""
 
 from __future__ import annotations
 
 import contextlib
 import signal
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-from vk_trace.analysis.blame.tree import CallTree, line_key
-from vk_trace.analysis.findings.finding import Line
-from vk_trace.growth.histories import ALIVE, Moments
-from vk_trace.growth.rises import Pile, find_piles
-from vk_trace.recorder.journal.file import recorded_until
-from vk_trace.trace import Trace, Violation
-
-ALIVE_AT = ALIVE.format(1)
+from vk_trace.analysis.blame.places import Places
+from vk_trace.analysis.blame.tree import CallTree
+from vk_trace.analysis.phrases import ending_text
+from vk_trace.growth.histories import KeyMoments
+from vk_trace.growth.rises import Rise, find_rises
+from vk_trace.trace import Leak, Trace, Violation, recorded_until
 
 # Someone asked it to stop, or stopped reading what it prints.
 _ORDINARY_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT, signal.SIGPIPE)
@@ -24,18 +22,22 @@ _ORDINARY_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUI
 
 class TracedRun:
     def __init__(self, trace: Trace) -> None:
-        self.trace = trace
+        self.trace, self.db = trace, trace.connection
         self.info = trace.info
         self.metrics = trace.metrics
-        self.moments = Moments(trace.connection)
+        self.moments = KeyMoments(trace.connection)
         self.frame_count = self.moments.frame_count
 
     def rows(self, sql: str, *parameters: object) -> list[Any]:
-        return self.trace.connection.execute(sql, parameters).fetchall()
+        return self.db.execute(sql, parameters).fetchall()
+
+    def number(self, sql: str, *parameters: object) -> int:
+        """The first value of the first row, or 0."""
+        row = self.db.execute(sql, parameters).fetchone()
+        return int(row[0] or 0) if row else 0
 
     def peak_seq(self, metric: str) -> int:
-        rows = self.rows("SELECT seq FROM metrics WHERE name = ?", metric)
-        return (rows[0][0] if rows else None) or 0
+        return self.number("SELECT seq FROM metrics WHERE name = ?", metric)
 
     def during(self, first_frame: int, last_frame: int) -> tuple[int, int]:
         edges = self._frame_edges
@@ -53,8 +55,8 @@ class TracedRun:
     @cached_property
     def last_time(self) -> int:
         """Later than the last event if the app has been quiet since."""
-        ((marked,),) = self.rows("SELECT coalesce(max(time_ns), 0) FROM marks")
-        quiet = recorded_until(str(self.trace.path)) if self.is_running else 0
+        marked = self.number("SELECT max(time_ns) FROM marks")
+        quiet = recorded_until(self.trace) if self.is_running else 0
         return int(max(self.info["duration_ns"], marked, quiet))
 
     @cached_property
@@ -62,8 +64,12 @@ class TracedRun:
         return CallTree(self.trace)
 
     @cached_property
-    def piles(self) -> list[Pile]:
-        return find_piles(self.trace.connection)
+    def places(self) -> Places:
+        return Places(self.trace, lambda stack: self.tree.line_of(stack))  # which few need
+
+    @cached_property
+    def rises(self) -> list[Rise]:
+        return find_rises(self.db)
 
     @cached_property
     def blocks(self) -> set[int]:
@@ -79,6 +85,21 @@ class TracedRun:
     def violations(self) -> list[Violation]:
         return self.trace.violations
 
+    @property
+    def errors(self) -> list[Violation]:
+        """Those that the app answers for."""
+        return [
+            v for v in self.violations if v.is_own and v.severity == "error" and not v.suppressed
+        ]
+
+    @cached_property
+    def leaks(self) -> list[Leak]:
+        return self.trace.leaks
+
+    @property
+    def at_exit(self) -> list[Leak]:
+        return [leak for leak in self.leaks if leak.kind == "at_exit"]
+
     @cached_property
     def heap_sizes(self) -> dict[int, int]:
         return dict(self.rows("SELECT heap, max(size) FROM heaps GROUP BY 1"))
@@ -88,26 +109,27 @@ class TracedRun:
         return bool(self.info["signal"]) and self.info["signal"] not in _ORDINARY_SIGNALS
 
     @property
+    def has_left_early(self) -> bool:
+        """Without a crash, but not through `exit` either."""
+        return self.info["status"] == "recovered" and not self.has_crashed
+
+    @property
     def has_ended_well(self) -> bool:
         """False too where nobody saw how it ended."""
         is_known = self.info["signal"] is not None or self.info["exit_status"] is not None
         return (is_known or self.info["status"] == "complete") and not self.has_crashed
 
-    def by_line(self, amounts: Iterable[tuple[int | None, float]]) -> list[tuple[Line, float]]:
-        """Sums stacks' amounts by their lines. The largest comes first."""
-        by_stack: dict[int, float] = {}
-        for stack, amount in amounts:
-            by_stack[stack or 0] = by_stack.get(stack or 0, 0) + amount
-        return sum_by_line((self.tree.line_of(stack), amount) for stack, amount in by_stack.items())
-
-
-def sum_by_line(amounts: Iterable[tuple[Line, float]]) -> list[tuple[Line, float]]:
-    """The largest first, each with the stack that gave it the most."""
-    sums: dict[object, tuple[Line, float]] = {}
-    for line, amount in sorted(amounts, key=lambda pair: -pair[1]):
-        first, total = sums.get(line_key(line.frame), (line, 0))
-        sums[line_key(line.frame)] = first, total + amount
-    return sorted(sums.values(), key=lambda pair: -pair[1])
+    @property
+    def caveat(self) -> str | None:
+        """What every report must say first of a trace that is not whole."""
+        info = self.info
+        if self.has_left_early:
+            ending = ending_text(info)
+            return f"{ending[0].upper()}{ending[1:]}. Every call that had returned is here."
+        return {
+            "running": "The app is still running, so this is the trace so far.",
+            "incomplete": f"Events are missing, so the figures may be wrong: {info['reason']}.",
+        }.get(info["status"])
 
 
 @contextlib.contextmanager

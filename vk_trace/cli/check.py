@@ -17,16 +17,10 @@ from vk_trace.cli.common import FILE, FOUND_SOMETHING, ClearsUp, from_here, prog
 from vk_trace.cli.completion import among
 from vk_trace.gate import formats
 from vk_trace.gate.check import check_traces
-from vk_trace.gate.config import (
-    FILE_NAME,
-    OPTIONAL_FAILURES,
-    Config,
-    blaming,
-    find_config,
-    load_config,
-)
+from vk_trace.gate.config import FILE_NAME, OPTIONAL_FAILURES, Config, find_config, load_config
 from vk_trace.gate.limits import DEFAULT_TOLERANCE, Tolerance, limit_for, metric_named
 from vk_trace.gate.results import Results, refused
+from vk_trace.gate.tables import blaming
 from vk_trace.gate.verdict import Verdict
 from vk_trace.store.metrics import METRICS
 

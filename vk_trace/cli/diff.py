@@ -7,11 +7,14 @@ import click
 
 from vk_trace.analysis.moments import find_moment, last_event_of
 from vk_trace.analysis.traced_run import TracedRun, one_view_of
+from vk_trace.analysis.two_traces import compare
+from vk_trace.analysis.views import Interval
 from vk_trace.basics.text import printable
 from vk_trace.cli.common import MOMENTS, open_trace, progress, trace_argument
 from vk_trace.cli.completion import files, moments
-from vk_trace.report.diff import compare, lines_of
-from vk_trace.report.interval import Interval
+from vk_trace.report.alive import interval_text
+from vk_trace.report.as_json import interval_json
+from vk_trace.report.diff import lines_of
 from vk_trace.report.layout import Lists, show
 
 
@@ -56,14 +59,14 @@ def command(
             end = last_event_of(run)
         interval = Interval(run, start, end)
     if as_json:
-        print(json.dumps(interval.as_json(), indent=2))
+        print(json.dumps(interval_json(interval), indent=2))
     else:
-        show(interval.render(Lists(everything)))
+        show(interval_text(interval, Lists(everything)))
 
 
 def _of_traces(path: str, new: str, as_json: bool, everything: bool) -> None:
     with open_trace(path) as before, open_trace(new) as after, progress("comparing"):
-        difference = compare(before, after)
+        difference = compare(TracedRun(before), TracedRun(after))
     if as_json:
         print(json.dumps(asdict(difference), indent=2))
     else:

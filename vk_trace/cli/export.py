@@ -4,6 +4,8 @@ from pathlib import Path
 
 import click
 
+from vk_trace.analysis.timeline import Timeline
+from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.cli.common import FILE, open_trace, progress, trace_argument
 from vk_trace.launch.outputs import writing
 
@@ -15,8 +17,8 @@ from vk_trace.launch.outputs import writing
 )
 def command(path: str, output: Path) -> None:
     """Write the timeline for Perfetto."""
-    from vk_trace.report.perfetto import write_perfetto
+    from vk_trace.report.perfetto import POINTS_PER_SERIES, write_perfetto
 
     with open_trace(path) as trace, progress("exporting") as advance, writing(output) as file:
-        write_perfetto(trace, file, advance)
+        write_perfetto(Timeline(TracedRun(trace), POINTS_PER_SERIES), file, advance)
     click.echo(f"vk-trace: wrote {output}", err=True)

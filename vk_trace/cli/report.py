@@ -5,8 +5,11 @@ from pathlib import Path
 
 import click
 
+from vk_trace.analysis.explorer import Explorer
 from vk_trace.analysis.moments import find_moment
+from vk_trace.analysis.overview import Overview
 from vk_trace.analysis.traced_run import TracedRun, one_view_of
+from vk_trace.analysis.views import Snapshot
 from vk_trace.cli.common import (
     FILE,
     MOMENTS,
@@ -16,10 +19,10 @@ from vk_trace.cli.common import (
 )
 from vk_trace.cli.completion import moments
 from vk_trace.launch.outputs import write_file
-from vk_trace.report import terminal
-from vk_trace.report.analysis import report_of
+from vk_trace.report.alive import snapshot_text
+from vk_trace.report.as_json import overview_json, snapshot_json
 from vk_trace.report.layout import Lists, show
-from vk_trace.report.snapshot import Snapshot
+from vk_trace.report.terminal import overview_text
 
 
 @click.command("report", epilog=MOMENTS)
@@ -40,19 +43,19 @@ def command(path: str, at: str | None, page: Path | None, as_json: bool, everyth
     with open_trace(path) as trace, progress("reading the trace"), one_view_of(trace):
         run = TracedRun(trace)
         moment = None if at is None else find_moment(run, at)
-        result = Snapshot(run, moment) if moment else report_of(run)
+        view = Snapshot(run, moment) if moment else Overview(run)
         if page:
             from vk_trace.report.page.render import render_page
 
-            report = report_of(run) if isinstance(result, Snapshot) else result
-            write_file(page, render_page(run, report, moment, everything))
+            overview = view if isinstance(view, Overview) else Overview(run)
+            write_file(page, render_page(overview, Explorer(run, moment), everything))
     if page:
         click.echo(f"vk-trace: wrote {page}", err=True)
     if as_json:
-        print(json.dumps(result.as_json(), indent=2))
+        document = overview_json(view) if isinstance(view, Overview) else snapshot_json(view)
+        print(json.dumps(document, indent=2))
     elif not page:
+        lists = Lists(everything)
         show(
-            result.render(Lists(everything))
-            if isinstance(result, Snapshot)
-            else terminal.render(result, everything)
+            overview_text(view, lists) if isinstance(view, Overview) else snapshot_text(view, lists)
         )

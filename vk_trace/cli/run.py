@@ -6,6 +6,8 @@ from typing import Any
 
 import click
 
+from vk_trace.analysis.summary import Summary
+from vk_trace.analysis.traced_run import TracedRun, one_view_of
 from vk_trace.basics.explaining import explained
 from vk_trace.cli import UNUSABLE
 from vk_trace.cli.common import (
@@ -18,7 +20,7 @@ from vk_trace.cli.common import (
 )
 from vk_trace.launch.earlier import clear_after_failure
 from vk_trace.launch.run import run
-from vk_trace.report.summary import summarise
+from vk_trace.report.summary import summary_lines
 
 
 class _Run(ClearsUp):
@@ -47,8 +49,8 @@ def command(cmd: tuple[str, ...], **layer_settings: Any) -> int:
 
 def _summarise(path: Path) -> bool:
     try:
-        with open_trace(from_here(path)) as trace:
-            click.echo("\n".join(summarise(trace)), err=True)
+        with open_trace(from_here(path)) as trace, one_view_of(trace):
+            click.echo("\n".join(summary_lines(Summary(TracedRun(trace)))), err=True)
     except Exception as error:  # the command's own status still counts
         click.echo(f"vk-trace: {explained(error)}", err=True)
         return False

@@ -11,12 +11,13 @@ from rich.text import Text
 
 from vk_trace import trace
 from vk_trace.analysis.traced_run import TracedRun, one_view_of
+from vk_trace.analysis.views import Live
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.cli.common import open_trace, trace_argument
 from vk_trace.cli.marking import post_mark
 from vk_trace.cli.screen import Screen
 from vk_trace.report.layout import plain, show
-from vk_trace.report.live import screen_of
+from vk_trace.report.watch import screen_of
 
 REFRESH_SECONDS = 1
 REST_FOR_WORK = 3  # a large trace is read less often, which leaves the processor to the app
@@ -45,7 +46,7 @@ def _read(path: str) -> tuple[list[Text], float | None]:
     began = time.monotonic()
     with trace.open(path) as opened, one_view_of(opened):
         run = TracedRun(opened)
-        lines = screen_of(run)
+        lines = list(screen_of(Live(run)))
     pause = max(REFRESH_SECONDS, (time.monotonic() - began) * REST_FOR_WORK)
     return lines, pause if run.is_running else None
 

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from vk_trace.analysis.phrases import amount_text
 from vk_trace.gate.config import Config
 from vk_trace.gate.figures import Figures, by_offence
 from vk_trace.gate.known import ANY_SUBJECT, Offence
-from vk_trace.store.metrics import GROWTH_COLUMNS, amount_text, is_bytes, is_host_metric
+from vk_trace.store.metrics import GROWTH_COLUMNS, is_bytes, is_host_metric
 
 SPREADS = 2  # three runs show only part of what twenty will do
 

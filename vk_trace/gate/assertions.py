@@ -6,10 +6,10 @@ import re
 import sqlite3
 import time
 
+from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import LONGEST_MESSAGE, excerpt, quoted
 from vk_trace.gate.verdict import MOST_DETAILS, Outcome
-from vk_trace.report.shares import Shares
 from vk_trace.store.lacking import lacking_rows
 from vk_trace.trace import Trace, watch_queries
 
@@ -23,8 +23,8 @@ class OutOfTimeError(VkTraceError):
     """Ends the whole check, since the next trace would take as long."""
 
 
-def assertion_outcome(shares: Shares, name: str, sql: str) -> Outcome:
-    trace, title = shares.run.trace, f"assertion {quoted(name)}"
+def assertion_outcome(run: TracedRun, name: str, sql: str) -> Outcome:
+    trace, title = run.trace, f"assertion {quoted(name)}"
     found = _first_rows(trace, title, _with_strict_names(sql))
     if trace.info["host"] == "off" and _reads_host(sql):
         raise VkTraceError(f"{title} reads host memory, but host was off")
@@ -37,7 +37,7 @@ def assertion_outcome(shares: Shares, name: str, sql: str) -> Outcome:
     if len(details) > MOST_DETAILS:
         details[-1] = "and more"
     stack = found[0].get("stack_id") if found else None
-    place = shares.places[stack] if isinstance(stack, int) else None
+    place = run.places[stack] if isinstance(stack, int) else None
     message = f"{title} returned {'rows' if found else 'no rows'}"
     return Outcome(f"assert {excerpt(name)}", not found, message, details, place)
 

@@ -10,19 +10,19 @@ from typing import Any, TypeVar
 
 from vk_trace import trace as traces
 from vk_trace.analysis.thread_peaks import Parts
-from vk_trace.analysis.traced_run import one_view_of
+from vk_trace.analysis.traced_run import TracedRun, one_view_of
+from vk_trace.analysis.traits import Rate
 from vk_trace.basics.documents import add_once, parse_json
 from vk_trace.basics.errors import VkTraceError
-from vk_trace.basics.explaining import unknown
 from vk_trace.basics.reading import read_text
-from vk_trace.basics.text import excerpt, quoted
+from vk_trace.basics.text import quoted
 from vk_trace.basics.units import parse_amount
-from vk_trace.gate.config import blaming
-from vk_trace.gate.figures import Figures, Offences, Rate, Span, figures_of
+from vk_trace.gate.figures import Figures, Offences, Span, figures_of
 from vk_trace.gate.limits import limit_for, metric_named
 from vk_trace.gate.merging import by_program
 from vk_trace.gate.programs import Program
-from vk_trace.gate.usable import onlookers, require_usable
+from vk_trace.gate.tables import blaming, lower_case, read_fields, read_string, read_table
+from vk_trace.gate.usable import idle_processes, require_usable
 from vk_trace.launch.outputs import BASELINE_KEY
 from vk_trace.launch.siblings import with_siblings
 
@@ -37,10 +37,10 @@ _SUITE_KEY = "programs"  # a single program's keys stand at the top instead, as 
 def baseline_of(paths: Sequence[Path], allow_recovered: bool) -> list[Figures]:
     members = with_siblings(paths)
     runs, programs = {}, {}
-    for path in sorted(members.keys() - onlookers(members)):
+    for path in sorted(members.keys() - idle_processes(members)):
         with traces.open(path) as trace, one_view_of(trace):
             require_usable(trace, allow_recovered)
-            runs[path] = figures_of(trace)
+            runs[path] = figures_of(TracedRun(trace))
             programs[path] = Program.of(trace.info["command"])
     return by_program(runs, programs)
 
@@ -65,9 +65,7 @@ def load_baseline(path: Path, allow_recovered: bool) -> list[Figures]:
     text = read_text(path, LARGEST_BASELINE)
     with blaming(f"{path} is not a baseline"):
         document = parse_json(text)
-        document = (
-            _table(document, _key, lambda key, item: item) if isinstance(document, dict) else {}
-        )
+        document = read_table(document, lower_case) if isinstance(document, dict) else {}
         if BASELINE_KEY not in document:
             raise ValueError("make one with `vk-trace baseline`")
         version = _count(document.pop(BASELINE_KEY))
@@ -88,21 +86,20 @@ def _suite(document: dict[str, Any], version: int) -> list[Figures]:
     found: dict[str, Figures] = {}
     for number, table in enumerate(tables, 1):
         try:
-            one = _figures(_table(table, _key, lambda key, item: item), version)
+            one = _figures(table, version)
         except ValueError as error:
             raise ValueError(f"program {number}: {error}") from None
         add_once(found, " ".join((*one.command.key, one.profile, one.driver, one.host)), one)
     return list(found.values())
 
 
-def _figures(table: dict[str, Any], version: int) -> Figures:
+def _figures(written: object, version: int) -> Figures:
+    table = read_fields(written, _READERS)
     required = [f.name for f in fields(Figures) if f.default is f.default_factory is MISSING]
-    for key in table.keys() - _READERS.keys():
-        raise ValueError(unknown("key", key, _READERS))
     for key in required + ["program", "endings", "frames"] * (version > 1):
         if key not in table:
             raise ValueError(f"{key} is missing")
-    figures = Figures(**_table(table, str, lambda key, item: _READERS[key](item)))
+    figures = Figures(**read_table(table, str, lambda key, item: _READERS[key](item)))
     if not figures.metrics:
         raise ValueError("metrics is empty")
     if version > 1 and not figures.endings:
@@ -110,30 +107,8 @@ def _figures(table: dict[str, Any], version: int) -> Figures:
     return figures
 
 
-def _table(
-    table: object, read_key: Callable[[str], str], read: Callable[[str, Any], T]
-) -> dict[str, T]:
-    if not isinstance(table, dict):
-        raise ValueError(f"expected a table, not {quoted(table)}")
-    found: dict[str, T] = {}
-    for written, item in table.items():
-        key = read_key(written)
-        try:
-            value = read(key, item)
-        except ValueError as error:
-            raise ValueError(f"{excerpt(key)}: {error}") from None
-        add_once(found, key, value)
-    return found
-
-
-def _key(written: str) -> str:
-    return written.strip().lower()
-
-
-def _text(value: object) -> str:
-    if not isinstance(value, str):
-        raise ValueError(f"expected a text, not {quoted(value)}")
-    return value.strip()
+def _string(value: object) -> str:
+    return read_string(value, may_be_empty=True)
 
 
 def _texts(value: object) -> list[str]:
@@ -142,49 +117,49 @@ def _texts(value: object) -> list[str]:
     return value
 
 
+def _switch(value: object) -> bool:
+    if lower_case(str(value)) not in ("true", "false"):
+        raise ValueError("write true or false")
+    return lower_case(str(value)) == "true"
+
+
 def _count(value: object) -> int:
     return int(parse_amount(value, is_bytes=False))
 
 
-def _switch(value: object) -> bool:
-    if str(value).strip().lower() not in ("true", "false"):
-        raise ValueError("write true or false")
-    return str(value).strip().lower() == "true"
-
-
 def _amounts(table: object, read_key: Callable[[str], str] = str.strip) -> dict[str, float]:
-    return _table(table, read_key, lambda key, written: parse_amount(written, is_bytes=True))
+    return read_table(table, read_key, lambda key, written: parse_amount(written, is_bytes=True))
 
 
 def _offences(table: object) -> Offences:
     def by_site(rule: str, sites: object) -> dict[str, dict[str, float]]:
-        return _table(sites, str.strip, lambda site, subjects: _amounts(subjects))
+        return read_table(sites, str.strip, lambda site, subjects: _amounts(subjects))
 
-    return _table(table, _key, by_site)
+    return read_table(table, lower_case, by_site)
 
 
 def _record(kind: type[Rate | Span | Parts], table: object) -> Any:
-    amounts = _amounts(table, _key)
+    amounts = _amounts(table, lower_case)
     if amounts.keys() != set(kind._fields):
         raise ValueError(f"expected the keys {', '.join(kind._fields)}")
     return kind(**amounts)
 
 
 def _by_metric(read: Callable[[str, Any], T]) -> Callable[[object], dict[str, T]]:
-    return lambda table: _table(table, metric_named, read)
+    return lambda table: read_table(table, metric_named, read)
 
 
 _READERS: Mapping[str, Callable[[Any], Any]] = {
-    "driver": _text,
-    "host": lambda value: _text(value).lower(),
-    "profile": _text,
+    "driver": _string,
+    "host": lambda value: _string(value).lower(),
+    "profile": _string,
     "metrics": _by_metric(limit_for),
     "sites": _by_metric(lambda metric, table: _amounts(table)),
-    "violations": lambda table: _table(table, _key, lambda rule, sites: _amounts(sites)),
-    "program": _text,
+    "violations": lambda table: read_table(table, lower_case, lambda rule, sites: _amounts(sites)),
+    "program": _string,
     "arguments": _texts,
     "runs": _count,
-    "endings": lambda value: [_key(ending) for ending in _texts(value)],
+    "endings": lambda value: [lower_case(ending) for ending in _texts(value)],
     "frames": lambda table: _record(Span, table),
     "objects_created": _count,
     "stacks": _count,

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from vk_trace import trace as traces
-from vk_trace.analysis.traced_run import one_view_of
+from vk_trace.analysis.traced_run import TracedRun, one_view_of
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.explaining import explained, unknown
 from vk_trace.basics.text import matching
@@ -19,11 +19,10 @@ from vk_trace.gate.figures import Figures
 from vk_trace.gate.matching import figures_for, programs_of, require_same_course, stand_in_for
 from vk_trace.gate.measures import Measures
 from vk_trace.gate.programs import Program
-from vk_trace.gate.usable import onlookers, require_usable
+from vk_trace.gate.usable import idle_processes, require_usable
 from vk_trace.gate.verdict import Outcome, Verdict
 from vk_trace.gate.violations import RuleCheck
 from vk_trace.launch.siblings import with_siblings
-from vk_trace.report.shares import Shares
 from vk_trace.rules import built_in_rules
 from vk_trace.store.metrics import is_host_metric
 from vk_trace.trace import Trace
@@ -40,7 +39,7 @@ def check_traces(paths: Sequence[Path], config: Config) -> list[Verdict]:
         raise VkTraceError("there is no trace to check; was the layer enabled?")
     check = _Check(config)
     members = with_siblings(paths)
-    idle = onlookers(members)
+    idle = idle_processes(members)
     verdicts = [
         Verdict(str(path), notes=["This process of the run made no device."])
         if path in idle
@@ -90,23 +89,23 @@ class _Check:
         self, trace: Trace, came_with: Path | None, notes: list[str]
     ) -> Iterator[Outcome]:
         config, figures = self._config, self._usable_figures(trace, notes)
-        shares = Shares(trace)
+        run = TracedRun(trace)
         if figures:
-            require_same_course(shares.run, figures)
+            require_same_course(run, figures)
         ending = endings.ending_of(trace.info)
         if ending == endings.UNSEEN:
             notes.append("How the app ended was not seen, so it may have crashed.")
         elif not endings.is_success(ending) and (not figures or figures.is_format_1):
             notes.append(f"The app {endings.in_words(ending)}.")
-        measures = Measures(shares, figures)
-        yield from RuleCheck(shares, config, figures, notes).outcomes()
+        measures = Measures(run, figures)
+        yield from RuleCheck(run, config, figures, notes).outcomes()
         yield from _limits(measures, config)
         if figures and figures.is_format_1:
             notes.append(_FORMAT_1)
         if figures and not (figures.is_format_1 and came_with):  # that is of the named trace alone
             yield from Comparison(measures, figures, config, notes).outcomes()
         for name, sql in config.assertions.items():
-            yield assertion_outcome(shares, name, sql)
+            yield assertion_outcome(run, name, sql)
 
     def _usable_figures(self, trace: Trace, notes: list[str]) -> Figures | None:
         if match := Program.of(trace.info["command"]).best_match(self._programs):
@@ -127,7 +126,7 @@ def _limits(measures: Measures, config: Config) -> Iterator[Outcome]:
         value = measures.value(metric, "which has a limit")
         if is_host_metric(metric) and not run.metrics["host.allocations"]:
             raise VkTraceError(
-                f"{run.trace.path} has no host block, so the limit on {metric} checks "
+                f"{run.trace.path} has no host allocation, so the limit on {metric} checks "
                 f"nothing; it was made with host={run.info['host']}"
             )
         yield measures.outcome(f"max {metric}", metric, value, limit, "")

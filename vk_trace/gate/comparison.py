@@ -5,24 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import cached_property
 
+from vk_trace.analysis.phrases import amount_text
 from vk_trace.analysis.thread_peaks import ThreadParts
+from vk_trace.analysis.traits import driver_title, end_level, host_of, largest_block
 from vk_trace.basics.text import counted, first_few
 from vk_trace.gate import endings
 from vk_trace.gate.allowance import allowance, is_exact
 from vk_trace.gate.config import Config
-from vk_trace.gate.figures import Figures, end_level, host_of
+from vk_trace.gate.figures import Figures
 from vk_trace.gate.matching import has_same_driver
 from vk_trace.gate.measures import Measures
 from vk_trace.gate.verdict import Outcome
-from vk_trace.report.summary import driver_title
-from vk_trace.store.metrics import (
-    GROWTH_COLUMNS,
-    METRICS,
-    amount_text,
-    is_bytes,
-    is_format_1,
-    is_host_metric,
-)
+from vk_trace.store.metrics import GROWTH_COLUMNS, METRICS, is_bytes, is_format_1, is_host_metric
 
 
 class Comparison:
@@ -111,8 +105,8 @@ class Comparison:
         if figures.varies and is_allocated and value - old <= self._spare_block:
             return "by one block at most, and buffers and images take no more than they did"
         if metric in figures.end_levels:
-            growing = [p for p in self._run.piles if p.rate and p.measure == GROWTH_COLUMNS[metric]]
-            unexplained = sum(pile.gain for pile in growing) * (1 - old / value)
+            growing = [p for p in self._run.rises if p.rate and p.measure == GROWTH_COLUMNS[metric]]
+            unexplained = sum(rise.gain for rise in growing) * (1 - old / value)
             if end_level(self._run, metric) - figures.end_levels[metric] <= unexplained / 2:
                 return "the run ends no higher: the same rise took fewer frames"
         return None
@@ -132,8 +126,7 @@ class Comparison:
             return 0
         if not self._is_within(metric, self._run.metrics[metric], self._figures.metrics[metric]):
             return 0
-        query = "SELECT max(size) FROM device_allocations WHERE id IN blocks"
-        return self._run.rows(query)[0][0] or 0
+        return largest_block(self._run)
 
     def _suggest_refresh(self, improved: list[str]) -> None:
         ending = endings.ending_of(self._run.info)

@@ -13,28 +13,21 @@ from typing import Any
 from vk_trace.basics.documents import add_once, read_toml
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.explaining import unknown
-from vk_trace.basics.text import excerpt, quoted
+from vk_trace.basics.text import excerpt
 from vk_trace.gate.limits import DEFAULT_TOLERANCE, Tolerance, limit_for, metric_named
+from vk_trace.gate.tables import blaming, field_name, read_fields, read_string, read_table
 from vk_trace.store.sites import SEPARATOR
 
 FILE_NAME = "vk-trace.toml"
 PYPROJECT = "pyproject.toml"
 
-_LONGEST_SOURCE = 400
-
 # What fails the gate only on request.
 OPTIONAL_FAILURES = ("warnings", "performance", "driver", "at-exit")
 
 KEYS = (
-    "baseline",
-    "tolerance",
-    "fail_on",
-    "allow_recovered",
-    "subset",
-    "max",
-    "suppress",
+    "baseline", "tolerance", "fail_on", "allow_recovered", "subset", "max", "suppress",
     "assertions",
-)
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -69,15 +62,6 @@ class Config:
     notes: list[str] = field(default_factory=list)  # on what was there and was not used
 
 
-@contextlib.contextmanager
-def blaming(source: str) -> Iterator[None]:
-    """Turns a ValueError into a message that says where the value was."""
-    try:
-        yield
-    except ValueError as error:
-        raise VkTraceError(f"{excerpt(source, _LONGEST_SOURCE)}: {error}") from None
-
-
 def find_config(folder: Path) -> Config:
     """The nearest configuration, from this folder up to the repository's top."""
     for place in (folder, *folder.parents):
@@ -109,7 +93,7 @@ def load_config(path: Path) -> Config:
     given: dict[str, object] = {}
     for table in tables:
         with blaming(str(path)):
-            entries = _table(table, KEYS)
+            entries = read_fields(table, KEYS)
         for key, value in entries.items():
             with blaming(f"{path}: {key}"):
                 _apply(config, key, value, path, given)
@@ -139,7 +123,7 @@ def _own_tables(document: dict[str, Any]) -> tuple[list[Any], list[str]]:
     for name, value in _named_tables(document).items():
         if _is_our_name(name):
             tables.append(value)
-        elif _key(name) in KEYS:
+        elif field_name(name) in KEYS:
             tables.append({name: value})
         else:
             others.append(name)
@@ -149,7 +133,7 @@ def _own_tables(document: dict[str, Any]) -> tuple[list[Any], list[str]]:
 def _apply(config: Config, key: str, value: Any, path: Path, given: dict[str, object]) -> None:
     """`given` has the single values so far, which a second table must not replace."""
     if key == "baseline":
-        config.baseline = path.parent / os.path.expanduser(_text(value))
+        config.baseline = path.parent / os.path.expanduser(read_string(value))
         add_once(given, key, config.baseline)
     elif key in ("allow_recovered", "subset"):
         if not isinstance(value, bool):
@@ -159,15 +143,15 @@ def _apply(config: Config, key: str, value: Any, path: Path, given: dict[str, ob
     elif key == "fail_on":
         config.fail_on |= optional_failures(value if isinstance(value, list) else [value])
     elif key == "assertions":
-        for name, sql in _table(value).items():
-            add_once(config.assertions, name, _text(sql))
+        for name, sql in read_table(value).items():
+            add_once(config.assertions, name, read_string(sql))
     elif key == "suppress":
         entries = value if isinstance(value, list) else [value]
         config.suppressions += (_suppression(entry, f"{path}: {key}") for entry in entries)
     elif key == "tolerance" and not isinstance(value, dict):
         _apply_to_metric(config, key, "default", value, given)
     else:
-        for name, written in _dotted(_table(value)):
+        for name, written in _dotted(read_table(value)):
             with blaming(f"{path}: {key}.{name}"):
                 _apply_to_metric(config, key, name, written, given)
 
@@ -177,7 +161,7 @@ def _apply_to_metric(
 ) -> None:
     if key == "max":
         add_once(config.limits, metric_named(name), limit_for(metric_named(name), written))
-    elif _key(name) == "default":
+    elif field_name(name) == "default":
         config.tolerance = Tolerance.parse(written, None)
         add_once(given, key, config.tolerance)
     else:
@@ -186,43 +170,19 @@ def _apply_to_metric(
 
 
 def optional_failures(names: Iterable[object]) -> set[str]:
-    chosen = {_text(name).lower().replace("_", "-") for name in names}
+    chosen = {read_string(name).lower().replace("_", "-") for name in names}
     for name in chosen.difference(OPTIONAL_FAILURES):
         raise ValueError(unknown("choice", name, OPTIONAL_FAILURES))
     return chosen
 
 
 def _suppression(entry: object, source: str) -> Suppression:
-    fields = _table(
-        {"rule": entry} if isinstance(entry, str) else entry, ("rule", "site", "reason")
-    )
+    table = {"rule": entry} if isinstance(entry, str) else entry
+    fields = read_fields(table, ("rule", "site", "reason"))
     if "rule" not in fields:
         raise ValueError('each one needs a rule; "*" is any')
-    site = _text(fields["site"]) if "site" in fields else None
-    return Suppression(_text(fields["rule"]).lower(), site, source)
-
-
-def _table(value: object, keys: Iterable[str] | None = None) -> dict[str, Any]:
-    if not isinstance(value, dict):
-        raise ValueError(f"expected a table, not {quoted(value)}")
-    if keys is None:
-        return value
-    table: dict[str, Any] = {}
-    for key, item in value.items():
-        add_once(table, _key(key), item)
-    for key in table.keys() - set(keys):
-        raise ValueError(unknown("key", key, keys))
-    return table
-
-
-def _key(written: str) -> str:
-    return written.strip().lower().replace("-", "_")
-
-
-def _text(value: object) -> str:
-    if not isinstance(value, str) or not value.strip() or "\0" in value:
-        raise ValueError(f"expected some text in quotes, not {quoted(value)}")
-    return value.strip()
+    site = read_string(fields["site"]) if "site" in fields else None
+    return Suppression(read_string(fields["rule"]).lower(), site, source)
 
 
 def _dotted(table: dict[str, Any]) -> Iterator[tuple[str, object]]:

@@ -2,39 +2,31 @@
 
 from __future__ import annotations
 
-import json
-import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from itertools import pairwise
-from pathlib import Path
 from typing import NamedTuple
 
+from vk_trace.analysis.shares import TOTALS, amounts_of
 from vk_trace.analysis.thread_peaks import Parts, ThreadParts
 from vk_trace.analysis.traced_run import TracedRun
+from vk_trace.analysis.traits import (
+    Rate,
+    driver_title,
+    end_level,
+    host_of,
+    objects_created,
+    profile_of,
+    rate_of,
+)
 from vk_trace.gate.endings import ending_of
 from vk_trace.gate.known import Offence, offences_of
 from vk_trace.gate.programs import Program
 from vk_trace.growth.shape import MIN_FRAMES
-from vk_trace.report.shares import TOTALS, Shares
-from vk_trace.report.summary import driver_title
 from vk_trace.store.metrics import GROWTH_COLUMNS
-from vk_trace.store.terms import BUILT_IN_PROFILES
-from vk_trace.trace import Trace
 
 MOST_SITES = 20  # for each metric
 
-_STRETCHES = 8
-_ONE_OFF = 2  # times the next busiest stretch
-
 Offences = dict[str, dict[str, dict[str, float]]]  # by rule, site and subject
-
-
-class Rate(NamedTuple):
-    """What a total gains in a frame after warm-up."""
-
-    least: float  # in its quietest stretch, which is all that a shorter run is sure to save
-    mean: float
 
 
 class Span(NamedTuple):
@@ -82,9 +74,8 @@ class Figures:
         return max(self.metrics.get(metric, 0) + gain, 0)
 
 
-def figures_of(trace: Trace) -> Figures:
-    shares = Shares(trace)
-    run, program = shares.run, Program.of(trace.info["command"])
+def figures_of(run: TracedRun) -> Figures:
+    trace, program = run.trace, Program.of(run.info["command"])
     has_growth = run.frame_count >= MIN_FRAMES
     metrics = {
         m: value for m, value in run.metrics.items() if has_growth or m not in GROWTH_COLUMNS
@@ -94,10 +85,10 @@ def figures_of(trace: Trace) -> Figures:
     parts = ThreadParts(run)
     return Figures(
         driver=driver_title(trace),
-        host=host_of(run.trace),
+        host=host_of(trace),
         profile=profile_of(trace),
         metrics=metrics,
-        sites={m: largest({site: s.amount for site, s in shares.of(m).items()}) for m in present},
+        sites={m: largest(amounts_of(run, m)) for m in present},
         violations=totals_by_site(subjects),
         program=program.name,
         arguments=list(program.arguments),
@@ -106,7 +97,7 @@ def figures_of(trace: Trace) -> Figures:
         objects_created=objects_created(run),
         stacks=run.info["stacks"],
         subjects=subjects,
-        per_frame={m: _rate(run, m) for m in present if m in TOTALS and run.frame_count > 1},
+        per_frame={m: rate_of(run, m) for m in present if m in TOTALS and run.frame_count > 1},
         threads={metric: some for metric in present if (some := parts.of(metric))},
         end_levels={m: end_level(run, m) for m in metrics if m in GROWTH_COLUMNS},
     )
@@ -134,46 +125,3 @@ def totals_by_site(rules: Offences) -> dict[str, dict[str, float]]:
 
 def largest(amounts: dict[str, float]) -> dict[str, float]:
     return dict(sorted(amounts.items(), key=lambda pair: (-pair[1], pair[0]))[:MOST_SITES])
-
-
-def objects_created(run: TracedRun) -> int:
-    return int(run.rows("SELECT total(copies) FROM objects")[0][0])
-
-
-def end_level(run: TracedRun, growth_metric: str) -> float:
-    query = f"SELECT max({GROWTH_COLUMNS[growth_metric]}) FROM frames WHERE seq IN (?, ?)"
-    return run.rows(query, run.moments.before_teardown, run.moments.last)[0][0] or 0
-
-
-def host_of(trace: Trace) -> str:
-    """The settings that decide which host blocks a trace has."""
-    info = trace.info
-    host = str(info["host"])
-    return f"{host} with loader" if info["loader"] == "on" and host != "off" else host
-
-
-def profile_of(trace: Trace) -> str:
-    """A file's name, without its folder, which differs between machines, and what it presented."""
-    name = Path(trace.info["profile"] or "").name
-    if not name or name.lower() in BUILT_IN_PROFILES:
-        return name.lower()
-    layout = trace.query(
-        "SELECT DISTINCT rank() OVER (PARTITION BY id ORDER BY memory_type) - 1 AS memory_type, "
-        "heap, size, memory_types.flags, atom_size FROM memory_types "
-        "JOIN heaps USING (device_id, heap) JOIN devices ON id = device_id "
-        "WHERE NOT added ORDER BY 1, 2, 3, 4, 5"
-    )
-    return f"{name} ({zlib.crc32(json.dumps(layout).encode()):08x})"
-
-
-def _rate(run: TracedRun, total: str) -> Rate:
-    first, last = run.moments.settled_frame, run.frame_count - 1
-    edges = sorted({first + (last - first) * n // _STRETCHES for n in range(_STRETCHES + 1)})
-    seqs = run.rows(f"SELECT seq FROM frames WHERE frame IN {tuple(edges)} ORDER BY seq")
-    sums = ", ".join(f"total(amount * (seq <= {seq}))" for (seq,) in seqs)
-    (levels,) = run.rows(f"SELECT {sums} FROM ({TOTALS[total]})")
-    lengths = [end - start for start, end in pairwise(edges)]
-    rates = [(high - low) / n for (low, high), n in zip(pairwise(levels), lengths, strict=True)]
-    usual = _ONE_OFF * sorted(rates)[-2:][0]  # a level that is loaded once does not come again
-    gain = sum(min(rate, usual) * n for rate, n in zip(rates, lengths, strict=True))
-    return Rate(round(min(rates), 4), round(gain / (last - first), 4))

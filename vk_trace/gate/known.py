@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
+from vk_trace.analysis.blame.places import NO_SITE
 from vk_trace.analysis.traced_run import TracedRun
-from vk_trace.report.shares import NO_SITE
 from vk_trace.store.sites import SEPARATOR
 from vk_trace.trace import Leak, Violation
 
@@ -45,21 +45,10 @@ class Offence(NamedTuple):
 
 def offences_of(run: TracedRun) -> Counter[Offence]:
     counts: Counter[Offence] = Counter()
-    for violation in run.violations:
-        counts[Offence.of(violation)] += violation.count
-    for leak in run.trace.leaks:
-        if leak.kind == "at_exit":
-            counts[Offence.of(leak)] += leak.count
+    found: list[Violation | Leak] = [*run.violations, *run.at_exit]
+    for one in found:
+        counts[Offence.of(one)] += one.count
     return counts
-
-
-@dataclass(frozen=True)
-class Record:
-    """What a baseline has of its violations, and of the functions around them."""
-
-    counts: Mapping[Offence, float]
-    other_sites: Iterable[str]
-    stacks: int | None
 
 
 @dataclass
@@ -70,33 +59,24 @@ class _Old:
     left: float  # of that, for the trace's offences to take
 
 
-def known_offences(now: Counter[Offence], record: Record, run: TracedRun) -> set[Offence]:
-    """Those that the baseline accounts for in full."""
-    old_sites = (*(offence.site for offence in record.counts), *record.other_sites)
-    names = _Names(
-        before={name for site in old_sites for name in _chain(site)},
-        now={name for (site,) in run.rows("SELECT site FROM sites") for name in _chain(site)},
-    )
-    is_deeper = record.stacks is None or run.info["stacks"] > record.stacks
+def known_offences(
+    run: TracedRun, allowed: Mapping[Offence, float], other_sites: Iterable[str], stacks: int | None
+) -> set[Offence]:
+    """Those that a baseline accounts for in full. The other arguments are the baseline's."""
+    before = {name for site in (*(o.site for o in allowed), *other_sites) for name in _chain(site)}
+    now = {name for place in run.places.by_stack.values() for name in _chain(place.site)}
+    names = {name for name in before & now if not name.endswith("+")}  # that both builds have
+    is_deeper = stacks is None or run.info["stacks"] > stacks
     by_rule: dict[str, dict[Offence, float]] = defaultdict(dict)
-    for offence, count in now.items():
+    for offence, count in offences_of(run).items():
         by_rule[offence.rule.lower()][offence] = count
     olds: dict[str, list[_Old]] = defaultdict(list)
-    for (rule, site, subject), allowed in record.counts.items():
-        olds[rule.lower()].append(_Old(site.lower(), subject.lower(), allowed, allowed))
+    for (rule, site, subject), most in allowed.items():
+        olds[rule.lower()].append(_Old(site.lower(), subject.lower(), most, most))
     known = set()
     for rule, some in olds.items():
         known |= _Matching(rule in COUNTED, by_rule[rule], some).known(names, is_deeper)
     return known
-
-
-@dataclass(frozen=True)
-class _Names:
-    before: set[str]
-    now: set[str]
-
-    def lasting(self, chain: Chain) -> Chain:
-        return tuple(name for name in _named(chain) if name in self.before and name in self.now)
 
 
 class _Matching:
@@ -109,7 +89,7 @@ class _Matching:
         self._owed = dict(now)  # what is not accounted for yet
         self._taken: set[tuple[int, str]] = set()  # old sites, by the subject that took them
 
-    def known(self, names: _Names, is_deeper: bool) -> set[Offence]:
+    def known(self, names: set[str], is_deeper: bool) -> set[Offence]:
         by_site: dict[str, list[_Old]] = defaultdict(list)
         for old in self._olds:
             by_site[old.site].append(old)
@@ -121,11 +101,12 @@ class _Matching:
         still_there = {offence.site.lower() for offence in self._now}
         gone = [old for old in self._olds if old.site not in still_there]
 
-        def one_inlined(chain: Chain) -> Iterator[Chain]:
-            return _without_one(names.lasting(chain))
-
         def lasting(chain: Chain) -> list[Chain]:
-            return [names.lasting(chain)]
+            return [tuple(name for name in chain if name in names)]
+
+        def one_inlined(chain: Chain) -> list[Chain]:
+            (kept,) = lasting(chain)
+            return [kept[:at] + kept[at + 1 :] for at in range(len(kept))]
 
         self._pair(gone, lambda chain: [chain], lambda chain: [chain])  # only offsets differ
         self._pair(gone, _cut_short, lambda chain: [chain])
@@ -185,13 +166,5 @@ def _chain(site: str | None) -> Chain:
     return tuple(_OFFSET.sub("+", _COMPILERS_COPY.sub("", name)) for name in names)
 
 
-def _named(chain: Chain) -> Chain:
-    return tuple(name for name in chain if not name.endswith("+"))
-
-
 def _cut_short(chain: Chain) -> Iterator[Chain]:
     return (chain[:length] for length in reversed(range(len(chain))))
-
-
-def _without_one(chain: Chain) -> Iterator[Chain]:
-    return (chain[:at] + chain[at + 1 :] for at in range(len(chain)))

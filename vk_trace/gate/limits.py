@@ -5,11 +5,12 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
+from vk_trace.analysis.phrases import amount_text
 from vk_trace.basics.explaining import unknown
 from vk_trace.basics.text import quoted
 from vk_trace.basics.units import parse_amount
 from vk_trace.built.registry import COMMANDS
-from vk_trace.store.metrics import METRICS, amount_text, is_bytes
+from vk_trace.store.metrics import METRICS, is_bytes
 
 _HEAP_METRIC = re.compile(r"heap\.(0|[1-9]\d?)\.peak_bytes")
 _KNOWN = [name.replace(".N.", ".0.") for name in METRICS if ".TYPE." not in name]

@@ -5,12 +5,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from vk_trace.analysis.traced_run import TracedRun
+from vk_trace.analysis.traits import (
+    driver_title,
+    host_of,
+    objects_created,
+    plain_driver_title,
+    profile_of,
+)
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import counted, first_few
 from vk_trace.gate import endings
-from vk_trace.gate.figures import Figures, host_of, objects_created, profile_of
+from vk_trace.gate.figures import Figures
 from vk_trace.gate.programs import Program
-from vk_trace.report.summary import driver_title, plain_driver_title
 from vk_trace.trace import Trace
 
 

@@ -5,27 +5,20 @@ from __future__ import annotations
 import math
 from collections import Counter
 
+from vk_trace.analysis.phrases import amount_text
+from vk_trace.analysis.shares import TOTALS, Change, Share, changes_of, shares_of
+from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import counted
 from vk_trace.gate.figures import MOST_SITES, Figures
 from vk_trace.gate.verdict import MOST_DETAILS, Outcome
 from vk_trace.growth.shape import MIN_FRAMES, WARM_UP
-from vk_trace.report.diff import change_text
-from vk_trace.report.shares import TOTALS, Change, Share, Shares
-from vk_trace.store.metrics import (
-    GROWTH_COLUMNS,
-    amount_text,
-    is_bytes,
-    is_format_1,
-    is_host_metric,
-    value_in,
-)
+from vk_trace.store.metrics import GROWTH_COLUMNS, is_bytes, is_format_1, is_host_metric, value_in
 
 
 class Measures:
-    def __init__(self, shares: Shares, baseline: Figures | None) -> None:
-        self.run = shares.run
-        self._shares = shares
+    def __init__(self, run: TracedRun, baseline: Figures | None) -> None:
+        self.run = run
         self._baseline = baseline
 
     def is_too_old_for(self, metric: str) -> bool:
@@ -57,13 +50,13 @@ class Measures:
         if value <= limit:
             return Outcome(name, True, message)
         rises = self._rises(metric)[:MOST_DETAILS]
-        details = [change_text(metric, change) for change in rises]
+        details = [change.text(metric) for change in rises]
         return Outcome(name, False, message, details, rises[0].place if rises else None)
 
     def _rises(self, metric: str) -> list[Change]:
-        now = self._shares.of(metric)
+        now = shares_of(self.run, metric)
         before = self._sites_before(metric, now)
-        changes = self._shares.changes(before, now)
+        changes = changes_of(self.run, before, now)
         # A site may have been too small to list, or have been there under another name.
         unlisted = min(before.values()) if len(before) >= MOST_SITES else 0
         gone = Counter(change.old for change in changes if not change.new)
@@ -77,18 +70,14 @@ class Measures:
 
     def _sites_before(self, metric: str, now: dict[str, Share]) -> dict[str, float]:
         """What a site does in every frame is scaled to this run's length."""
-        if not self._baseline:
+        if not (baseline := self._baseline):
             return {}
-        listed = self._baseline.sites.get(metric, {})
+        listed = baseline.sites.get(metric, {})
         spellings = {site.lower(): site for site in now}
         before = {s if s in now else spellings.get(s.lower(), s): n for s, n in listed.items()}
-        if (
-            metric in TOTALS
-            and metric in self._baseline.per_frame
-            and self._baseline.frames.longest
-        ):
-            longer = self.run.frame_count / self._baseline.frames.longest - 1
-            for site, late in self._shares.of(metric, self.run.moments.settled).items():
+        if metric in TOTALS and metric in baseline.per_frame and baseline.frames.longest:
+            longer = self.run.frame_count / baseline.frames.longest - 1
+            for site, late in shares_of(self.run, metric, self.run.moments.settled).items():
                 if site in before:
                     steady = min(late.amount / (1 - WARM_UP) / now[site].amount, 1)
                     before[site] = round(before[site] * (1 + steady * longer))

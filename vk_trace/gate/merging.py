@@ -7,10 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from vk_trace.analysis.thread_peaks import Parts
+from vk_trace.analysis.traits import Rate
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.gate import endings
 from vk_trace.gate.allowance import SPREADS
-from vk_trace.gate.figures import Figures, Rate, Span, by_offence, largest, nested, totals_by_site
+from vk_trace.gate.figures import Figures, Span, by_offence, largest, nested, totals_by_site
 from vk_trace.gate.known import COUNTED
 from vk_trace.gate.matching import why_too_short
 from vk_trace.gate.programs import Program
@@ -109,8 +110,8 @@ def _merged(runs: Sequence[Figures]) -> Figures:
 
 def _all_have(runs: Sequence[Figures], metric: str) -> bool:
     """A type that a run never created counts as 0."""
-    witness = "objects.peak_count" if metric.startswith("objects.") else metric
-    return all(witness in run.metrics for run in runs)
+    needed = "objects.peak_count" if metric.startswith("objects.") else metric
+    return all(needed in run.metrics for run in runs)
 
 
 def _keys(tables: Iterable[Iterable[str]]) -> list[str]:

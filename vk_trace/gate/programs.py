@@ -14,17 +14,8 @@ from vk_trace.basics.text import excerpt
 
 # Their first argument is the program.
 _INTERPRETERS = (
-    "python",
-    "qml",
-    "java",
-    "node",
-    "ruby",
-    "lua",
-    "luajit",
-    "dotnet",
-    "mono",
-    "julia",
-)
+    "python", "qml", "java", "node", "ruby", "lua", "luajit", "dotnet", "mono", "julia",
+)  # fmt: skip
 _OPTIONS_WITH_A_VALUE = ("-X", "-W", "-I", "-cp", "-classpath")
 
 _BROWSERS_CHILD = "--type=gpu-process"

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from vk_trace import trace as traces
 from vk_trace.analysis.phrases import ending_text
+from vk_trace.analysis.traits import has_device, has_failed_calls
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.gate import endings
 from vk_trace.launch.siblings import runs_among
@@ -18,7 +19,7 @@ def require_usable(trace: Trace, allow_recovered: bool) -> None:
         raise VkTraceError(f"{trace.path} {problem}")
 
 
-def onlookers(members: Iterable[Path]) -> set[Path]:
+def idle_processes(members: Iterable[Path]) -> set[Path]:
     """The processes of a run that only listed the GPUs, where another one made a device."""
     found: set[Path] = set()
     for paths in runs_among(members):
@@ -30,20 +31,15 @@ def onlookers(members: Iterable[Path]) -> set[Path]:
 def _is_idle(path: Path) -> bool:
     try:
         with traces.open(path) as trace:
-            if _has_device(trace):
+            if has_device(trace):
                 return False
             ending = endings.ending_of(trace.info)
             is_well = endings.is_success(ending) or endings.is_stopped(ending)
             has_ended = trace.status in ("complete", "recovered") and is_well
-            has_faults = any(violation.is_own for violation in trace.violations)
-            has_faults |= bool(trace.query("SELECT 1 FROM failed_calls LIMIT 1"))
-            return has_ended and not has_faults
+            is_clean = not any(v.is_own for v in trace.violations) and not has_failed_calls(trace)
+            return has_ended and is_clean
     except VkTraceError:
         return False
-
-
-def _has_device(trace: Trace) -> bool:
-    return bool(trace.query("SELECT 1 FROM devices"))
 
 
 def _problem(trace: Trace, allow_recovered: bool) -> str | None:
@@ -54,7 +50,7 @@ def _problem(trace: Trace, allow_recovered: bool) -> str | None:
         return f"is a recovered trace, since {ending_text(info)} (--allow-recovered accepts that)"
     if info["status"] not in ("complete", "recovered"):
         return f"is {info['status']}: {info['reason']}"
-    if not _has_device(trace):
+    if not has_device(trace):
         return "has no device in it: the app never created one"
     if info["failed_handlers"]:
         return f"has events that a handler missed: {info['failed_handlers']}"

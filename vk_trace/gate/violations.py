@@ -6,25 +6,18 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
+from vk_trace.analysis.blame.places import NO_SITE
 from vk_trace.analysis.findings.finding import Finding
 from vk_trace.analysis.findings.kinds import findings_of
+from vk_trace.analysis.phrases import how_often, leak_amounts
+from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import counted
 from vk_trace.basics.violation_text import violation_lines
 from vk_trace.gate.allowance import allowed_offences
 from vk_trace.gate.config import Config
 from vk_trace.gate.figures import Figures
-from vk_trace.gate.known import (
-    ANY_SUBJECT,
-    COUNTED,
-    LEAK,
-    Offence,
-    Record,
-    known_offences,
-    offences_of,
-)
+from vk_trace.gate.known import ANY_SUBJECT, COUNTED, LEAK, Offence, known_offences, offences_of
 from vk_trace.gate.verdict import Outcome
-from vk_trace.report.shares import NO_SITE, Shares
-from vk_trace.report.wording import how_often, leak_amounts
 from vk_trace.trace import Violation
 
 _KNOWN = "already in the baseline"
@@ -33,9 +26,9 @@ _MOST_SITES = 3
 
 class RuleCheck:
     def __init__(
-        self, shares: Shares, config: Config, baseline: Figures | None, notes: list[str]
+        self, run: TracedRun, config: Config, baseline: Figures | None, notes: list[str]
     ) -> None:
-        self._run, self._places = shares.run, shares.places
+        self._run, self._places = run, run.places
         self._config = config
         self._notes = notes
         self._now = offences_of(self._run)
@@ -43,9 +36,7 @@ class RuleCheck:
         self._known: set[Offence] = set()
         if baseline:
             sites = [site for sites in baseline.sites.values() for site in sites]
-            record = Record(self._before, sites, baseline.stacks)
-            self._known = known_offences(self._now, record, self._run)
-        self._native = dict(self._run.rows("SELECT stack_id, native_location FROM sites"))
+            self._known = known_offences(run, self._before, sites, baseline.stacks)
 
     def outcomes(self) -> Iterator[Outcome]:
         findings = findings_of(self._run)
@@ -59,7 +50,7 @@ class RuleCheck:
 
     def _is_suppressed(self, rule: str, stack_id: int | None) -> bool:
         place = self._places[stack_id]
-        locations = place.location, self._native.get(stack_id)
+        locations = place.location, self._places.native_locations.get(stack_id)
         entries = self._config.suppressions
         return any(entry.covers(rule, place.site, at) for entry in entries for at in locations)
 
@@ -110,12 +101,9 @@ class RuleCheck:
 
     def _is_suppressed_at(self, violation: Violation, finding: Finding) -> bool:
         """A suppression may also name the line that a finding shows, if that call is behind it."""
-        frame = finding.line.frame
-        if not self._config.suppressions or frame not in self._run.tree.stacks.shown(
-            violation.stack_id
-        ):
+        frame, entries = finding.line.frame, self._config.suppressions
+        if not entries or frame not in self._run.tree.stacks.shown(violation.stack_id):
             return False
-        entries = self._config.suppressions
         return any(entry.covers(violation.rule, None, str(frame)) for entry in entries)
 
     def _failure(self, violations: list[Violation], finding: Finding | None) -> Outcome:
@@ -127,7 +115,7 @@ class RuleCheck:
             if finding.kind == "leak" and finding.count > 1:
                 first = replace(first, message=finding.summary)
         elif first.is_own:
-            place = place.at(self._run.tree.line_of(first.stack_id))
+            place = self._places.telling(first.stack_id)
         heading, *details = violation_lines(first, place.location, how_often(first))
         sites = list(dict.fromkeys(v.site for v in violations if v.site))
         lines = [line.strip() for line in details]
@@ -140,14 +128,10 @@ class RuleCheck:
         return Outcome(f"{first.rule} in {first.site or NO_SITE}", False, heading, lines, place)
 
     def _alive_at_exit(self) -> Iterator[Outcome]:
-        alive = [
-            leak
-            for leak in self._run.trace.leaks
-            if leak.kind == "at_exit" and not self._is_suppressed(LEAK, leak.stack_id)
-        ]
+        alive = [x for x in self._run.at_exit if not self._is_suppressed(LEAK, x.stack_id)]
         left = [leak for leak in alive if Offence.of(leak) not in self._known]
         for leak in left:
-            place = self._places[leak.stack_id].at(self._run.tree.line_of(leak.stack_id))
+            place = self._places.telling(leak.stack_id)
             message = f"{leak.type} alive at exit: {leak_amounts(leak)}"
             name = f"at-exit {leak.type} in {leak.site or NO_SITE}"
             yield Outcome(name, False, message, [f"at {place}"], place)

@@ -1,5 +1,1 @@
-"""What piles up from frame to frame. The metrics and the findings both come from here."""
-
-from vk_trace.growth.shape import MIN_FRAMES, steady_rise
-
-__all__ = ["MIN_FRAMES", "steady_rise"]
+"""What is made and not given back, frame after frame. The metrics and the findings share this."""

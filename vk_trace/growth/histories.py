@@ -7,15 +7,12 @@ from collections.abc import Iterable
 from itertools import accumulate
 
 from vk_trace.growth.shape import TEARDOWN, WARM_UP, Point
+from vk_trace.store.lookups import ALIVE, OF_THE_APP, listed
 
 Key = tuple[str, int]  # a type, and a stack or 0
 Life = tuple[int, int | None, float]  # the frames of its creation and destruction, and how much
 
 _MIDDLE = 0.6
-
-# Conditions for SQL: alive at the seq that is parameter N, and not from another layer's stack.
-ALIVE = "created_seq <= ?{0} AND coalesce(destroyed_seq > ?{0}, 1)"
-OF_THE_APP = "coalesce({}, 0) NOT IN (SELECT stack_id FROM sites WHERE layer NOT NULL)"
 
 
 class Levels:
@@ -32,7 +29,7 @@ class Levels:
         self.loss = max(settled - self.end, 0)
 
 
-class Moments:
+class KeyMoments:
     def __init__(self, db: sqlite3.Connection) -> None:
         last = db.execute("SELECT frame FROM frames ORDER BY seq DESC LIMIT 1").fetchone()
         self.frame_count = count = last[0] + 1 if last else 0
@@ -47,8 +44,8 @@ class Moments:
         self.first, self.settled, self.middle, self.before_teardown, self.last = self.seqs
 
 
-class Ledger:
-    def __init__(self, db: sqlite3.Connection, moments: Moments, rows: str) -> None:
+class Histories:
+    def __init__(self, db: sqlite3.Connection, moments: KeyMoments, rows: str) -> None:
         """`rows` selects kind, stack, amount and the columns of a lifetime."""
         self._db = db
         self._rows = rows
@@ -94,8 +91,3 @@ def curve_of(lives: Iterable[Life]) -> list[Point]:
             changes[destroyed] = changes.get(destroyed, 0) - amount
     frames = sorted(changes)
     return list(zip(frames, accumulate(changes[frame] for frame in frames), strict=True))
-
-
-def listed(numbers: Iterable[int]) -> str:
-    """For an IN list, which may be longer than SQLite allows parameters."""
-    return ",".join(str(int(number)) for number in set(numbers))

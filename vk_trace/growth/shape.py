@@ -103,22 +103,12 @@ class Shape:
         return later >= sum(gain for _, gain in usual) * (0.42 if was_faster_at_first else 0.25)
 
 
-def sampled(rows: Sequence[Point]) -> Sequence[Point]:
-    """All of a short run, or evenly spaced rows of a long one."""
-    return rows[:: len(rows) // MOST_SAMPLES + 1]
-
-
-def steady_rise(frames: Sequence[int], values: Sequence[float]) -> float:
-    """The rise per frame of a curve that has a value for each of these frames, or else 0."""
-    shape = shape_of(list(zip(frames, values, strict=True)))
-    return shape.rate if shape else 0
-
-
 def shape_of(samples: Sequence[Point]) -> Shape | None:
     """Of a total that was sampled, from its first sample on."""
     if len(samples) < MIN_FRAMES:
         return None
-    return Shape([(0, samples[0][1]), *sampled(samples)[1:]], samples[-1][0] + 1)
+    step = len(samples) // MOST_SAMPLES + 1  # a long run is thinned evenly
+    return Shape([(0, samples[0][1]), *samples[step::step]], samples[-1][0] + 1)
 
 
 def _before_teardown(points: Sequence[Point], frame_count: int) -> tuple[list[Point], int]:

@@ -1,1 +1,1 @@
-"""Reports on traces, read through the public relations only."""
+"""Presents what the analysis hands it: in the terminal, as JSON, as a page and for Perfetto."""

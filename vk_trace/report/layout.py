@@ -9,9 +9,10 @@ from typing import TypeVar
 from rich.console import Console
 from rich.text import Text
 
-from vk_trace.analysis.findings.finding import Finding, Line
+from vk_trace.analysis.blame.lines import Line
+from vk_trace.analysis.findings.finding import Finding
 from vk_trace.basics.text import printable
-from vk_trace.report.wording import rest_text
+from vk_trace.report.captions import rest_text
 
 T = TypeVar("T")
 
@@ -59,15 +60,19 @@ class Lists:
     """Shows the first few of each, or everything."""
 
     def __init__(self, everything: bool) -> None:
-        self._everything = everything
+        self.everything = everything
 
     def first(
-        self, items: Sequence[T], most: int, indent: int = 2
+        self, items: Sequence[T], most: int = MOST_ROWS, indent: int = 2
     ) -> tuple[Sequence[T], list[Text]]:
-        rest = 0 if self._everything else len(items) - most
+        rest = 0 if self.everything else len(items) - most
         if rest <= 0:
             return items, []
         return items[:most], [plain(f"{'':{indent}}and {rest:,} more: see --all", "dim")]
+
+    def rows(self, texts: Sequence[str], most: int = MOST_ROWS, style: str = "") -> list[Text]:
+        shown, more = self.first(texts, most)
+        return [*(plain(f"  {text}", style) for text in shown), *more]
 
     def findings(self, findings: Sequence[Finding]) -> Iterator[Text]:
         shown, _ = self.first(findings, MOST_FINDINGS)

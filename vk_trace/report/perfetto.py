@@ -10,27 +10,27 @@ from typing import Any, BinaryIO
 from perfetto.protos.perfetto.trace.perfetto_trace_pb2 import CounterDescriptor, TrackEvent
 from perfetto.trace_builder.proto_builder import TraceProtoBuilder
 
-from vk_trace.analysis.timeline import each_series
+from vk_trace.analysis.timeline import Timeline
 from vk_trace.basics.text import size_text
-from vk_trace.trace import Trace
 
 POINTS_PER_SERIES = 200_000
 _PACKETS_PER_WRITE = 2000
+_COUNT, _BYTES = CounterDescriptor.UNIT_COUNT, CounterDescriptor.UNIT_SIZE_BYTES
 _COUNTS = ("objects", "device.count")
 
 
 class _Export:
     """A file of the format is a sequence of packets, so it can be written in parts."""
 
-    def __init__(self, trace: Trace, file: BinaryIO) -> None:
+    def __init__(self, timeline: Timeline, file: BinaryIO) -> None:
         self._file = file
         self._builder = TraceProtoBuilder()
         self._packets = 0
         self._tracks = self._root = 1
         process = self._packet().track_descriptor
         process.uuid = self._root
-        process.process.pid = trace.info["pid"] or 0
-        process.process.process_name = trace.info["command"] or ""
+        process.process.pid = timeline.info["pid"] or 0
+        process.process.process_name = timeline.info["command"] or ""
 
     def _packet(self) -> Any:
         self._packets += 1
@@ -65,40 +65,32 @@ class _Export:
         return event
 
 
-def write_perfetto(trace: Trace, file: BinaryIO, progress: Callable[[float], None]) -> None:
-    export = _Export(trace, file)
-    for name, points in each_series(trace, POINTS_PER_SERIES):
-        unit = (
-            CounterDescriptor.UNIT_COUNT if name in _COUNTS else CounterDescriptor.UNIT_SIZE_BYTES
-        )
-        track = export.track(name, unit)
+def write_perfetto(timeline: Timeline, file: BinaryIO, progress: Callable[[float], None]) -> None:
+    export = _Export(timeline, file)
+    for name, points in timeline.series:
+        track = export.track(name, _COUNT if name in _COUNTS else _BYTES)
         for time, value in points:
             export.event(track, time, TrackEvent.TYPE_COUNTER).counter_value = int(value)
-    _add_lifetimes(export, trace, progress)
+    _add_lifetimes(export, timeline, progress)
 
     track = export.track("violations")
-    for v in trace.violations:
+    for v in timeline.violations:
         details = {"message": v.message, "blame": v.blame, "count": v.count, "at": v.location}
         export.event(track, v.time_ns, TrackEvent.TYPE_INSTANT, v.rule, **details)
     track = export.track("marks")
-    for name, time in trace.connection.execute("SELECT name, time_ns FROM marks"):
+    for name, time in timeline.marks:
         export.event(track, time, TrackEvent.TYPE_INSTANT, name)
     track = export.track("frames")
-    for frame, time in trace.connection.execute("SELECT frame, time_ns FROM frames"):
+    for frame, time in timeline.frames:
         export.event(track, time, TrackEvent.TYPE_INSTANT, f"frame {frame}")
     export.flush()
 
 
-def _add_lifetimes(export: _Export, trace: Trace, progress: Callable[[float], None]) -> None:
+def _add_lifetimes(export: _Export, timeline: Timeline, progress: Callable[[float], None]) -> None:
     """Slices on one track must nest, so those that overlap go on further tracks of that name."""
-    end_of_run = trace.info["duration_ns"]
+    end_of_run = timeline.info["duration_ns"]
     lanes: dict[int, list[tuple[int, int]]] = defaultdict(list)  # by heap: when free, and track
-    for id, name, size, heap, copies, start, end, location in trace.connection.execute(
-        "SELECT id, name, size, heap, copies, created_ns, coalesce(destroyed_ns, ?), location "
-        "FROM device_allocations LEFT JOIN sites USING (stack_id) "
-        "WHERE result = 'VK_SUCCESS' ORDER BY created_seq",
-        (end_of_run,),
-    ):
+    for id, name, size, heap, copies, start, end, location in timeline.allocations:
         is_free = lanes[heap] and lanes[heap][0][0] < start
         track = (
             heapq.heappop(lanes[heap])[1] if is_free else export.track(f"heap {heap} allocations")

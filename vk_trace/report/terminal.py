@@ -2,125 +2,101 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from rich.text import Text
 
-from vk_trace.analysis.phrases import noun
+from vk_trace.analysis.overview import Churn, Filling, Overview
+from vk_trace.analysis.phrases import how_often, leak_amounts, noun
 from vk_trace.basics.text import counted, duration_text, size_text
-from vk_trace.report.analysis import Report
-from vk_trace.report.layout import MOST_ROWS, STYLES, Lists, located, plain, sections
-from vk_trace.report.summary import heap_line
-from vk_trace.report.wording import detail_text, how_often, leak_amounts
-from vk_trace.trace import Violation
+from vk_trace.report.captions import detail_text, heap_line, layer_line, occupied_text, sizes_text
+from vk_trace.report.layout import STYLES, Lists, located, plain, sections
 
 
-def render(report: Report, everything: bool) -> Iterator[Text]:
-    tables = report.tables
-    info, page = tables.trace, _Sections(report, everything)
-    yield plain(info["command"] or "", "bold")
-    counts = f"{counted(tables.frames, 'frame')}, {counted(info['events'], 'event')}"
-    counts += detail_text(info)
+def overview_text(report: Overview, lists: Lists) -> Iterator[Text]:
+    info = report.info
+    counts = f"{counted(report.frames, 'frame')}, {counted(info['events'], 'event')}"
+    length = f"{counts}{detail_text(info)}, {duration_text(info['duration_ns'])}"
     profile = f", as {info['profile']}" if info["profile"] else ""
-    yield plain(
-        f"{counts}, {duration_text(info['duration_ns'])} on {tables.driver}{profile}", "dim"
-    )
+    yield plain(info["command"] or "", "bold")
+    yield plain(f"{length} on {report.driver}{profile}", "dim")
     if report.caveat:
         yield plain(report.caveat, STYLES["warning"])
     if not report.findings:
         yield from (Text(), plain(report.all_clear, "bold green" if report.is_whole else "bold"))
-    layers = [layer for layer in tables.layers if everything or layer.did_something]
+    layers = [layer for layer in report.layers if lists.everything or layer.did_something]
     yield from sections(
         {
-            "Findings": page.findings(report.findings),
-            "Suppressed": page.suppressed(),
-            "Device memory": page.device(),
-            "Allocations at the peak": page.allocations(),
-            "Host memory": page.host(),
-            "Churn": page.churn(),
-            report.at_exit_title.capitalize(): page.at_exit(),
-            "Other layers": (plain(f"  {layer.line()}") for layer in layers),
-            f"Driver findings: {tables.driver}": page.of_others(tables.driver_violations),
-            "Loader findings": page.of_others(tables.loader_violations),
+            "Findings": lists.findings(report.findings),
+            "Suppressed": lists.rows(list(_suppressed(report)), style="dim"),
+            "Device memory": _device(report, lists),
+            "Allocations at the peak": map(_filling, lists.first(report.largest)[0]),
+            "Host memory": _host(report, lists),
+            "Churn": map(_churn, lists.first(report.churn)[0]),
+            report.at_exit_title.capitalize(): _at_exit(report, lists),
+            "Other layers": (plain(f"  {layer_line(layer)}") for layer in layers),
+            f"Driver findings: {report.driver}": lists.rows(_blamed_on(report, "driver")),
+            "Loader findings": lists.rows(_blamed_on(report, "loader")),
         }
     )
 
 
-class _Sections(Lists):
-    def __init__(self, report: Report, everything: bool) -> None:
-        super().__init__(everything)
-        self._report = report
-        self._tables = report.tables
+def _suppressed(report: Overview) -> Iterator[str]:
+    for v in report.suppressed:
+        where = f", at {v.location}" if v.location else ""
+        yield f"{v.severity} {v.rule}, {how_often(v)}{where} (suppressed)"
 
-    def suppressed(self) -> Iterator[Text]:
-        shown, more = self.first(self._tables.suppressed, MOST_ROWS)
-        for v in shown:
-            where = f", at {v.location}" if v.location else ""
-            yield plain(f"  {v.severity} {v.rule}, {how_often(v)}{where} (suppressed)", "dim")
-        yield from more
 
-    def device(self) -> Iterator[Text]:
-        metrics, occupancy = self._tables.metrics, self._report.occupancy
-        yield plain(
-            f"  peak {size_text(metrics.get('device.peak_bytes', 0))}; "
-            f"{size_text(metrics.get('device.total_bytes', 0))} in "
-            f"{counted(metrics.get('device.allocations', 0), 'allocation')} over the run"
-        )
-        then = {heap["heap"]: heap for heap in occupancy.heaps}
-        for heap in self._tables.heaps:
-            used = then.get(heap["heap"])
-            share = (
-                used
-                and f"; {size_text(used['occupied'])} of {size_text(used['allocated'])} occupied"
-            )
-            yield plain(f"  {heap_line(heap)}{share or ''}")
-        if uses := ", ".join(f"{use} {size_text(n)}" for use, n in occupancy.usages.items()):
-            yield plain(f"  by use: {uses}")
-        shown, more = self.first(occupancy.holders, MOST_ROWS)
-        rows = [(f"{size_text(h.bytes):>12} in {h.contents}", h.line) for h in shown]
-        yield from (*located(rows), *more)
+def _device(report: Overview, lists: Lists) -> Iterator[Text]:
+    metrics = report.metrics
+    yield plain(
+        f"  peak {size_text(metrics.get('device.peak_bytes', 0))}; "
+        f"{size_text(metrics.get('device.total_bytes', 0))} in "
+        f"{counted(metrics.get('device.allocations', 0), 'allocation')} over the run"
+    )
+    then = {heap["heap"]: f"; {occupied_text(heap)}" for heap in report.heaps_at_peak}
+    yield from (plain(f"  {heap_line(heap)}{then.get(heap['heap'], '')}") for heap in report.heaps)
+    if report.uses:
+        yield plain(f"  by use: {sizes_text(report.uses)}")
+    shown, more = lists.first(report.lines)
+    rows = [(f"{size_text(size):>12} in {contents}", line) for size, contents, line in shown]
+    yield from (*located(rows), *more)
 
-    def allocations(self) -> Iterator[Text]:
-        for allocation in self.first(self._tables.allocations, MOST_ROWS)[0]:
-            name = f'"{allocation.name}"' if allocation.name else f"allocation {allocation.id}"
-            named = sorted((t for t in allocation.tenants if t.name), key=lambda t: -t.size)
-            largest = f'; the largest with a name is "{named[0].name}"' if named else ""
-            yield plain(
-                f"  {size_text(allocation.size):>12} {name}: "
-                f"{counted(len(allocation.tenants), 'resource')}, "
-                f"{size_text(allocation.unused)} unused{largest}"
-            )
 
-    def host(self) -> Iterator[Text]:
-        tables = self._tables
-        if "host.peak_bytes" not in tables.metrics:
-            return
-        scopes = ", ".join(f"{s} {size_text(peak)}" for s, peak in tables.host_scopes.items())
-        yield plain(
-            f"  peak {size_text(tables.metrics['host.peak_bytes'])}; by scope: {scopes or 0}"
-        )
-        for row in self.first(tables.host_commands, MOST_ROWS)[0]:
-            source = f"{row['command'] or 'driver threads'} ({row['scope']} scope)"
-            yield plain(
-                f"  {counted(row['blocks'], 'block'):>19}, {size_text(row['bytes'])}, from {source}"
-            )
+def _filling(filling: Filling) -> Text:
+    memory = filling.memory
+    name = f'"{memory.owner.name}"' if memory.owner.name else f"allocation {memory.id}"
+    named = sorted((r for r in filling.resources if r[0].name), key=lambda r: -r[1].size)
+    largest = f'; the largest with a name is "{named[0][0].name}"' if named else ""
+    inside = f"{counted(len(memory.parts), 'resource')}, {size_text(memory.unused)} unused"
+    return plain(f"  {size_text(memory.size):>12} {name}: {inside}{largest}")
 
-    def churn(self) -> Iterator[Text]:
-        for item in self.first(self._tables.churn, MOST_ROWS)[0]:
-            life = duration_text(item.mean_life_ns)
-            what = f"{item.count:>12,} {noun(item.type)}s"
-            yield plain(f"  {what}, living {life} each, at {item.place}")
 
-    def at_exit(self) -> Iterator[Text]:
-        shown, more = self.first(self._report.at_exit, MOST_ROWS)
-        yield from located([(f"{leak.type}: {leak_amounts(leak)}", at) for leak, at in shown])
-        yield from more
+def _host(report: Overview, lists: Lists) -> Iterator[Text]:
+    if "host.peak_bytes" not in report.metrics:
+        return
+    peak = size_text(report.metrics["host.peak_bytes"])
+    yield plain(f"  peak {peak}; by scope: {sizes_text(report.host_scopes) or 0}")
+    for row in lists.first(report.host_commands)[0]:
+        source = f"{row['command'] or 'driver threads'} ({row['scope']} scope)"
+        count = counted(row["blocks"], "allocation")
+        yield plain(f"  {count:>24}, {size_text(row['bytes'])}, from {source}")
 
-    def of_others(self, violations: Sequence[Violation]) -> Iterator[Text]:
-        shown, more = self.first(violations, MOST_ROWS)
-        for v in shown:
-            suppressed = " (suppressed)" * v.suppressed
-            yield plain(
-                f"  {v.severity} {v.rule}, {counted(v.count, 'time')}: {v.message}{suppressed}"
-            )
-        yield from more
+
+def _churn(item: Churn) -> Text:
+    life = duration_text(item.mean_life_ns)
+    return plain(f"  {item.count:>12,} {noun(item.type)}s, living {life} each, at {item.place}")
+
+
+def _at_exit(report: Overview, lists: Lists) -> list[Text]:
+    shown, more = lists.first(report.lines_at_exit)
+    return [*located([(f"{leak.type}: {leak_amounts(leak)}", at) for leak, at in shown]), *more]
+
+
+def _blamed_on(report: Overview, blame: str) -> list[str]:
+    return [
+        f"{v.severity} {v.rule}, {counted(v.count, 'time')}: {v.message}"
+        + " (suppressed)" * v.suppressed
+        for v in report.violations
+        if v.blame == blame
+    ]

@@ -1,15 +1,27 @@
-"""Questions that the public views answer too slowly on a large trace."""
+"""Pieces of SQL, and questions that the public views answer too slowly on a large trace."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from sqlite3 import Connection
 from typing import TypeVar
 
 T = TypeVar("T")
 
+NEVER = (1 << 63) - 1  # later than any seq or frame
+
+# Conditions: alive at the seq in parameter N, or in the first; not from another layer's stack.
+ALIVE = "created_seq <= ?{0} AND coalesce(destroyed_seq > ?{0}, 1)"
+ALIVE_AT = ALIVE.format(1)
+OF_THE_APP = "coalesce({}, 0) NOT IN (SELECT stack_id FROM sites WHERE layer NOT NULL)"
+
 _KEYED_BY_SEQ = ("_queue_calls", "_bindings", "_operations", "_host_allocations")
+
+
+def listed(numbers: Iterable[int]) -> str:
+    """For an IN list, which may be longer than SQLite allows parameters."""
+    return ",".join(str(int(number)) for number in set(numbers))
 
 
 def seq_at(db: Connection, time: int) -> int:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from vk_trace.basics.text import size_text
-
 METRICS = {
     "device.allocations": "Successful vkAllocateMemory calls, imports included.",
     "device.total_bytes": "Bytes of all of them, freed or not.",
@@ -56,8 +54,3 @@ def value_in(metrics: dict[str, float], name: str) -> float | None:
     """None if it was not recorded. A type of object that was never made has no row."""
     is_count = name.startswith("objects.") and not is_format_1(metrics)
     return metrics.get(name, 0 if is_count else None)
-
-
-def amount_text(name: str, value: float) -> str:
-    """A metric's value for people."""
-    return size_text(value) if is_bytes(name) else f"{round(value, 4):,.12g}"

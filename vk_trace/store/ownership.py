@@ -1,62 +1,97 @@
-"""Shares out one allocation's bytes among the resources in it, stop by stop."""
+"""The one rule for whose a byte of device memory is.
+
+It belongs to the oldest living resource that is bound to it, or else to its allocation. A buffer
+that spans its allocation is a window on it, and comes last: what is placed under it gets the
+bytes. The window keeps the rest, since nobody can tell how full that is.
+
+The rule stands below the recorder, because the growth metrics follow it too.
+"""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Generic, NamedTuple, TypeVar
+from sqlite3 import Connection
+from typing import NamedTuple
 
 from vk_trace.basics.coverage import Coverage
 
-T = TypeVar("T")
 
+class Part(NamedTuple):
+    """A binding, for a stretch of its life in which it owns the same number of bytes."""
 
-class Tenancy(NamedTuple, Generic[T]):
-    """A binding, for the part of its life in which its share stays the same."""
-
-    thing: T
+    resource: int
+    type: str
+    stack: int  # that made the resource
+    copies: int
+    created_frame: int
+    destroyed_frame: int | None
+    offset: int
+    size: int
     born: int
     died: int
     since: int
     until: int
-    offset: int
-    size: int
-    own: int  # the bytes that no earlier binding covers
+    bytes: int
 
 
-def charged(binds: list[Tenancy[T]], room: int) -> Iterator[Tenancy[T]]:
-    """`binds` are whole lives, oldest first. Aliased bytes go to the oldest that is alive."""
-    ranges = [(bind.offset, min(bind.offset + bind.size, room)) for bind in binds]
-    if len(binds) == 1:
-        yield binds[0]._replace(own=max(ranges[0][1] - ranges[0][0], 0))
+def parts_by_allocation(db: Connection, life: str, condition: str) -> dict[int, list[Part]]:
+    """Of the rows of `bindings` that meet a condition. `life` is SQL for `born` and `died`, which
+    may count any steps of time."""
+    bindings: dict[tuple[int, int], list[Part]] = defaultdict(list)
+    for row in db.execute(
+        "SELECT allocation_id, (SELECT size FROM _allocations WHERE id = allocation_id), "
+        "object_id, object_type, coalesce(object_stack_id, 0), copies, created_frame, "
+        f"destroyed_frame, offset, size, {life} FROM bindings "
+        f"WHERE {condition} ORDER BY created_seq"
+    ):
+        size, born, died = row[-3:]
+        if born < died:
+            bindings[row[:2]].append(Part._make((*row[2:], born, died, size)))
+    return {number: list(divided(some, room or 0)) for (number, room), some in bindings.items()}
+
+
+def divided(bindings: list[Part], room: int) -> Iterator[Part]:
+    """Shares out an allocation of `room` bytes. `bindings` are whole lives, the oldest first."""
+    ranges = [(part.offset, min(part.offset + part.size, room)) for part in bindings]
+    if len(bindings) == 1:
+        (only,), ((start, end),) = bindings, ranges
+        yield _stretch(only, only.born, only.died, max(end - start, 0))
         return
     births: dict[int, list[int]] = defaultdict(list)
     deaths: dict[int, list[int]] = defaultdict(list)
-    for at, bind in enumerate(binds):
-        births[bind.born].append(at)
-        deaths[bind.died].append(at)
+    windows = []
+    for at, part in enumerate(bindings):
+        births[part.born].append(at)
+        deaths[part.died].append(at)
+        if part.type == "VkBuffer" and ranges[at] == (0, room):
+            windows.append(at)
+            ranges[at] = 0, 0
 
     cover = Coverage()
-    shares: dict[int, tuple[int, int]] = {}  # of the living: since when, and how much
-    shadowed: set[int] = set()
-    for stop in sorted({*births, *deaths}):
-        for at in deaths[stop]:
-            since, own = shares.pop(at)
-            shadowed.discard(at)
-            cover.remove(*ranges[at])
-            yield _part(binds[at], since, stop, own)
-        if shadowed and deaths[stop]:
+    living: dict[int, tuple[int, int]] = {}  # since when each owns how much
+    for moment in sorted({*births, *deaths}):
+        has_heirs = False
+        for at in deaths[moment]:
+            since, own = living.pop(at)
+            has_heirs |= cover.remove(*ranges[at]) < own
+            yield _stretch(bindings[at], since, moment, own)
+        changed = {}
+        if has_heirs:
             cover = Coverage()
-            for at, (since, own) in shares.items():
-                if (now := cover.add(*ranges[at])) != own:
-                    yield _part(binds[at], since, stop, own)
-                    shares[at] = stop, now
-        for at in births[stop]:
-            shares[at] = stop, cover.add(*ranges[at])
-            if shares[at][1] < binds[at].size:
-                shadowed.add(at)
+            changed = {at: cover.add(*ranges[at]) for at in living}
+        for at in births[moment]:
+            living[at] = moment, cover.add(*ranges[at])
+        if (window := next((at for at in windows if at in living), None)) is not None:
+            changed[window] = room - cover.covered
+        for at, now in changed.items():
+            since, own = living[at]
+            if now != own:
+                living[at] = moment, now
+                if since < moment:
+                    yield _stretch(bindings[at], since, moment, own)
 
 
-def _part(bind: Tenancy[T], since: int, until: int, own: int) -> Tenancy[T]:
-    is_whole = (since, until, own) == (bind.born, bind.died, bind.size)
-    return bind if is_whole else bind._replace(since=since, until=until, own=own)
+def _stretch(binding: Part, since: int, until: int, own: int) -> Part:
+    is_whole = (since, until, own) == (binding.born, binding.died, binding.size)
+    return binding if is_whole else binding._replace(since=since, until=until, bytes=own)

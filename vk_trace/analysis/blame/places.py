@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from vk_trace.analysis.findings.finding import Line
+from vk_trace.analysis.blame.lines import Line
 from vk_trace.trace import Trace
 
 
@@ -29,15 +30,25 @@ class Place:
         )
 
 
+NO_SITE = "(no stack)"
+
 # Whoever happens to open a block is not charged with it.
 BLOCKS = Place("(a sub-allocator's blocks)")
 UNUSED = Place("(unused in a sub-allocator's blocks)")
 
 
 class Places:
-    def __init__(self, trace: Trace) -> None:
-        rows = trace.query("SELECT stack_id, site, location, file, line FROM sites")
-        self._by_stack = {row["stack_id"]: Place(**row) for row in rows}
+    def __init__(self, trace: Trace, line_of: Callable[[int | None], Line]) -> None:
+        self._line_of = line_of
+        rows = trace.query(
+            "SELECT stack_id, site, location, file, line, native_location FROM sites"
+        )
+        self.native_locations = {row["stack_id"]: row.pop("native_location") for row in rows}
+        self.by_stack = {row["stack_id"]: Place(**row) for row in rows}
 
     def __getitem__(self, stack_id: int | None) -> Place:
-        return self._by_stack.get(stack_id) or Place()
+        return self.by_stack.get(stack_id) or Place()
+
+    def telling(self, stack_id: int | None) -> Place:
+        """With the line to look at."""
+        return self[stack_id].at(self._line_of(stack_id))

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cache
+from itertools import takewhile
 
 from vk_trace.analysis.blame import frame_names
 from vk_trace.store import lookups, sites
@@ -34,7 +34,7 @@ class Stacks:
         """Without start-up code, or a Python binding's insides."""
         frames = [f for f in self._frames.get(stack or 0, ()) if not self._is_start_up(f)]
         if any(map(frame_names.is_script, frames)):
-            inside = _count_leading(frames, self.is_library)
+            inside = len(list(takewhile(self.is_library, frames)))
             return frames[inside:] or [f for f in frames if frame_names.is_script(f)]
         return frames
 
@@ -58,7 +58,3 @@ class Stacks:
             True,
         )
         return qualities.index(True)
-
-
-def _count_leading(frames: list[Frame], test: Callable[[Frame], bool]) -> int:
-    return next((at for at, frame in enumerate(frames) if not test(frame)), len(frames))

@@ -1,19 +1,19 @@
 """The call tree, from the Vulkan command outwards, and the line in it that matters.
 
-A function that creates for many callers is plumbing. The line to look at is the first one, going
+A function that creates for many callers is a helper. The line to look at is the first one, going
 outwards, that the well-behaved callers do not share.
 """
 
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 
-from vk_trace.analysis.blame.frame_names import has_general_name, without_templates
+from vk_trace.analysis.blame.frame_names import has_general_name
+from vk_trace.analysis.blame.lines import Line, line_key, sum_by_line
 from vk_trace.analysis.blame.stacks import Stacks
-from vk_trace.analysis.findings.finding import Line
 from vk_trace.store import lookups
 from vk_trace.store.sites import Frame
 from vk_trace.trace import Trace
@@ -39,15 +39,6 @@ class _Products:
         self.lines_in: dict[tuple[str, Hashable], set[_Node]] = defaultdict(set)
 
 
-def line_key(frame: Frame | None) -> Hashable:
-    """Equal for frames that read alike."""
-    if frame is None:
-        return None
-    if frame.line:  # whichever instance of a template it is
-        return frame.file, frame.line
-    return frame.module, without_templates(frame.name)
-
-
 class CallTree:
     def __init__(self, trace: Trace) -> None:
         self.stacks = Stacks(trace)
@@ -65,7 +56,7 @@ class CallTree:
                 level = node.callers
 
     @cached_property
-    def _products(self) -> _Products:
+    def products(self) -> _Products:
         """It takes a pass over all objects, which most questions do without."""
         products = _Products()
         for stack, (count, gives_back) in lookups.made_by_stack(self._db).items():
@@ -84,20 +75,29 @@ class CallTree:
         return Line(frames[0] if frames else None, frames)
 
     def line_of(self, stack: int | None) -> Line:
-        """For a stack that is not compared with others: the first line that is not plumbing."""
-        nodes = [node for _, node in self._paths.get(stack or 0, ())]
-        depth = 0
-        while depth + 1 < len(nodes) and self._is_plumbing(nodes, depth):
+        """For a stack that is not compared with others: the first line that is not in a helper."""
+        nodes, depth = self._nodes(stack), 0
+        while depth + 1 < len(nodes) and self._is_in_helper(nodes, depth):
             depth += 1
         return self._line(stack, depth)
 
-    def _is_plumbing(self, nodes: list[_Node], depth: int) -> bool:
+    def by_line(self, amounts: Iterable[tuple[int | None, float]]) -> list[tuple[Line, float]]:
+        """Sums stacks' amounts by their lines. The largest comes first."""
+        by_stack: dict[int | None, float] = defaultdict(int)
+        for stack, amount in amounts:
+            by_stack[stack or 0] += amount
+        return sum_by_line((self.line_of(stack), amount) for stack, amount in by_stack.items())
+
+    def _is_in_helper(self, nodes: list[_Node], depth: int) -> bool:
         node, caller = nodes[depth : depth + 2]
         if has_general_name(node.frame.function):
             return True
         is_shared = len(node.callers) > (2 if depth else 1)
         is_loop = node.frame.name in self.stacks.loop_functions
         return not is_loop and (is_shared or has_general_name(caller.frame.function))
+
+    def _nodes(self, stack: int | None) -> list[_Node]:
+        return [node for _, node in self._paths.get(stack or 0, ())]
 
     def _line(self, stack: int | None, depth: int) -> Line:
         path = self._paths.get(stack or 0)
@@ -106,33 +106,22 @@ class CallTree:
     def blame(self, culprits: Collection[int], growing: Collection[int] = ()) -> dict[int, Line]:
         """The line of each stack that misbehaves. All others are taken to behave, except that one
         which keeps what it makes is no counter-example to those that are only `growing`."""
-        guilty = {node for stack in culprits for _, node in self._paths.get(stack, ())}
-        judge = _Judge(guilty, lambda: self._products, self.stacks.loop_functions)
-        return {
-            stack: self._line(
-                stack, judge.depth([n for _, n in self._paths.get(stack, ())], stack in growing)
-            )
-            for stack in culprits
-        }
+        guilty = {node for stack in culprits for node in self._nodes(stack)}
+        judge = _Judge(self, guilty)
+        return {s: self._line(s, judge.depth(self._nodes(s), s in growing)) for s in culprits}
 
 
 class _Judge:
-    def __init__(
-        self,
-        guilty: set[_Node],
-        products: Callable[[], _Products],
-        loop_functions: set[str],
-    ) -> None:
+    def __init__(self, tree: CallTree, guilty: set[_Node]) -> None:
         self._guilty = guilty
-        self._products = products
-        self._loop_functions = loop_functions
+        self._tree = tree
         self._callers: dict[_Node, tuple[list[_Node], int]] = {}
 
     def depth(self, path: list[_Node], is_growth: bool) -> int:
         depth = 0
         for at, node in enumerate(path[:-1]):
             is_general = has_general_name(node.frame.function)
-            if node.frame.name in self._loop_functions and not is_general:
+            if node.frame.name in self._tree.stacks.loop_functions and not is_general:
                 break
             innocent, guilty_functions = self._callers_of(node)
             is_next = at == depth
@@ -159,12 +148,12 @@ class _Judge:
 
     def _is_another_case(self, caller: _Node, is_next: bool) -> bool:
         """One other caller that keeps a few objects is the same mistake, made once at the start."""
-        products = self._products()
+        products = self._tree.products
         return caller in products.giving_back or (is_next and products.made[caller] > _MANY_OBJECTS)
 
     def _is_partial(self, node: _Node, caller: _Node) -> bool:
         """Whether the function's other products behave, as when only a texture's view is lost."""
-        products = self._products()
+        products = self._tree.products
         others = products.lines_in.get((node.frame.name, line_key(caller.frame)), ())
         half = products.made[caller] / 2
         return any(o not in self._guilty and products.made[o] >= half for o in others)

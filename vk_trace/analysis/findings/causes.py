@@ -6,10 +6,10 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
-from vk_trace.analysis.blame.tree import line_key
-from vk_trace.analysis.findings.finding import Line
+from vk_trace.analysis.blame.lines import Line, sum_by_line
 from vk_trace.analysis.traced_run import TracedRun
-from vk_trace.growth.rises import RESOURCE_TYPES, Pile
+from vk_trace.basics.text import counted, size_text
+from vk_trace.growth.rises import RESOURCE_TYPES, Rise
 
 _ACCESSORIES = {
     "VkBufferView", "VkImageView", "VkDeviceMemory", "VkFramebuffer", "VkDescriptorSet",
@@ -48,14 +48,14 @@ class Left:
 
 @dataclass(eq=False)
 class Cause:
-    piles: list[Pile] = field(default_factory=list)
+    rises: list[Rise] = field(default_factory=list)
     left: list[Left] = field(default_factory=list)
     lines: dict[int, Line] = field(default_factory=dict)  # by stack
     weights: dict[int, tuple[float, float]] = field(default_factory=dict)  # bytes and count
 
     @property
     def types(self) -> set[str]:
-        return {pile.type for pile in self.piles} | {left.type for left in self.left}
+        return {rise.type for rise in self.rises} | {left.type for left in self.left}
 
     @property
     def weight(self) -> tuple[float, float]:
@@ -69,13 +69,13 @@ class Cause:
     def rhythm(self) -> Rhythm:
         rhythms = [left.rhythm for left in self.left] + [
             Rhythm(steps[0][0], steps[-1][0], len(steps))
-            for steps in (pile.shape.steps for pile in self.piles)
+            for steps in (rise.shape.steps for rise in self.rises)
         ]
         return max(rhythms, key=lambda rhythm: rhythm.steps)
 
     @property
     def is_scattered(self) -> bool:
-        return any(pile.is_scattered for pile in self.piles)
+        return any(rise.is_scattered for rise in self.rises)
 
     @property
     def left_by_type(self) -> tuple[Counter[str], Counter[str]]:
@@ -89,52 +89,52 @@ class Cause:
 
     def gains(self, measure: str) -> Counter[str]:
         gains: Counter[str] = Counter()
-        for pile in self.piles:
-            if pile.measure == measure:
-                gains[pile.type] += round(pile.gain)
+        for rise in self.rises:
+            if rise.measure == measure:
+                gains[rise.type] += round(rise.gain)
         return gains
 
     def absorb(self, other: Cause) -> None:
-        self.piles += other.piles
+        self.rises += other.rises
         self.left += other.left
         self.lines |= other.lines
         self.weights |= other.weights
 
 
 def find_causes(
-    run: TracedRun, piles: list[Pile], left: list[Left], is_for_good: bool = True
+    run: TracedRun, rises: list[Rise], left: list[Left], is_for_good: bool = True
 ) -> list[Cause]:
     """What is left, but not for good, may yet be destroyed, and is judged as what grows is."""
-    weights = _weights(piles, left)
+    weights = _weights(rises, left)
     if not weights:
         return []
     lines = run.tree.blame(weights, weights.keys() - {some.stack for some in left if is_for_good})
 
-    # A line is one cause, and so is a pile, which may have many lines.
+    # A line is one cause, and so is a rise, which may have many lines.
     leaders = _Leaders()
-    for pile in piles:
-        leaders.join(line_key(lines[stack].frame) for stack in pile.stacks)
+    for rise in rises:
+        leaders.join(lines[stack].key for stack in rise.stacks)
     causes: dict[Hashable, Cause] = defaultdict(Cause)
 
     def cause_of(stack: int) -> Cause:
-        return causes[leaders.of(line_key(lines[stack].frame))]
+        return causes[leaders.of(lines[stack].key)]
 
     for stack, weight in weights.items():
         cause_of(stack).lines[stack], cause_of(stack).weights[stack] = lines[stack], weight
-    for pile in piles:
-        cause_of(pile.stacks[0]).piles.append(pile)
+    for rise in rises:
+        cause_of(rise.stacks[0]).rises.append(rise)
     for some in left:
         cause_of(some.stack).left.append(some)
     return _joined(run, list(causes.values()))
 
 
-def _weights(piles: list[Pile], left: list[Left]) -> dict[int, tuple[float, float]]:
+def _weights(rises: list[Rise], left: list[Left]) -> dict[int, tuple[float, float]]:
     sizes: dict[int, float] = defaultdict(float)
     counts: dict[int, float] = defaultdict(float)
-    for pile in piles:
-        amounts = counts if pile.measure == "objects" else sizes
-        for stack in pile.stacks:
-            gain = 0 if pile.measure == "host_bytes" else pile.gain / len(pile.stacks)
+    for rise in rises:
+        amounts = counts if rise.measure == "objects" else sizes
+        for stack in rise.stacks:
+            gain = 0 if rise.measure == "host_bytes" else rise.gain / len(rise.stacks)
             amounts[stack] = max(amounts[stack], gain)
     for some in left:
         sizes[some.stack] = max(sizes[some.stack], some.bytes)
@@ -168,7 +168,7 @@ class _Traits:
 
 
 def _joined(run: TracedRun, causes: list[Cause]) -> list[Cause]:
-    """Joins lines whose objects pile up together, for one purpose."""
+    """Joins lines whose objects grow together, for one purpose."""
     joined: list[Cause] = []
     neighbours: dict[Hashable, list[tuple[_Traits, Cause]]] = defaultdict(list)
     for cause in sorted(causes, key=lambda cause: cause.weight, reverse=True):
@@ -216,3 +216,19 @@ def _belong_together(run: TracedRun, one: _Traits, other: _Traits) -> bool:
     is_accessory = one.types <= _ACCESSORIES and other.types & {"VkBuffer", "VkImage"}
     is_related = is_accessory if is_constant else one.types != other.types
     return bool(one.scope and one.scope == other.scope and is_related)
+
+
+def parts_of(cause: Cause) -> list[str]:
+    """The cause's other lines, or else the callers of its one line, if it has several."""
+    column = 0 if all(size for size, _ in cause.weights.values()) else 1
+    lines, word = cause.lines, "at"
+    if len({line.key for line in lines.values()}) == 1:
+        lines, word = {s: Line(next(iter(o.callers), None)) for s, o in lines.items()}, "from"
+    parts = sum_by_line((lines[stack], weight[column]) for stack, weight in cause.weights.items())
+    if len(parts) == 1:
+        return []
+    return [
+        f"{size_text(amount) if column == 0 else counted(round(amount), 'object')} {word} {line}"
+        for line, amount in parts
+        if amount and line.frame
+    ]

@@ -1,13 +1,15 @@
-"""How the process ended, if it was by a fault."""
+"""How the process ended, if it crashed."""
 
 from __future__ import annotations
 
 import signal
 from collections.abc import Iterator
 
-from vk_trace.analysis.findings.finding import Finding, Line
+from vk_trace.analysis.blame.lines import Line
+from vk_trace.analysis.findings.finding import Finding
 from vk_trace.analysis.phrases import listing, sanitize_hint, signal_name
-from vk_trace.analysis.traced_run import ALIVE_AT, TracedRun
+from vk_trace.analysis.traced_run import TracedRun
+from vk_trace.store.lookups import ALIVE_AT
 
 _TORN_DOWN = 3 / 4  # of the buffers and images
 _MOST_THREADS = 3
@@ -60,9 +62,8 @@ def find(run: TracedRun) -> Iterator[Finding]:
 
 
 def _was_stopped_by_the_layer(run: TracedRun) -> bool:
-    stop = {"abort": signal.SIGABRT, "break": signal.SIGTRAP}.get(run.info["on_violation"])
-    errors = (v for v in run.violations if v.is_own and v.severity == "error" and not v.suppressed)
-    return run.info["signal"] == stop and any(errors)
+    number = {"abort": signal.SIGABRT, "break": signal.SIGTRAP}.get(run.info["on_violation"])
+    return run.info["signal"] == number and bool(run.errors)
 
 
 def _last_call(run: TracedRun) -> tuple[str, int] | None:

@@ -6,12 +6,12 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 
-from vk_trace.analysis.blame.tree import line_key
-from vk_trace.analysis.findings.finding import Finding, Line, Severity
+from vk_trace.analysis.blame.lines import Line, line_key
+from vk_trace.analysis.findings.finding import Finding, Severity
 from vk_trace.analysis.phrases import frames_text, listing, sanitize_hint, signal_name
-from vk_trace.analysis.traced_run import ALIVE_AT, TracedRun
+from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import counted, size_text
-from vk_trace.growth.histories import OF_THE_APP
+from vk_trace.store.lookups import ALIVE_AT, OF_THE_APP
 
 # Apps meet the others by design: they fill a descriptor pool, or try an extension or an import.
 _SERIOUS = (
@@ -52,18 +52,18 @@ def find(run: TracedRun) -> Iterator[Finding]:
     lines = {stack: run.tree.line_of(stack) for stack in {call.stack for call in calls}}
     groups: dict[Hashable, list[_Call]] = defaultdict(list)
     for call in calls:
-        place = None if call.result == _LOST else (call.command, line_key(lines[call.stack].frame))
+        place = None if call.result == _LOST else (call.command, lines[call.stack].key)
         groups[call.result, call.heap, place].append(call)
-    story = _Story(run, calls)
+    failures = _Failures(run, calls)
     for group in groups.values():
-        yield story.finding(group, lines[group[0].stack])
+        yield failures.finding(group, lines[group[0].stack])
 
 
-class _Story:
+class _Failures:
     def __init__(self, run: TracedRun, calls: list[_Call]) -> None:
         self._run = run
-        self._sequels = _sequels(run) if any(c.command == "vkAllocateMemory" for c in calls) else {}
-        self._forced = {stack or 0 for (stack,) in run.rows("SELECT stack_id FROM faults")}
+        self._retries = _retries(run) if any(c.command == "vkAllocateMemory" for c in calls) else {}
+        self._injected = {stack or 0 for (stack,) in run.rows("SELECT stack_id FROM faults")}
         made_later = run.rows("SELECT 1 FROM objects WHERE created_seq > ? LIMIT 1", calls[-1].seq)
         has_failed = run.has_crashed or run.info["exit_status"]
         went_on = made_later or calls[-1].frame + 1 < run.frame_count
@@ -75,10 +75,8 @@ class _Story:
         when = frames_text(first.frame, group[-1].frame)
         severity: Severity = "warning" if first.result in _SERIOUS else "note"
         if first.result == _LOST:
-            severity, summary = (
-                "error",
-                f"The device was lost, as {first.command} found in frame {first.frame:,}",
-            )
+            severity = "error"
+            summary = f"The device was lost, as {first.command} found in frame {first.frame:,}"
         else:
             what = f"{counted(len(group), f'{first.command} call')}{_sizes(' for ', group)}"
             heap = "" if first.heap is None else f" in heap {first.heap}"
@@ -89,7 +87,7 @@ class _Story:
         if first.result == _LOST:
             finding.advice = sanitize_hint(self._run.info).strip()
         if first.command == "vkAllocateMemory":
-            self._add_sequel(finding, group)
+            self._add_retries(finding, group)
         if group[-1] is self._fatal:
             info = self._run.info
             end = (
@@ -98,26 +96,26 @@ class _Story:
                 else f"exited with {info['exit_status']}"
             )
             finding.severity, finding.summary = "error", f"{finding.summary}; then the app {end}"
-        if first.stack in self._forced:
+        if first.stack in self._injected:
             finding.details.append("The `fail` setting caused this.")
         finding.summary += "."
         return finding
 
-    def _add_sequel(self, finding: Finding, group: list[_Call]) -> None:
-        pairs = [(call, self._sequels[call.seq]) for call in group if call.seq in self._sequels]
-        kinds = Counter(_kind_of_sequel(*pair) for pair in pairs)
+    def _add_retries(self, finding: Finding, group: list[_Call]) -> None:
+        pairs = [(call, self._retries[call.seq]) for call in group if call.seq in self._retries]
+        kinds = Counter(_kind_of_retry(*pair) for pair in pairs)
         usage = self._usage_at(group[0])
         if kinds:
             kind, count = kinds.most_common(1)[0]
-            retries = [retry for call, retry in pairs if _kind_of_sequel(call, retry) == kind]
-            sequel = {
+            retries = [retry for call, retry in pairs if _kind_of_retry(call, retry) == kind]
+            outcome = {
                 _SMALLER: f"an allocation of only {_sizes('', retries)}",
                 _ELSEWHERE: f"a fallback to heap {retries[0].heap}",
                 _AGAIN: "a retry that worked",
                 _EXISTING: "the use of memory that the app already had",
             }[kind]
             share = f"{count:,} of them" if count < len(group) else "each" if count > 1 else ""
-            finding.summary += f", {share} followed by {sequel}".replace("  ", " ")
+            finding.summary += f", {share} followed by {outcome}".replace("  ", " ")
             finding.advice = _ADVICE.get(kind, "")
             if kind == _SMALLER:
                 self._point_at_retry(finding, group[0], retries[0])
@@ -151,10 +149,10 @@ class _Story:
             finding.line = Line(parted[1], stacks.shown(retry.stack))
 
 
-def _sequels(run: TracedRun) -> dict[int, _Call]:
+def _retries(run: TracedRun) -> dict[int, _Call]:
     """By a refusal's seq: the memory that the thread took instead, before it went on."""
     waiting: dict[int, list[int]] = defaultdict(list)
-    sequels = {}
+    retries = {}
     for row in run.rows(
         "SELECT created_seq, created_frame, '', result, size, heap, thread, coalesce(stack_id, 0) "
         "FROM device_allocations WHERE result NOT NULL UNION ALL "
@@ -166,17 +164,17 @@ def _sequels(run: TracedRun) -> dict[int, _Call]:
     ):
         call = _Call(*row)
         if call.result == "VK_SUCCESS":
-            sequels.update(dict.fromkeys(waiting.pop(call.thread, ()), call))
+            retries.update(dict.fromkeys(waiting.pop(call.thread, ()), call))
         elif call.result:
             waiting[call.thread].append(call.seq)
         elif call.thread:
             waiting.pop(call.thread, None)
         else:
             waiting.clear()
-    return sequels
+    return retries
 
 
-def _kind_of_sequel(refused: _Call, retry: _Call) -> str:
+def _kind_of_retry(refused: _Call, retry: _Call) -> str:
     if retry.heap != refused.heap:
         return _ELSEWHERE
     if retry.command:  # a bind
@@ -186,6 +184,5 @@ def _kind_of_sequel(refused: _Call, retry: _Call) -> str:
 
 def _sizes(prefix: str, calls: list[_Call]) -> str:
     sizes = sorted({call.size for call in calls if call.size})
-    return (
-        prefix + " to ".join(dict.fromkeys(map(size_text, (sizes[0], sizes[-1])))) if sizes else ""
-    )
+    ends = dict.fromkeys(map(size_text, (*sizes[:1], *sizes[-1:])))
+    return prefix + " to ".join(ends) if sizes else ""

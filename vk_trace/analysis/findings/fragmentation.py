@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import itemgetter
+from typing import NamedTuple
 
-from vk_trace.analysis.findings.finding import Finding, Line
+from vk_trace.analysis.blame.lines import Line
+from vk_trace.analysis.findings.finding import Finding
 from vk_trace.analysis.inventory.peaks import highest
 from vk_trace.analysis.phrases import frames_text
-from vk_trace.analysis.traced_run import ALIVE_AT, TracedRun
+from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.coverage import Coverage
 from vk_trace.basics.text import counted, size_text
-from vk_trace.growth.histories import OF_THE_APP, listed
+from vk_trace.store.lookups import ALIVE_AT, NEVER, OF_THE_APP, listed
 
 _MIB = 1 << 20
 _NEEDLESS_BLOCKS = 3
@@ -30,11 +34,11 @@ class _Block:
     size: int
     seq: int
     frame: int
-    touched: Coverage = field(default_factory=Coverage)
+    touched: Coverage = field(default_factory=Coverage)  # ever
+    bound: Coverage = field(default_factory=Coverage)
 
 
-@dataclass(frozen=True)
-class _Tenant:
+class _Binding(NamedTuple):
     created: int
     destroyed: int | None
     block: int
@@ -45,7 +49,8 @@ class _Tenant:
 
 def find(run: TracedRun) -> Iterator[Finding]:
     end = run.moments.before_teardown if run.frame_count else 0
-    last = max((end, run.moments.last), key=lambda seq: (_allocated_at(run, seq), seq))
+    level = "SELECT device_bytes FROM frames WHERE seq = ?"
+    last = max((end, run.moments.last), key=lambda seq: (run.number(level, seq), seq))
     rows = run.rows(
         "SELECT id, device_id, memory_type, size, created_seq, created_frame "
         f"FROM device_allocations WHERE {ALIVE_AT} AND {OF_THE_APP.format('stack_id')}",
@@ -63,11 +68,6 @@ def find(run: TracedRun) -> Iterator[Finding]:
         yield from _Heap(run, blocks, last).findings()
 
 
-def _allocated_at(run: TracedRun, seq: int) -> int:
-    rows = run.rows("SELECT device_bytes FROM frames WHERE seq = ?", seq)
-    return rows[0][0] if rows else 0
-
-
 class _Heap:
     """The blocks that are left before the teardown, and all that was ever bound into them."""
 
@@ -75,110 +75,106 @@ class _Heap:
         self._run = run
         self._blocks = blocks
         self._last = last
-        self._tenants = [
-            _Tenant(*row)
+        self._bindings = [
+            _Binding(*row)
             for row in run.rows(
                 "SELECT created_seq, destroyed_seq, allocation_id, offset, size, "
                 "coalesce(object_stack_id, 0) FROM bindings "
-                f"WHERE allocation_id IN ({listed(blocks)}) AND created_seq <= ? ORDER BY 1",
+                f"WHERE allocation_id IN ({listed(blocks)}) AND created_seq <= ? "
+                "AND destroyed_seq IS NOT created_seq ORDER BY 1",
                 last,
             )
         ]
         self._size = sum(block.size for block in blocks.values())
+        self._levels = [(0, 0)]  # from which seq how many bytes are bound, aliased ones once
+        self._needless = list(self._replay())
+        self._unused = max(self._size - self._levels[-1][1], 0)
 
-    def _is_alive(self, tenant: _Tenant) -> bool:
-        return not tenant.destroyed or tenant.destroyed > self._last
+    def _is_alive(self, binding: _Binding) -> bool:
+        return not binding.destroyed or binding.destroyed > self._last
 
-    def _most_bound(self, since: int) -> int:
-        return highest(
-            (max(t.created, since), t.destroyed, t.size)
-            for t in self._tenants
-            if not t.destroyed or t.destroyed > since
-        )[1]
+    def _most_bound(self, since: int = 0, until: int = NEVER) -> int:
+        start, end = (bisect_left(self._levels, (seq,)) for seq in (since + 1, until))
+        return max(level for _, level in self._levels[start - 1 : end])
 
     def findings(self) -> Iterator[Finding]:
-        needless = self._needless_blocks()
+        needless = self._needless
         frames = {block.frame for block in needless}
         is_habit = len(frames) >= _NEEDLESS_BLOCKS or (needless and self._is_never_reused())
         if is_habit and self._outgrow_contents(needless[0].seq):
-            yield self._growing(needless)
+            yield self._growing()
             return
         # Only the last part of the run: an earlier level may have filled them.
-        recent = self._run.rows(
-            "SELECT seq FROM frames WHERE frame = ?", self._run.frame_count * 3 // 4 - 1
-        )
-        bound = self._most_bound(recent[0][0] if recent else 0)
+        frame = self._run.frame_count * 3 // 4 - 1
+        bound = self._most_bound(self._run.number("SELECT seq FROM frames WHERE frame = ?", frame))
         if self._size - bound >= _WORTH_A_NOTE and self._size >= _MOSTLY_EMPTY * bound:
             yield self._mostly_empty(bound)
 
     def _outgrow_contents(self, since: int) -> bool:
         opened = sorted((b.seq, b.size) for b in self._blocks.values() if b.seq >= since)
         filled = opened[:-1] or opened  # the newest has had no time to fill
-        before = highest(
-            (t.created, t.destroyed, t.size) for t in self._tenants if t.created < since
-        )
-        return self._most_bound(since) - before[1] < sum(size for _, size in filled) / 2
+        gain = self._most_bound(since) - self._most_bound(until=since)
+        return gain < sum(size for _, size in filled) / 2
 
     def _is_never_reused(self) -> bool:
         """Whether some stack has left behind far more than it ever held at once."""
         for stack, size in Counter(self._abandoned).most_common(_MOST_PARTS):
-            own = ((t.created, t.destroyed, t.size) for t in self._tenants if t.stack == stack)
+            own = ((b.created, b.destroyed, b.size) for b in self._bindings if b.stack == stack)
             if size >= max(_NEVER_REUSED_BYTES, _NEVER_REUSED * highest(own)[1]):
                 return True
         return False
 
-    def _needless_blocks(self) -> list[_Block]:
-        """Those that were opened although earlier tenants had left plenty of room."""
-        touched: dict[tuple[int, int], int] = defaultdict(int)
-        bound: dict[tuple[int, int], int] = defaultdict(int)
-        departures = sorted(
-            (t for t in self._tenants if t.destroyed), key=lambda t: -(t.destroyed or 0)
-        )
-        needless = []
-        for tenant in self._tenants:
-            while departures and (departures[-1].destroyed or 0) < tenant.created:
-                gone = departures.pop()
-                bound[self._blocks[gone.block].pool] -= gone.size
-            block = self._blocks[tenant.block]
-            vacated = touched[block.pool] - bound[block.pool]
-            is_first = not block.touched.covered
-            if (
-                is_first
-                and block.frame
-                and vacated >= max(_ROOM_TO_SPARE * tenant.size, block.size / 4)
-            ):
-                needless.append(block)
-            touched[block.pool] += block.touched.add(tenant.offset, tenant.offset + tenant.size)
-            bound[block.pool] += tenant.size
-        return needless
+    def _replay(self) -> Iterator[_Block]:
+        """Fills in the levels. Yields the blocks that were opened although earlier resources had
+        left plenty of room."""
+        vacated: dict[tuple[int, int], int] = defaultdict(int)  # by pool
+        starts = ((b.created, b) for b in self._bindings)
+        ends = ((b.destroyed or 0, b) for b in self._bindings if not self._is_alive(b))
+        level = 0
+        for seq, binding in sorted([*ends, *starts], key=itemgetter(0)):
+            block, span = (
+                self._blocks[binding.block],
+                (binding.offset, binding.offset + binding.size),
+            )
+            if seq == binding.created:
+                plenty = max(_ROOM_TO_SPARE * binding.size, block.size / 4)
+                if not block.touched.covered and block.frame and vacated[block.pool] >= plenty:
+                    yield block
+                vacated[block.pool] += block.touched.add(*span)
+                gain = block.bound.add(*span)
+            else:
+                gain = -block.bound.remove(*span)
+            vacated[block.pool] -= gain
+            self._levels.append((seq, level := level + gain))
 
     @cached_property
     def _abandoned(self) -> dict[int, int]:
         """The bytes that are free now, by the stack that last used them."""
         covers: dict[int, Coverage] = defaultdict(Coverage)
         sizes: dict[int, int] = defaultdict(int)
-        for tenant in sorted(self._tenants, key=lambda t: (not self._is_alive(t), -t.created)):
-            size = covers[tenant.block].add(tenant.offset, tenant.offset + tenant.size)
-            if size and not self._is_alive(tenant):
-                sizes[tenant.stack] += size
+        for binding in sorted(self._bindings, key=lambda b: (not self._is_alive(b), -b.created)):
+            size = covers[binding.block].add(binding.offset, binding.offset + binding.size)
+            if size and not self._is_alive(binding):
+                sizes[binding.stack] += size
         return sizes
 
-    def _growing(self, needless: list[_Block]) -> Finding:
-        blocks, abandoned = self._blocks.values(), self._run.by_line(self._abandoned.items())
+    def _growing(self) -> Finding:
+        blocks, abandoned = self._blocks.values(), self._run.tree.by_line(self._abandoned.items())
         first_frame = min(block.frame for block in blocks)
         start = sum(block.size for block in blocks if block.frame == first_frame)
+        needless = counted(len(self._needless), "block")
         later = [block.frame for block in blocks if block.frame > first_frame] or [first_frame]
         return Finding(
             "fragmentation",
             "warning",
             f"Blocks grow from {size_text(start)} to {size_text(self._size)} "
             f"{frames_text(min(later), max(later))}, while what is bound in them never passes "
-            f"{size_text(self._most_bound(0))}.",
+            f"{size_text(self._most_bound())}.",
             abandoned[0][0] if abandoned else Line(),
             len(blocks),
-            self._unused(),
+            self._unused,
             details=[
-                f"{counted(len(needless), 'block')} opened despite room left by earlier resources",
+                f"{needless} opened despite room left by earlier resources",
                 *(
                     f"{size_text(size)} left by resources from {line}, and not used again"
                     for line, size in abandoned[:_MOST_PARTS]
@@ -189,16 +185,13 @@ class _Heap:
             when=self._run.during(min(later), max(later)),
         )
 
-    def _unused(self) -> int:
-        return max(self._size - sum(t.size for t in self._tenants if self._is_alive(t)), 0)
-
     def _mostly_empty(self, bound: int) -> Finding:
-        alive = [tenant for tenant in self._tenants if self._is_alive(tenant)]
-        first_in_block = {tenant.block: tenant for tenant in reversed(alive)}
-        pins = self._run.by_line(
-            (t.stack, self._blocks[t.block].size) for t in first_in_block.values()
+        alive = [binding for binding in self._bindings if self._is_alive(binding)]
+        first_in_block = {binding.block: binding for binding in reversed(alive)}
+        pins = self._run.tree.by_line(
+            (b.stack, self._blocks[b.block].size) for b in first_in_block.values()
         )
-        lines = pins or self._run.by_line(self._abandoned.items())
+        lines = pins or self._run.tree.by_line(self._abandoned.items())
         waste, largest = self._size - bound, max(block.size for block in self._blocks.values())
         return Finding(
             "fragmentation",
@@ -207,7 +200,7 @@ class _Heap:
             f"{size_text(bound)} in the last quarter of the run.",
             lines[0][0] if lines else Line(),
             len(self._blocks),
-            self._unused(),
+            self._unused,
             details=[
                 f"{size_text(size)} of blocks kept by resources from {line}"
                 for line, size in pins[:_MOST_PARTS]

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from functools import lru_cache
+
 from vk_trace.analysis.findings.causes import Cause
-from vk_trace.analysis.findings.coincidence import Coincidences
 from vk_trace.analysis.findings.finding import Finding
 from vk_trace.analysis.phrases import frames_text, listing, names_text, noun, objects_text
 from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import counted, size_text
-from vk_trace.growth.histories import listed
-from vk_trace.growth.rises import Pile
+from vk_trace.growth.rises import Rise
+from vk_trace.store.lookups import listed
 
 _BYTES = ("resource_bytes", "device_bytes")
 _ADVICE = {
@@ -18,29 +20,33 @@ _ADVICE = {
     "VkSwapchainKHR": "Destroy the old one. Passing it as oldSwapchain does not.",
 }
 
+# Things whose making is an event in the app's life, the most telling first.
+_OCCASIONS = (
+    "VkDevice", "VkSwapchainKHR", "VkPipeline", "VkRenderPass", "VkFramebuffer",
+    "VkDescriptorPool", "VkCommandPool", "VkImage",
+)  # fmt: skip
+_OVERLAP = 0.9
+
 
 class Growth:
-    def __init__(
-        self, run: TracedRun, cause: Cause, coincidences: Coincidences, may_query: bool
-    ) -> None:
+    def __init__(self, run: TracedRun, cause: Cause, may_query: bool) -> None:
         self._run = run
         self._cause = cause
-        self._coincidences = coincidences
         self._may_query = may_query
         self._counts = cause.gains("objects")
         self._measure = max(_BYTES, key=lambda measure: cause.gains(measure).total())
         self._bytes = cause.gains(self._measure).total()
         self._main = max(
-            (pile for pile in cause.piles if pile.rate),
-            key=lambda pile: (pile.measure == "objects", len(pile.shape.steps), pile.gain),
+            (rise for rise in cause.rises if rise.rate),
+            key=lambda rise: (rise.measure == "objects", len(rise.shape.steps), rise.gain),
         )
 
-    def _piles(self, measure: str) -> list[Pile]:
-        return [pile for pile in self._cause.piles if pile.measure == measure]
+    def _rises(self, measure: str) -> list[Rise]:
+        return [rise for rise in self._cause.rises if rise.measure == measure]
 
     def _frames(self) -> list[int]:
-        alike = (p for p in self._piles(self._main.measure) if p.type == self._main.type)
-        return sorted({frame for pile in alike for frame, _ in pile.shape.steps})
+        alike = (p for p in self._rises(self._main.measure) if p.type == self._main.type)
+        return sorted({frame for rise in alike for frame, _ in rise.shape.steps})
 
     def course(self) -> str:
         """How it went: `in 56 steps in frames 59 to 690, 3 for each new swapchain`."""
@@ -49,14 +55,14 @@ class Growth:
         kind, *others = self._cause.gains(self._measure) or [""]
         if self._counts[kind] and not others and not self._is_aliased():
             text += f", {size_text(self._bytes / self._counts[kind])} for each {noun(kind)}"
-        if partner := self._coincidences.of(frames, self._cause.types):
+        if partner := _coincidence(self._run, frames, self._cause.types):
             kind, times = partner
             share = f"{count / times:.3g} for" if count else "a step for"
             text += f", {share} each new {noun(kind)}"
         return text
 
     def _is_aliased(self) -> bool:
-        return any(pile.gain < pile.shape.gain for pile in self._piles(self._measure))
+        return any(rise.gain < rise.shape.gain for rise in self._rises(self._measure))
 
     def finding(self) -> Finding:
         host = self._cause.gains("host_bytes").total()
@@ -83,12 +89,12 @@ class Growth:
     def _range(self) -> str:
         if not self._bytes:
             return ""
-        start = sum(pile.shape.start for pile in self._piles(self._measure))
+        start = sum(rise.start for rise in self._rises(self._measure))
         return f", from {size_text(start)} to {size_text(start + self._bytes)},"
 
     def _rates(self) -> str:
         def rate(measure: str) -> float:
-            return sum(pile.rate for pile in self._piles(measure))
+            return sum(rise.rate for rise in self._rises(measure))
 
         objects, size, host = rate("objects"), rate(self._measure), rate("host_bytes")
         parts = [
@@ -111,27 +117,26 @@ class Growth:
 
     def _enlargement(self) -> tuple[int, str]:
         """The bytes rise and the count does not: each one replaces a smaller one."""
-        pile = max(self._cause.piles, key=lambda p: (p.measure == "resource_bytes", p.gain))
-        kind, frames = noun(pile.type), self._frames()
+        rise = max(self._cause.rises, key=lambda p: (p.measure == "resource_bytes", p.gain))
+        kind, frames = noun(rise.type), self._frames()
         when = frames_text(frames[0], frames[-1])
-        sizes = self._sizes_in_turn(pile) if self._may_query else []
+        sizes = self._sizes_in_turn(rise) if self._may_query else []
         if sizes:
             times = len(sizes) - 1
             return times, (
                 f"One {kind} is replaced {counted(times, 'time')} {when}, "
                 f"from {size_text(sizes[0])} to {size_text(sizes[-1])}."
             )
-        start, end = size_text(pile.shape.start), size_text(pile.shape.end)
-        return len(
-            frames
-        ), f"{kind.capitalize()}s made here grow from {start} to {end} {self.course()}."
+        start, end = size_text(rise.start), size_text(rise.start + rise.gain)
+        summary = f"{kind.capitalize()}s made here grow from {start} to {end} {self.course()}."
+        return len(frames), summary
 
-    def _sizes_in_turn(self, pile: Pile) -> list[int]:
+    def _sizes_in_turn(self, rise: Rise) -> list[int]:
         """Of a single object and its successors. The first may come from another line."""
-        table = "resources" if pile.measure == "resource_bytes" else "device_allocations"
+        table = "resources" if rise.measure == "resource_bytes" else "device_allocations"
         made = self._run.rows(
             "SELECT size, created_seq, created_frame, copies, coalesce(destroyed_seq > ?, 1) "
-            f"FROM {table} WHERE coalesce(stack_id, 0) IN ({listed(pile.stacks)}) AND size "
+            f"FROM {table} WHERE coalesce(stack_id, 0) IN ({listed(rise.stacks)}) AND size "
             "ORDER BY id",
             self._run.moments.last,
         )
@@ -144,3 +149,28 @@ class Growth:
             frame, size, seq,
         )  # fmt: skip
         return [row[0] for row in earlier] + [row[0] for row in made for _ in range(row[3])]
+
+
+def _coincidence(run: TracedRun, frames: list[int], own_types: set[str]) -> tuple[str, int] | None:
+    """Another type that was made in just these frames, and how many of it."""
+    if len(frames) > (frames[-1] - frames[0]) * _OVERLAP:
+        return None  # everything coincides with every frame
+    for kind in _OCCASIONS:
+        made = _occasions(run)[kind]
+        shared = [frame for frame in frames if frame in made]
+        if kind not in own_types and len(shared) >= _OVERLAP * max(len(made), len(frames) - 1):
+            return kind, sum(made[frame] for frame in shared) + (frames[0] == 0)
+    return None
+
+
+@lru_cache(maxsize=1)
+def _occasions(run: TracedRun) -> dict[str, dict[int, int]]:
+    """How many were made, by type and frame, after the first."""
+    made: dict[str, dict[int, int]] = defaultdict(dict)
+    for kind, frame, count in run.rows(
+        "SELECT type, created_frame, sum(copies) FROM objects WHERE created_seq > ? "
+        f"AND type IN {_OCCASIONS} AND command != 'vkGetSwapchainImagesKHR' GROUP BY 1, 2",
+        run.moments.first,
+    ):
+        made[kind][frame] = count
+    return made

@@ -1,25 +1,36 @@
-"""The one list."""
+"""The one list. A new kind of finding is a module with a `find`, named here and in `Kind`."""
 
 from __future__ import annotations
 
 from vk_trace.analysis.findings import (
     crash,
+    elsewhere,
     failures,
     fragmentation,
+    leak_or_growth,
     mapped,
-    piling,
     spike,
     thrash,
-    totals,
+    unexplained,
     violations,
 )
 from vk_trace.analysis.findings.finding import Finding
 from vk_trace.analysis.traced_run import TracedRun
 
+_KINDS = (
+    crash,
+    violations,
+    failures,
+    leak_or_growth,
+    fragmentation,
+    elsewhere,
+    spike,
+    thrash,
+    mapped,
+)
+
 
 def findings_of(run: TracedRun) -> list[Finding]:
     """The most important first."""
-    kinds = (crash, violations, failures, piling, fragmentation, spike, thrash, mapped)
-    found = [finding for kind in kinds for finding in kind.find(run)]
-    found += [*totals.unexplained_rise(run, found), *totals.growth_elsewhere(run)]
-    return sorted(found, key=lambda finding: finding.rank)
+    found = [finding for kind in _KINDS for finding in kind.find(run)]
+    return sorted([*found, *unexplained.find(run, found)], key=lambda finding: finding.rank)

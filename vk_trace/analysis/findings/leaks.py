@@ -6,13 +6,15 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from vk_trace.analysis.findings.causes import Left, Rhythm
+from vk_trace.analysis.blame.lines import Line
+from vk_trace.analysis.findings.causes import Cause, Left, Rhythm
 from vk_trace.analysis.findings.crash import was_tearing_down
 from vk_trace.analysis.findings.finding import Finding, Severity
+from vk_trace.analysis.phrases import names_text, objects_text
 from vk_trace.analysis.traced_run import TracedRun
-from vk_trace.basics.coverage import Coverage
 from vk_trace.basics.text import counted, size_text
-from vk_trace.growth.histories import OF_THE_APP, listed
+from vk_trace.store.lookups import OF_THE_APP, listed
+from vk_trace.store.ownership import parts_by_allocation
 
 
 @dataclass
@@ -24,12 +26,19 @@ class LeftBehind:
     blocks: dict[int, tuple[int, int | None]] = field(default_factory=dict)  # size and stack
     blocks_by_stack: dict[int, set[int]] = field(default_factory=lambda: defaultdict(set))
 
-    def pinned_by(self, objects: list[Left]) -> list[str]:
-        blocks = {b for some in objects for b in self.blocks_by_stack.get(some.stack, ())}
-        size = sum(self.blocks[block][0] for block in blocks)
-        return [
-            f"bound into {counted(len(blocks), 'block')} ({size_text(size)}), also left"
-        ] * bool(blocks)
+    def finding(self, cause: Cause) -> Finding:
+        counts, sizes = cause.left_by_type
+        memory = sizes["VkDeviceMemory"]
+        size = max(memory, sizes.total() - memory)
+        amount = objects_text(counts, sizes) + f" ({size_text(size)})" * bool(size)
+        summary = f"{amount} {'was' if counts.total() == 1 else 'were'} {self.when}."
+        details = names_text([some.names for some in cause.left])
+        if blocks := {b for some in cause.left for b in self.blocks_by_stack.get(some.stack, ())}:
+            room = size_text(sum(self.blocks[block][0] for block in blocks))
+            details.append(f"bound into {counted(len(blocks), 'block')} ({room}), also left")
+        return Finding(
+            "leak", self.severity, summary, Line(), counts.total(), size, details, self.advice
+        )
 
 
 def left_behind(run: TracedRun) -> LeftBehind:
@@ -50,9 +59,7 @@ def left_behind(run: TracedRun) -> LeftBehind:
             "Destroy each object before its device or instance (rule object-leak).",
         )
         condition = "leaked"
-        if not any(
-            v.rule == "object-leak" and v.is_own and not v.suppressed for v in run.violations
-        ):
+        if not any(error.rule == "object-leak" for error in run.errors):
             return left
     _fill(run, left, f"{condition} AND {OF_THE_APP.format('stack_id')}")
     return left
@@ -71,15 +78,12 @@ def _fill(run: TracedRun, left: LeftBehind, condition: str) -> None:
 
     # A sparse binding that was replaced is no longer the resource's. One whose memory was freed in
     # the teardown still tells its size.
-    covers: dict[tuple[int, int], Coverage] = defaultdict(Coverage)
-    for kind, stack, allocation, offset, size in run.rows(
-        "SELECT object_type, coalesce(object_stack_id, 0), allocation_id, offset, size "
-        f"FROM bindings WHERE object_id IN ({chosen}) "
-        "AND (destroyed_seq IS NULL OR command NOT LIKE '%Sparse')"
-    ):
-        sizes[kind, stack] += covers[stack, allocation].add(offset, offset + size)
-        if allocation in left.blocks:
-            left.blocks_by_stack[stack].add(allocation)
+    is_bound = f"object_id IN ({chosen}) AND (destroyed_seq IS NULL OR command NOT LIKE '%Sparse')"
+    for allocation, parts in parts_by_allocation(run.db, "0, 1", is_bound).items():
+        for part in parts:
+            sizes[part.type, part.stack] += part.bytes
+            if allocation in left.blocks:
+                left.blocks_by_stack[part.stack].add(allocation)
 
     for kind, stack, count, names, *rhythm in run.rows(
         "SELECT type, coalesce(stack_id, 0), count(*), group_concat(DISTINCT name), "

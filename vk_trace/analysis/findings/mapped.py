@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from vk_trace.analysis.findings.finding import Finding, note_unless
-from vk_trace.analysis.traced_run import ALIVE_AT, TracedRun
+from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import counted, size_text
-from vk_trace.store.lookups import time_of
+from vk_trace.store.lookups import ALIVE_AT, time_of
 
 _MAPPED_BYTES, _LARGE_MAPPED = 256 << 20, 2 << 30
 
@@ -26,7 +26,7 @@ def find(run: TracedRun) -> Iterator[Finding]:
         return
     peak = run.peak_seq("device.peak_mapped_bytes")
     mappings = run.rows(MAPPED_AT, peak)
-    parts = run.by_line(mappings)
+    parts = run.tree.by_line(mappings)
     if parts:
         call = run.tree.innermost(max(mappings, key=lambda row: row[1])[0])
         yield Finding(
@@ -39,5 +39,5 @@ def find(run: TracedRun) -> Iterator[Finding]:
             details=[f"mapped by {call}"] * (call.frame is not parts[0][0].frame),
             advice="Map only what the host uses. Mappings take address space, of which a 32-bit "
             "process has little, and some drivers move mapped memory out of video memory.",
-            when=(time_of(run.trace.connection, peak),) * 2,
+            when=(time_of(run.db, peak),) * 2,
         )

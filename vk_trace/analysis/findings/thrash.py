@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Hashable, Iterator
-from statistics import median_low
+from statistics import median_low, mode
 from typing import NamedTuple
 
-from vk_trace.analysis.blame.tree import line_key
 from vk_trace.analysis.findings.finding import Finding, note_unless
 from vk_trace.analysis.phrases import frames_text
 from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import counted, size_text
-from vk_trace.growth.histories import OF_THE_APP
+from vk_trace.store.lookups import OF_THE_APP
 from vk_trace.store.terms import LARGE_ALLOCATION
 
 _TIMES = 20
@@ -45,7 +44,7 @@ def find(run: TracedRun) -> Iterator[Finding]:
     lines = {stack: run.tree.line_of(stack) for stack in {memory.stack for memory in allocations}}
     groups: dict[Hashable, list[_Memory]] = defaultdict(list)
     for memory in allocations:
-        same = memory.size if memory.id in run.blocks else line_key(lines[memory.stack].frame)
+        same = memory.size if memory.id in run.blocks else lines[memory.stack].key
         groups[memory.memory_type, same].append(memory)
     for group in groups.values():
         if len(again := _made_again(group)) >= _TIMES:
@@ -66,10 +65,8 @@ def _made_again(group: list[_Memory]) -> list[_Memory]:
 def _finding(run: TracedRun, group: list[_Memory], again: list[_Memory]) -> Finding:
     again = [next(memory for memory in group if memory.free_seq), *again]
     is_block, size = group[0].id in run.blocks, sum(memory.size for memory in again)
-    made = run.by_line((memory.stack, 1) for memory in again)[0][0]
-    free_stack = Counter(memory.free_stack or 0 for memory in group if memory.free_seq).most_common(
-        1
-    )[0][0]
+    made = run.tree.by_line((memory.stack, 1) for memory in again)[0][0]
+    free_stack = mode(memory.free_stack or 0 for memory in group if memory.free_seq)
     freed = run.tree.line_of(free_stack)
     about = "about " * (len({memory.size for memory in again}) > 1)
     usual = size_text(median_low(memory.size for memory in again))

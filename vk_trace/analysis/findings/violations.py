@@ -6,19 +6,19 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 
-from vk_trace.analysis.blame.tree import line_key
-from vk_trace.analysis.findings.finding import Finding, Line, Severity
-from vk_trace.analysis.inventory.peaks import holdings_at
+from vk_trace.analysis.blame.lines import Line
+from vk_trace.analysis.findings.finding import Finding, Severity
+from vk_trace.analysis.inventory.alive import memory_at
 from vk_trace.analysis.phrases import times_text
 from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import counted, size_text
-from vk_trace.growth.histories import listed
+from vk_trace.store.lookups import listed
 from vk_trace.trace import Violation
 
 # The call that breaks one of these is only the last straw.
 _ABOUT_A_COUNT = ("mem-count-limit", "mem-count-portability")
 _ABOUT_A_TOTAL = ("mem-over-budget",)
-_MOST_HOLDERS = 3
+_MOST_OWNERS = 3
 
 # These are mended at the call, not where the resource was made. Each with words for its other call.
 _EARLIER_CALLS = {
@@ -59,9 +59,7 @@ def find(run: TracedRun) -> Iterator[Finding]:
     memory = _memory_of(run, [share for shares in by_rule.values() for share in shares])
     for rule, shares in by_rule.items():
         if rule in _ABOUT_A_COUNT + _ABOUT_A_TOTAL:
-            yield _at_largest_holder(run, shares, by_count=rule in _ABOUT_A_COUNT)
-        elif rule in _EARLIER_CALLS:
-            yield from _with_their_stories(run, shares, memory)
+            yield _at_largest_owner(run, shares, by_count=rule in _ABOUT_A_COUNT)
         else:
             yield from _at_their_lines(run, shares, memory)
 
@@ -86,50 +84,29 @@ def _finding(shares: list[_Share], line: Line, about: str = "") -> Finding:
 def _at_their_lines(
     run: TracedRun, shares: list[_Share], memory: dict[int, tuple[int, str]]
 ) -> Iterator[Finding]:
+    rule = shares[0].violation.rule
     calls = run.tree.blame({share.stack for share in shares})
     makers = run.tree.blame({share.object_stack for share in shares if share.object_stack})
     groups: dict[Hashable, tuple[Line, list[_Share]]] = {}
     for share in shares:
-        line = call = calls[share.stack]
-        made = makers.get(share.object_stack or 0)
+        call, made = calls[share.stack], makers.get(share.object_stack or 0)
         # A function that makes a resource and then binds it wrongly is best opened at the bind.
-        is_own_bind = (
-            share.violation.rule.startswith("bind-") and made and _function(made) == _function(call)
-        )
-        if made and not is_own_bind:
-            line = made
-        groups.setdefault((line_key(line.frame), share.violation.vuid), (line, []))[1].append(share)
+        is_own_bind = rule.startswith("bind-") and made and _function(made) == _function(call)
+        line = call if not made or is_own_bind or rule in _EARLIER_CALLS else made
+        groups.setdefault((line.key, share.violation.vuid), (line, []))[1].append(share)
 
     for line, group in groups.values():
         first, call = group[0], calls[group[0].stack]
         size, kind = memory.get(first.object_id or 0, (0, ""))
-        finding = _finding(
-            group, line, f", in {kind}" if kind and kind not in first.message else ""
-        )
-        finding.bytes = size
-        if line_key(call.frame) != line_key(line.frame):
-            finding.details.append(
-                f"That line made the resource. The {first.violation.command} is at {call}."
-            )
-        yield finding
-
-
-def _with_their_stories(
-    run: TracedRun, shares: list[_Share], memory: dict[int, tuple[int, str]]
-) -> Iterator[Finding]:
-    calls = run.tree.blame({share.stack for share in shares})
-    makers = run.tree.blame({share.object_stack for share in shares if share.object_stack})
-    groups: dict[Hashable, list[_Share]] = defaultdict(list)
-    for share in shares:
-        groups[line_key(calls[share.stack].frame), share.violation.vuid].append(share)
-    for first, *rest in groups.values():
-        finding = _finding([first, *rest], calls[first.stack])
-        finding.bytes = memory.get(first.object_id or 0, (0, ""))[0]
-        if first.earlier_stack:
-            words = _EARLIER_CALLS[first.violation.rule]
-            finding.details.append(f"{words} at {run.tree.line_of(first.earlier_stack)}.")
-        if first.object_stack:
-            finding.details.append(f"The resource was made at {makers[first.object_stack]}.")
+        adds_type = kind and kind not in first.message and rule not in _EARLIER_CALLS
+        finding = _finding(group, line, f", in {kind}" if adds_type else "")
+        finding.bytes, say = size, finding.details.append
+        if call.key != line.key:
+            say(f"That line made the resource. The {first.violation.command} is at {call}.")
+        if rule in _EARLIER_CALLS and first.earlier_stack:
+            say(f"{_EARLIER_CALLS[rule]} at {run.tree.line_of(first.earlier_stack)}.")
+        if rule in _EARLIER_CALLS and first.object_stack:
+            say(f"The resource was made at {makers[first.object_stack]}.")
         yield finding
 
 
@@ -151,19 +128,24 @@ def _memory_of(run: TracedRun, shares: list[_Share]) -> dict[int, tuple[int, str
     }
 
 
-def _at_largest_holder(run: TracedRun, shares: list[_Share], by_count: bool) -> Finding:
+def _at_largest_owner(run: TracedRun, shares: list[_Share], by_count: bool) -> Finding:
     seq = shares[0].seq
-    holdings = holdings_at(run, seq - 1)
+    inventory = memory_at(run, seq - 1)
     if by_count:  # an allocation counts for the first resource in it
-        first_tenants = {holding.allocation: holding for holding in reversed(holdings)}
-        amounts = [(holding.stack, 1) for holding in first_tenants.values()]
+        amounts = [
+            (memory.parts[0].stack if memory.parts else memory.owner.stack, memory.copies)
+            for memory in inventory.allocations
+            if memory.parts or not memory.owner.is_block
+            if memory.owner.stack not in run.stacks_of_layers
+        ]
     else:
         heaps = run.rows("SELECT heap FROM device_allocations WHERE created_seq = ?", seq - 1)
-        amounts = [(h.stack, h.size) for h in holdings if not heaps or h.heap == heaps[0][0]]
-    holders = run.by_line(amounts)
+        in_use = inventory.in_use()
+        amounts = [(o.stack, n.bytes) for o, n, _ in in_use if not heaps or o.heap == heaps[0][0]]
+    owners = run.tree.by_line(amounts)
     call = run.tree.line_of(shares[0].stack)
-    finding = _finding(shares, holders[0][0] if holders else call)
-    for line, amount in holders[:_MOST_HOLDERS]:
+    finding = _finding(shares, owners[0][0] if owners else call)
+    for line, amount in owners[:_MOST_OWNERS]:
         held = counted(round(amount), "allocation") if by_count else size_text(amount)
         finding.details.append(f"{held} held by {line}")
     finding.details.append(f"The call that passed the limit is at {call}.")

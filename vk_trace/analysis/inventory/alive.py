@@ -1,30 +1,31 @@
-"""What was alive at each of several moments, which are here called stops.
+"""What was alive at each of several moments, by owner.
 
-Lives are counted in stops: a thing is alive from its `born` up to, but not at, its `died`. What is
-alive at no stop is left out, and equal things with equal lives share an entry.
+Lives are counted in those moments: an owner is alive from its `born` up to, but not at, its `died`.
+What is alive at none is left out, and equal owners with equal lives share an entry.
 """
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 from vk_trace.analysis.traced_run import TracedRun
-from vk_trace.growth.histories import listed
-from vk_trace.store.ownership import Tenancy, charged
+from vk_trace.store.lookups import NEVER, listed
+from vk_trace.store.ownership import Part, parts_by_allocation
 
 MEMORY = "VkDeviceMemory"
-HOST = "host memory"  # the driver's blocks, at the stack that made their owner
+HOST = "host memory"  # the driver's, at the stack that made the object that it is for
+BLOCK = "block"
 DETAILED = ("VkBuffer", "VkImage", MEMORY)  # read one by one
 
-_NEVER = (1 << 63) - 1
 _SHAPE = "format, width, height, depth, mips, layers, samples"
 
 
-class Thing(NamedTuple):
+class Owner(NamedTuple):
     type: str
     stack: int
     name: str | None = None
@@ -34,28 +35,43 @@ class Thing(NamedTuple):
     shape: tuple[Any, ...] | None = None  # of an image, as in _SHAPE
     is_block: bool = False
 
+    @property
+    def kind(self) -> str:
+        return BLOCK if self.is_block else self.type
+
 
 class Entry(NamedTuple):
     """An amount holds from `since` to `until`, which is all of the life unless it changes."""
 
-    thing: Thing
+    owner: Owner
     born: int
     died: int
     since: int
     until: int
 
 
-class Memory(NamedTuple):
-    thing: Thing
+class Allocation(NamedTuple):
+    owner: Owner
+    parts: list[Part]
     born: int
     died: int
-    tenancies: tuple[Tenancy[Thing], ...]
+    id: int
+    size: int
+    copies: int
+    memory_type: int
+    created_frame: int
+    destroyed_frame: int | None
+
+    @property
+    def unused(self) -> int:
+        """In an inventory of one moment."""
+        return self.size - sum(part.bytes for part in self.parts)
 
 
-@dataclass
+@dataclass(slots=True)
 class Amount:
     count: int = 0
-    bytes: int = 0  # each byte of device memory belongs to one thing, so these add up
+    bytes: int = 0  # each byte of device memory has one owner, so these add up
     host_bytes: int = 0
 
     def __add__(self, other: Amount) -> Amount:
@@ -67,131 +83,141 @@ class Amount:
         return self + Amount(-other.count, -other.bytes, -other.host_bytes)
 
 
-Tally = dict[Thing, Amount]
+Tally = dict[Owner, Amount]
+InUse = tuple[Owner, Amount, Part | Allocation]  # the last tells the frames of its life
 
 
-@dataclass
+def tally_of(amounts: Iterable[tuple[Owner, Amount] | InUse]) -> Tally:
+    tally: Tally = defaultdict(Amount)
+    for row in amounts:
+        tally[row[0]] += row[1]
+    return dict(tally)
+
+
 class Inventory:
-    entries: dict[Entry, Amount]
-    memories: Counter[Memory]  # what lies where
+    def __init__(self, run: TracedRun, seqs: Sequence[int], only_memory: bool = False) -> None:
+        """`seqs` are in order. In a summary, each must be one of `moments`. With `only_memory` it
+        has just the allocations and what is bound to them, which is quicker."""
+        self.entries: dict[Entry, Amount] = defaultdict(Amount)
+        self.allocations: list[Allocation] = []
+        self.resources: dict[int, Owner] = {}
+        self._of_layers = run.stacks_of_layers
+        numbers, end = range(len(seqs) + 1), f"coalesce(destroyed_seq, {NEVER})"
+        self._life = f"{_search('created_seq', seqs, numbers)}, {_search(end, seqs, numbers)}"
+        self._is_seen = f"{end} > {_search('created_seq', seqs, [*seqs, NEVER])}"
 
-    def alive(self, stop: int) -> Tally:
-        return self._tally(stop, lambda entry: True)
+        parts = parts_by_allocation(run.db, self._life, self._is_seen)
+        if only_memory:
+            ids, chosen = [part.resource for some in parts.values() for part in some], ""
+        else:  # the ids spare a pass over each other relation
+            ids = self._add_other_objects(run)
+            chosen = f"AND id IN ({listed(ids)})"
+        self._add_resources(run, ids)
+        self._add_allocations(run, chosen, parts)
+
+    def alive(self, moment: int = 0) -> Tally:
+        return self._tally(moment, lambda entry: True)
 
     def stayed(self, first: int, second: int) -> Tally:
-        """Made after the first stop and alive at the second."""
+        """Made after the first moment and alive at the second."""
         return self._tally(second, lambda entry: entry.born > first)
 
     def went(self, first: int, second: int) -> Tally:
         return self._tally(first, lambda entry: entry.died <= second)
 
-    def _tally(self, stop: int, is_wanted: Callable[[Entry], bool]) -> Tally:
-        tally: Tally = defaultdict(Amount)
-        for entry, amount in self.entries.items():
-            if entry.since <= stop < entry.until and is_wanted(entry):
-                tally[entry.thing] += amount
-        return dict(tally)
+    def in_use(self) -> Iterator[InUse]:
+        """At a single moment: the app's bound resources, and its allocations that have none and
+        are no blocks."""
+        seen = set()  # a sparse one has many parts
+        for memory in self.allocations:
+            if memory.owner.stack in self._of_layers:
+                continue
+            if not (memory.parts or memory.owner.is_block):
+                yield memory.owner, Amount(memory.copies, memory.size * memory.copies), memory
+            for part in memory.parts:
+                count = memory.copies * (part.resource not in seen)
+                seen.add(part.resource)
+                yield self.owner_of(part, memory), Amount(count, part.bytes * memory.copies), part
 
+    def owner_of(self, part: Part, memory: Allocation) -> Owner:
+        """A sparse one may lie in several heaps."""
+        owner = self.resources.get(part.resource) or Owner(part.type, part.stack)
+        return owner if owner.heap == memory.owner.heap else owner._replace(heap=memory.owner.heap)
 
-def take_inventory(run: TracedRun, stops: Sequence[int]) -> Inventory:
-    """`stops` are seqs, in order. In a summary, each must be one of `moments`."""
-    return _Taker(run, stops).inventory()
-
-
-class _Taker:
-    def __init__(self, run: TracedRun, stops: Sequence[int]) -> None:
-        self._run = run
-        self._entries: dict[Entry, Amount] = defaultdict(Amount)
-        numbers, end = range(len(stops) + 1), f"coalesce(destroyed_seq, {_NEVER})"
-        self._life = f"{_search('created_seq', stops, numbers)}, {_search(end, stops, numbers)}"
-        self._is_seen = f"{end} > {_search('created_seq', stops, [*stops, _NEVER])}"
-
-    def _rows(self, columns: str, relation: str, rest: str = "") -> list[Any]:
-        """Each starts with born and died."""
-        return self._run.rows(
-            f"SELECT {self._life}, {columns} FROM {relation} WHERE {self._is_seen} {rest}"
+    def _tally(self, moment: int, is_wanted: Callable[[Entry], bool]) -> Tally:
+        return tally_of(
+            (entry.owner, amount)
+            for entry, amount in self.entries.items()
+            if entry.since <= moment < entry.until and is_wanted(entry)
         )
 
-    def _whole(self, thing: Thing, born: int, died: int) -> Amount:
-        return self._entries[Entry(thing, born, died, born, died)]
+    def _rows(self, run: TracedRun, columns: str, relation: str, rest: str) -> list[Any]:
+        """Each starts with born, died and the stack."""
+        columns = f"{self._life}, coalesce(stack_id, 0), {columns}"
+        return run.rows(f"SELECT {columns} FROM {relation} WHERE {self._is_seen} {rest}")
 
-    def inventory(self) -> Inventory:
-        ids: dict[str, list[int]] = defaultdict(list)  # spares a pass over each other relation
-        for born, died, kind, stack, name, number, count in self._rows(
-            f"type, coalesce(stack_id, 0), name, iif(type IN {DETAILED}, id, 0), sum(copies)",
-            "objects",
-            "GROUP BY 1, 2, 3, 4, 5, 6",
+    def _whole(self, owner: Owner, born: int, died: int) -> Amount:
+        return self.entries[Entry(owner, born, died, born, died)]
+
+    def _add_other_objects(self, run: TracedRun) -> list[int]:
+        """Returns the ids of the resources and allocations."""
+        ids = []
+        columns = f"type, name, iif(type IN {DETAILED}, id, 0), sum(copies)"
+        for born, died, stack, kind, name, number, count in self._rows(
+            run, columns, "objects", "GROUP BY 1, 2, 4, 3, 5, 6"
         ):
             if number:
-                ids[kind].append(number)
+                ids.append(number)
             else:
-                self._whole(Thing(kind, stack, name), born, died).count += count
+                self._whole(Owner(kind, stack, name), born, died).count += count
         for born, died, stack, size in self._rows(
-            "coalesce(stack_id, 0), sum(size * copies)", "host_allocations", "GROUP BY 1, 2, 3"
+            run, "sum(size * copies)", "host_allocations", "GROUP BY 1, 2, 3"
         ):
-            self._whole(Thing(HOST, stack), born, died).host_bytes += size
-        memories = self._memories(
-            listed(ids[MEMORY]), self._resources(listed(ids["VkBuffer"] + ids["VkImage"]))
-        )
-        for memory, count in memories.items():
-            self._add_memory(memory, count)
-        return Inventory(dict(self._entries), memories)
+            self._whole(Owner(HOST, stack), born, died).host_bytes += size
+        return ids
 
-    def _resources(self, ids: str) -> dict[int, Thing]:
-        resources: dict[int, Thing] = {}
-        for born, died, number, count, kind, stack, name, size, heap, usage, *shape in self._rows(
-            f"id, copies, type, coalesce(stack_id, 0), name, size, heap, usage, {_SHAPE}",
-            "resources",
-            f"AND id IN ({ids})",
+    def _add_resources(self, run: TracedRun, ids: list[int]) -> None:
+        columns = f"id, copies, type, name, size, heap, usage, {_SHAPE}"
+        for born, died, stack, number, count, kind, name, size, heap, usage, *shape in self._rows(
+            run, columns, "resources", f"AND id IN ({listed(ids)})"
         ):
-            thing = Thing(kind, stack, name, size, heap, usage, tuple(shape) if shape[0] else None)
-            resources[number] = thing
-            self._whole(thing, born, died).count += count
-        return resources
+            owner = Owner(kind, stack, name, size, heap, usage, tuple(shape) if shape[0] else None)
+            self.resources[number] = owner
+            self._whole(owner, born, died).count += count
 
-    def _memories(self, ids: str, resources: dict[int, Thing]) -> Counter[Memory]:
-        binds: dict[int, list[Tenancy[Thing]]] = defaultdict(list)
-        for born, died, resource, allocation, offset, size in self._rows(
-            "object_id, allocation_id, offset, size",
-            "bindings",
-            f"AND +allocation_id IN ({ids}) ORDER BY created_seq",
+    def _add_allocations(self, run: TracedRun, chosen: str, parts: dict[int, list[Part]]) -> None:
+        """Each keeps the bytes that no resource owns."""
+        columns = "name, heap, id, size, copies, memory_type, created_frame, destroyed_frame"
+        for born, died, stack, name, heap, number, size, count, *facts in self._rows(
+            run, columns, "device_allocations", chosen
         ):
-            if thing := resources.get(resource):
-                binds[allocation].append(Tenancy(thing, born, died, born, died, offset, size, size))
-        memories: Counter[Memory] = Counter()
-        for born, died, number, count, stack, name, size, heap in self._rows(
-            "id, copies, coalesce(stack_id, 0), name, size, heap",
-            "device_allocations",
-            f"AND id IN ({ids})",
-        ):
-            thing = Thing(MEMORY, stack, name, size, heap, is_block=number in self._run.blocks)
-            memories[Memory(thing, born, died, tuple(charged(binds.get(number, []), size)))] += (
-                count
-            )
-        return memories
-
-    def _add_memory(self, memory: Memory, count: int) -> None:
-        """An allocation keeps the bytes that no buffer or image occupies."""
-        thing, born, died, tenancies = memory
-        self._whole(thing, born, died).count += count
-        changes = Counter({born: thing.size or 0, died: 0})
-        for tenant, *life, _, _, own in tenancies:
-            if tenant.heap != thing.heap:  # a sparse one may lie in several
-                tenant = tenant._replace(heap=thing.heap)
-            self._entries[entry := Entry(tenant, *life)].bytes += own * count
-            changes[entry.since] -= own
-            changes[entry.until] += own
-        unused = 0
-        for since, until in pairwise(sorted(changes)):
-            if unused := unused + changes[since]:
-                self._entries[Entry(thing, born, died, since, until)].bytes += unused * count
+            owner = Owner(MEMORY, stack, name, size, heap, is_block=number in run.blocks)
+            inside = parts.get(number, [])
+            memory = Allocation(owner, inside, born, died, number, size, count, *facts)
+            self.allocations.append(memory)
+            self._whole(owner, born, died).count += count
+            changes = defaultdict(int, {born: size, died: 0})
+            for part in inside:
+                life = part.born, part.died, part.since, part.until
+                self.entries[Entry(self.owner_of(part, memory), *life)].bytes += part.bytes * count
+                changes[part.since] -= part.bytes
+                changes[part.until] += part.bytes
+            unused = 0
+            for since, until in pairwise(sorted(changes)):
+                if unused := unused + changes[since]:
+                    self.entries[Entry(owner, born, died, since, until)].bytes += unused * count
 
 
-def _search(column: str, stops: Sequence[int], values: Sequence[int]) -> str:
-    """SQL for the value of the first stop at or after a column's, or else for the last value."""
-    if not stops:
+@lru_cache(maxsize=2)  # several parts of a report ask about the same peaks
+def memory_at(run: TracedRun, seq: int) -> Inventory:
+    return Inventory(run, [seq], only_memory=True)
+
+
+def _search(column: str, seqs: Sequence[int], values: Sequence[int]) -> str:
+    """SQL for the value of the first seq at or after a column's, or else for the last value."""
+    if not seqs:
         return str(values[0])
-    half = len(stops) // 2
-    early = _search(column, stops[:half], values[: half + 1])
-    late = _search(column, stops[half + 1 :], values[half + 1 :])
-    return f"CASE WHEN {column} <= {stops[half]:d} THEN {early} ELSE {late} END"
+    half = len(seqs) // 2
+    early = _search(column, seqs[:half], values[: half + 1])
+    late = _search(column, seqs[half + 1 :], values[half + 1 :])
+    return f"CASE WHEN {column} <= {seqs[half]:d} THEN {early} ELSE {late} END"

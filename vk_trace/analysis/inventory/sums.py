@@ -1,40 +1,67 @@
-"""An inventory's amounts, by the line that made them."""
+"""An inventory's amounts by line, type, use and heap."""
 
 from __future__ import annotations
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from dataclasses import dataclass, field
+from functools import cache
 
-from vk_trace.analysis.blame.tree import line_key
-from vk_trace.analysis.findings.finding import Line, line_as_json
-from vk_trace.analysis.inventory.alive import Amount, Tally, Thing
+from vk_trace.analysis.blame.lines import Line
+from vk_trace.analysis.inventory.alive import BLOCK, HOST, MEMORY, Amount, Owner, Tally
 from vk_trace.analysis.phrases import objects_text
 from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import counted, size_text
 
-BLOCK = "block"
+# A resource goes under the first use whose pattern its usage flags match.
+_USES = {
+    "VkImage": {
+        "attachments": "ATTACHMENT",
+        "storage images": "STORAGE",
+        "textures": "SAMPLED",
+        "other images": "",
+    },
+    "VkBuffer": {
+        "staging": "^TRANSFER_(SRC|DST)(.TRANSFER_DST)?$",
+        "vertex and index buffers": "VERTEX|INDEX",
+        "storage buffers": "STORAGE",
+        "uniform buffers": "UNIFORM",
+        "other buffers": "",
+    },
+}
 
 
-def type_of(thing: Thing) -> str:
-    return BLOCK if thing.is_block else thing.type
+@dataclass(frozen=True)
+class Totals:
+    allocated: int
+    occupied: int
+    objects: int
+    host_bytes: int
+
+    @classmethod
+    def of(cls, tally: Tally) -> Totals:
+        whole = sum(tally.values(), Amount())
+        unused = sum(amount.bytes for owner, amount in tally.items() if owner.type == MEMORY)
+        return cls(whole.bytes, whole.bytes - unused, whole.count, whole.host_bytes)
 
 
 @dataclass
-class Holder:
+class LineSum:
+    """What was made at one line."""
+
     line: Line
     amount: Amount = field(default_factory=Amount)
     counts: Counter[str] = field(default_factory=Counter)  # by type
     sizes: Counter[str] = field(default_factory=Counter)
     names: dict[str, None] = field(default_factory=dict)
 
-    def add(self, thing: Thing, amount: Amount) -> None:
+    def add(self, owner: Owner, amount: Amount) -> None:
         self.amount += amount
-        self.counts[type_of(thing)] += amount.count
-        self.sizes[type_of(thing)] += amount.bytes
-        if thing.name:
-            self.names[thing.name] = None
+        self.counts[owner.kind] += amount.count
+        self.sizes[owner.kind] += amount.bytes
+        if owner.name:
+            self.names[owner.name] = None
 
     @property
     def contents(self) -> str:
@@ -45,29 +72,52 @@ class Holder:
             return "newly bound memory" if self.amount.bytes else host
         return objects_text(self.counts, self.sizes)
 
-    def as_json(self) -> dict[str, Any]:
-        types = {
-            kind: {"count": count, "bytes": self.sizes[kind]}
-            for kind, count in self.counts.items()
-            if count or self.sizes[kind]
-        }
-        facts = {"contents": self.contents, "types": types, "names": list(self.names)}
-        return asdict(self.amount) | facts | line_as_json(self.line)
 
-
-def holders_of(run: TracedRun, tally: Tally) -> list[Holder]:
+def by_line(run: TracedRun, tally: Tally) -> list[LineSum]:
     """The largest first. Blocks have no line, since whoever opened one is innocent."""
-    by_stack: dict[int | None, list[Thing]] = defaultdict(list)
-    for thing in sorted(tally, key=lambda thing: -tally[thing].bytes):
-        by_stack[None if thing.is_block else thing.stack].append(thing)
-    holders: dict[Hashable, Holder] = {}
-    for stack, things in by_stack.items():
+    by_stack: dict[int | None, list[Owner]] = defaultdict(list)
+    for owner in sorted(tally, key=lambda owner: -tally[owner].bytes):
+        by_stack[None if owner.is_block else owner.stack].append(owner)
+    sums: dict[Hashable, LineSum] = {}
+    for stack, owners in by_stack.items():
         line = run.tree.line_of(stack)
-        holder = holders.setdefault(BLOCK if stack is None else line_key(line.frame), Holder(line))
-        for thing in things:
-            holder.add(thing, tally[thing])
-    return sorted(holders.values(), key=lambda holder: weight(holder.amount), reverse=True)
+        total = sums.setdefault(BLOCK if stack is None else line.key, LineSum(line))
+        for owner in owners:
+            total.add(owner, tally[owner])
+    return sorted(sums.values(), key=lambda total: _weight(total.amount), reverse=True)
 
 
-def weight(amount: Amount) -> tuple[int, int, int]:
+def by_type(tally: Tally) -> dict[str, Amount]:
+    """The largest first."""
+    types: dict[str, Amount] = defaultdict(Amount)
+    for owner, amount in tally.items():
+        if owner.type != HOST:
+            types[owner.kind] += amount
+    return dict(sorted(types.items(), key=lambda pair: _weight(pair[1]), reverse=True))
+
+
+def by_use(tally: Tally) -> dict[str, int]:
+    """The largest first."""
+    sizes: Counter[str] = Counter()
+    for owner, amount in tally.items():
+        sizes[use_of(owner.type, owner.usage)] += amount.bytes
+    return dict((+sizes).most_common())
+
+
+def by_heap(tally: Tally) -> list[dict[str, int]]:
+    heaps: dict[int, Tally] = defaultdict(dict)
+    for owner, amount in tally.items():
+        if amount.bytes:
+            heaps[owner.heap or 0][owner] = amount
+    totals = ((heap, Totals.of(heaps[heap])) for heap in sorted(heaps))
+    return [{"heap": h, "allocated": t.allocated, "occupied": t.occupied} for h, t in totals]
+
+
+@cache
+def use_of(kind: str, usage: str | None) -> str:
+    uses = _USES.get(kind, {"unbound": ""})
+    return next(use for use, flag in uses.items() if re.search(flag, usage or ""))
+
+
+def _weight(amount: Amount) -> tuple[int, int, int]:
     return amount.bytes, amount.count, amount.host_bytes

@@ -3,27 +3,27 @@
 const FIRST_STRIPS = 12;
 const MORE_STRIPS = 100;
 
-// Those alive at the stop. Equal ones share a strip, unless they are blocks with something inside.
-function stripsAt(data, from, stop) {
+// Those alive at the moment. Equal ones share a strip, unless they are blocks with something inside.
+function stripsAt(data, from, moment) {
   const strips = new Map();
-  data.memories.forEach(([number, born, died, count, size, all], index) => {
-    if (stop < born || stop >= died) return;
-    const thing = data.things[number];
+  data.allocations.forEach(([number, born, died, count, size, all], index) => {
+    if (moment < born || moment >= died) return;
+    const owner = data.owners[number];
     const ranges = all
-      .filter(([, , since, until]) => since <= stop && stop < until)
-      .map(([tenant, bound, , , each, start, many]) => (
-        { thing: data.things[tenant], isOld: from !== null && bound <= from, each, many, start, end: Math.min(start + each * many, size) }))
+      .filter(([, , since, until]) => since <= moment && moment < until)
+      .map(([resource, bound, , , each, start, many]) => (
+        { owner: data.owners[resource], isOld: from !== null && bound <= from, each, many, start, end: Math.min(start + each * many, size) }))
       .sort((a, b) => a.start - b.start);
-    const layout = ranges.map((range) => [range.thing.noun, range.start, range.end, range.isOld]);
-    const key = thing.kind === "block" && ranges.length ? index : JSON.stringify([size, thing.heap, thing.kind, layout]);
-    if (!strips.has(key)) strips.set(key, { thing, size, ranges, count: 0, names: new Set(), lines: new Set() });
+    const layout = ranges.map((range) => [range.owner.noun, range.start, range.end, range.isOld]);
+    const key = owner.kind === "block" && ranges.length ? index : JSON.stringify([size, owner.heap, owner.kind, layout]);
+    if (!strips.has(key)) strips.set(key, { owner, size, ranges, count: 0, names: new Set(), lines: new Set() });
     const strip = strips.get(key);
-    const owner = ranges.length === 1 ? ranges[0].thing : thing;
+    const shown = ranges.length === 1 ? ranges[0].owner : owner;
     strip.count += count;
-    strip.names.add(thing.name || (thing.kind === "block" ? "" : owner.name));
-    if (thing.kind !== "block") strip.lines.add(owner.line);
+    strip.names.add(owner.name || (owner.kind === "block" ? "" : shown.name));
+    if (owner.kind !== "block") strip.lines.add(shown.line);
   });
-  const isBlock = (strip) => strip.thing.kind === "block";
+  const isBlock = (strip) => strip.owner.kind === "block";
   return [...strips.values()].sort((a, b) => isBlock(b) - isBlock(a) || b.size * b.count - a.size * a.count);
 }
 
@@ -46,7 +46,7 @@ function paint(canvas, size, pieces) {
   for (const piece of pieces) {
     const [left, right] = [piece.start * scale, piece.end * scale];
     for (let x = Math.floor(left); x < Math.min(right, canvas.width); x++)
-      columns[x][(piece.thing.noun === "image") + 2 * piece.isOld] += Math.min(right, x + 1) - Math.max(left, x);
+      columns[x][(piece.owner.noun === "image") + 2 * piece.isOld] += Math.min(right, x + 1) - Math.max(left, x);
   }
   const tints = ["--buffer", "--image", "--old-buffer", "--old-image"].map(colour);
   columns.forEach((shares, x) => shares.reduce((bottom, share, at) => {
@@ -66,7 +66,7 @@ function stripElement(strip, width) {
   const resources = strip.ranges.reduce((sum, range) => sum + range.many, 0);
   const oneOf = (set, noun) => (set.size > 1 ? `${numberText(set.size)} ${noun}` : [...set][0]);
   const facts = [
-    `heap ${strip.thing.heap}`,
+    `heap ${strip.owner.heap}`,
     resources && counted(resources, "resource") + (strip.count > 1 ? " each" : ""),
     !resources ? "empty" : unused ? `${sizeText(unused)} unused in ${counted(holes.length, "hole")}${largest}` : "full",
     oneOf(strip.lines, "lines"),
@@ -76,11 +76,11 @@ function stripElement(strip, width) {
   canvas.onmousemove = (event) => {
     const offset = (event.offsetX / canvas.clientWidth) * strip.size;
     const under = strip.ranges.filter((range) => range.start <= offset && offset < range.end);
-    const words = ({ thing, each }) => `${sizeText(each)} ${thing.noun} ${strip.count > 1 ? "" : `${thing.name} at ${thing.line}`}`;
+    const words = ({ owner, each }) => `${sizeText(each)} ${owner.noun} ${strip.count > 1 ? "" : `${owner.name} at ${owner.line}`}`;
     canvas.title = under.map(words).join("\n") || "unused";
   };
   const title = (strip.count > 1 ? `${numberText(strip.count)} × ` : "") + sizeText(strip.size);
-  const name = [strip.thing.kind === "block" ? "block" : "", oneOf(strip.names, "names")].join(" ");
+  const name = [strip.owner.kind === "block" ? "block" : "", oneOf(strip.names, "names")].join(" ");
   const caption = element("div", {}, element("strong", {}, title), ` ${name}`, element("small", {}, facts.filter(Boolean).join(" · ")));
   return element("div", { className: "allocation" }, caption, canvas);
 }

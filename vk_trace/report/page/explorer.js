@@ -9,17 +9,17 @@ const flame = new Flame((zoom) => {
   showRows();
 });
 
-function stopText(at) {
-  const { name, frame, time } = data.stops[at];
+function momentText(at) {
+  const { name, frame, time } = data.moments[at];
   const when = `frame ${numberText(frame)}, ${time.toFixed(3)}s`;
   return name ? `${name} (${when})` : when;
 }
 
 function showReading() {
-  const figures = (stop) => {
-    const rows = tally(data, stop);
+  const figures = (moment) => {
+    const rows = tally(data, moment);
     const { bytes, count, host } = totalOf(rows);
-    return [bytes, totalOf(rows.filter((row) => !isAllocation(row.thing))).bytes, count, host];
+    return [bytes, totalOf(rows.filter((row) => !isAllocation(row.owner))).bytes, count, host];
   };
   const before = view.from === null ? null : figures(view.from);
   const words = figures(view.to).flatMap((value, at) => {
@@ -51,18 +51,18 @@ function pick(from, to) {
   $("to-label").textContent = isRange ? "to" : "at";
   $("side").hidden = $("net-label").hidden = $("zoom").disabled = !isRange;
   $("flame-title").textContent = !isRange ? "Alive" : $("side").value === "stayed" ? "Stayed" : "Went";
-  $("map-time").textContent = `At ${stopText(to)}${isRange ? "; pale is older than the range" : ""}.`;
+  $("map-time").textContent = `At ${momentText(to)}${isRange ? "; pale is older than the range" : ""}.`;
   timeline.show(from, to);
   showReading();
   view.rows = chosenRows();
-  if (!view.rows.some((row) => isUnder(row.thing, view.zoom))) view.zoom = [];
+  if (!view.rows.some((row) => isUnder(row.owner, view.zoom))) view.zoom = [];
   showRows();
-  showBlocks(stripsAt(data, from, to), totalOf(tally(data, to).filter((row) => isAllocation(row.thing))).count);
+  showBlocks(stripsAt(data, from, to), totalOf(tally(data, to).filter((row) => isAllocation(row.owner))).count);
 }
 
 // All but the blocks follow the flame graph's zoom too.
 function showRows() {
-  const rows = view.rows.filter((row) => isUnder(row.thing, view.zoom));
+  const rows = view.rows.filter((row) => isUnder(row.owner, view.zoom));
   const total = totalOf(rows);
   const wanted = $("measure").value;
   const measure = [wanted, "count", "host"].find((some) => total[some]) ?? wanted;
@@ -72,7 +72,7 @@ function showRows() {
   flame.show(rows, view.zoom, measure, $("search").value);
   showTotals(rows, measure);
   $("scope").textContent = [$("flame-title").textContent, ...view.zoom.slice(-1)].join(", under ");
-  showResources(rows.filter(({ thing }) => thing.kind === "resource" || ($("others").checked && thing.kind !== "host")));
+  showResources(rows.filter(({ owner }) => owner.kind === "resource" || ($("others").checked && owner.kind !== "host")));
 }
 
 function pickInOrder(from, to) {
@@ -80,8 +80,8 @@ function pickInOrder(from, to) {
   else pick(Math.min(from, to), Math.max(from, to));
 }
 
-function offerStops() {
-  const options = (isNamed) => data.stops.flatMap((stop, at) => (!!stop.name === isNamed ? [new Option(stopText(at), at)] : []));
+function offerMoments() {
+  const options = (isNamed) => data.moments.flatMap((moment, at) => (!!moment.name === isNamed ? [new Option(momentText(at), at)] : []));
   $("from").append(new Option("(one moment)", ""));
   for (const list of [$("from"), $("to")]) {
     list.append(element("optgroup", { label: "Marks and landmarks" }, ...options(true)), element("optgroup", { label: "Frames and times" }, ...options(false)));
@@ -94,22 +94,22 @@ function linkFindings() {
     const button = document.querySelector(`[data-finding="${number}"]`);
     button.hidden = false;
     button.onclick = () => {
-      const to = data.stops.findIndex((stop) => stop.time >= end);
-      pickInOrder(start === end ? null : data.stops.findLastIndex((stop) => stop.time <= start), to);
+      const to = data.moments.findIndex((moment) => moment.time >= end);
+      pickInOrder(start === end ? null : data.moments.findLastIndex((moment) => moment.time <= start), to);
       $("explorer").scrollIntoView({ behavior: "smooth" });
     };
   }
 }
 
-offerStops();
+offerMoments();
 linkFindings();
 $("earlier").onclick = () => pickInOrder(view.from, Math.max(view.to - 1, 0));
-$("later").onclick = () => pickInOrder(view.from, Math.min(view.to + 1, data.stops.length - 1));
+$("later").onclick = () => pickInOrder(view.from, Math.min(view.to + 1, data.moments.length - 1));
 $("side").onchange = $("net").onchange = () => pick(view.from, view.to);
 $("measure").onchange = $("others").onchange = $("search").oninput = showRows;
 $("unzoom").onclick = () => timeline.zoom(timeline.whole);
 $("zoom").onclick = () => {
-  const [start, end] = [view.from, view.to].map((stop) => data.stops[stop].time);
+  const [start, end] = [view.from, view.to].map((moment) => data.moments[moment].time);
   const edge = (end - start) / 20 || 1e-6;
   timeline.zoom([start - edge, end + edge]);
 };

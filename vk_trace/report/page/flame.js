@@ -7,13 +7,13 @@ const UNFOLDED = 4; // calls that stay at the end of a long run with no branch
 
 const MEASURES = { bytes: sizeText, count: (count) => counted(count, "object"), host: sizeText };
 
-// Ends in what the thing is, which for an allocation's own bytes is "unused".
-function pathOf(thing, measure) {
-  const leaf = isAllocation(thing) && measure === "bytes" ? "unused" : thing.kind === "host" ? thing.noun : `${thing.noun}s`;
-  return [...thing.path, leaf];
+// Ends in what the owner is, which for an allocation's own bytes is "unused".
+function pathOf(owner, measure) {
+  const leaf = isAllocation(owner) && measure === "bytes" ? "unused" : owner.kind === "host" ? owner.noun : `${owner.noun}s`;
+  return [...owner.path, leaf];
 }
 
-const isUnder = (thing, zoom) => zoom.every((label, depth) => thing.path[depth] === label);
+const isUnder = (owner, zoom) => zoom.every((label, depth) => owner.path[depth] === label);
 
 // The labels that all of them have next.
 function trunkOf(items, level) {
@@ -36,7 +36,7 @@ class Flame {
 
   // `rows` are those under `zoom`, which is the labels down to the bar that fills the width.
   show(rows, zoom, measure, search) {
-    const items = rows.filter((row) => row[measure] > 0).map((row) => ({ ...row, path: pathOf(row.thing, measure) }));
+    const items = rows.filter((row) => row[measure] > 0).map((row) => ({ ...row, path: pathOf(row.owner, measure) }));
     const total = totalOf(items)[measure];
     const matches = (label) => search && label.toLowerCase().includes(search.toLowerCase());
     const found = totalOf(items.filter((item) => item.path.some(matches)))[measure];

@@ -8,26 +8,22 @@ from pathlib import Path
 import jinja2
 from markupsafe import Markup
 
-from vk_trace.analysis.explorer import choose_stops
-from vk_trace.analysis.inventory.alive import take_inventory
-from vk_trace.analysis.moments import Moment
-from vk_trace.analysis.timeline import series_of
-from vk_trace.analysis.traced_run import TracedRun
+from vk_trace.analysis.explorer import Explorer
+from vk_trace.analysis.overview import Overview
+from vk_trace.analysis.phrases import how_often, leak_amounts
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import counted, duration_text, printable, size_text
-from vk_trace.report.analysis import Report
+from vk_trace.report.captions import detail_text, layer_line, rest_text
 from vk_trace.report.page.data import packed, short
-from vk_trace.report.wording import detail_text, how_often, leak_amounts, rest_text
 
 FOLDER = Path(__file__).parent
 SCRIPTS = ("text", "inventory", "timeline", "flame", "tables", "blocks", "explorer")
 
-POINTS_PER_SERIES = 3000
 LIMITS = {"findings": 50, "rows": 15, "frames": 16, "details": 8}
 LONGEST_TEXT = 400
 
 
-def render_page(run: TracedRun, report: Report, moment: Moment | None, everything: bool) -> str:
+def render_page(report: Overview, explorer: Explorer, everything: bool) -> str:
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(FOLDER),
         autoescape=True,
@@ -44,11 +40,11 @@ def render_page(run: TracedRun, report: Report, moment: Moment | None, everythin
         how_often=how_often,
         leak_amounts=leak_amounts,
         rest=rest_text,
+        layer_line=layer_line,
     )
-    data, notes = _explorer_data(run, report, moment)
+    data, notes = _explorer_data(report, explorer)
     return templates.get_template("page.html").render(
         report=report,
-        tables=report.tables,
         limits=LIMITS | ({"findings": len(report.findings)} if everything else {}),
         data=Markup(data),
         notes=notes,
@@ -59,21 +55,20 @@ def render_page(run: TracedRun, report: Report, moment: Moment | None, everythin
     )
 
 
-def _explorer_data(run: TracedRun, report: Report, chosen: Moment | None) -> tuple[str, list[str]]:
-    stops = choose_stops(run, chosen)
-    moments, marks = stops.moments, set(stops.marks)
+def _explorer_data(report: Overview, explorer: Explorer) -> tuple[str, list[str]]:
+    moments, marks = explorer.moments, explorer.marks
     rest = {
-        "stops": [(short(m.name), m.time_ns / 1e9, m.frame, m in marks) for m in moments],
-        "first": moments.index(chosen) if chosen else [m.name for m in moments].index("peak"),
-        "series": series_of(run.trace, POINTS_PER_SERIES),
+        "moments": [(short(m.name), m.time_ns / 1e9, m.frame, m in marks) for m in moments],
+        "first": moments.index(explorer.first),
+        "series": explorer.series,
         "findings": [
             (number, f.severity, f.rule or f.kind, short(f.line), [time / 1e9 for time in f.when])
             for number, f in enumerate(report.findings[: LIMITS["findings"]])
             if f.when
         ],
     }
-    data, notes = packed(run, take_inventory(run, [moment.seq for moment in moments]), rest)
-    return data, stops.notes + notes
+    data, notes = packed(explorer, rest)
+    return data, explorer.notes + notes
 
 
 def _tidy(value: object) -> object:

@@ -13,15 +13,15 @@ const ranked = (sums, measure) =>
   [...sums.values()].sort((a, b) => b[measure] - a[measure] || b.bytes - a.bytes || b.count - a.count);
 
 function contentsOf(rows) {
-  const types = ranked(sumsBy(rows, (row) => row.thing.noun), "bytes").filter((type) => type.count);
+  const types = ranked(sumsBy(rows, (row) => row.owner.noun), "bytes").filter((type) => type.count);
   const words = types.slice(0, 3).map((type) => counted(type.count, type.key));
   const others = totalOf(types.slice(3)).count;
   const text = [...words, ...(others ? [counted(others, "other object")] : [])].join(", ");
-  return rows[0].thing.kind === "block" ? `unused, in ${text}` : text || (totalOf(rows).bytes ? "bound memory" : "host memory");
+  return rows[0].owner.kind === "block" ? `unused, in ${text}` : text || (totalOf(rows).bytes ? "bound memory" : "host memory");
 }
 
 function showTotals(rows, measure) {
-  const lines = ranked(sumsBy(rows, (row) => row.thing.line), measure);
+  const lines = ranked(sumsBy(rows, (row) => row.owner.line), measure);
   const sizes = (sum) => [sum.bytes, sum.host].map((size) => (size ? sizeText(size) : ""));
   const cells = lines.slice(0, MOST_LINES).map((sum) => [element("code", {}, sum.key), contentsOf(sum.rows), ...sizes(sum)]);
   const rest = lines.slice(MOST_LINES);
@@ -29,10 +29,10 @@ function showTotals(rows, measure) {
   fillTable("lines", ["Line", "What", "Device#", "Host#"], cells);
 
   const inMemory = rows.filter((row) => row.bytes);
-  const uses = ranked(sumsBy(inMemory, (row) => (isAllocation(row.thing) ? "unused" : row.thing.use || "other")), "bytes");
+  const uses = ranked(sumsBy(inMemory, (row) => (isAllocation(row.owner) ? "unused" : row.owner.use || "other")), "bytes");
   fillTable("uses", ["Use", "Bytes#"], uses.map((sum) => [sum.key, sizeText(sum.bytes)]));
-  const heaps = [...sumsBy(inMemory, (row) => row.thing.heap).values()].sort((a, b) => a.key - b.key);
-  const unused = (sum) => totalOf(sum.rows.filter((row) => isAllocation(row.thing))).bytes;
+  const heaps = [...sumsBy(inMemory, (row) => row.owner.heap).values()].sort((a, b) => a.key - b.key);
+  const unused = (sum) => totalOf(sum.rows.filter((row) => isAllocation(row.owner))).bytes;
   fillTable("heaps", ["Heap", "Occupied#", "Unused#"], heaps.map((sum) => [`${sum.key}`, sizeText(sum.bytes - unused(sum)), sizeText(unused(sum))]));
 }
 
@@ -47,19 +47,19 @@ async function resourceTable() {
     title, data: (row) => get(row) ?? -1, type: "num", className: "n", searchable: false, orderSequence: ["desc", "asc"],
     render: (value, purpose) => (purpose !== "display" ? value : value < 0 ? "" : format(value)),
   });
-  const usage = (row) => row.thing.usage.toLowerCase().replaceAll("|", ", ");
+  const usage = (row) => row.owner.usage.toLowerCase().replaceAll("|", ", ");
   const table = library.jQuery("#resources").DataTable({
     columns: [
-      text("Type", (row) => row.thing.noun, "word"),
-      text("Name", (row) => row.thing.name),
+      text("Type", (row) => row.owner.noun, "word"),
+      text("Name", (row) => row.owner.name),
       number("Count", (row) => row.count, numberText),
-      number("Each", (row) => row.thing.size, sizeText),
-      number("Occupies", (row) => (row.thing.kind === "resource" ? row.bytes : null), sizeText),
-      text("Format", (row) => row.thing.format, "word"),
-      text("Extent", (row) => row.thing.shape, "word"),
+      number("Each", (row) => row.owner.size, sizeText),
+      number("Occupies", (row) => (row.owner.kind === "resource" ? row.bytes : null), sizeText),
+      text("Format", (row) => row.owner.format, "word"),
+      text("Extent", (row) => row.owner.shape, "word"),
       { ...text("Usage", usage, "clipped"), createdCell: (cell, words) => (cell.title = words) },
-      number("Heap", (row) => row.thing.heap, String),
-      text("Made at", (row) => row.thing.line),
+      number("Heap", (row) => row.owner.heap, String),
+      text("Made at", (row) => row.owner.line),
     ],
     order: [[4, "desc"], [2, "desc"]],
     autoWidth: false,

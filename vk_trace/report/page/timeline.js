@@ -10,7 +10,7 @@ const OWN_CURVES = { device: ["allocated", "#3468d6"], resources: ["occupied", "
 class Timeline {
   constructor(data, onPick) {
     this.data = data;
-    this.whole = [0, Math.max(...data.stops.map((stop) => stop.time)) * 1.005 || 1];
+    this.whole = [0, Math.max(...data.moments.map((moment) => moment.time)) * 1.005 || 1];
     this.range = this.whole;
     this.picked = [null, 0];
     this.draw();
@@ -88,7 +88,7 @@ class Timeline {
 
   // Every mark has a line, and a label where there is room.
   marks() {
-    const marks = this.data.stops.filter((stop) => stop.isMark && stop.time >= this.range[0] && stop.time <= this.range[1]);
+    const marks = this.data.moments.filter((moment) => moment.isMark && moment.time >= this.range[0] && moment.time <= this.range[1]);
     const line = { color: colour("--quiet"), width: 1, dash: "dot" };
     let taken = -Infinity;
     const annotations = marks.flatMap((mark) => {
@@ -110,10 +110,10 @@ class Timeline {
   }
 
   // A mark that is near wins over a frame that is nearer.
-  stopAt(pixel) {
-    const distances = this.data.stops.map((stop) => {
-      const distance = Math.abs(this.pixelOf(stop.time) - pixel);
-      return stop.isMark && distance <= SNAP_PIXELS ? distance - 2 * SNAP_PIXELS : distance;
+  momentAt(pixel) {
+    const distances = this.data.moments.map((moment) => {
+      const distance = Math.abs(this.pixelOf(moment.time) - pixel);
+      return moment.isMark && distance <= SNAP_PIXELS ? distance - 2 * SNAP_PIXELS : distance;
     });
     return distances.indexOf(Math.min(...distances));
   }
@@ -123,8 +123,8 @@ class Timeline {
     const pixelIn = (event) => event.clientX - plot.getBoundingClientRect().left;
     let start = null;
     const picked = (event) => {
-      const [from, to] = [start, pixelIn(event)].map((pixel) => this.stopAt(pixel)).sort((a, b) => a - b);
-      return Math.abs(pixelIn(event) - start) < DRAG_PIXELS || from === to ? [null, this.stopAt(start)] : [from, to];
+      const [from, to] = [start, pixelIn(event)].map((pixel) => this.momentAt(pixel)).sort((a, b) => a - b);
+      return Math.abs(pixelIn(event) - start) < DRAG_PIXELS || from === to ? [null, this.momentAt(start)] : [from, to];
     };
     plot.addEventListener("pointerdown", (event) => {
       if (!event.button && !event.target.closest(".legend")) start = pixelIn(event);
@@ -139,7 +139,7 @@ class Timeline {
 
   show(from, to) {
     this.picked = [from, to];
-    const [left, right] = [from ?? to, to].map((stop) => this.pixelOf(this.data.stops[stop].time));
+    const [left, right] = [from ?? to, to].map((moment) => this.pixelOf(this.data.moments[moment].time));
     const [start, end] = [Math.max(left, MARGIN.l), Math.min(right, MARGIN.l + this.width)];
     $("selection").hidden = end < start;
     Object.assign($("selection").style, {

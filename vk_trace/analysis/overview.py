@@ -1,0 +1,146 @@
+"""Everything that a report says, worked out once for the terminal, JSON and the page."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+from vk_trace.analysis.blame.places import UNUSED, Place
+from vk_trace.analysis.inventory.alive import Allocation, Inventory, Owner, memory_at, tally_of
+from vk_trace.analysis.inventory.peaks import device_peak
+from vk_trace.analysis.inventory.sums import by_heap, by_line, by_use
+from vk_trace.analysis.phrases import objects_text
+from vk_trace.analysis.shares import GrowthRate, by_place, growth_by_place
+from vk_trace.analysis.summary import Summary
+from vk_trace.analysis.traced_run import TracedRun
+from vk_trace.growth.shape import MIN_FRAMES
+from vk_trace.store.lookups import listed, short_lives
+from vk_trace.store.ownership import Part
+
+MOST_ALLOCATIONS = 100
+CHURN_THRESHOLD = 20  # objects made and destroyed at one place
+
+
+@dataclass
+class Usage:
+    """Device allocations from one place. A resource in a sub-allocator's block counts as one."""
+
+    place: Place
+    allocations: int = 0
+    total_bytes: int = 0
+    count_at_peak: int = 0
+    bytes_at_peak: int = 0
+
+
+@dataclass
+class Churn:
+    """Objects of one type that one place keeps making and destroying."""
+
+    type: str
+    place: Place
+    count: int
+    mean_life_ns: float
+
+
+@dataclass
+class Filling:
+    """An allocation, and what is bound into it."""
+
+    memory: Allocation
+    place: Place
+    resources: list[tuple[Owner, Part]]  # by offset
+
+
+class Overview(Summary):
+    def __init__(self, run: TracedRun) -> None:
+        super().__init__(run)
+        self.caveat, self.all_clear = run.caveat, _all_clear(run)
+        # Whether no findings mean that all is well.
+        self.is_whole = run.has_ended_well and run.info["status"] != "incomplete"
+        self.devices = run.trace.query("SELECT * FROM devices")
+        self.host_commands = run.trace.query("SELECT * FROM host_totals ORDER BY blocks DESC")
+        self.leaks = run.leaks
+        self.lines_at_exit = [(leak, run.tree.line_of(leak.stack_id)) for leak in self.at_exit]
+        self.growth, self.churn = growth_by_place(run), _churn(run)
+
+        peak = memory_at(run, device_peak(run))
+        in_use = tally_of(
+            (Owner(owner.type, owner.stack, usage=owner.usage), amount)  # the rest is not shown
+            for owner, amount, _ in peak.in_use()
+        )
+        self.heaps_at_peak = by_heap(peak.alive())
+        self.uses = by_use(in_use)
+        self.lines = [
+            (s.amount.bytes, objects_text(s.counts, {}), s.line) for s in by_line(run, in_use)
+        ]
+        self.sites = _usage(run, peak)
+        largest = sorted(peak.allocations, key=lambda memory: (-memory.size, memory.id))
+        self.largest = [_filling(run, peak, memory) for memory in largest[:MOST_ALLOCATIONS]]
+
+        located: list[GrowthRate | Usage | Churn] = [*self.growth, *self.sites, *self.churn]
+        stacks = {item.place.stack_id for item in located}
+        stacks |= {leak.stack_id for leak in self.leaks} | {v.stack_id for v in self.violations}
+        self.stacks = {
+            stack: run.tree.stacks.shown(stack) for stack in sorted(filter(None, stacks))
+        }
+
+
+def _all_clear(run: TracedRun) -> str:
+    """What to say when there is no finding."""
+    if run.info["status"] == "incomplete" or not run.has_ended_well:
+        return "No findings in what was recorded."
+    if run.frame_count < MIN_FRAMES:
+        return "No leaks and no violations by the app. Too few frames to measure growth."
+    return "No growth, no leaks and no violations by the app."
+
+
+def _filling(run: TracedRun, peak: Inventory, memory: Allocation) -> Filling:
+    parts = sorted(memory.parts, key=lambda part: part.offset)
+    resources = [(peak.owner_of(part, memory), part) for part in parts]
+    return Filling(memory, run.places[memory.owner.stack], resources)
+
+
+def _usage(run: TracedRun, peak: Inventory) -> list[Usage]:
+    """The largest at the peak first."""
+    found: dict[Place, Usage] = {}
+    blocks = listed(run.blocks)
+    for stack, count, size in run.rows(
+        "SELECT stack_id, sum(copies), total(size * copies) FROM device_allocations "
+        f"WHERE result = 'VK_SUCCESS' AND id NOT IN ({blocks}) GROUP BY 1 UNION ALL "
+        "SELECT object_stack_id, count(*), total(size) FROM bindings "
+        f"WHERE allocation_id IN ({blocks}) GROUP BY 1"
+    ):
+        usage = found.setdefault(run.places[stack], Usage(run.places[stack]))
+        usage.allocations += count
+        usage.total_bytes += int(size)
+    for place, amount in by_place(run, peak.allocations):
+        usage = found.get(place) or found.setdefault(place, Usage(place))
+        usage.count_at_peak += amount.count
+        usage.bytes_at_peak += amount.bytes
+    return sorted(
+        found.values(), key=lambda u: (u.place is UNUSED, -u.bytes_at_peak, -u.total_bytes)
+    )
+
+
+def _churn(run: TracedRun) -> list[Churn]:
+    """The busiest first. Objects that last over a tenth of the run, or until its
+    teardown, are not churn."""
+    totals: dict[tuple[str, Place], list[float]] = defaultdict(lambda: [0, 0])
+    by_location: dict[str | None, Place] = {}
+    for kind, stack, count, life in short_lives(
+        run.db,
+        run.info["duration_ns"] // 10,
+        run.moments.last if run.frame_count >= MIN_FRAMES else run.info["events"],
+    ):
+        if stack in run.stacks_of_layers:
+            continue
+        place = run.places.telling(stack)
+        total = totals[kind, by_location.setdefault(place.location, place)]
+        total[0] += count
+        total[1] += life
+    found = [
+        Churn(kind, place, int(count), round(life / count))
+        for (kind, place), (count, life) in totals.items()
+        if count >= CHURN_THRESHOLD
+    ]
+    return sorted(found, key=lambda item: -item.count)

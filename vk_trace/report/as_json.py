@@ -1,0 +1,111 @@
+"""`--json`. Its keys are public, and keep their words where the code has others."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Any
+
+from vk_trace.analysis.blame.lines import Line
+from vk_trace.analysis.findings.finding import Finding
+from vk_trace.analysis.inventory.sums import LineSum
+from vk_trace.analysis.overview import Filling, Overview
+from vk_trace.analysis.views import Interval, Snapshot
+
+Json = dict[str, Any]
+
+
+def overview_json(report: Overview) -> Json:
+    lines = [{"bytes": n, "contents": text, **_line(line)} for n, text, line in report.lines]
+    elsewhere = (finding.summary for finding in report.findings if finding.kind == "elsewhere")
+    return {
+        "findings": list(map(_finding, report.findings)),
+        "occupancy": {"heaps": report.heaps_at_peak, "usages": report.uses, "holders": lines},
+        "trace": report.info,
+        "driver": report.driver,
+        "devices": report.devices,
+        "frames": report.frames,
+        "metrics": report.metrics,
+        "heaps": report.heaps,
+        "host_scopes": report.host_scopes,
+        "growth": _rows(report.growth),
+        "growth_elsewhere": next(elsewhere, None),
+        "leaks": _rows(report.leaks),
+        "violations": _rows(report.violations),
+        "sites": _rows(report.sites),
+        "allocations": list(map(_filling, report.largest)),
+        "churn": _rows(report.churn),
+        "host_commands": report.host_commands,
+        "stacks": {stack: list(map(str, frames)) for stack, frames in report.stacks.items()},
+        "layers": _rows(report.layers),
+    }
+
+
+def snapshot_json(snapshot: Snapshot) -> Json:
+    return {
+        "trace": snapshot.info,
+        "moment": asdict(snapshot.moment),
+        "totals": asdict(snapshot.totals),
+        "heaps": snapshot.heaps,
+        "usages": snapshot.uses,
+        "types": {kind: {"count": n.count, "bytes": n.bytes} for kind, n in snapshot.types.items()},
+        "lines": list(map(_line_sum, snapshot.lines)),
+        "blocks": _rows(snapshot.blocks),
+    }
+
+
+def interval_json(interval: Interval) -> Json:
+    ends = zip(("from", "to"), interval.moments, interval.totals, strict=True)
+    return {
+        "trace": interval.info,
+        **{key: asdict(moment) | {"totals": asdict(totals)} for key, moment, totals in ends},
+        "findings": list(map(_finding, interval.findings)),
+        "stayed": list(map(_line_sum, interval.stayed)),
+        "went": list(map(_line_sum, interval.went)),
+    }
+
+
+def _rows(items: Iterable[Any]) -> list[Json]:
+    """The fields of each, followed by those of its place."""
+    rows = list(map(asdict, items))
+    for row in rows:
+        row.update(row.pop("place", {}))
+    return rows
+
+
+def _fields(item: object, *names: str) -> Json:
+    return {name: getattr(item, name) for name in names}
+
+
+def _finding(finding: Finding) -> Json:
+    facts = _fields(finding, "kind", "severity", "summary", "rule", "vuid", "count", "bytes")
+    return facts | _line(finding.line) | _fields(finding, "details", "advice")
+
+
+def _line(line: Line) -> Json:
+    stack = [
+        {"function": f.name, **_fields(f, "file", "line"), "module": f.module or None}
+        for f in line.stack
+    ]
+    location = line.frame and {"function": line.frame.name, **_fields(line.frame, "file", "line")}
+    return {"location": location, "stack": stack}
+
+
+def _line_sum(total: LineSum) -> Json:
+    types = {
+        kind: {"count": count, "bytes": total.sizes[kind]}
+        for kind, count in total.counts.items()
+        if count or total.sizes[kind]
+    }
+    facts = {"contents": total.contents, "types": types, "names": list(total.names)}
+    return asdict(total.amount) | facts | _line(total.line)
+
+
+def _filling(filling: Filling) -> Json:
+    memory = filling.memory
+    resources = [
+        _fields(owner, "type", "name") | _fields(part, "offset", "size") | {"usage": owner.usage}
+        for owner, part in filling.resources
+    ]
+    facts = _fields(memory.owner, "name", "size", "heap") | _fields(memory, "memory_type", "unused")
+    return {"id": memory.id, **facts, "tenants": resources, **asdict(filling.place)}
