@@ -28,6 +28,11 @@ def pytest_configure():
     signal.pthread_sigmask(signal.SIG_SETMASK, [])
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Bytes can hold the time, as gzip's do, and xdist stops if its workers name a test apart."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture(scope="session")
 def display():
     reading, writing = os.pipe()
