@@ -1,11 +1,14 @@
-/* What the loader calls to find our commands. */
+/* What the loader calls to find our commands. The core and the options are joined here. */
 #include <stdlib.h>
 #include <string.h>
 
+#include "intercepts.h"
 #include "options/loader.h"
-#include "linux/relay.h"
 #include "stacks/stacks.h"
-#include "calls/dispatch.h"
+#include "system/process.h"
+
+/* Ahead of the constructor that starts to watch for forks. */
+__attribute__((constructor(101))) static void join_options(void) { hooks.options = OPTIONS, hooks.wrappers = WRAPPERS; }
 
 static int compare_name(const void *name, const void *command) {
     return strcmp(name, ((const struct command *)command)->name);
@@ -26,9 +29,9 @@ static bool always_offered(unsigned command) {
 
 /* Our wrapper where the chain has the command, and otherwise whatever the chain said. */
 static PFN_vkVoidFunction offer(struct dispatch *entry, unsigned command, PFN_vkVoidFunction next) {
-    if (!COMMANDS[command].wrapper || !(next || always_offered(command))) return next;
+    if (!WRAPPERS[command] || !(next || always_offered(command))) return next;
     if (next) dispatch_keep(entry, command, next);
-    return COMMANDS[command].wrapper;
+    return WRAPPERS[command];
 }
 
 static PFN_vkVoidFunction get_device_proc(VkDevice device, const char *name) {
@@ -42,7 +45,7 @@ static PFN_vkVoidFunction get_device_proc(VkDevice device, const char *name) {
 static PFN_vkVoidFunction get_physical_device_proc(VkInstance instance, const char *name) {
     struct dispatch *entry = dispatch_of(instance);
     unsigned command = command_named(name);
-    if (COMMANDS[command].is_of_instance) return offer(entry, command, dispatch_driver(entry, command));
+    if (COMMANDS[command].is_of_instance) return offer(entry, command, dispatch_below(entry, OPTION_COUNT, command));
     PFN_get_physical_device_proc below = entry->link.get_physical_device_proc;
     return offer(entry, command, below ? below(instance, name) : NULL);
 }
@@ -52,13 +55,13 @@ static PFN_vkVoidFunction get_instance_proc(VkInstance instance, const char *nam
     if (command == COMMAND_vkGetInstanceProcAddr) return (PFN_vkVoidFunction)get_instance_proc;
     if (command == COMMAND_vkGetDeviceProcAddr) return (PFN_vkVoidFunction)get_device_proc;
     if (command == COMMAND_vkCreateInstance || command == COMMAND_vkCreateDevice)
-        return COMMANDS[command].wrapper;
+        return WRAPPERS[command];
     /* Layers above that predate negotiation ask for it by this name. */
     if (!strcmp(name, "vk_layerGetPhysicalDeviceProcAddr"))
         return (PFN_vkVoidFunction)get_physical_device_proc;
     if (!instance) return NULL;
     struct dispatch *entry = dispatch_of(instance);
-    if (COMMANDS[command].is_of_instance) return offer(entry, command, dispatch_driver(entry, command));
+    if (COMMANDS[command].is_of_instance) return offer(entry, command, dispatch_below(entry, OPTION_COUNT, command));
     return offer(entry, command, entry->link.get_instance_proc(instance, name));
 }
 
@@ -66,7 +69,7 @@ __attribute__((visibility("default"))) VkResult
 vkNegotiateLoaderLayerInterfaceVersion(struct loader_negotiation *negotiation) {
     VkResult (*real)(struct loader_negotiation *) = relay_target(__func__);
     if (real) return real(negotiation); /* a jump, so that it too sees the loader as its caller */
-    if (negotiation->type == FRONT_NEGOTIATION) return front_connect(negotiation->next), VK_SUCCESS;
+    if (negotiation->type == AUDITOR_NEGOTIATION) return auditor_connect(negotiation->next), VK_SUCCESS;
     if (negotiation->version < 2) return VK_ERROR_INITIALIZATION_FAILED;
     stacks_note_loader(__builtin_return_address(0));
     negotiation->version = 2;

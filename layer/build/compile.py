@@ -22,6 +22,7 @@ from vulkan_object import get_vulkan_object
 
 from layer.generate.bindings import write_bindings
 from layer.generate.headers import write_headers
+from layer.generate.hooks import option_of
 from layer.generate.records import write_records
 from layer.generate.registry import write_registry
 from layer.generate.rows import write_rows
@@ -120,9 +121,9 @@ def _builders_choice() -> tuple[list[str], list[str]]:
 def _compile_auditor(generated: Path, layer: Path) -> None:
     compiler, extra = _builders_choice()
     flags = [f'-DLAYER_FILE="{layer.name}"', f"-iquote{SOURCES}", f"-I{generated}", *extra]
-    source, library = AUDITOR / "audit.c", layer.with_name(settings.AUDITOR_NAME)
+    sources, library = map(str, AUDITOR.glob("*.c")), layer.with_name(settings.AUDITOR_NAME)
     library.unlink(missing_ok=True)
-    command = [*compiler, *COMPILE_FLAGS, *flags, *AUDITOR_FLAGS, str(source), "-o", str(library)]
+    command = [*compiler, *COMPILE_FLAGS, *flags, *AUDITOR_FLAGS, *sources, "-o", str(library)]
     subprocess.run(command, check=True)
 
 
@@ -140,7 +141,8 @@ def _compile(sources: list[Path], generated: Path, library: Path, version: str) 
 
     def compile_one(source: Path) -> str:
         output = str(generated / f"{source.parent.name}_{source.stem}.o")
-        subprocess.run([*compiler, *flags, "-c", str(source), "-o", output], check=True)
+        option = [f"-DOPTION={name}"] if (name := option_of(source)) else []
+        subprocess.run([*compiler, *flags, *option, "-c", str(source), "-o", output], check=True)
         return output
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:

@@ -1,19 +1,13 @@
 #include "calls/call.h"
 
-#include <signal.h>
-#include <stdlib.h>
-#include <sys/syscall.h>
-#include <unistd.h>
-
-#include "vulkan/tracing.h"
-#include "journal/recorder.h"
 #include "calls/neighbours.h"
+#include "journal/recorder.h"
 
 static _Thread_local struct thread current;
 
 struct thread *this_thread(void) {
     struct thread *thread = &current;
-    if (!thread->id) thread->id = (uint32_t)syscall(SYS_gettid);
+    if (!thread->id) thread->id = thread_id();
     return thread;
 }
 
@@ -26,7 +20,7 @@ __attribute__((cold)) static void find_current_call(struct thread *thread) {
 
 static void note_command(struct thread *thread) {
     NOTE_CURRENT(thread, command, thread->marker.command);
-    NOTE_CURRENT(thread, stack, 0);
+    NOTE_CURRENT(thread, stack, thread->marker.stack);
 }
 
 /* The thread is above its callback's frame, so an exception or a longjmp has left that call. */
@@ -66,8 +60,8 @@ void call_leave(struct call *call, VkResult result) {
                                        .origin = thread_origin(thread),
                                        .result = result,
                                        .value = call->return_value};
-        record.origin.stack = call->stack;
-        if (thread->marker.is_front) record.origin.flags |= ORIGIN_INTERPOSED;
+        record.origin.stack = thread->marker.stack;
+        if (thread->marker.is_above_loader) record.origin.flags |= ORIGIN_INTERPOSED;
         journal_append(&record, sizeof record);
     }
     thread->marker = call->outer;
@@ -84,26 +78,18 @@ struct origin thread_origin(const struct thread *thread) {
 }
 
 struct origin call_origin(struct call *call) {
+    struct marker *marker = &call->thread->marker;
     struct origin origin = thread_origin(call->thread);
-    if (!call->stack && origin.root) {
-        call->stack = callers_stack(call->dispatch, origin.command);
-        NOTE_CURRENT(call->thread, stack, call->stack);
+    if (!marker->stack && origin.root) {
+        marker->stack = callers_stack(call->dispatch, origin.command);
+        NOTE_CURRENT(call->thread, stack, marker->stack);
     }
-    origin.stack = call->stack;
+    origin.stack = marker->stack;
     return origin;
-}
-
-void await_verdict(struct thread *thread) {
-    if (!config.awaits_verdicts || !journal_is_open()) return;
-    struct question question = {.kind = QUESTION_VERDICT, .thread = thread->id};
-    char guilty;
-    if (!recorder_ask(&question, &guilty, 1) || !guilty) return;
-    if (config.stops_with_trap) raise(SIGTRAP);
-    else abort();
 }
 
 void call_record(struct call *call, void *record, size_t size) {
     if (!call->thread->marker.root) return;
     journal_append(record, size);
-    await_verdict(call->thread);
+    await_verdict(call->thread->id);
 }

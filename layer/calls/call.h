@@ -1,22 +1,24 @@
 /* Marks the command that each thread is in, and writes records on that call's behalf. */
 #pragma once
-#include "journal/journal.h"
 #include "calls/dispatch.h"
+#include "journal/journal.h"
 
 /* By value, not a pointer into the stack: an exception or longjmp may unwind through a call. */
 struct marker {
     uint64_t subject;
     uint32_t root;
+    uint32_t stack;   /* taken once, when first needed */
     uint16_t command; /* 0 between commands */
     uint8_t depth;
     bool wants_return; /* the recorder has something to settle when the call returns */
-    bool is_front;     /* it began ahead of the loader */
+    bool is_above_loader; /* it began there */
 };
 
 struct thread {
     struct marker marker;
     uintptr_t callback_frame; /* set while inside one of the app's allocator functions */
     struct current_call *current_call; /* NULL until its first traced command */
+    struct call *creation;             /* a vkCreateInstance that began above the loader, until it reaches the layer */
     uint32_t id;
     bool has_entered;
     bool has_failed; /* some call has, since this was cleared */
@@ -31,9 +33,7 @@ struct call {
     struct dispatch *dispatch;
     struct marker outer;
     uintptr_t outer_callback_frame;
-    uint32_t stack;        /* taken once, when first needed */
     uint64_t return_value; /* for the return record */
-    struct view *ending;   /* under `sanitize`, the mapping that it ends */
 };
 
 struct thread *this_thread(void);
@@ -52,9 +52,6 @@ struct origin thread_origin(const struct thread *thread);
 
 /* With the app's stack. */
 struct origin call_origin(struct call *call);
-
-/* With on_violation=abort or break: stops here if this thread's records so far broke a rule. */
-void await_verdict(struct thread *thread);
 
 /* Journals what a call did, and lets the rules stop it. */
 void call_record(struct call *call, void *record, size_t size);

@@ -1,4 +1,4 @@
-/* The loader's side of the layer interface, version 2. It is not in the registry. */
+/* The chain of layers: the loader's side of the layer interface, version 2. It is not in the registry. */
 #pragma once
 #include <vulkan_core.h>
 

@@ -3,13 +3,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "journal/journal.h"
-#include "vulkan/tracing.h"
-#include "options/sanitize/sanitize.h"
+#include "journal/recorder.h"
 
+struct hooks hooks;
 _Atomic(struct dispatch *) all_dispatches;
 
-static pthread_mutex_t list_lock = PTHREAD_MUTEX_INITIALIZER;
+static struct mutex list_lock;
 static uint32_t last_id;
 
 void dispatch_take_link(struct dispatch *entry, const void *chain) {
@@ -21,10 +20,11 @@ void dispatch_take_link(struct dispatch *entry, const void *chain) {
     info->link = entry->link.next;
 }
 
-struct dispatch *dispatch_find(const void *handle) {
-    struct dispatch *entry = all_dispatches;
-    while (entry && entry->key != *(void *const *)handle) entry = entry->following;
-    return entry;
+struct dispatch *dispatch_of_newest_device(void) {
+    struct dispatch *newest = NULL;
+    for (struct dispatch *entry = all_dispatches; entry; entry = entry->following)
+        if (entry->key && entry->device && (!newest || entry->id > newest->id)) newest = entry;
+    return newest;
 }
 
 static struct dispatch *unused_entry(void) {
@@ -40,17 +40,22 @@ static struct dispatch *unused_entry(void) {
 }
 
 struct dispatch *dispatch_new(struct dispatch *instance) {
-    pthread_mutex_lock(&list_lock);
+    mutex_lock(&list_lock);
     struct dispatch *entry = unused_entry();
     if (entry) {
         entry->in_use = true;
         entry->instance = instance ? instance : entry;
         if (instance ? instance->id : journal_is_open()) entry->id = ++last_id;
         entry->host_mode = instance ? instance->host_mode : config.host_mode;
-        pthread_mutex_init(&entry->lock, NULL);
     }
-    pthread_mutex_unlock(&list_lock);
+    mutex_unlock(&list_lock);
     return entry;
+}
+
+bool dispatch_open_options(struct dispatch *entry) {
+    EACH_HOOK(open, number)
+        if (!hooks.options[number].hooks->open(entry, &entry->options[number])) return false;
+    return true;
 }
 
 void dispatch_publish(struct dispatch *entry, const void *handle) {
@@ -64,38 +69,40 @@ void dispatch_publish(struct dispatch *entry, const void *handle) {
 }
 
 void dispatch_release(struct dispatch *entry) {
-    TABLE_EACH(slot, &entry->wrappers) free((void *)slot->value);
-    TABLE_EACH(slot, &entry->deferred_calls) free((void *)slot->value);
-    table_clear(&entry->wrappers);
-    table_clear(&entry->deferred_calls);
-    profile_close(entry);
-    if (entry->sanitizer) sanitizer_close(entry);
+    table_free_values(&entry->wrappers);
+    table_free_values(&entry->deferred_calls);
+    CALL_HOOKS(entry, close, entry);
+    for (unsigned number = 0; number < OPTION_COUNT; number++) free(entry->options[number]);
     free(entry->entrances);
-    pthread_mutex_destroy(&entry->lock);
-    pthread_mutex_lock(&list_lock);
+    mutex_lock(&list_lock);
     entry->key = NULL;
     entry->in_use = false;
-    pthread_mutex_unlock(&list_lock);
+    mutex_unlock(&list_lock);
 }
 
 void dispatch_disown_all(void) {
-    list_lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
+    list_lock = (struct mutex){0};
     for (struct dispatch *entry = all_dispatches; entry; entry = entry->following) entry->id = 0;
 }
 
 void dispatch_resolve_early(struct dispatch *instance) {
     for (unsigned command = 1; command < COMMAND_COUNT; command++)
         if (COMMANDS[command].is_of_instance)
-            instance->driver[command] = instance->link.get_instance_proc(instance->instance_handle, COMMANDS[command].name);
+            dispatch_keep(instance, command, instance->link.get_instance_proc(instance->instance_handle, COMMANDS[command].name));
 }
 
-PFN_vkVoidFunction dispatch_keep(struct dispatch *entry, unsigned command, PFN_vkVoidFunction next) {
-    if (entry->sanitizer) next = backing_stand_in(entry, command, next);
-    atomic_store_explicit(&entry->driver[command], next, memory_order_release);
-    return next;
+static PFN_vkVoidFunction stand_in_for(const struct dispatch *entry, unsigned option, unsigned command, PFN_vkVoidFunction driver) {
+    for (; driver && option < OPTION_COUNT; option++)
+        if (entry->options[option] && hooks.options[option].stand_ins[command]) return hooks.options[option].stand_ins[command];
+    return driver;
 }
 
-PFN_vkVoidFunction dispatch_resolve(struct dispatch *entry, unsigned command) {
+void dispatch_keep(struct dispatch *entry, unsigned command, PFN_vkVoidFunction driver) {
+    entry->driver[command] = driver;
+    entry->next[command] = stand_in_for(entry, 0, command, driver);
+}
+
+static PFN_vkVoidFunction ask_chain(struct dispatch *entry, unsigned command) {
     const char *name = COMMANDS[command].name;
     struct dispatch *instance = entry->instance;
     PFN_vkVoidFunction next = entry->device ? entry->link.get_device_proc(entry->device, name) : NULL;
@@ -104,6 +111,10 @@ PFN_vkVoidFunction dispatch_resolve(struct dispatch *entry, unsigned command) {
         next = instance->link.get_instance_proc(instance->instance_handle, name);
     if (!next && instance->link.get_physical_device_proc)
         next = instance->link.get_physical_device_proc(instance->instance_handle, name);
-    if (next == COMMANDS[command].wrapper) next = NULL; /* the top of the chain: there is none below */
-    return dispatch_keep(entry, command, next);
+    if (next == hooks.wrappers[command]) next = NULL; /* the top of the chain: there is none below */
+    return dispatch_keep(entry, command, next), next;
+}
+
+PFN_vkVoidFunction dispatch_below(struct dispatch *entry, unsigned option, unsigned command) {
+    return stand_in_for(entry, option, command, entry->driver[command] ?: ask_chain(entry, command));
 }

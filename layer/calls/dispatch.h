@@ -1,14 +1,11 @@
 /* One instance or device, and the way down the chain for its commands. */
 #pragma once
-#include <pthread.h>
 #include <stdatomic.h>
-#include <stdbool.h>
 
-#include "commands.h"
-#include "options/option.h"
-#include "linux/unwind/modules.h"
+#include "calls/hooks.h"
+#include "support/sizes.h"
 #include "support/table.h"
-#include "calls/chain.h"
+#include "system/threads.h"
 
 enum { MOST_LAYERS_ABOVE = 16, MOST_DRIVERS = 32 };
 
@@ -24,10 +21,12 @@ struct dispatch {
     VkDevice device;
     struct loader_link link;
     _Atomic PFN_vkVoidFunction driver[COMMAND_COUNT]; /* or the next layer down */
+    _Atomic PFN_vkVoidFunction next[COMMAND_COUNT];   /* what the core calls: that, or an option's stand-in */
+    void *options[OPTION_COUNT];                      /* the state of each one that is on */
     unsigned properties2, memory_properties2; /* the command to use, or 0 if the app enabled none */
     bool has_budget;
-    bool is_fronted;    /* of an instance, under `loader` */
-    struct call *front; /* while its front is creating or destroying it */
+    bool sees_loader;          /* of an instance: its calls begin above the loader */
+    struct call *above_loader; /* the one that is creating or destroying it */
 
     struct layer_above { struct span code; uint32_t module; } above[MOST_LAYERS_ABOVE];
     unsigned above_count;
@@ -36,32 +35,34 @@ struct dispatch {
     struct span drivers[MOST_DRIVERS]; /* of an instance: the files that allocated while it was made */
     _Atomic unsigned driver_count;
 
-    pthread_mutex_t lock; /* for the tables */
+    struct mutex lock; /* for the tables */
     uint32_t host_mode;
     struct table wrappers;
     struct wrapper *own_wrapper; /* what its children get if the app gives them no allocator */
-    bool holds_foreign_blocks;
+    bool has_foreign_allocations;
     struct table deferred_calls;
-    struct simulation *simulation; /* the simulator's own */
-    struct sanitizer *sanitizer;   /* of a device, under `sanitize` */
 };
 
 /* Entries are reused but never freed, so the list is read without a lock. */
 extern _Atomic(struct dispatch *) all_dispatches;
 
-static inline struct dispatch *dispatch_of(const void *handle) {
+/* NULL for a handle in which the loader has put no table that the layer knows. */
+static inline struct dispatch *dispatch_find(const void *handle) {
     void *key = *(void *const *)handle;
     struct dispatch *entry = atomic_load_explicit(&all_dispatches, memory_order_acquire);
-    while (atomic_load_explicit(&entry->key, memory_order_acquire) != key) entry = entry->following;
+    while (entry && atomic_load_explicit(&entry->key, memory_order_acquire) != key) entry = entry->following;
     return entry;
 }
 
-/* The same for a handle that the layer may never have seen. */
-struct dispatch *dispatch_find(const void *handle);
+/* A layer above may use a queue or command buffer that the loader has never seen. */
+struct dispatch *dispatch_of_newest_device(void);
+
+static inline struct dispatch *dispatch_of(const void *handle) { return dispatch_find(handle) ?: dispatch_of_newest_device(); }
 
 /* `instance` is NULL for an instance. */
 struct dispatch *dispatch_new(struct dispatch *instance);
 void dispatch_take_link(struct dispatch *entry, const void *create_info_chain);
+bool dispatch_open_options(struct dispatch *entry); /* false if out of memory */
 void dispatch_publish(struct dispatch *entry, const void *handle);
 void dispatch_release(struct dispatch *entry);
 
@@ -72,21 +73,15 @@ void dispatch_disown_all(void);
  * Later, loaders before 1.3.251 answer with the top of the chain, which leads back to us. */
 void dispatch_resolve_early(struct dispatch *instance);
 
-/* Keeps the chain's function for a command, and returns what the core is to call for it. */
-PFN_vkVoidFunction dispatch_keep(struct dispatch *entry, unsigned command, PFN_vkVoidFunction next);
+/* Keeps the chain's function for a command. */
+void dispatch_keep(struct dispatch *entry, unsigned command, PFN_vkVoidFunction driver);
 
-/* Asks the chain for a command. NULL if it lacks it. */
-PFN_vkVoidFunction dispatch_resolve(struct dispatch *entry, unsigned command);
+/* The stand-in of the first option from this one on that has one, or else the chain's function.
+ * NULL if the chain lacks the command. */
+PFN_vkVoidFunction dispatch_below(struct dispatch *entry, unsigned option, unsigned command);
 
-static inline PFN_vkVoidFunction dispatch_driver(struct dispatch *entry, unsigned command) {
-    PFN_vkVoidFunction known = atomic_load_explicit(&entry->driver[command], memory_order_relaxed);
-    return known ? known : dispatch_resolve(entry, command);
-}
-
-/* What the core calls: the driver, or under a profile the simulator. */
 static inline PFN_vkVoidFunction dispatch_next(struct dispatch *entry, unsigned command) {
-    return simulated(command, dispatch_driver(entry, command));
+    return atomic_load_explicit(&entry->next[command], memory_order_relaxed) ?: dispatch_below(entry, 0, command);
 }
 
-#define DRIVER(dispatch, name) ((PFN_##name)dispatch_driver(dispatch, COMMAND_##name))
 #define BELOW(dispatch, name) ((PFN_##name)dispatch_next(dispatch, COMMAND_##name))

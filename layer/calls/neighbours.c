@@ -1,12 +1,9 @@
 #include "calls/neighbours.h"
 
-#include <dlfcn.h>
 #include <stdlib.h>
-#include <sys/auxv.h>
 
 #include "journal/journal.h"
 #include "stacks/stacks.h"
-#include "linux/unwind/unwind.h"
 
 static const struct layer_above *layer_at(const struct dispatch *entry, uintptr_t address) {
     for (const struct layer_above *layer = entry->above; layer < entry->above + entry->above_count; layer++)
@@ -24,18 +21,8 @@ static uint32_t journal_layer(uintptr_t address, bool is_above) {
 
 static void add_above(struct dispatch *entry, uintptr_t address) {
     if (entry->above_count == MOST_LAYERS_ABOVE || layer_at(entry, address)) return;
-    struct span code = module_span(address);
-    if (within(code, getauxval(AT_ENTRY))) return; /* a layer inside the program cannot be told from it */
-    entry->above[entry->above_count++] = (struct layer_above){code, journal_layer(address, true)};
-}
-
-static PFN_vkGetDeviceProcAddr loaders_lookup(uintptr_t address_in_loader) {
-    Dl_info loader;
-    void *library = dladdr((void *)address_in_loader, &loader) ? dlopen(loader.dli_fname, RTLD_LAZY | RTLD_NOLOAD) : NULL;
-    void *lookup = library ? dlsym(library, "vkGetDeviceProcAddr") : NULL;
-    if (library) dlclose(library);
-    dlerror(); /* the app must not find our failed lookups there */
-    return (PFN_vkGetDeviceProcAddr)lookup;
+    if (module_is_the_program(address)) return; /* a layer inside the program cannot be told from it */
+    entry->above[entry->above_count++] = (struct layer_above){module_facts(address).span, journal_layer(address, true)};
 }
 
 /* The loader does not say what lies above, but it is all on the stack, between the loader and us. */
@@ -47,7 +34,7 @@ static void meet_those_above(struct dispatch *entry) {
     while (loader < stack.count && !address_is_in_loader(stack.addresses[loader])) loader++;
     if (loader == stack.count) return;
     for (size_t at = loader; at-- > stack.first;) add_above(entry, stack.addresses[at]);
-    if (entry->above_count && entry != entry->instance) entry->loaders_lookup = loaders_lookup(stack.addresses[loader]);
+    if (entry->above_count && entry != entry->instance) entry->loaders_lookup = module_symbol(stack.addresses[loader], "vkGetDeviceProcAddr");
 }
 
 void neighbours_meet(struct dispatch *entry) {
@@ -89,7 +76,7 @@ static bool is_entrance(const uintptr_t *entrances, unsigned command, uintptr_t 
 
 static bool reaches_us_first(const uintptr_t *entrances, unsigned command) {
     EACH_RELATIVE(relative, command)
-        if (entrances[relative] != (uintptr_t)COMMANDS[relative].wrapper) return false;
+        if (entrances[relative] != (uintptr_t)hooks.wrappers[relative]) return false;
     return true;
 }
 

@@ -8,7 +8,7 @@ from functools import cache
 
 from vulkan_object import Command, Param, get_vulkan_object
 
-# The types whose host blocks a command other than their create may allocate.
+# The types whose host allocations a command other than their create may allocate.
 SUBJECT_TYPES = (
     "VkCommandBuffer",
     "VkCommandPool",

@@ -1,7 +1,7 @@
-"""The functions that take the driver's place under a profile.
+"""The table of options, with the functions that take the driver's place for each.
 
-One calls `simulate_vkName` where the layer's sources define that, for the command's aliases too.
-Otherwise a command has one only if it answers with memoryTypeBits, which it then translates.
+One calls the option's `INSTEAD(vkName)`. The profile also has one for each other command that
+answers with memoryTypeBits, which it translates.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ from pathlib import Path
 from vulkan_object import Command, Param
 
 from layer.generate.commands import all_commands, parameters_of
+from layer.generate.hooks import OPTIONS, Hooks
 
 # Output structs that hold memoryTypeBits: where, and what the memory is for.
 TYPE_BITS = {
@@ -23,41 +24,44 @@ TYPE_BITS = {
 }
 
 
-def write_stand_ins(folder: Path, by_hand: set[str]) -> None:
-    commands = [c for c in all_commands() if (c.alias or c.name) in by_hand or _answers(c)]
-    table = "".join(
-        f"    [COMMAND_{c.name}] = (PFN_vkVoidFunction)stand_in_{c.name},\n" for c in commands
-    )
-    (folder / "stand_ins.c").write_text(
-        '#include "intercepts.h"\n#include "options/profile/profile.h"\n\n'
-        + "\n".join(_stand_in(command, by_hand) for command in commands)
-        + f"\nconst PFN_vkVoidFunction STAND_INS[COMMAND_COUNT] = {{\n{table}}};\n"
-    )
+def write_stand_ins(folder: Path, hooks: Hooks) -> None:
+    parts = ['#include "options/profile/profile.h"\n']
+    for option in OPTIONS:
+        table = "0,\n"
+        for command in all_commands():
+            if body := _body(option, command, hooks):
+                parts.append(_stand_in(option, command, body))
+                table += f"[COMMAND_{command.name}] = (void *){option}_{command.name},\n"
+        parts.append(f"static const PFN_vkVoidFunction {option}_all[COMMAND_COUNT] = {{{table}}};")
+        parts.append(f"extern const struct option_hooks {option}_hooks;\n")
+    options = ", ".join(f"{{&{option}_hooks, {option}_all}}" for option in OPTIONS)
+    parts.append(f"const struct option OPTIONS[] = {{{options}}};\n")
+    (folder / "stand_ins.c").write_text("\n".join(parts))
 
 
-def _answers(command: Command) -> list[Param]:
-    return [param for param in command.params if param.type in TYPE_BITS and not param.const]
-
-
-def _stand_in(command: Command, by_hand: set[str]) -> str:
-    name, returns, first = command.name, command.returnType, command.params[0]
+def _body(option: str, command: Command, hooks: Hooks) -> list[str]:
     arguments = ", ".join(param.name for param in command.params)
+    if function := hooks.named(option, "instead", command):
+        call = "&(struct call){.thread = this_thread(), .dispatch = dispatch}"
+        return [f"return {function}({call}, next, {arguments});"]
+    answers = [param for param in command.params if param.type in TYPE_BITS and not param.const]
+    if option != "profile" or not answers:
+        return []
+    translations = [_translation(command, param) for param in answers]
+    if command.returnType == "void":
+        return [f"next({arguments});", *translations]
+    return [f"{command.returnType} result = next({arguments});", *translations, "return result;"]
+
+
+def _stand_in(option: str, command: Command, body: list[str]) -> str:
+    name = command.name
     lines = [
-        f"struct dispatch *dispatch = dispatch_of({first.name});",
-        f"PFN_{name} next = DRIVER(dispatch, {name});",
+        f"struct dispatch *dispatch = dispatch_of({command.params[0].name});",
+        f"PFN_{name} next = (void *)dispatch_below(dispatch, OPTION_{option} + 1, COMMAND_{name});",
+        *body,
     ]
-    if first.type == "VkDevice":
-        lines.append(f"if (!dispatch->simulation) return next({arguments});")
-    if (canonical := command.alias or name) in by_hand:
-        lines.append(f"return simulate_{canonical}(dispatch, next, {arguments});")
-    else:
-        translations = [_translation(command, param) for param in _answers(command)]
-        if returns == "void":
-            lines += [f"next({arguments});", *translations]
-        else:
-            lines += [f"{returns} result = next({arguments});", *translations, "return result;"]
-    body = "".join(f"    {line}\n" for line in lines)
-    return f"static {returns} stand_in_{name}({parameters_of(command)}) {{\n{body}}}\n"
+    text = "".join(f"    {line}\n" for line in lines)
+    return f"static {command.returnType} {option}_{name}({parameters_of(command)}) {{\n{text}}}\n"
 
 
 def _translation(command: Command, param: Param) -> str:

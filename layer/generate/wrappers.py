@@ -10,27 +10,27 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
-from vulkan_object import Command, Param
+from vulkan_object import Command, Param, get_vulkan_object
 
 from layer.generate.commands import (
     all_commands,
     created_by,
     destroyed_by,
-    handle_type,
     next_relative,
     parameters_of,
     subject_of,
     takes,
     takes_allocator,
 )
-from layer.generate.hooks import Hooks, unless_held
+from layer.generate.hooks import OPTIONS, Hooks
 from layer.generate.stand_ins import write_stand_ins
 
-BEFORE_THE_DRIVER = {
-    "vkQueueSubmit": "record_submit(&call);",
-    "vkQueueSubmit2": "record_submit(&call);",
-    "vkQueuePresentKHR": "record_frame(&call);",
-}
+ENDS_A_FRAME = ("vkQueueSubmit", "vkQueueSubmit2", "vkQueuePresentKHR")
+
+# The loader puts its table in these, and in no other dispatchable handle. A command of any other
+# has no wrapper, since nothing would say which device it is for.
+OF_INSTANCE = ("VkInstance", "VkPhysicalDevice")
+OF_DEVICE = ("VkDevice", "VkQueue", "VkCommandBuffer")
 
 # The loader allocates these below us and frees them above, with the app's own pAllocator.
 UNWRAPPED_TYPES = ("VkDebugUtilsMessengerEXT", "VkDebugReportCallbackEXT")
@@ -44,7 +44,7 @@ PRELUDE = """\
 #include <string.h>
 
 #include "host/callbacks.h"
-#include "intercepts.h"
+#include "options/use/use.h"
 #include "vulkan/frames.h"
 #include "vulkan/objects.h"
 
@@ -60,47 +60,56 @@ def write_wrappers(folder: Path, sources: list[Path]) -> None:
     text = "".join(source.read_text() for source in sources)
     by_hand = set(re.findall(r"\bwrap_(vk\w+)\(", text))
     intercepted = set(re.findall(r"\bintercept_(vk\w+)\(", text))
-    simulated = set(re.findall(r"\bsimulate_(vk\w+)\(", text))
-    hooks, commands = Hooks(text), all_commands()
+    hooks, commands = Hooks(sources), all_commands()
     generated = [c for c in commands if _is_dispatched(c) and c.name not in by_hand]
     wrapped = by_hand | {command.name for command in generated}
 
-    numbers = "".join(f"    COMMAND_{command.name},\n" for command in commands)
-    (folder / "commands.h").write_text(
-        f"#pragma once\nenum {{\n    COMMAND_NONE,\n{numbers}    COMMAND_COUNT\n}};\n"
-        "struct command {\n    const char *name;\n    void (*wrapper)(void);\n"
-        "    _Bool is_of_instance, is_in_every_loader;\n"
-        "    unsigned short relative; /* a ring of those that do the same job */\n};\n"
-        "extern const struct command COMMANDS[COMMAND_COUNT]; /* sorted by name */\n"
-    )
+    _write_commands(folder)
+    options = "".join(f"OPTION_{option}, " for option in OPTIONS)
+    (folder / "options.h").write_text(f"#pragma once\nenum {{ {options}OPTION_COUNT }};\n")
 
-    prototypes = ['#pragma once\n#include "options/sanitize/sanitize.h"\n#include "calls/call.h"']
-    prototypes += hooks.declarations()
+    prototypes = [
+        '#pragma once\n#include "calls/call.h"',
+        "extern const PFN_vkVoidFunction WRAPPERS[COMMAND_COUNT];",
+        "extern const struct option OPTIONS[OPTION_COUNT];",
+        _resource_struct_size(),
+        *hooks.declarations(),
+    ]
     for c in commands:
         if c.name in by_hand:
             prototypes.append(f"{c.returnType} wrap_{c.name}({parameters_of(c)});")
         if c.name in intercepted:
             own = f"struct call *, PFN_{c.name}, {parameters_of(c)}"
             prototypes.append(f"{c.returnType} intercept_{c.name}({own});")
-        if c.name in simulated:
-            own = f"struct dispatch *, PFN_{c.name}, {parameters_of(c)}"
-            prototypes.append(f"{c.returnType} simulate_{c.name}({own});")
     (folder / "intercepts.h").write_text("\n".join(prototypes) + "\n")
 
-    table = "".join(_table_row(command, command.name in wrapped) for command in commands)
+    table = "".join(f"    [COMMAND_{name}] = (void *)wrap_{name},\n" for name in sorted(wrapped))
     (folder / "wrappers.c").write_text(
         "\n".join([PRELUDE, *(_wrapper(command, intercepted, hooks) for command in generated)])
-        + f'\nconst struct command COMMANDS[] = {{\n    {{"", 0, 0, 0, 0}},\n{table}}};\n'
+        + f"\nconst PFN_vkVoidFunction WRAPPERS[COMMAND_COUNT] = {{\n{table}}};\n"
     )
-    write_stand_ins(folder, simulated)
+    write_stand_ins(folder, hooks)
 
 
-def _table_row(command: Command, is_wrapped: bool) -> str:
+def _write_commands(folder: Path) -> None:
+    numbers = "".join(f"    COMMAND_{command.name},\n" for command in all_commands())
+    (folder / "commands.h").write_text(
+        f"#pragma once\nenum {{\n    COMMAND_NONE,\n{numbers}    COMMAND_COUNT\n}};\n"
+        "struct command {\n    const char *name;\n    _Bool is_of_instance, is_in_every_loader;\n"
+        "    unsigned short relative; /* a ring of those that do the same job */\n};\n"
+        "extern const struct command COMMANDS[COMMAND_COUNT]; /* sorted by name */\n"
+    )
+    rows = '{"", 0, 0, 0},\n' + "".join(map(_table_row, all_commands()))
+    (folder / "commands.c").write_text(
+        f'#include "commands.h"\nconst struct command COMMANDS[] = {{\n{rows}}};\n'
+    )
+
+
+def _table_row(command: Command) -> str:
     name, dispatched_by = command.name, command.params[0].type
-    wrapper = f"(void (*)(void))wrap_{name}" if is_wrapped else 0
-    of_instance = dispatched_by in ("VkInstance", "VkPhysicalDevice") and _is_dispatched(command)
+    of_instance = dispatched_by in OF_INSTANCE and _is_dispatched(command)
     in_every_loader = (
-        dispatched_by in ("VkDevice", "VkQueue", "VkCommandBuffer")
+        dispatched_by in OF_DEVICE
         and not name.startswith("vkGetDeviceQueue")  # the loader answers these itself, under a lock
         and (
             "VK_KHR_swapchain" in command.extensions
@@ -108,11 +117,22 @@ def _table_row(command: Command, is_wrapped: bool) -> str:
         )
     )
     relative = f"COMMAND_{next_relative(command).name}"
-    return f'    {{"{name}", {wrapper}, {of_instance:d}, {in_every_loader:d}, {relative}}},\n'
+    return f'{{"{name}", {of_instance:d}, {in_every_loader:d}, {relative}}},\n'
 
 
 def _is_dispatched(command: Command) -> bool:
-    return bool(handle_type(command.params[0])) and not command.name.endswith("ProcAddr")
+    has_table = command.params[0].type in (*OF_INSTANCE, *OF_DEVICE)
+    return has_table and not command.name.endswith("ProcAddr")
+
+
+def _resource_struct_size() -> str:
+    """Of what may be chained to a buffer's or an image's create info, or else 0."""
+    cases = "".join(
+        f"type == {struct.sType} ? sizeof({struct.name}) : "
+        for struct in get_vulkan_object().structs.values()
+        if not struct.protect and {"VkBufferCreateInfo", "VkImageCreateInfo"} & {*struct.extends}
+    )
+    return f"static inline size_t resource_struct_size(VkStructureType type) {{ return {cases}0; }}"
 
 
 def _wrapper(command: Command, intercepted: set[str], hooks: Hooks) -> str:
@@ -123,7 +143,7 @@ def _wrapper(command: Command, intercepted: set[str], hooks: Hooks) -> str:
     if canonical in intercepted:
         down, after = f"intercept_{canonical}(&call, next, {arguments});", []
     else:
-        down, after = f"{unless_held(command)}next({arguments});", _after(command)
+        down, after = f"next({arguments});", _after(command)
     lines = [
         "struct call call;",
         f"typedef {returns} (*below)({parameters});",
@@ -161,8 +181,8 @@ def _before(command: Command) -> list[str]:
     if operation := _deferred_operation(command):
         expected = f"{created.array}, {created.count}" if created else "NULL, 0"
         lines.append(f"expect_deferral(&call, {operation.name}, {expected});")
-    if hook := BEFORE_THE_DRIVER.get(command.alias or command.name):
-        lines.append(hook)
+    if (command.alias or command.name) in ENDS_A_FRAME:
+        lines.append("record_frame(&call);")
     return lines
 
 

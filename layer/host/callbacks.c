@@ -3,9 +3,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "linux/heap.h"
-#include "options/option.h"
+#include "journal/recorder.h"
 #include "stacks/stacks.h"
+#include "support/shared_table.h"
+#include "system/memory.h"
 
 /* Lives as long as its instance or device: drivers keep the pointers. */
 struct wrapper {
@@ -31,7 +32,7 @@ static uint8_t driver_at(struct dispatch *instance, uintptr_t caller, unsigned c
     for (unsigned driver = 0; driver < count; driver++)
         if (within(instance->drivers[driver], caller)) return (uint8_t)(driver + 1);
     if (command != COMMAND_vkCreateInstance || count == MOST_DRIVERS) return 0;
-    instance->drivers[count] = module_span(caller);
+    instance->drivers[count] = module_facts(caller).span;
     return (uint8_t)(instance->driver_count = count + 1);
 }
 
@@ -41,8 +42,8 @@ static inline struct callback describe(const struct wrapper *wrapper, const stru
                                 .subject = thread->marker.subject,
                                 .allocator = wrapper->id};
     bool by_loader = address_is_in_loader((uintptr_t)caller);
-    if (wrapper->dispatch->instance->is_fronted && address_is_ours((uintptr_t)caller)) /* by a tail call */
-        by_loader = thread->marker.is_front || COMMANDS[callback.origin.command].is_of_instance;
+    if (wrapper->dispatch->instance->sees_loader && address_is_ours((uintptr_t)caller)) /* by a tail call */
+        by_loader = thread->marker.is_above_loader || COMMANDS[callback.origin.command].is_of_instance;
     if (caller && !by_loader && !wrapper->dispatch->device)
         callback.driver = driver_at(wrapper->dispatch->instance, (uintptr_t)caller, callback.origin.command);
     if (!callback.origin.command) {
@@ -51,7 +52,7 @@ static inline struct callback describe(const struct wrapper *wrapper, const stru
         if (wrapper->dispatch == wrapper->dispatch->instance) by_loader |= loader_is_on_stack();
     }
     if (by_loader) callback.origin.flags |= ORIGIN_LOADER;
-    if (by_loader && wrapper->is_apps && wrapper->dispatch->instance->is_fronted) callback.origin.flags |= ORIGIN_INTERPOSED;
+    if (by_loader && wrapper->is_apps && wrapper->dispatch->instance->sees_loader) callback.origin.flags |= ORIGIN_INTERPOSED;
     return callback;
 }
 
@@ -59,14 +60,31 @@ static inline void journal_callback(const struct wrapper *wrapper, void *record,
     if (wrapper->dispatch->id) journal_append(record, size);
 }
 
-/* The loader may release its blocks, and those of a driver's instance, with plain `free`. */
-static bool may_guard(const struct callback *callback) {
-    return config.guard && !(callback->origin.flags & ORIGIN_LOADER) &&
-           callback->origin.command != COMMAND_vkCreateInstance;
+static bool is_refused(const struct wrapper *wrapper, struct thread *thread) {
+    return hooks.refuses_host && hooks.refuses_host(thread, wrapper->dispatch);
 }
 
-static void note_outcome(struct thread *thread, VkSystemAllocationScope scope, const void *block) {
-    if (scope == VK_SYSTEM_ALLOCATION_SCOPE_COMMAND || !block) thread->marker.wants_return = true;
+/* The layer's own allocator, for drivers that the app gave none. */
+static void *reallocate_own(const struct callback *callback, void *original, size_t size, size_t alignment) {
+    size_t aligned = 1; /* a faulty driver may ask for any number */
+    while (aligned < alignment && aligned <= SIZE_MAX / 2) aligned *= 2;
+    if (!hooks.reallocate_host) return heap_reallocate(original, size, aligned);
+    /* The loader may release its own, and those of a driver's instance, with plain `free`. */
+    bool must_be_plain = callback->origin.flags & ORIGIN_LOADER || callback->origin.command == COMMAND_vkCreateInstance;
+    return hooks.reallocate_host(original, size, aligned, must_be_plain);
+}
+
+/* Of what the app's allocators have handed out, to check what a reallocation kept. */
+static struct table app_sizes;
+
+static size_t forget_size(const void *pointer) { return shared_take(&app_sizes, (uintptr_t)pointer); }
+
+static void remember_size(const void *pointer, size_t size) {
+    if (pointer && !(size && shared_put(&app_sizes, (uintptr_t)pointer, size))) forget_size(pointer);
+}
+
+static void note_outcome(struct thread *thread, VkSystemAllocationScope scope, const void *pointer) {
+    if (scope == VK_SYSTEM_ALLOCATION_SCOPE_COMMAND || !pointer) thread->marker.wants_return = true;
 }
 
 static void *on_allocation(void *user, size_t size, size_t alignment, VkSystemAllocationScope scope) {
@@ -77,63 +95,55 @@ static void *on_allocation(void *user, size_t size, size_t alignment, VkSystemAl
         .request = {describe(wrapper, thread, __builtin_return_address(0)), scope, alignment},
         .size = size};
 
-    void *block = NULL;
-    if (fault_is_due(FAIL_HOST, thread, wrapper->dispatch)) {
-        /* no block */
+    void *pointer = NULL;
+    if (is_refused(wrapper, thread)) {
+        /* nothing */
     } else if (wrapper->is_apps) {
-        IN_APP(thread, block = wrapper->apps.pfnAllocation(wrapper->apps.pUserData, size, alignment, scope));
-        block_remember_size(block, size);
+        IN_APP(thread, pointer = wrapper->apps.pfnAllocation(wrapper->apps.pUserData, size, alignment, scope));
+        remember_size(pointer, size);
     } else {
-        block = block_allocate(size, alignment, may_guard(&record.request.callback));
+        pointer = reallocate_own(&record.request.callback, NULL, size, alignment);
     }
 
-    record.address = (intptr_t)block;
+    record.address = (intptr_t)pointer;
     journal_callback(wrapper, &record, sizeof record);
-    note_outcome(thread, scope, block);
-    if (wrapper->is_apps) await_verdict(thread);
-    return block;
+    note_outcome(thread, scope, pointer);
+    if (wrapper->is_apps) await_verdict(thread->id);
+    return pointer;
 }
 
-static void on_free(void *user, void *block) {
+static void on_free(void *user, void *pointer) {
     struct wrapper *wrapper = user;
     struct thread *thread = this_thread();
     struct host_free_record record = {
         .head.kind = RECORD_HOST_FREE,
         .callback = describe(wrapper, thread, __builtin_return_address(0)),
-        .address = (intptr_t)block};
-    if (block) journal_callback(wrapper, &record, sizeof record);
+        .address = (intptr_t)pointer};
+    if (pointer) journal_callback(wrapper, &record, sizeof record);
 
     if (wrapper->is_apps) {
-        block_forget_size(block);
-        IN_APP(thread, wrapper->apps.pfnFree(wrapper->apps.pUserData, block));
-    } else if (!(wrapper->dispatch->holds_foreign_blocks &&
-                 record.callback.origin.flags & ORIGIN_LOADER)) {
-        block_free(block);
+        forget_size(pointer);
+        IN_APP(thread, wrapper->apps.pfnFree(wrapper->apps.pUserData, pointer));
+    } else if (pointer && !(wrapper->dispatch->has_foreign_allocations && record.callback.origin.flags & ORIGIN_LOADER)) {
+        reallocate_own(&record.callback, pointer, 0, 1);
     }
-}
-
-static uint64_t digest(const void *block, size_t size) {
-    size_t whole = size - size % sizeof(uint64_t);
-    uint64_t last = 0;
-    if (size > whole) memcpy(&last, (const char *)block + whole, size - whole);
-    return hash_words(block, whole) ^ last;
 }
 
 static void *reallocate_in_app(struct wrapper *wrapper, struct thread *thread,
                                struct host_realloc_record *record) {
-    void *original = (void *)record->original, *block;
-    size_t old_size = block_forget_size(original);
+    void *original = (void *)record->original, *pointer;
+    size_t old_size = forget_size(original);
     size_t kept = old_size < record->size ? old_size : record->size;
     uint8_t flags = record->request.callback.origin.flags;
     if (flags & ORIGIN_LOADER && !(flags & ORIGIN_INTERPOSED)) kept = 0; /* it may have moved unseen */
-    uint64_t before = digest(original, kept);
-    IN_APP(thread, block = wrapper->apps.pfnReallocation(wrapper->apps.pUserData, original, record->size,
+    uint64_t before = hash_bytes(original, kept);
+    IN_APP(thread, pointer = wrapper->apps.pfnReallocation(wrapper->apps.pUserData, original, record->size,
                                                          record->request.alignment,
                                                          record->request.scope));
-    record->content_lost = block && digest(block, kept) != before;
-    if (block) block_remember_size(block, record->size);
-    else if (record->size) block_remember_size(original, old_size);
-    return block;
+    record->content_lost = pointer && hash_bytes(pointer, kept) != before;
+    if (pointer) remember_size(pointer, record->size);
+    else if (record->size) remember_size(original, old_size);
+    return pointer;
 }
 
 static void *on_reallocation(void *user, void *original, size_t size, size_t alignment,
@@ -148,16 +158,16 @@ static void *on_reallocation(void *user, void *original, size_t size, size_t ali
                                          .size = size};
     if (original) journal_callback(wrapper, &move, sizeof move);
 
-    void *block = NULL;
-    if (!size || !fault_is_due(FAIL_HOST, thread, wrapper->dispatch))
-        block = wrapper->is_apps ? reallocate_in_app(wrapper, thread, &record)
-                                 : block_reallocate(original, size, alignment, may_guard(&callback));
+    void *pointer = NULL;
+    if (!size || !is_refused(wrapper, thread))
+        pointer = wrapper->is_apps ? reallocate_in_app(wrapper, thread, &record)
+                                 : reallocate_own(&callback, original, size, alignment);
 
-    record.address = (intptr_t)block;
+    record.address = (intptr_t)pointer;
     journal_callback(wrapper, &record, sizeof record);
-    note_outcome(thread, scope, block);
-    if (wrapper->is_apps) await_verdict(thread);
-    return block;
+    note_outcome(thread, scope, pointer);
+    if (wrapper->is_apps) await_verdict(thread->id);
+    return pointer;
 }
 
 static void notify(struct wrapper *wrapper, bool freed, size_t size, VkInternalAllocationType type,
@@ -212,15 +222,15 @@ static struct wrapper *new_wrapper(struct call *call, const VkAllocationCallback
 /* The one wrapper for these functions and this user data; `apps` is NULL for our own allocator. */
 static struct wrapper *wrapper_for(struct call *call, const VkAllocationCallbacks *apps) {
     struct dispatch *dispatch = call->dispatch;
-    if (apps && dispatch->instance->is_fronted && apps->pfnAllocation == on_allocation)
+    if (apps && dispatch->instance->sees_loader && apps->pfnAllocation == on_allocation)
         apps = &((struct wrapper *)apps->pUserData)->apps;
-    uint64_t key = hash_words(apps, apps ? sizeof *apps : 0);
-    pthread_mutex_lock(&dispatch->lock);
+    uint64_t key = hash_bytes(apps, apps ? sizeof *apps : 0);
+    mutex_lock(&dispatch->lock);
     struct wrapper *wrapper = (struct wrapper *)table_get(&dispatch->wrappers, key);
     if (!wrapper && (wrapper = new_wrapper(call, apps)))
         table_put(&dispatch->wrappers, key, HANDLE(wrapper));
-    pthread_mutex_unlock(&dispatch->lock);
-    if (!wrapper) journal_abandon("the layer ran out of memory");
+    mutex_unlock(&dispatch->lock);
+    if (!wrapper) journal_abandon(OUT_OF_MEMORY);
     return wrapper;
 }
 
@@ -252,12 +262,12 @@ const VkAllocationCallbacks *host_pass(struct call *call, const VkAllocationCall
     return given;
 }
 
-bool host_can_front(const VkAllocationCallbacks *given) {
+bool host_can_wrap(const VkAllocationCallbacks *given) {
     return !given || (given->pfnAllocation && given->pfnReallocation && given->pfnFree);
 }
 
-const VkAllocationCallbacks *host_front(struct call *call, const VkAllocationCallbacks *given) {
-    bool wraps = given && host_can_front(given) && call->dispatch->host_mode != HOST_OFF;
+const VkAllocationCallbacks *host_wrap_early(struct call *call, const VkAllocationCallbacks *given) {
+    bool wraps = given && host_can_wrap(given) && call->dispatch->host_mode != HOST_OFF;
     struct wrapper *wrapper = wraps ? wrapper_for(call, given) : NULL;
     return wrapper ? &wrapper->ours : given;
 }

@@ -12,10 +12,10 @@ const VkAllocationCallbacks *host_choose(struct call *call, const VkAllocationCa
 /* Notes the app's pAllocator and returns it as it is. */
 const VkAllocationCallbacks *host_pass(struct call *call, const VkAllocationCallbacks *given);
 
-/* For a front: what to give the loader for the app's pAllocator. The three above see through it. */
-const VkAllocationCallbacks *host_front(struct call *call, const VkAllocationCallbacks *given);
+/* Above the loader: what to give it for the app's pAllocator. The three above see through it. */
+const VkAllocationCallbacks *host_wrap_early(struct call *call, const VkAllocationCallbacks *given);
 
 /* The loader does without a function that is missing, and a wrapper could not. */
-bool host_can_front(const VkAllocationCallbacks *given);
+bool host_can_wrap(const VkAllocationCallbacks *given);
 
 bool host_is_apps(const struct dispatch *dispatch);

@@ -38,8 +38,8 @@ struct current_call {
     char padding[48];
 };
 
-/* Whether the layer has closed pages around a mapping, and if so, whether it has seen a fault elsewhere. */
-enum guarding { GUARDING_NOT_YET, GUARDING, GUARDING_SAW_OTHER_FAULT };
+/* Flags: the layer has closed pages around a mapping; it has seen a fault elsewhere. */
+enum guarding { GUARDING = 1, GUARDING_SAW_OTHER_FAULT = 2 };
 
 enum { MAX_THREADS = 256, MAX_POSTED_MARKS = 64, MAX_MARK_NAME = 256 };
 

@@ -1,58 +1,58 @@
-#include "linux/faults.h"
+#include "system/faults.h"
 
 #include <errno.h>
 #include <sys/syscall.h>
-#include <ucontext.h>
 #include <unistd.h>
 
-#include "options/sanitize/watch.h"
-#include "linux/unwind/machine.h"
-#include "stacks/stacks.h"
 #include "linux/signals.h"
-#include "calls/call.h"
+#include "linux/unwind/machine.h"
+#include "support/spin_lock.h"
+
+static const struct fault_handler *ours;
+
+bool faults_reach_this_thread(void) {
+    sigset_t blocked;
+    return !pthread_sigmask(SIG_BLOCK, NULL, &blocked) && !sigismember(&blocked, SIGSEGV);
+}
 
 /* ---- Our own faults. The app's signal stack may be small, so they are handled on another. ---- */
 
-static pthread_mutex_t lock = PTHREAD_ERRORCHECK_MUTEX_INITIALIZER_NP;
+static struct spin_lock lock;
 static struct {
     ucontext_t handlers, own;
-    const ucontext_t *faulted;
-    uintptr_t address;
-    bool may_go_on;
+    struct fault fault;
+    bool is_mended;
     _Alignas(16) char stack[128 << 10];
 } work;
 
-void faults_after_fork(void) { lock = (pthread_mutex_t)PTHREAD_ERRORCHECK_MUTEX_INITIALIZER_NP; }
+void faults_after_fork(void) { spin_unlock(&lock); }
 
-static void report(void) {
-    struct registers registers = registers_in(work.faulted);
-    int access = access_in(work.faulted);
-    struct fault fault = {work.address, registers.pc, access < 0 ? STRAY_TOUCHED : access ? STRAY_WRITTEN : STRAY_READ};
-    work.may_go_on = views_take_fault(&fault, stack_of_fault(&registers));
-}
+static void mend(void) { work.is_mended = ours->mend(&work.fault); }
 
 static bool take_fault(uintptr_t address, const ucontext_t *context) {
-    if (!is_watched(address) || is_watched(registers_in(context).pc)) return false; /* no jump can be mended */
+    struct registers registers = registers_in(context);
+    if (!ours->is_ours(address) || ours->is_ours(registers.pc)) return false; /* no jump can be mended */
     sigset_t mask = signals_block_all();
-    bool may_go_on = false;
-    if (!pthread_mutex_lock(&lock)) {
-        work.faulted = context, work.address = address;
+    bool is_mended = false;
+    if (spin_lock(&lock)) {
+        int access = access_in(context);
+        work.fault = (struct fault){address, registers.pc, access < 0 ? STRAY_TOUCHED : access ? STRAY_WRITTEN : STRAY_READ, &registers};
         getcontext(&work.own);
         work.own.uc_stack = (stack_t){.ss_sp = work.stack, .ss_size = sizeof work.stack};
         work.own.uc_link = &work.handlers;
-        makecontext(&work.own, report, 0);
-        may_go_on = !swapcontext(&work.handlers, &work.own) && work.may_go_on;
-        pthread_mutex_unlock(&lock);
+        makecontext(&work.own, mend, 0);
+        is_mended = !swapcontext(&work.handlers, &work.own) && work.is_mended;
+        spin_unlock(&lock);
     }
     signals_restore(&mask);
-    if (may_go_on) await_verdict(this_thread());
-    return may_go_on;
+    if (is_mended) ours->mended();
+    return is_mended;
 }
 
 /* ---- Everyone else's ---- */
 
 /* The app may set a handler after ours that passes faults on to ours. So each time that ours is put
- * in front it is another function, with its own predecessor, and no chain becomes a circle. */
+ * ahead it is another function, with its own predecessor, and no chain becomes a circle. */
 enum { LEVELS = 8 };
 static struct sigaction predecessors[LEVELS];
 static int levels_used;
@@ -75,6 +75,7 @@ static void pass_on(const struct sigaction *before, siginfo_t *info, void *conte
 static void handle(int level, siginfo_t *info, void *context) {
     int app_errno = errno;
     bool taken = info && context && info->si_code == SEGV_ACCERR && take_fault((uintptr_t)info->si_addr, context);
+    if (!taken) ours->passing_on();
     errno = app_errno;
     if (!taken) pass_on(&predecessors[level], info ?: &(siginfo_t){.si_signo = SIGSEGV}, context);
 }
@@ -85,7 +86,8 @@ HANDLER(0) HANDLER(1) HANDLER(2) HANDLER(3) HANDLER(4) HANDLER(5) HANDLER(6) HAN
 static void (*const HANDLERS[LEVELS])(int, siginfo_t *, void *) = {handler_0, handler_1, handler_2, handler_3,
                                                                    handler_4, handler_5, handler_6, handler_7};
 
-void faults_watch(void) {
+void faults_watch(const struct fault_handler *handler) {
+    if (!ours) ours = handler;
     struct sigaction now = {0};
     sigaction(SIGSEGV, NULL, &now);
     int level = 0;
@@ -96,8 +98,8 @@ void faults_watch(void) {
     if (level == LEVELS) return;
     if (level == levels_used) predecessors[levels_used++] = now;
     /* With its mask and flags, so that it runs as it asked to. */
-    struct sigaction ours = now;
-    ours.sa_sigaction = HANDLERS[level];
-    ours.sa_flags = (int)((unsigned)now.sa_flags & ~SA_RESETHAND) | SA_SIGINFO;
-    sigaction(SIGSEGV, &ours, NULL);
+    struct sigaction action = now;
+    action.sa_sigaction = HANDLERS[level];
+    action.sa_flags = (int)((unsigned)now.sa_flags & ~SA_RESETHAND) | SA_SIGINFO;
+    sigaction(SIGSEGV, &action, NULL);
 }

@@ -1,12 +1,15 @@
-#include "linux/relay.h"
-
+/* `vk-trace install` registers a copy of the layer, the relay, beside a link to the real one. The
+ * relay hands over to that, so upgrades take effect. If the link leads nowhere, the loader would
+ * pass over it in silence; the relay is still there to say so, and passes every call through. */
 #include <dlfcn.h>
 #include <limits.h>
 #include <stdio.h>
 #include <string.h>
 #include <unistd.h>
 
+#include "linux/python/python.h"
 #include "support/say.h"
+#include "system/process.h"
 
 /* The link has the relay's path, less the suffix. */
 static bool find_link(char link[PATH_MAX]) {

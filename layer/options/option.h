@@ -1,48 +1,38 @@
-/* All that the core knows of the optional settings `profile`, `fail` and `guard`. */
+/* What an option is written with. Each file or folder here is one, and defines its HOOKS.
+ * layer/generate/hooks.py has their order. Options call the core, which knows none of them. */
 #pragma once
-#include <stdbool.h>
-#include <stddef.h>
+#include <stdlib.h>
 
-#include "commands.h"
-#include "vulkan/tracing.h"
+#include "intercepts.h"
+#include "journal/recorder.h"
 
-struct call;
-struct dispatch;
-struct thread;
+#pragma GCC diagnostic ignored "-Wunused-parameter" /* a hook gets all of its command's */
 
-/* ---- profile: the simulator lies between the core and the driver, like a layer of its own ---- */
+/* The build defines OPTION as the option's name. */
+#define JOINED(first, second) first##second
+#define JOIN(first, second) JOINED(first, second)
+#define HOOKS const struct option_hooks JOIN(OPTION, _hooks)
+#define STATE(dispatch) ((dispatch)->options[JOIN(OPTION_, OPTION)])
 
-/* By command: what the core calls instead of the driver. Null for most. */
-extern const PFN_vkVoidFunction STAND_INS[COMMAND_COUNT];
+/* Hooks of a command and its aliases, with the specification's names for its parameters. BEFORE runs
+ * ahead of the core's records, and AFTER follows them if the command succeeded. */
+#define BEFORE(command) void JOIN(OPTION, _before_##command)(struct call *call, PARAMETERS_##command)
+#define AFTER(command) void JOIN(OPTION, _after_##command)(struct call *call, VkResult result, PARAMETERS_##command)
 
-static inline PFN_vkVoidFunction simulated(unsigned command, PFN_vkVoidFunction driver) {
-    return config.has_profile && driver && STAND_INS[command] ? STAND_INS[command] : driver;
-}
+/* Stands between the core and the driver, like a layer of its own. */
+#define INSTEAD(command) \
+    RESULT_##command JOIN(OPTION, _instead_##command)(struct call *call, PFN_##command next, PARAMETERS_##command)
 
-/* How a physical device is shown. NULL without a profile, and if the device cannot back it. */
-const struct backing *profile_backing(struct dispatch *instance, VkPhysicalDevice physical);
+/* A command as the later options and the driver give it. */
+#define DOWN(dispatch, name) ((PFN_##name)dispatch_below(dispatch, JOIN(OPTION_, OPTION) + 1, COMMAND_##name))
 
-/* For a new device. False if out of memory. */
-bool profile_open(struct dispatch *device);
-void profile_close(struct dispatch *instance_or_device);
+/* For `open`. */
+static inline bool open_if(bool is_wanted, void **state, size_t size) { return !is_wanted || (*state = calloc(1, size ?: 1)); }
 
-/* Ahead of a submit's own record: journals the host's writes that are still unflushed. */
-void profile_check_writes(struct call *call);
+/* A record that needs no stack, and breaks no rule by itself. */
+#define NOTED(call, type, KIND, ...) \
+    (struct type) { .head.kind = KIND, .origin = thread_origin((call)->thread), __VA_ARGS__ }
+#define NOTE(call, type, ...) \
+    ((call)->dispatch->id ? journal_append(&NOTED(call, type, __VA_ARGS__), sizeof(struct type)) : (void)0)
 
-/* ---- fail ---- */
-
-bool fault_count(struct thread *thread, struct dispatch *root);
-
-/* Counts one call of this kind, and says whether to fail it. */
-static inline bool fault_is_due(enum fail_kind kind, struct thread *thread, struct dispatch *root) {
-    return config.fail_kind == kind && fault_count(thread, root);
-}
-
-/* ---- guard ---- */
-
-/* A block that ends at an inaccessible page, or NULL if there is no room for one. */
-void *guard_allocate(size_t size, size_t alignment);
-
-/* These return false for a block that is not guarded. */
-bool guard_usable_size(const void *block, size_t *size);
-bool guard_free(void *block);
+#define EACH(item, array, count) for (__typeof__(&*(array)) item = (array); item && item < (array) + (count); item++)

@@ -3,16 +3,14 @@
  * code alive. The layer is built for one Python and the app may run another, hence the offsets. */
 #include "stacks/scripts.h"
 
-#include <dlfcn.h>
 #include <errno.h>
-#include <pthread.h>
 #include <string.h>
-#include <sys/syscall.h>
-#include <sys/uio.h>
-#include <unistd.h>
 
 #include "journal/journal.h"
+#include "support/spin_lock.h"
 #include "support/table.h"
+#include "system/code.h"
+#include "system/process.h"
 
 static const struct offsets {
     unsigned minor;
@@ -37,16 +35,14 @@ static int (*is_finalizing)(void);
 static const char *code_type;
 
 void scripts_start(void) {
-    const unsigned long *version = dlsym(RTLD_DEFAULT, "Py_Version");
-    this_thread_state = dlsym(RTLD_DEFAULT, "PyGILState_GetThisThreadState");
-    is_finalizing = dlsym(RTLD_DEFAULT, "Py_IsFinalizing") ?: dlsym(RTLD_DEFAULT, "_Py_IsFinalizing");
-    code_type = dlsym(RTLD_DEFAULT, "PyCode_Type");
+    const unsigned long *version = module_symbol(0, "Py_Version");
+    this_thread_state = module_symbol(0, "PyGILState_GetThisThreadState");
+    is_finalizing = module_symbol(0, "Py_IsFinalizing") ?: module_symbol(0, "_Py_IsFinalizing");
+    code_type = module_symbol(0, "PyCode_Type");
     /* Builds without the GIL, and those that trace references, have larger objects. */
-    bool is_usual = !dlsym(RTLD_DEFAULT, "_Py_DecRefShared") && !dlsym(RTLD_DEFAULT, "_Py_ForgetReference");
-    dlerror(); /* the app must not find our failed lookups there */
-    Dl_info python;
+    bool is_usual = !module_symbol(0, "_Py_DecRefShared") && !module_symbol(0, "_Py_ForgetReference");
     if (!version || !this_thread_state || !is_finalizing || !code_type || !is_usual) return;
-    if (dladdr(version, &python)) dlopen(python.dli_fname, RTLD_LAZY | RTLD_NOLOAD | RTLD_NODELETE), dlerror();
+    module_keep_loaded((uintptr_t)version);
     for (size_t i = 0; i < sizeof VERSIONS / sizeof *VERSIONS; i++)
         if (*version >> 16 == (3u << 8 | VERSIONS[i].minor)) offsets = &VERSIONS[i];
 }
@@ -59,9 +55,7 @@ bool scripts_are_present(void) { return offsets; }
  * threads read through the kernel, which fails where a load would fault. */
 static bool copy(bool is_main, void *to, const char *from, size_t size) {
     if (!from) return false;
-    if (is_main) return memcpy(to, from, size), true;
-    struct iovec local = {to, size}, remote = {(void *)from, size};
-    return process_vm_readv(getpid(), &local, 1, &remote, 1, 0) == (ssize_t)size;
+    return is_main ? memcpy(to, from, size), true : process_read(to, from, size);
 }
 
 static const char *pointer_in(const char *copied, size_t offset) {
@@ -89,7 +83,7 @@ static uint16_t copy_string(bool is_main, char *to, const char *string, uint8_t 
 
 /* ---- Functions ---- */
 
-static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+static struct spin_lock lock;
 static struct table ids;
 static uint32_t next_id = FIRST_CODE;
 
@@ -109,10 +103,7 @@ static uint32_t id_of(bool is_main, const char *address) {
     if (!lines || !copy(is_main, tail + size, lines + BYTES_CONTENT, lines_size) || is_finalizing()) return 0;
     size += lines_size;
 
-    size_t padding = -size % sizeof(uint64_t);
-    memset(tail + size, 0, padding);
-    uint64_t parts[] = {hash_words(tail, size + padding), (uint64_t)record.first_line};
-    uint64_t key = hash_words(parts, sizeof parts);
+    uint64_t key = HASH(hash_bytes(tail, size), (uint64_t)record.first_line);
     if ((record.code = (uint32_t)table_get(&ids, key))) return record.code;
     table_put(&ids, key, record.code = next_id++);
     journal_append_with_tail(&record, sizeof record, tail, size);
@@ -120,8 +111,8 @@ static uint32_t id_of(bool is_main, const char *address) {
 }
 
 static size_t walk(bool is_main, const char *state, struct stack_frame *frames, size_t most) {
-    const char *holder = offsets->cframe ? follow(is_main, state, offsets->cframe) : state;
-    const char *address = follow(is_main, holder, offsets->current_frame);
+    const char *parent = offsets->cframe ? follow(is_main, state, offsets->cframe) : state;
+    const char *address = follow(is_main, parent, offsets->current_frame);
     size_t count = 0;
     char frame[FRAME_SIZE];
     for (size_t steps = 0; count < most && steps < 2 * most && copy(is_main, frame, address, sizeof frame); steps++) {
@@ -137,16 +128,15 @@ static size_t walk(bool is_main, const char *state, struct stack_frame *frames, 
 
 size_t script_frames(struct stack_frame *frames, size_t most) {
     const char *state = is_finalizing() ? NULL : this_thread_state();
-    if (!state) return 0;
+    if (!state || !spin_lock(&lock)) return 0;
     int app_errno = errno;
-    pthread_mutex_lock(&lock);
-    size_t count = walk(syscall(SYS_gettid) == getpid(), state, frames, most);
-    pthread_mutex_unlock(&lock);
+    size_t count = walk(thread_is_main(), state, frames, most);
+    spin_unlock(&lock);
     errno = app_errno;
     return is_finalizing() ? 0 : count;
 }
 
 void scripts_forget(void) {
     ids = (struct table){0}; /* not freed: another thread may have been changing it at the fork */
-    lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
+    spin_unlock(&lock);
 }

@@ -10,7 +10,7 @@ void scripts_start(void);
 
 bool scripts_are_present(void);
 
-/* Innermost first. Functions that are new are journalled. Call it inside a section. */
+/* Innermost first. Functions that are new are journalled. */
 size_t script_frames(struct stack_frame *frames, size_t most);
 
 /* In a forked child: ids belong to the parent's journal. */

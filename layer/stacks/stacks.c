@@ -1,23 +1,42 @@
 #include "stacks/stacks.h"
 
-#include <pthread.h>
+#include <string.h>
 
 #include "journal/journal.h"
-#include "support/section.h"
 #include "stacks/scripts.h"
-#include "linux/unwind/unwind.h"
+#include "support/section.h"
+#include "support/spin_lock.h"
 #include "support/table.h"
 
 static unsigned kept_frames;
 static struct span own_code, loader_code;
 
 /* Held while journalling, so that no thread uses an id ahead of its record. */
-static pthread_mutex_t lock = PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP;
-static struct table ids;
+static struct spin_lock lock;
+static struct table ids, module_ids;
 static uint64_t forks;
-static uint32_t last_id;
+static uint32_t last_id, last_module_id;
 
 struct script { const struct stack_frame *frames; size_t count; };
+
+static uint32_t journal_module(uintptr_t address, const struct module_facts *module) {
+    static char buffer[4096];
+    struct module_record record = {.head.kind = RECORD_MODULE, .module = ++last_module_id};
+    if (module->build_id_size && module->build_id_size <= sizeof record.build_id)
+        memcpy(record.build_id, module->build_id, record.build_id_size = (uint8_t)module->build_id_size);
+    const char *path = module_path(address, buffer, sizeof buffer);
+    journal_append_with_tail(&record, sizeof record, path, strlen(path));
+    return record.module;
+}
+
+/* An address as a place in a file, which is journalled if it is new. */
+static struct stack_frame module_frame(uintptr_t address) {
+    struct module_facts module = module_facts(address);
+    if (!module.span.end) return (struct stack_frame){.address = address};
+    uint32_t id = (uint32_t)table_get(&module_ids, module.key);
+    if (!id) table_put(&module_ids, module.key, id = journal_module(address, &module));
+    return (struct stack_frame){id, address - module.bias};
+}
 
 static uint32_t journal_stack(const struct stack *stack, size_t count, struct script script) {
     struct stack_frame frames[count + script.count + 1];
@@ -29,11 +48,16 @@ static uint32_t journal_stack(const struct stack *stack, size_t count, struct sc
     return record.stack;
 }
 
+static uint64_t key_of(const struct stack *stack, size_t count, struct script script) {
+    return HASH(hash_bytes(stack->addresses + stack->first, count * sizeof *stack->addresses), stack->files, stack->layer,
+                forks, hash_bytes(script.frames, script.count * sizeof *script.frames));
+}
+
 static uint32_t look_up(uint64_t key, const struct stack *stack, size_t count, struct script script) {
-    pthread_mutex_lock(&lock);
+    if (!spin_lock(&lock)) return 0;
     uint32_t id = (uint32_t)table_get(&ids, key);
     if (!id) table_put(&ids, key, id = journal_stack(stack, count, script));
-    pthread_mutex_unlock(&lock);
+    spin_unlock(&lock);
     return id;
 }
 
@@ -41,9 +65,7 @@ static uint32_t look_up(uint64_t key, const struct stack *stack, size_t count, s
 static uint32_t intern(const struct stack *stack, size_t count, struct script script) {
     enum { REMEMBERED = 64 };
     static _Thread_local struct recent { uint64_t key; uint32_t id; } recents[REMEMBERED];
-    uint64_t parts[] = {hash_words(stack->addresses + stack->first, count * sizeof *stack->addresses),
-                        stack->files, stack->layer, forks, hash_words(script.frames, script.count * sizeof *script.frames)};
-    uint64_t key = hash_words(parts, sizeof parts);
+    uint64_t key = key_of(stack, count, script);
     struct recent *recent = &recents[key % REMEMBERED];
     if (recent->key != key) *recent = (struct recent){key, look_up(key, stack, count, script)};
     return recent->id;
@@ -79,27 +101,29 @@ uint32_t stack_finish(const struct stack *stack) {
 uint32_t stack_of_function(const void *function) {
     if (!function || !section_enter()) return 0;
     uintptr_t as_return_address = (uintptr_t)function + 1;
-    return stack_finish(&(struct stack){module_at(as_return_address).identity, .count = 1, .addresses = {as_return_address}});
+    return stack_finish(&(struct stack){module_facts(as_return_address).key, .count = 1, .addresses = {as_return_address}});
 }
 
+/* Sections and the recent stacks are thread-local, so it does without them. */
 uint32_t stack_of_fault(const struct registers *registers) {
-    if (!kept_frames || !section_enter()) return 0;
-    struct stack stack = {.has_script = scripts_are_present()};
-    stack.count = unwind_fault(registers, stack.addresses, kept_frames, &stack.files);
-    return stack_finish(&stack);
+    if (!kept_frames || !journal_is_open() || journal_is_interrupted()) return 0;
+    struct stack stack = {0};
+    struct stack_frame frames[kept_frames];
+    size_t count = unwind_fault(registers, stack.addresses, kept_frames, &stack.files);
+    struct script script = {frames, count && scripts_are_present() ? script_frames(frames, kept_frames) : 0};
+    return count ? look_up(key_of(&stack, count, script), &stack, count, script) : 0;
 }
 
 uint32_t stack_module_id(uintptr_t address) {
     if (!section_enter()) return 0;
-    pthread_mutex_lock(&lock);
-    uint32_t id = module_frame(address).module;
-    pthread_mutex_unlock(&lock);
+    uint32_t id = 0;
+    if (spin_lock(&lock)) id = (uint32_t)module_frame(address).module, spin_unlock(&lock);
     section_leave();
     return id;
 }
 
 void stacks_note_loader(const void *address) {
-    struct span span = module_span((uintptr_t)address);
+    struct span span = module_facts((uintptr_t)address).span;
     if (span.end && span.start != loader_code.start) loader_code = span;
 }
 
@@ -116,14 +140,13 @@ bool loader_is_on_stack(void) {
 }
 
 void stacks_start(unsigned frames) {
-    own_code = module_span((uintptr_t)&own_code);
+    own_code = module_facts((uintptr_t)&own_code).span;
     kept_frames = frames;
 }
 
 void stacks_forget(void) {
-    ids = (struct table){0}; /* not freed: another thread may have been changing it at the fork */
-    lock = (pthread_mutex_t)PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP;
+    ids = module_ids = (struct table){0}; /* not freed: another thread may have been changing them at the fork */
+    spin_unlock(&lock);
     forks++;
-    modules_forget();
     scripts_forget();
 }

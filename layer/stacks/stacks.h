@@ -1,6 +1,7 @@
 /* Call stacks. Each distinct one is journalled once, as offsets into files, and then goes by id. */
 #pragma once
-#include "linux/unwind/modules.h"
+#include "journal/records.h"
+#include "system/code.h"
 
 /* Room for a stack of any allowed depth, under the frames of other layers. */
 enum { MOST_LAYER_FRAMES = 32 };
@@ -13,7 +14,7 @@ struct stack {
     uintptr_t addresses[MAX_STACK_FRAMES + MOST_LAYER_FRAMES + 16];
 };
 
-void stacks_start(unsigned frames);
+void stacks_start(unsigned frames); /* how many to keep */
 
 /* Takes the stack of this layer's caller, with `extra` more frames than are kept. If that returns
  * true, it must be followed by one of the next two. */
@@ -25,7 +26,6 @@ void stack_drop(void);
 uint32_t stack_of_function(const void *function);
 
 /* In a signal handler: the stack of what it interrupted. */
-struct registers;
 uint32_t stack_of_fault(const struct registers *registers);
 
 /* The id of the file that holds an address, or 0. */

@@ -1,33 +1,25 @@
 #include "support/say.h"
 
-#include <errno.h>
-#include <pthread.h>
-#include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
-#include <unistd.h>
+
+#include "system/process.h"
+
+enum { LONGEST_TEXT = 4000 };
+
+void say_both(const char *first, const char *second) {
+    char line[LONGEST_TEXT + 16] = "vk-trace: ";
+    strncat(line, first, LONGEST_TEXT);
+    strncat(line, second, sizeof line - 2 - strlen(line));
+    process_complain(line, strlen(strcat(line, "\n")));
+}
 
 void say(const char *format, ...) {
-    char line[4096] = "vk-trace: ";
-    size_t prefix = strlen(line);
+    char text[LONGEST_TEXT];
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(line + prefix, sizeof line - prefix - 1, format, arguments);
+    vsnprintf(text, sizeof text, format, arguments);
     va_end(arguments);
-    size_t length = strlen(line);
-    line[length++] = '\n';
-
-    int cancel_state;
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
-    /* A stderr that is a broken pipe or an oversized file must not kill the app. */
-    sigset_t fatal, before;
-    sigemptyset(&fatal);
-    sigaddset(&fatal, SIGPIPE);
-    sigaddset(&fatal, SIGXFSZ);
-    pthread_sigmask(SIG_BLOCK, &fatal, &before);
-    if (write(STDERR_FILENO, line, length) < 0 && (errno == EPIPE || errno == EFBIG))
-        sigtimedwait(&fatal, NULL, &(struct timespec){0});
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
-    pthread_setcancelstate(cancel_state, NULL);
+    say_both(text, "");
 }

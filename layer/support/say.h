@@ -1,4 +1,7 @@
+/* One line on stderr. */
 #pragma once
 
-/* One line on stderr, in one write, without touching the app's stdio. */
 __attribute__((format(printf, 1, 2))) void say(const char *format, ...);
+
+/* The same for two texts, in a signal handler too. */
+void say_both(const char *first, const char *second);

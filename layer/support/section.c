@@ -1,19 +1,17 @@
 #include "support/section.h"
 
 #include <stdatomic.h>
-#include <sys/syscall.h>
-#include <time.h>
-#include <unistd.h>
+
+#include "system/threads.h"
 
 /* Neither side waits for ever: the app's own fork handlers may want a lock that the waiter holds. */
-enum { MOST_WAIT_STEPS = 1000, WAIT_STEP_NS = 100000 };
+enum { MOST_WAIT_STEPS = 1000, WAIT_STEP_US = 100 };
 
 static atomic_int inside, forks;
 static _Thread_local volatile bool thread_is_inside;
 
 static void wait_for_zero(atomic_int *counter) {
-    for (int step = 0; *counter && step < MOST_WAIT_STEPS; step++)
-        syscall(SYS_nanosleep, &(struct timespec){.tv_nsec = WAIT_STEP_NS}, NULL); /* no cancellation point */
+    for (int step = 0; *counter && step < MOST_WAIT_STEPS; step++) thread_sleep(WAIT_STEP_US);
 }
 
 bool section_enter(void) {

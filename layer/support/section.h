@@ -7,7 +7,7 @@
 bool section_enter(void);
 void section_leave(void);
 
-/* For pthread_atfork. */
+/* Before a fork, and after it in the parent and in the child. */
 void sections_pause(void);
 void sections_resume(void);
 void sections_reset(void);

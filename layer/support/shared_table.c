@@ -1,19 +1,15 @@
 #include "support/shared_table.h"
 
-#include <pthread.h>
-
 #include "support/section.h"
+#include "support/spin_lock.h"
 
-static pthread_mutex_t lock = PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP;
+static struct spin_lock lock;
 
-/* A signal handler that cuts in on the lock's holder goes on without it. */
-static bool lock_tables(void) { return section_enter() && !pthread_mutex_lock(&lock); }
+/* A signal handler that cuts in on the thread that has the lock goes on without it. */
+static bool lock_tables(void) { return section_enter() && spin_lock(&lock); }
 
 static uint64_t unlock_tables(bool locked, uint64_t result) {
-    if (locked) {
-        pthread_mutex_unlock(&lock);
-        section_leave();
-    }
+    if (locked) spin_unlock(&lock), section_leave();
     return result;
 }
 
@@ -32,4 +28,4 @@ uint64_t shared_take(struct table *table, uint64_t key) {
     return unlock_tables(locked, table_take(table, key));
 }
 
-void shared_tables_after_fork(void) { lock = (pthread_mutex_t)PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP; }
+void shared_tables_after_fork(void) { spin_unlock(&lock); }

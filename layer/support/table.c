@@ -3,6 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "system/memory.h"
+
 static const uint64_t GOLDEN_RATIO = 0x9e3779b97f4a7c15u;
 
 static size_t home(const struct table *table, uint64_t key) {
@@ -18,12 +20,11 @@ static struct slot *probe(const struct table *table, uint64_t key) {
 }
 
 static bool grow(struct table *table) {
-    struct table larger = {.capacity = table->capacity ? table->capacity * 2 : 16,
-                           .count = table->count};
-    larger.slots = calloc(larger.capacity, sizeof *larger.slots);
+    struct table larger = {.capacity = table->capacity ? table->capacity * 2 : 256, .count = table->count};
+    larger.slots = pages_new(larger.capacity * sizeof *larger.slots, false);
     if (!larger.slots) return false;
     TABLE_EACH(slot, table) *probe(&larger, slot->key) = *slot;
-    free(table->slots);
+    table_clear(table);
     *table = larger;
     return true;
 }
@@ -60,17 +61,25 @@ uint64_t table_take(struct table *table, uint64_t key) {
 }
 
 void table_clear(struct table *table) {
-    free(table->slots);
+    pages_free(table->slots, table->capacity * sizeof *table->slots);
     *table = (struct table){0};
 }
 
-uint64_t hash_words(const void *words, size_t size) {
+void table_free_values(struct table *table) {
+    TABLE_EACH(slot, table) free((void *)slot->value);
+    table_clear(table);
+}
+
+static uint64_t mix(uint64_t hash, uint64_t word) {
+    hash = (hash ^ word) * GOLDEN_RATIO;
+    return hash ^ hash >> 29;
+}
+
+uint64_t hash_bytes(const void *bytes, size_t size) {
     uint64_t hash = size;
-    for (size_t at = 0; at < size; at += sizeof hash) {
-        uint64_t word;
-        memcpy(&word, (const char *)words + at, sizeof word);
-        hash = (hash ^ word) * GOLDEN_RATIO;
-        hash ^= hash >> 29;
-    }
+    const unsigned char *at = bytes;
+    uint64_t word;
+    for (; size >= sizeof word; at += sizeof word, size -= sizeof word) memcpy(&word, at, sizeof word), hash = mix(hash, word);
+    if (size) word = 0, memcpy(&word, at, size), hash = mix(hash, word);
     return hash ? hash : 1;
 }

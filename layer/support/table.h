@@ -1,4 +1,5 @@
-/* A hash table from non-zero 64-bit keys to non-zero 64-bit values. Callers lock it. */
+/* A hash table from non-zero 64-bit keys to non-zero 64-bit values. Callers lock it.
+ * It does not use the heap, so a signal handler may use it. */
 #pragma once
 #include <stdbool.h>
 #include <stddef.h>
@@ -14,9 +15,11 @@ uint64_t table_get(const struct table *table, uint64_t key);       /* 0 if absen
 bool table_put(struct table *table, uint64_t key, uint64_t value); /* false if out of memory */
 uint64_t table_take(struct table *table, uint64_t key);            /* removes; 0 if absent */
 void table_clear(struct table *table);
+void table_free_values(struct table *table); /* and clears it */
 
-/* A non-zero digest. `size` is a multiple of 8. */
-uint64_t hash_words(const void *words, size_t size);
+/* Digests that are never 0. */
+uint64_t hash_bytes(const void *bytes, size_t size);
+#define HASH(...) hash_bytes((uint64_t[]){__VA_ARGS__}, sizeof((uint64_t[]){__VA_ARGS__}))
 
 #define TABLE_EACH(slot_, table_)                                                      \
     for (struct slot *slot_ = (table_)->slots;                                         \

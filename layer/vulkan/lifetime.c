@@ -4,15 +4,12 @@
 
 #include <string.h>
 
+#include "calls/neighbours.h"
 #include "host/callbacks.h"
 #include "intercepts.h"
-#include "options/loader.h"
-#include "vulkan/tracing.h"
-#include "options/option.h"
-#include "support/say.h"
-#include "calls/neighbours.h"
 #include "vulkan/objects.h"
 #include "vulkan/properties.h"
+#include "vulkan/tracing.h"
 
 void open_call(struct call *call, struct dispatch *entry, unsigned command, const VkAllocationCallbacks *allocator) {
     call_begin(call, entry, command, 0);
@@ -45,6 +42,7 @@ static VkResult create_instance(struct call *call, const VkInstanceCreateInfo *i
                                 const VkAllocationCallbacks *allocator, VkInstance *instance) {
     struct dispatch *entry = call->dispatch;
     choose_queries(entry, info);
+    if (!dispatch_open_options(entry)) return VK_ERROR_OUT_OF_HOST_MEMORY;
     VkResult result = BELOW(entry, vkCreateInstance)(info, host_choose(call, allocator), instance);
     if (result == VK_SUCCESS) {
         entry->instance_handle = *instance;
@@ -56,13 +54,11 @@ static VkResult create_instance(struct call *call, const VkInstanceCreateInfo *i
 
 VkResult wrap_vkCreateInstance(const VkInstanceCreateInfo *info,
                                const VkAllocationCallbacks *allocator, VkInstance *instance) {
-    struct call call, *front = front_take_creation();
-    if (front) return join_chain(front->dispatch, info->pNext), create_instance(front, info, allocator, instance);
+    struct call call, *begun = this_thread()->creation;
+    this_thread()->creation = NULL;
+    if (begun) return join_chain(begun->dispatch, info->pNext), create_instance(begun, info, allocator, instance);
 
-    process_start(info);
-    if (config.loader && host_can_front(allocator) && journal_is_open())
-        say("loader: this instance was not reached ahead of the loader, so only its calls below the layer are "
-            "recorded; start the app from `vk-trace run --loader` or `env --loader`");
+    tracing_start(info);
     struct dispatch *entry = dispatch_new(NULL);
     if (!entry) return VK_ERROR_OUT_OF_HOST_MEMORY;
     join_chain(entry, info->pNext);
@@ -80,15 +76,12 @@ VkResult wrap_vkCreateDevice(VkPhysicalDevice physical, const VkDeviceCreateInfo
     if (!entry) return VK_ERROR_OUT_OF_HOST_MEMORY;
     join_chain(entry, info->pNext);
     entry->physical_device = physical;
-    if (!profile_open(entry)) return dispatch_release(entry), VK_ERROR_OUT_OF_HOST_MEMORY;
-    entry->driver[COMMAND_vkCreateDevice] =
-        entry->link.get_instance_proc(instance->instance_handle, "vkCreateDevice");
+    if (!dispatch_open_options(entry)) return dispatch_release(entry), VK_ERROR_OUT_OF_HOST_MEMORY;
+    dispatch_keep(entry, COMMAND_vkCreateDevice, entry->link.get_instance_proc(instance->instance_handle, "vkCreateDevice"));
 
     struct call call;
     open_call(&call, entry, COMMAND_vkCreateDevice, allocator);
-    const VkDeviceCreateInfo *passed = sanitizer_open(entry, info);
-    VkResult result = passed ? BELOW(entry, vkCreateDevice)(physical, passed, host_choose(&call, allocator), device)
-                             : VK_ERROR_OUT_OF_HOST_MEMORY;
+    VkResult result = BELOW(entry, vkCreateDevice)(physical, info, host_choose(&call, allocator), device);
     if (result == VK_SUCCESS) {
         entry->device = *device;
         dispatch_publish(entry, *device);
@@ -107,7 +100,7 @@ void wrap_vkDestroyDevice(VkDevice device, const VkAllocationCallbacks *allocato
     PFN_vkDestroyDevice next =
         (PFN_vkDestroyDevice)call_enter(&call, entry, COMMAND_vkDestroyDevice, 0);
     call_wants_return(&call);
-    if (entry->sanitizer) sanitizer_settle(&call);
+    CALL_HOOKS(entry, settle, &call);
     allocator = host_choose(&call, allocator);
     record_destroyed(&call, &device, 1);
     next(device, allocator);
@@ -116,11 +109,11 @@ void wrap_vkDestroyDevice(VkDevice device, const VkAllocationCallbacks *allocato
 }
 
 /* The loader frees its record of a leaked device with the allocator that we pass down, though it
- * may have come from that device's own. Such a block is better leaked than given to `free`. */
+ * may have come from that device's own. That is better leaked than given to `free`. */
 static void disown_leaked_devices(struct dispatch *instance) {
     for (struct dispatch *other = all_dispatches; other; other = other->following)
         if (other->key && other != instance && other->instance == instance && host_is_apps(other))
-            instance->holds_foreign_blocks = true;
+            instance->has_foreign_allocations = true;
 }
 
 static void destroy_instance(struct call *call, VkInstance instance, const VkAllocationCallbacks *allocator) {
@@ -134,12 +127,12 @@ static void destroy_instance(struct call *call, VkInstance instance, const VkAll
 void wrap_vkDestroyInstance(VkInstance instance, const VkAllocationCallbacks *allocator) {
     if (!instance) return;
     struct dispatch *entry = dispatch_of(instance);
-    if (entry->front) return destroy_instance(entry->front, instance, allocator);
+    if (entry->above_loader) return destroy_instance(entry->above_loader, instance, allocator);
     struct call call;
     call_begin(&call, entry, COMMAND_vkDestroyInstance, 0);
     call_wants_return(&call);
     destroy_instance(&call, instance, allocator);
     call_leave(&call, VK_SUCCESS);
-    if (entry->is_fronted) entry->id = 0; /* the loader goes on using its wrappers */
+    if (entry->sees_loader) entry->id = 0; /* the loader goes on using its wrappers */
     else dispatch_release(entry);
 }

@@ -1,6 +1,5 @@
 /* Device memory. Each intercept journals its arguments, then calls down. */
 #include "intercepts.h"
-#include "options/option.h"
 #include "vulkan/infos.h"
 
 VkResult intercept_vkAllocateMemory(struct call *call, PFN_vkAllocateMemory next, VkDevice device,
@@ -9,8 +8,6 @@ VkResult intercept_vkAllocateMemory(struct call *call, PFN_vkAllocateMemory next
     call_wants_return(call);
     RECORD(call, allocate_record, RECORD_ALLOCATE, .size = info->allocationSize,
            .memory_type = info->memoryTypeIndex, .options = options_of(info));
-    if (fault_is_due(FAIL_DEVICE, call->thread, call->dispatch))
-        return VK_ERROR_OUT_OF_DEVICE_MEMORY;
     VkResult result = next(device, info, allocator, memory);
     if (result == VK_SUCCESS) call->return_value = HANDLE(*memory);
     return result;
@@ -18,35 +15,27 @@ VkResult intercept_vkAllocateMemory(struct call *call, PFN_vkAllocateMemory next
 
 /* ---- Mapping ---- */
 
-/* Returns whether the driver is to be called, and what for. */
-static bool begin_map(struct call *call, const VkMemoryMapInfo *info, VkMemoryMapInfo *passed) {
+static void record_map(struct call *call, VkDeviceMemory memory, VkDeviceSize offset, VkDeviceSize size) {
     call_wants_return(call);
-    RECORD(call, map_record, RECORD_MAP, .memory = HANDLE(info->memory), .offset = info->offset, .size = info->size);
-    *passed = call->dispatch->sanitizer ? view_widen(call->dispatch, info) : *info;
-    return !fault_is_due(FAIL_MAP, call->thread, call->dispatch);
+    RECORD(call, map_record, RECORD_MAP, .memory = HANDLE(memory), .offset = offset, .size = size);
 }
 
-static VkResult end_map(struct call *call, const VkMemoryMapInfo *info, const VkMemoryMapInfo *passed,
-                        VkResult result, void **data) {
-    if (result != VK_SUCCESS) return result;
-    if (call->dispatch->sanitizer) *data = view_open(call, info, passed, *data);
-    call->return_value = HANDLE(*data);
+static VkResult end_map(struct call *call, VkResult result, void **data) {
+    if (result == VK_SUCCESS) call->return_value = HANDLE(*data);
     return result;
 }
 
 VkResult intercept_vkMapMemory(struct call *call, PFN_vkMapMemory next, VkDevice device,
                                VkDeviceMemory memory, VkDeviceSize offset, VkDeviceSize size,
                                VkMemoryMapFlags flags, void **data) {
-    VkMemoryMapInfo info = {.flags = flags, .memory = memory, .offset = offset, .size = size}, passed;
-    if (!begin_map(call, &info, &passed)) return VK_ERROR_MEMORY_MAP_FAILED;
-    return end_map(call, &info, &passed, next(device, memory, passed.offset, passed.size, flags, data), data);
+    record_map(call, memory, offset, size);
+    return end_map(call, next(device, memory, offset, size, flags, data), data);
 }
 
 VkResult intercept_vkMapMemory2(struct call *call, PFN_vkMapMemory2 next, VkDevice device,
                                 const VkMemoryMapInfo *info, void **data) {
-    VkMemoryMapInfo passed;
-    if (!begin_map(call, info, &passed)) return VK_ERROR_MEMORY_MAP_FAILED;
-    return end_map(call, info, &passed, next(device, &passed, data), data);
+    record_map(call, info->memory, info->offset, info->size);
+    return end_map(call, next(device, info, data), data);
 }
 
 void intercept_vkUnmapMemory(struct call *call, PFN_vkUnmapMemory next, VkDevice device,

@@ -21,7 +21,7 @@ void record_created(struct call *call, const void *handles, uint32_t count, uint
         RECORD(call, create_record, RECORD_CREATE, .handle = handle, .parent = parent, .first = first);
         first = false;
     }
-    if (first) call_wants_return(call); /* it may have left host blocks behind */
+    if (first) call_wants_return(call); /* it may have left host allocations behind */
 }
 
 void record_destroyed(struct call *call, const void *handles, uint32_t count) {
@@ -81,11 +81,11 @@ void expect_deferral(struct call *call, VkDeferredOperationKHR operation, const 
     if (!operation) return;
     struct deferred_call *deferred = malloc(sizeof *deferred);
     if (deferred) *deferred = (struct deferred_call){handles, count, call_origin(call)};
-    pthread_mutex_lock(&call->dispatch->lock);
+    mutex_lock(&call->dispatch->lock);
     free(take_deferred(call->dispatch, operation));
     if (!deferred || !table_put(&call->dispatch->deferred_calls, HANDLE(operation), HANDLE(deferred)))
-        journal_abandon("the layer ran out of memory");
-    pthread_mutex_unlock(&call->dispatch->lock);
+        journal_abandon(OUT_OF_MEMORY);
+    mutex_unlock(&call->dispatch->lock);
 }
 
 bool settle_deferral(struct call *call, VkDeferredOperationKHR operation, VkResult result) {
@@ -95,9 +95,9 @@ bool settle_deferral(struct call *call, VkDeferredOperationKHR operation, VkResu
         call_wants_return(call);
         return true;
     }
-    pthread_mutex_lock(&call->dispatch->lock);
+    mutex_lock(&call->dispatch->lock);
     free(take_deferred(call->dispatch, operation));
-    pthread_mutex_unlock(&call->dispatch->lock);
+    mutex_unlock(&call->dispatch->lock);
     return false;
 }
 
@@ -105,18 +105,18 @@ bool settle_deferral(struct call *call, VkDeferredOperationKHR operation, VkResu
  * a second such thread from using the new handles before they are in the journal. */
 static void end_deferred_call(struct call *call, VkDeferredOperationKHR operation, VkResult result) {
     struct dispatch *device = call->dispatch;
-    pthread_mutex_lock(&device->lock);
+    mutex_lock(&device->lock);
     struct deferred_call *deferred = take_deferred(device, operation);
     if (deferred) {
         struct call resumed;
         call_enter(&resumed, device, deferred->origin.command, 0);
-        resumed.stack = deferred->origin.stack;
+        resumed.thread->marker.stack = deferred->origin.stack;
         RECORD(&resumed, resume_record, RECORD_RESUME, .operation = HANDLE(operation));
         record_created(&resumed, deferred->handles, deferred->count, 0);
         call_wants_return(&resumed);
         call_leave(&resumed, result);
     }
-    pthread_mutex_unlock(&device->lock);
+    mutex_unlock(&device->lock);
     free(deferred);
 }
 

@@ -5,7 +5,6 @@
 #include <string.h>
 
 #include "intercepts.h"
-#include "options/option.h"
 #include "vulkan/layout.h"
 #include "vulkan/sampling.h"
 
@@ -121,15 +120,13 @@ void record_device(struct call *call, const VkDeviceCreateInfo *info) {
         info->pNext, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DEDICATED_ALLOCATION_IMAGE_ALIASING_FEATURES_NV);
     VkPhysicalDeviceMemoryProperties memory;
     BELOW(instance, vkGetPhysicalDeviceMemoryProperties)(device->physical_device, &memory);
-    const struct backing *backing = profile_backing(instance, device->physical_device);
     struct device_facts facts = {
         .physical_device = HANDLE(device->physical_device),
         .device_coherent = coherent && coherent->deviceCoherentMemory,
         .dedicated_aliasing = aliasing && aliasing->dedicatedAllocationImageAliasing,
-        .simulated = backing != NULL,
-        .added_types = backing ? backing->added_types : 0,
         .layout = layout_of(&memory)};
     read_properties(device, &facts);
+    CALL_HOOKS(device, describe, device, &facts);
     RECORD(call, device_record, RECORD_DEVICE, .facts = facts);
 
     device->has_budget =
@@ -144,6 +141,7 @@ VkResult intercept_vkGetPhysicalDeviceToolProperties(struct call *call,
                                                      PFN_vkGetPhysicalDeviceToolProperties next,
                                                      VkPhysicalDevice physical, uint32_t *count,
                                                      VkPhysicalDeviceToolProperties *tools) {
+    (void)call;
     if (tools && !*count) return VK_INCOMPLETE;
     uint32_t below = tools && next ? *count - 1 : 0;
     VkResult result = next ? next(physical, &below, tools ? tools + 1 : NULL) : VK_SUCCESS;
@@ -155,6 +153,5 @@ VkResult intercept_vkGetPhysicalDeviceToolProperties(struct call *call,
     snprintf(tools->description, sizeof tools->description, "Records memory use into SQLite");
     snprintf(tools->layer, sizeof tools->layer, LAYER_NAME);
     tools->purposes = VK_TOOL_PURPOSE_TRACING_BIT | VK_TOOL_PURPOSE_VALIDATION_BIT;
-    if (profile_backing(call->dispatch, physical)) tools->purposes |= VK_TOOL_PURPOSE_MODIFYING_FEATURES_BIT;
     return result;
 }

@@ -9,8 +9,6 @@ static void record_resource(struct call *call, uint64_t handle, const VkMemoryRe
            .description = {needs->size, needs->alignment, needs->memoryTypeBits, usage, parameters, flags, shape});
 }
 
-#define DIGEST(...) hash_words((uint64_t[]){__VA_ARGS__}, sizeof((uint64_t[]){__VA_ARGS__}))
-
 VkResult intercept_vkCreateBuffer(struct call *call, PFN_vkCreateBuffer next, VkDevice device,
                                   const VkBufferCreateInfo *info,
                                   const VkAllocationCallbacks *allocator, VkBuffer *buffer) {
@@ -22,7 +20,7 @@ VkResult intercept_vkCreateBuffer(struct call *call, PFN_vkCreateBuffer next, Vk
     const VkDedicatedAllocationBufferCreateInfoNV *nv =
         find_struct(info->pNext, VK_STRUCTURE_TYPE_DEDICATED_ALLOCATION_BUFFER_CREATE_INFO_NV);
     uint64_t usage = buffer_usage(info);
-    record_resource(call, HANDLE(*buffer), &needs, usage, DIGEST(info->flags, info->size, usage, info->sharingMode),
+    record_resource(call, HANDLE(*buffer), &needs, usage, HASH(info->flags, info->size, usage, info->sharingMode),
                     nv && nv->dedicatedAllocation ? RESOURCE_DEDICATED_NV : 0, (struct image_shape){0});
     return result;
 }
@@ -47,9 +45,9 @@ VkResult intercept_vkCreateImage(struct call *call, PFN_vkCreateImage next, VkDe
     if (has_requirements(info)) BELOW(call->dispatch, vkGetImageMemoryRequirements)(device, *image, &needs);
     else flags |= RESOURCE_NO_REQUIREMENTS;
     uint64_t usage = image_usage(info);
-    uint64_t parameters = DIGEST(image_flags(info), info->imageType, info->format, info->extent.width,
-                                 info->extent.height, info->extent.depth, info->mipLevels, info->arrayLayers,
-                                 info->samples, info->tiling, usage, info->sharingMode, info->initialLayout);
+    uint64_t parameters = HASH(image_flags(info), info->imageType, info->format, info->extent.width,
+                               info->extent.height, info->extent.depth, info->mipLevels, info->arrayLayers,
+                               info->samples, info->tiling, usage, info->sharingMode, info->initialLayout);
     struct image_shape shape = {info->format, info->extent.width, info->extent.height, info->extent.depth,
                                 (uint8_t)info->mipLevels, info->arrayLayers, (uint8_t)info->samples};
     record_resource(call, HANDLE(*image), &needs, usage, parameters, flags, shape);

@@ -1,10 +1,9 @@
 #include "vulkan/sampling.h"
 
-#include <pthread.h>
 #include <stdatomic.h>
-#include <stdint.h>
 #include <string.h>
-#include <time.h>
+
+#include "system/threads.h"
 
 enum {
     SHARE = 250,                 /* each kind gets 1/250 of the time, so two stay under 1% */
@@ -22,22 +21,16 @@ static struct sampler {
 } samplers[SAMPLE_KINDS];
 
 /* A driver may sleep in a query. Reading the RSS never does, and is not charged for being preempted. */
-static const clockid_t COST_CLOCKS[] = {[SAMPLE_RSS] = CLOCK_THREAD_CPUTIME_ID, [SAMPLE_BUDGETS] = CLOCK_MONOTONIC};
-
-static uint64_t now(clockid_t clock) {
-    struct timespec time;
-    clock_gettime(clock, &time);
-    return (uint64_t)time.tv_sec * 1000000000u + (uint64_t)time.tv_nsec;
-}
+static uint64_t (*const COST_CLOCKS[])(void) = {[SAMPLE_RSS] = clock_of_thread, [SAMPLE_BUDGETS] = clock_now};
 
 bool sample_begin(enum sample_kind kind) {
     struct sampler *sampler = &samplers[kind];
     if (atomic_flag_test_and_set(&sampler->busy)) return false;
-    uint64_t time = now(CLOCK_MONOTONIC);
+    uint64_t time = clock_now();
     bool is_affordable = time + (uint64_t)SAVINGS_NS * SHARE >= sampler->paid_until;
     if (is_affordable && (sampler->samples < EAGER_SAMPLES || time - sampler->began >= LEAST_INTERVAL_NS)) {
-        pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &sampler->app_cancel_state);
-        sampler->cost_began = now(COST_CLOCKS[kind]);
+        sampler->app_cancel_state = cancellation_hold();
+        sampler->cost_began = COST_CLOCKS[kind]();
         return sampler->began = time, true;
     }
     atomic_flag_clear(&sampler->busy);
@@ -47,11 +40,11 @@ bool sample_begin(enum sample_kind kind) {
 void sample_end(enum sample_kind kind) {
     struct sampler *sampler = &samplers[kind];
     if (sampler->paid_until < sampler->began) sampler->paid_until = sampler->began;
-    sampler->paid_until += (now(COST_CLOCKS[kind]) - sampler->cost_began) * SHARE;
+    sampler->paid_until += (COST_CLOCKS[kind]() - sampler->cost_began) * SHARE;
     sampler->samples++;
     int app_cancel_state = sampler->app_cancel_state;
     atomic_flag_clear(&sampler->busy);
-    pthread_setcancelstate(app_cancel_state, NULL);
+    cancellation_resume(app_cancel_state);
 }
 
 void samples_forget(void) { memset(samplers, 0, sizeof samplers); }

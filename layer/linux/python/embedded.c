@@ -10,9 +10,9 @@
 #include <stdatomic.h>
 #include <sys/syscall.h>
 
-#include "linux/python/deadlock.h"
 #include "linux/python/python.h"
 #include "linux/signals.h"
+#include "system/threads.h"
 
 #ifndef SYS_close_range
 #define SYS_close_range 436
@@ -90,13 +90,13 @@ void python_hide_one_thread(void) {
 
 static void *run_embedded(void *unused) {
     signals_block_all();
+    python_watch_thread(true);
     Dl_info self;
     dladdr(PYTHON_BOOT, &self); /* blocks while the app is inside dlopen */
     enum launch_state waiting = LAUNCH_WAITING;
     if (!atomic_compare_exchange_strong(&launch.state, &waiting, LAUNCH_CLAIMED)) return unused;
 
     pthread_setname_np(pthread_self(), "vk-trace");
-    deadlock_watch_this_thread();
     python_hide_one_thread();
     void *library = NULL;
     launch.failure = !isolate_descriptors()        ? "the kernel refused close_range, which came with Linux 5.9"
@@ -110,6 +110,7 @@ static void *run_embedded(void *unused) {
 }
 
 const char *python_start_embedded(int socket) {
+    python_watch_thread(false);
     launch.socket = socket;
     launch.state = LAUNCH_WAITING;
     sem_init(&launch.decided, 0, 0);
@@ -125,12 +126,13 @@ const char *python_start_embedded(int socket) {
     if (error) return "no thread could be started";
 
     /* In a library constructor this thread holds the dynamic loader's lock, and Python, which
-     * loads libraries, would wait for it for ever. A thread that has not got past it is called off. */
-    for (int waited = 0; launch.state == LAUNCH_WAITING && waited < LOADER_LOCK_WAIT_MS; waited++)
-        nanosleep(&(struct timespec){.tv_nsec = 1000000}, NULL);
+     * loads libraries, would wait for it for ever. A thread that has not got past it is called off.
+     * Only its time asleep counts, so a busy machine changes nothing. */
+    for (int asleep = 0; launch.state == LAUNCH_WAITING && asleep < LOADER_LOCK_WAIT_MS; thread_sleep(1000))
+        asleep += python_thread_state() != AWAKE;
     enum launch_state waiting = LAUNCH_WAITING;
     if (atomic_compare_exchange_strong(&launch.state, &waiting, LAUNCH_CANCELLED))
-        return "vkCreateInstance was called inside dlopen";
+        return python_watch_thread(false), "vkCreateInstance was called inside dlopen";
     while (sem_wait(&launch.decided)) continue;
     if (!launch.failure) close(socket); /* the thread has its own */
     return launch.failure;

@@ -8,7 +8,6 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "linux/relay.h"
 #include "linux/python/python.h"
 #include "support/say.h"
 

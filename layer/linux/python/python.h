@@ -9,6 +9,9 @@ extern struct python { char executable[PATH_MAX], library[PATH_MAX], package_fol
 
 extern const char PYTHON_BOOT[];
 
+/* If this is a relay, it has not handed over: says why. */
+bool relay_is_stranded(void);
+
 /* Fills in `python`. Says why if it cannot. */
 bool python_locate(void);
 
@@ -21,3 +24,8 @@ const char *python_start_worker(int socket);
 
 /* For each thread of an embedded recorder, so that none keeps the app from ending. */
 void python_hide_one_thread(void);
+
+/* What the embedded recorder's thread is doing. It is AWAKE unless a thread is watched. */
+enum thread_state { AWAKE, PERHAPS_ASLEEP, ASLEEP_ON_OUR_LOCK };
+enum thread_state python_thread_state(void);
+void python_watch_thread(bool is_this_one);

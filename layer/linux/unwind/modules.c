@@ -1,14 +1,15 @@
 #include "linux/unwind/modules.h"
 
 #include <dlfcn.h>
+#include <fcntl.h>
 #include <gnu/libc-version.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/auxv.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
-#include "journal/journal.h"
-#include "linux/unwind/machine.h"
 #include "linux/signals.h"
+#include "linux/unwind/machine.h"
 #include "support/table.h"
 
 /* ---- Reading one ---- */
@@ -40,19 +41,11 @@ static struct bytes build_id_of(const struct module *module) {
     return (struct bytes){0};
 }
 
-static uint64_t hash_bytes(struct bytes bytes) {
-    uint64_t last = 0;
-    size_t whole = bytes.size - bytes.size % sizeof last;
-    for (size_t at = whole; at < bytes.size; at++) last = last << 8 | ((const uint8_t *)bytes.start)[at];
-    return hash_words(bytes.start, whole) ^ last;
-}
-
 /* The next library to be loaded often gets the addresses, and even the link map, of the last to go. */
 static uint64_t identity_of(const struct module *module) {
     struct bytes build = build_id_of(module);
     if (!build.size) build = (struct bytes){module->parts, (size_t)(module->parts_end - module->parts) * sizeof *module->parts};
-    uint64_t marks[] = {module->bias, hash_bytes(build), hash_bytes((struct bytes){module->path, strlen(module->path)})};
-    return hash_words(marks, sizeof marks);
+    return HASH(module->bias, hash_bytes(build.start, build.size), hash_bytes(module->path, strlen(module->path)));
 }
 
 /* ---- Finding one ---- */
@@ -96,11 +89,10 @@ static bool starts_with_parts(const ElfW(Ehdr) *header) {
            header->e_phoff + header->e_phnum * sizeof(ElfW(Phdr)) <= SMALLEST_PAGE;
 }
 
-static struct module find(uintptr_t address) {
+static struct module find(uintptr_t address, bool may_lock) {
     struct found_object found;
-    if (!find_object) return search_list(address);
-    if (find_object(address, &found)) return (struct module){0};
-    if (!starts_with_parts(found.start)) return search_list(address);
+    if (find_object && find_object(address, &found)) return (struct module){0};
+    if (!find_object || !starts_with_parts(found.start)) return may_lock ? search_list(address) : (struct module){0};
     const void *parts = (const char *)found.start + found.start->e_phoff;
     return describe(found.map->l_addr, parts, found.start->e_phnum, found.map->l_name);
 }
@@ -116,42 +108,48 @@ __attribute__((constructor)) static void prepare_to_find(void) {
     lasting[2] = search_list((uintptr_t)gnu_get_libc_version());
 }
 
-struct module module_at(uintptr_t address) {
+struct module module_at(uintptr_t address, bool may_lock) {
     for (size_t i = 0; i < sizeof lasting / sizeof *lasting; i++)
         if (within(lasting[i].span, address)) return lasting[i];
-    struct module module = find(address);
+    struct module module = find(address, may_lock);
     if (module.parts) module.identity = identity_of(&module);
     return module;
 }
 
-/* ---- Journalling one ---- */
+/* ---- For the core ---- */
 
-static struct table ids;
-static uint32_t last_id;
-
-static uint32_t journal_module(const struct module *module) {
-    struct module_record record = {.head.kind = RECORD_MODULE, .module = ++last_id};
-    struct bytes build = build_id_of(module);
-    if (build.size && build.size <= sizeof record.build_id) {
-        record.build_id_size = (uint8_t)build.size;
-        memcpy(record.build_id, build.start, build.size);
-    }
-    char *resolved = realpath(module->path, NULL);
-    const char *path = resolved ? resolved : module->path;
-    journal_append_with_tail(&record, sizeof record, path, strlen(path));
-    free(resolved);
-    return record.module;
+struct module_facts module_facts(uintptr_t address) {
+    struct module module = module_at(address, true);
+    struct bytes build = build_id_of(&module);
+    return (struct module_facts){module.span, module.identity ?: module.span.end, module.bias, build.start, build.size};
 }
 
-struct stack_frame module_frame(uintptr_t address) {
-    struct module module = module_at(address);
-    if (!module.parts) return (struct stack_frame){.address = address};
-    uint64_t key = module.identity ?: module.span.end;
-    uint32_t id = (uint32_t)table_get(&ids, key);
-    if (!id) table_put(&ids, key, id = journal_module(&module));
-    return (struct stack_frame){id, address - module.bias};
+/* The kernel's name for the open file, since realpath may allocate. */
+const char *module_path(uintptr_t address, char *buffer, size_t size) {
+    const char *path = module_at(address, true).path;
+    long file = syscall(SYS_openat, AT_FDCWD, path, O_PATH | O_CLOEXEC); /* no cancellation point */
+    if (file < 0) return path;
+    char link[48] = "/proc/thread-self/fd/", *digit = link + strlen(link);
+    for (long unit = 1000000000; unit; unit /= 10)
+        if (file >= unit || unit == 1) *digit++ = (char)('0' + file / unit % 10);
+    ssize_t length = readlink(link, buffer, size - 1);
+    syscall(SYS_close, file);
+    return length > 0 ? buffer[length] = '\0', buffer : path;
 }
 
-void modules_forget(void) {
-    ids = (struct table){0}; /* not freed: another thread may have been changing it at the fork */
+bool module_is_the_program(uintptr_t address) { return within(lasting[1].span, address); }
+
+static void *open_loaded(uintptr_t address, int flags) {
+    Dl_info found;
+    return dladdr((void *)address, &found) ? dlopen(found.dli_fname, RTLD_LAZY | RTLD_NOLOAD | flags) : NULL;
+}
+
+void module_keep_loaded(uintptr_t address) { open_loaded(address, RTLD_NODELETE), dlerror(); }
+
+void *module_symbol(uintptr_t address, const char *name) {
+    void *library = address ? open_loaded(address, 0) : NULL;
+    void *symbol = !address ? dlsym(RTLD_DEFAULT, name) : library ? dlsym(library, name) : NULL;
+    if (library) dlclose(library);
+    dlerror(); /* the app must not find our failed lookups there */
+    return symbol;
 }

@@ -1,7 +1,5 @@
 /* libunwind and libgcc trust the stack, and fault on one that Wine, a fiber or a bug has made.
  * This checks each address before it reads it, and each return address before it believes it. */
-#include "linux/unwind/unwind.h"
-
 #include <errno.h>
 #include <pthread.h>
 #include <stdatomic.h>
@@ -55,7 +53,7 @@ static inline uint64_t check_of(uint64_t key, const union rule_words *found) {
 
 __attribute__((cold))
 static struct frame_rule learn(const struct module *module, uintptr_t address, uint64_t key, struct cached_rule *set) {
-    static _Thread_local unsigned turn;
+    static atomic_uint turn;
     union rule_words found = {look_up(module, address)};
     struct cached_rule *slot = &set[set->check ? ++turn % WAYS : 0];
     for (int i = 0; i < RULE_WORDS; i++) slot->words[i] = found.words[i];
@@ -76,7 +74,7 @@ static inline struct frame_rule rule_for(const struct module *module, uintptr_t 
 }
 
 uintptr_t function_returned_to(uintptr_t address) {
-    struct module module = module_at(address - 1);
+    struct module module = module_at(address - 1, true);
     return rule_for(&module, address).function;
 }
 
@@ -167,18 +165,12 @@ static uintptr_t guess_step(struct walk *walk, const struct module *module, uint
     return address;
 }
 
-static inline struct walk walk_from(uintptr_t sp, uintptr_t fp) {
-    struct span stack = thread_stack();
-    bool is_foreign = !within(stack, sp);
-    return (struct walk){sp, fp, is_foreign ? sp : stack.end, is_foreign};
-}
-
 __attribute__((always_inline, no_sanitize("address", "thread")))
-static inline size_t walk_on(struct walk walk, uintptr_t address, uintptr_t *addresses, size_t most, uint64_t *files) {
+static inline size_t walk_on(struct walk walk, uintptr_t address, uintptr_t *addresses, size_t most, uint64_t *files, bool may_lock) {
     size_t count = 0;
     struct module module = {0};
     while (address && count < most) {
-        if (!within(module.span, address - 1)) module = module_at(address - 1), *files += module.identity;
+        if (!within(module.span, address - 1)) module = module_at(address - 1, may_lock), *files += module.identity;
         struct frame_rule rule = rule_for(&module, address);
         if (rule.kind == FRAME_FALSE) break;
         addresses[count++] = address;
@@ -190,19 +182,21 @@ static inline size_t walk_on(struct walk walk, uintptr_t address, uintptr_t *add
 
 __attribute__((noinline, no_sanitize("address", "thread")))
 size_t unwind(uintptr_t *addresses, size_t most, uint64_t *files) {
-    struct walk walk = walk_from((uintptr_t)__builtin_dwarf_cfa(), *(uintptr_t *)__builtin_frame_address(0));
+    uintptr_t sp = (uintptr_t)__builtin_dwarf_cfa();
+    struct span stack = thread_stack();
+    struct walk walk = {sp, *(uintptr_t *)__builtin_frame_address(0), within(stack, sp) ? stack.end : sp, !within(stack, sp)};
     *files = 0;
-    return walk_on(walk, (uintptr_t)__builtin_return_address(0), addresses, most, files);
+    return walk_on(walk, (uintptr_t)__builtin_return_address(0), addresses, most, files, true);
 }
 
 __attribute__((no_sanitize("address", "thread")))
 size_t unwind_fault(const struct registers *registers, uintptr_t *addresses, size_t most, uint64_t *files) {
-    struct walk walk = walk_from(registers->sp, registers->fp);
-    struct module module = module_at(registers->pc);
+    struct walk walk = {registers->sp, registers->fp, registers->sp, .is_foreign = true}; /* asking for its end would allocate */
+    struct module module = module_at(registers->pc, false);
     *files = module.identity;
     if (!is_code(&module, registers->pc)) return 0;
     addresses[0] = registers->pc + 1; /* as a return address, which lies after its instruction */
     struct frame_rule rule = frame_rule_in(&module, registers->pc);
     uintptr_t caller = rule.kind == FRAME_UNDESCRIBED ? 0 : rule.kind == FRAME_LAST ? registers->link : step(&walk, rule);
-    return 1 + walk_on(walk, caller, addresses + 1, most - 1, files);
+    return 1 + walk_on(walk, caller, addresses + 1, most - 1, files, false);
 }

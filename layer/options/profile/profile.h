@@ -1,10 +1,6 @@
-/* The `profile` setting: another GPU's memory layout, served from the real one.
- *
- * A function named `simulate_vkName` stands in for that command and its aliases. A device's is
- * called only if the device is simulated. */
+/* The setting `profile`: another GPU's memory layout, served from the real one. */
 #pragma once
 #include "options/option.h"
-#include "calls/call.h"
 
 /* One per physical device, shared by its logical devices as real heaps are. */
 struct gpu {
@@ -23,6 +19,8 @@ struct simulation {
 /* Rewrites the driver's memoryTypeBits. */
 enum memory_use { FOR_RESOURCE, FOR_TRANSIENT_IMAGE, FOR_IMPORT };
 void present_type_bits(const struct dispatch *device, uint32_t *bits, enum memory_use use);
+
+static inline struct simulation *simulation_of(const struct dispatch *dispatch) { return dispatch->options[OPTION_profile]; }
 
 void release_allocations(struct simulation *simulation);
 

@@ -2,16 +2,16 @@
 
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
 
+#include "journal/recorder.h"
 #include "support/say.h"
-#include "support/sizes.h"
+#include "system/memory.h"
 
-enum { STRIDE = 4096, MAX_DOUBTS = 4096 };
+enum { STRIDE = 4096, MAX_DOUBTS = 4096, SPARE = 4096 /* so that a small overrun does not kill the app */ };
 
 struct shadow {
     VkDeviceMemory memory;
-    size_t size, atom, reserved;
+    size_t size, atom;
     char *device, *host, *agreed;
     struct range mapped;
     struct range exposed; /* all that was mapped at some time since the last submit */
@@ -28,24 +28,19 @@ static void copy_changes(char *to, const char *from, struct range range) {
 }
 
 struct shadow *shadow_new(VkDeviceMemory memory, void *real, bool is_zeroed, VkDeviceSize size, VkDeviceSize atom) {
-    size_t half = (size / STRIDE + 1) * STRIDE;
     struct shadow *shadow = malloc(sizeof *shadow);
     if (!shadow) return NULL;
-    int access = PROT_READ | PROT_WRITE, flags = MAP_ANONYMOUS | MAP_NORESERVE;
-    char *copies = mmap(NULL, 2 * half, access, MAP_PRIVATE | flags, -1, 0);
-    if (copies == MAP_FAILED) return free(shadow), NULL;
-    *shadow = (struct shadow){.memory = memory, .size = size, .atom = atom, .reserved = 2 * half,
-                              .device = real, .host = copies, .agreed = copies + half};
-    /* For a second view. Only the host's half, since even reading a shared page makes it resident. */
-    if (config.sanitize && mmap(copies, half, access, MAP_SHARED | MAP_FIXED | flags, -1, 0) == MAP_FAILED)
-        return shadow_free(shadow), NULL;
+    /* Shared only for a second view, since even reading a shared page makes it resident. */
+    *shadow = (struct shadow){.memory = memory, .size = size, .atom = atom, .device = real,
+                              .host = pages_new(size + SPARE, config.sanitize), .agreed = pages_new(size, false)};
+    if (!shadow->host || !shadow->agreed) return shadow_free(shadow), NULL;
     if (!is_zeroed) copy_changes(shadow->device, shadow->agreed, (struct range){0, size}); /* all three start as zeros */
     return shadow;
 }
 
 void shadow_free(struct shadow *shadow) {
     if (!shadow) return;
-    munmap(shadow->host, shadow->reserved);
+    pages_free(shadow->host, shadow->size + SPARE), pages_free(shadow->agreed, shadow->size);
     free(shadow->doubts);
     free(shadow);
 }

@@ -1,7 +1,4 @@
 /* Objects that the app destroyed while work was using them. The driver gets them once that is done. */
-#include <stdlib.h>
-
-#include "journal/recorder.h"
 #include "options/sanitize/sanitizer.h"
 
 struct held {
@@ -19,38 +16,39 @@ static struct hold ask(struct call *call) {
 }
 
 static struct held *take_before(struct dispatch *device, uint64_t number) {
-    pthread_mutex_lock(&device->lock);
-    struct held *first = device->sanitizer->held;
-    if (first && first->number < number) device->sanitizer->held = first->next;
+    mutex_lock(&device->lock);
+    struct held *first = sanitizer_of(device)->held;
+    if (first && first->number < number) sanitizer_of(device)->held = first->next;
     else first = NULL;
-    pthread_mutex_unlock(&device->lock);
+    mutex_unlock(&device->lock);
     return first;
 }
 
-/* Each in a call of its own, so that the driver's frees of host blocks are seen in the right command. */
+/* Each in a call of its own, so that the driver's frees of host memory are seen in the right command. */
 static void release_before(struct dispatch *device, uint64_t number) {
     typedef void (*destroy)(VkDevice, uint64_t, const VkAllocationCallbacks *);
     for (struct held *held; (held = take_before(device, number)); free(held)) {
         struct call late;
-        ((destroy)call_enter(&late, device, held->command, 0))(device->device, held->handle,
-                                                               held->has_allocator ? &held->allocator : NULL);
+        call_begin(&late, device, held->command, 0);
+        destroy below = (destroy)dispatch_below(device, OPTION_sanitize + 1, held->command);
+        below(device->device, held->handle, held->has_allocator ? &held->allocator : NULL);
         call_leave(&late, VK_SUCCESS);
     }
 }
 
 static void keep(struct dispatch *device, struct held *held) {
-    pthread_mutex_lock(&device->lock);
+    mutex_lock(&device->lock);
     struct held *earlier = NULL;
-    for (held->next = device->sanitizer->held; held->next && held->next->number < held->number; held->next = earlier->next)
+    for (held->next = sanitizer_of(device)->held; held->next && held->next->number < held->number; held->next = earlier->next)
         earlier = held->next;
     if (earlier) earlier->next = held;
-    else device->sanitizer->held = held;
-    pthread_mutex_unlock(&device->lock);
+    else sanitizer_of(device)->held = held;
+    mutex_unlock(&device->lock);
 }
 
 bool hold_back(struct call *call, uint64_t handle, const VkAllocationCallbacks *allocator) {
     struct dispatch *device = call->dispatch;
-    if (!handle || !device->sanitizer->has_work) return false;
+    if (!handle || !sanitizer_of(device)->has_work) return false;
     struct hold answer = ask(call);
     release_before(device, answer.oldest_in_use);
     struct held *held = answer.number ? calloc(1, sizeof *held) : NULL;
@@ -62,12 +60,21 @@ bool hold_back(struct call *call, uint64_t handle, const VkAllocationCallbacks *
     return true;
 }
 
+#define UNLESS_HELD(object) \
+    if (!hold_back(call, HANDLE(object), pAllocator)) next(device, object, pAllocator)
+
+INSTEAD(vkDestroyBuffer) { UNLESS_HELD(buffer); }
+INSTEAD(vkDestroyImage) { UNLESS_HELD(image); }
+INSTEAD(vkDestroyBufferView) { UNLESS_HELD(bufferView); }
+INSTEAD(vkDestroyImageView) { UNLESS_HELD(imageView); }
+INSTEAD(vkDestroyFramebuffer) { UNLESS_HELD(framebuffer); }
+
 void release_unused(struct call *call) {
-    if (call->dispatch->sanitizer->held) release_before(call->dispatch, ask(call).oldest_in_use);
+    if (sanitizer_of(call->dispatch)->held) release_before(call->dispatch, ask(call).oldest_in_use);
 }
 
 void release_all(struct call *call) {
     struct dispatch *device = call->dispatch;
-    if (device->sanitizer->held) BELOW(device, vkDeviceWaitIdle)(device->device);
+    if (sanitizer_of(device)->held) BELOW(device, vkDeviceWaitIdle)(device->device);
     release_before(device, UINT64_MAX);
 }

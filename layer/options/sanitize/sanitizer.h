@@ -1,50 +1,33 @@
-/* What the files of this folder share. */
+/* The setting `sanitize`, beyond what ../use/ journals: it holds back what is destroyed in use, and
+ * watches mappings. */
 #pragma once
-#include "intercepts.h"
+#include "options/option.h"
 
-#pragma GCC diagnostic ignored "-Wunused-parameter" /* a hook gets all of its command's */
+enum { MOST_RETIRED = 1024 };
 
-/* The device's lock covers it, but for the views. */
+/* Of a device. */
 struct sanitizer {
-    VkDeviceCreateInfo create_info;
-    const char **extensions;
+    atomic_bool has_work;      /* something was submitted since the device was last idle */
+    struct held *_Atomic held; /* changed under the device's lock */
 
-    struct table templates;  /* descriptors.c */
-    atomic_bool has_work;    /* something was submitted since the device was last idle */
-    struct held *_Atomic held; /* hold.c */
-
-    bool can_back; /* backing.c */
-    PFN_vkAllocateMemory allocate;
-    PFN_vkFreeMemory free;
-    struct table backings;
-
-    struct views *views;
+    /* Under the lock of mappings.c. */
+    bool is_software;
+    struct table sizes; /* of the allocations that only this device can write */
+    struct table views; /* of live mappings, by memory */
+    struct view *retired[MOST_RETIRED]; /* a ring, from `forgotten` to `retirements` */
+    size_t forgotten, retirements, retired_bytes;
 };
 
-/* A record that needs no stack, and breaks no rule by itself. */
-#define NOTED(call, type, KIND, ...) \
-    (struct type) { .head.kind = KIND, .origin = thread_origin((call)->thread), __VA_ARGS__ }
-#define NOTE(call, type, ...) \
-    ((call)->dispatch->id ? journal_append(&NOTED(call, type, __VA_ARGS__), sizeof(struct type)) : (void)0)
+static inline struct sanitizer *sanitizer_of(const struct dispatch *device) { return STATE(device); }
 
-#define EACH(item, array, count) for (__typeof__(&*(array)) item = (array); item && item < (array) + (count); item++)
+/* In a destroy or free: whether work still uses the object. Then what lies below gets it later. */
+bool hold_back(struct call *call, uint64_t handle, const VkAllocationCallbacks *allocator);
 
-static inline void note_link(struct call *call, uint64_t created, VkObjectType type, uint64_t handle) {
-    NOTE(call, link_record, RECORD_LINK, .created = created, .object_type = type, .handle = handle);
-}
-
-/* A pipeline or sets are no longer known, at any bind point. */
-void note_unknown(struct call *call, VkCommandBuffer commands, enum use_step step, uint32_t slot);
-
-/* Gives the driver what was held back and is no longer in use. */
+/* These give it what is no longer in use, and everything. */
 void release_unused(struct call *call);
 void release_all(struct call *call);
 
-/* Whether a device's memory can be given pages of ours. */
-bool backing_is_possible(struct dispatch *device);
-void backings_free(struct sanitizer *sanitizer);
-
-struct views *views_new(uint32_t device);
 /* Journals the changes beside each mapped range. */
-void views_check(struct call *call);
-void views_free(struct sanitizer *sanitizer);
+void mappings_check(struct call *call);
+void mappings_forget(struct sanitizer *sanitizer);
+void mappings_after_fork(void);

@@ -1,5 +1,5 @@
 /* What command buffers use, beyond the objects that the generated wrappers find in their parameters. */
-#include "options/sanitize/sanitizer.h"
+#include "options/use/use.h"
 
 void note_use(struct call *call, VkCommandBuffer commands, enum use_step step, VkObjectType type, uint64_t handle) {
     if (handle)

@@ -1,8 +1,7 @@
 /* Which buffers and images descriptor sets hold. */
-#include <stdlib.h>
 #include <string.h>
 
-#include "options/sanitize/sanitizer.h"
+#include "options/use/use.h"
 
 /* ---- Layouts and sets ---- */
 
@@ -81,24 +80,32 @@ BEFORE(vkUpdateDescriptorSets) {
              .target = {HANDLE(copy->dstSet), copy->dstBinding, copy->dstArrayElement});
 }
 
-/* ---- Templates ---- */
+/* ---- Templates. A table of them is the option's only state. ---- */
 
 struct template { uint32_t count; VkDescriptorUpdateTemplateEntry entries[]; };
 
+static bool on_open(struct dispatch *device, void **state) {
+    return open_if(config.sanitize && device->id && device->physical_device, state, sizeof(struct table));
+}
+
+static void on_close(struct dispatch *device) { table_free_values(STATE(device)); }
+
+HOOKS = {.open = on_open, .close = on_close};
+
 static void replace_template(struct dispatch *device, VkDescriptorUpdateTemplate handle, struct template *template) {
-    pthread_mutex_lock(&device->lock);
-    free((void *)table_take(&device->sanitizer->templates, HANDLE(handle)));
-    if (template && !table_put(&device->sanitizer->templates, HANDLE(handle), HANDLE(template))) {
+    mutex_lock(&device->lock);
+    free((void *)table_take(STATE(device), HANDLE(handle)));
+    if (template && !table_put(STATE(device), HANDLE(handle), HANDLE(template))) {
         free(template);
-        journal_abandon("the layer ran out of memory");
+        journal_abandon(OUT_OF_MEMORY);
     }
-    pthread_mutex_unlock(&device->lock);
+    mutex_unlock(&device->lock);
 }
 
 AFTER(vkCreateDescriptorUpdateTemplate) {
     uint32_t count = pCreateInfo->descriptorUpdateEntryCount;
     struct template *template = malloc(sizeof *template + count * sizeof *template->entries);
-    if (!template) return journal_abandon("the layer ran out of memory");
+    if (!template) return journal_abandon(OUT_OF_MEMORY);
     for (template->count = 0; template->count < count; template->count++)
         template->entries[template->count] = pCreateInfo->pDescriptorUpdateEntries[template->count];
     replace_template(call->dispatch, *pDescriptorUpdateTemplate, template);
@@ -109,9 +116,9 @@ BEFORE(vkDestroyDescriptorUpdateTemplate) {
 }
 
 static void note_template(struct call *call, struct target target, VkDescriptorUpdateTemplate handle, const void *data) {
-    pthread_mutex_lock(&call->dispatch->lock);
-    const struct template *template = (void *)table_get(&call->dispatch->sanitizer->templates, HANDLE(handle));
-    pthread_mutex_unlock(&call->dispatch->lock);
+    mutex_lock(&call->dispatch->lock);
+    const struct template *template = (void *)table_get(STATE(call->dispatch), HANDLE(handle));
+    mutex_unlock(&call->dispatch->lock);
     for (uint32_t i = 0; template && i < template->count; i++) note_entry(call, target, &template->entries[i], data);
 }
 

@@ -1,7 +1,7 @@
 /* The shaders of pipelines. A descriptor that none of them uses may hold anything. */
 #include <string.h>
 
-#include "options/sanitize/sanitizer.h"
+#include "options/use/use.h"
 
 static void note_code(struct call *call, VkShaderModule module, const VkShaderModuleCreateInfo *info) {
     for (size_t at = 0; call->dispatch->id && at < info->codeSize; at += MAX_TAIL) {

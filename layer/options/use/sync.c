@@ -1,6 +1,6 @@
 /* Work as it is queued, and what the host learns of its end. Work is journalled before the driver
  * has it and a wait after it returns, so that no thread is heard to finish what has not begun. */
-#include "options/sanitize/sanitizer.h"
+#include "options/use/use.h"
 
 static void note(struct call *call, enum sync_step step, const void *queue, VkObjectType type, const void *handle,
                  uint64_t value) {
@@ -15,13 +15,6 @@ static void begin_batch(struct call *call, const void *queue) {
     RECORD(call, sync_record, RECORD_SYNC, .step = SYNC_BATCH, .queue = HANDLE(queue));
 }
 
-static void begin_submit(struct call *call, VkQueue queue, uint32_t batches) {
-    views_check(call);
-    release_unused(call);
-    call->dispatch->sanitizer->has_work = true;
-    if (!batches) begin_batch(call, queue); /* for the fence */
-}
-
 static void note_semaphores(struct call *call, enum sync_step step, VkQueue queue, uint32_t count,
                             const VkSemaphore *semaphores, const void *chain) {
     const VkTimelineSemaphoreSubmitInfo *timeline = find_struct(chain, VK_STRUCTURE_TYPE_TIMELINE_SEMAPHORE_SUBMIT_INFO);
@@ -33,7 +26,7 @@ static void note_semaphores(struct call *call, enum sync_step step, VkQueue queu
 }
 
 BEFORE(vkQueueSubmit) {
-    begin_submit(call, queue, submitCount);
+    if (!submitCount) begin_batch(call, queue); /* for the fence */
     EACH(batch, pSubmits, submitCount) {
         begin_batch(call, queue);
         note_semaphores(call, SYNC_WAIT, queue, batch->waitSemaphoreCount, batch->pWaitSemaphores, batch->pNext);
@@ -45,7 +38,7 @@ BEFORE(vkQueueSubmit) {
 }
 
 BEFORE(vkQueueSubmit2) {
-    begin_submit(call, queue, submitCount);
+    if (!submitCount) begin_batch(call, queue); /* for the fence */
     EACH(batch, pSubmits, submitCount) {
         begin_batch(call, queue);
         EACH(wait, batch->pWaitSemaphoreInfos, batch->waitSemaphoreInfoCount)
@@ -59,7 +52,7 @@ BEFORE(vkQueueSubmit2) {
 }
 
 BEFORE(vkQueueBindSparse) {
-    begin_submit(call, queue, bindInfoCount);
+    if (!bindInfoCount) begin_batch(call, queue); /* for the fence */
     EACH(batch, pBindInfo, bindInfoCount) {
         begin_batch(call, queue);
         note_semaphores(call, SYNC_WAIT, queue, batch->waitSemaphoreCount, batch->pWaitSemaphores, batch->pNext);
@@ -91,7 +84,7 @@ AFTER(vkAcquireNextImageKHR) {
 
 AFTER(vkAcquireNextImage2KHR) {
     const VkAcquireNextImageInfoKHR *info = pAcquireInfo;
-    after_vkAcquireNextImageKHR(call, result, device, info->swapchain, 0, info->semaphore, info->fence, pImageIndex);
+    use_after_vkAcquireNextImageKHR(call, result, device, info->swapchain, 0, info->semaphore, info->fence, pImageIndex);
 }
 
 /* ---- The host's waits ---- */
@@ -102,12 +95,7 @@ static void learn(struct call *call, VkResult result, enum sync_step step, VkObj
 }
 
 AFTER(vkQueueWaitIdle) { note(call, SYNC_IDLE, queue, 0, NULL, 0); }
-
-AFTER(vkDeviceWaitIdle) {
-    call->dispatch->sanitizer->has_work = false;
-    note(call, SYNC_IDLE, NULL, 0, NULL, 0);
-    release_unused(call);
-}
+AFTER(vkDeviceWaitIdle) { note(call, SYNC_IDLE, NULL, 0, NULL, 0); }
 
 AFTER(vkWaitForFences) {
     EACH(fence, pFences, fenceCount)
