@@ -43,6 +43,7 @@ class Tools:
         write_headers(self.include)
         # Halves the time to build an app. With other flags the compiler reads the text instead.
         self.compile([machine.SUPPORT / "app.h"], self.include / "app.h.gch", "-pthread")
+        (self.include / "app.h").symlink_to(machine.SUPPORT / "app.h")  # for a second #include
         self.test_driver = self.build_driver(folder)
         self.new_loader_folder = folder / "loader"
         self.new_loader_folder.mkdir()
