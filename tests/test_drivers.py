@@ -81,3 +81,25 @@ def test_blocks_of_a_driver_that_the_loader_unloads_are_no_overlap(lab):
     legal, bad = lab.run(app, **options), lab.run(app, "bad", **options)
     assert (legal.returncode, legal.rules) == (0, set())
     assert bad.rules == {"alloc-overlap"}
+
+
+def test_a_handle_that_the_loader_gives_no_table_is_passed_through(lab):
+    body = """
+        VkExternalComputeQueueNV external;
+        char data[8] = "";
+        OK(GET(vkCreateExternalComputeQueueNV)(device, NULL, NULL, &external));
+        GET(vkGetExternalComputeQueueDataNV)(external, NULL, data), puts(data);
+        GET(vkDestroyExternalComputeQueueNV)(device, external, NULL);"""
+    outcome = lab.trace(body, driver="test")
+    assert (outcome.stdout, outcome.own_violations) == ("blob\n", [])
+    assert outcome.column(
+        "SELECT destroyed_seq > 0 FROM objects WHERE type = 'VkExternalComputeQueueNV'"
+    ) == [1]
+
+
+def test_a_queue_that_a_layer_above_got_behind_the_loaders_back_works(lab):
+    body = """
+        PFN_vkQueueSubmit direct = GET(vkQueueSubmit);
+        *(uintptr_t *)queue = 0x01cdc0de; /* as the driver hands it out */
+        OK(direct(queue, 0, NULL, 0));"""
+    assert lab.trace(body, driver="test").trace.frame_count == 1

@@ -180,3 +180,56 @@ def test_other_processes_are_left_alone(lab):
     probe = "import ctypes; print(hasattr(ctypes.CDLL(None), 'vkCreateInstance'))"
     outcome = run(lab, ["sh", "-c", f'ls / | wc -l >/dev/null && python -c "{probe}"'])
     assert (outcome.stdout, outcome.stderr, outcome.paths) == ("False\n", "", [])
+
+
+# ---- Thread-local storage, for which glibc leaves too little room under an auditor ----
+
+SMALL_STACK = """
+    pthread_attr_t small;
+    pthread_t thread;
+    pthread_attr_init(&small), pthread_attr_setstacksize(&small, 64 * KiB);
+    EXPECT(!pthread_create(&thread, &small, (void *)getpid, NULL)), pthread_join(thread, NULL);
+"""
+ITSELF = """
+    char name[32] = "";
+    pthread_getname_np(pthread_self(), name, sizeof name);
+    printf("%s %s %s\\n", name, argv[1], getenv("GLIBC_TUNABLES"));
+"""
+
+
+@pytest.mark.parametrize(
+    ("flags", "env"),
+    [
+        (["-Wl,--no-as-needed", "-l:libjemalloc.so.2"], {}),
+        ([], {"LD_PRELOAD": "libjemalloc.so.2"}),
+        (["-fsanitize=thread"], {}),
+        (["-fsanitize=leak"], {"LSAN_OPTIONS": "detect_leaks=0"}),
+    ],
+    ids=["jemalloc", "preloaded jemalloc", "TSan", "LSan"],
+)
+def test_an_app_starts_whatever_its_libraries_need(lab, flags, env):
+    app = lab.build("", top=COUNTS, before=COUNTED, flags=flags)
+    command = ["sh", "-c", '"$@"; exit', "-", *machine.unrandomised(), app]
+    outcome = run(lab, command, driver="test", env=env)
+    assert outcome.returncode == 0, outcome.stderr
+    assert_exact(outcome)
+
+
+@pytest.mark.parametrize(
+    "tunables", [None, "glibc.rtld.optional_static_tls=20000:glibc.malloc.check=0"]
+)
+def test_it_gets_no_more_than_that_and_cannot_tell(lab, tunables):
+    def library(name, size):
+        source = f"_Thread_local char {name}[{size}]; char *get_{name}(void) {{ return {name}; }}"
+        return lab.build_source(
+            source, name=f"{name}.so", flags=["-shared", "-fPIC", "-ftls-model=initial-exec"]
+        )
+
+    later = f'EXPECT(dlopen("{library("later", 19000 if tunables else 400)}", RTLD_NOW));'
+    flags = ["-Wl,--no-as-needed", library("one", 3000), library("two", 9000)]
+    app = lab.build(SMALL_STACK + ITSELF + later, top="#include <dlfcn.h>", flags=flags)
+    outcome = run(
+        lab, app, "given", driver="test", env={"GLIBC_TUNABLES": tunables} if tunables else {}
+    )
+    assert (outcome.returncode, outcome.stdout) == (0, f"app given {tunables or '(null)'}\n")
+    assert outcome.said == []

@@ -54,9 +54,9 @@ def app_of(lab, code, kind=0, **parts):
     )
 
 
-def check(lab, fault, kind=0, **options):
+def check(lab, fault, kind=0, top="", **options):
     code, rule, words = FAULTS[fault]
-    app = app_of(lab, code, kind)
+    app = app_of(lab, code, kind, top=top)
     legal, bad = (lab.run(app, twin, sanitize=True, **options) for twin in ("legal", "bad"))
     assert (legal.returncode, bad.returncode) == (0, 0)
     assert not own_rules(legal) & {OUT, STALE}

@@ -310,6 +310,11 @@ static VkResult DeferredOperationJoinKHR(Thing *device, Thing *operation) {
 SIMPLE_TYPES(CREATE)
 DESTROYED_TYPES(DESTROY)
 
+/* Dispatchable, but the loader never learns of it. */
+CREATE(ExternalComputeQueueNV)
+DESTROY(ExternalComputeQueueNV)
+static void GetExternalComputeQueueDataNV(Thing *queue, void *parameters, char *data) { strcpy(data, "blob"); }
+
 static VkResult succeed(void) { return VK_SUCCESS; }
 
 static PFN_vkVoidFunction GetDeviceProcAddr(void *handle, const char *name) {
@@ -330,6 +335,7 @@ static PFN_vkVoidFunction GetDeviceProcAddr(void *handle, const char *name) {
         OWN(AllocateCommandBuffers) OWN(CmdSetLineWidth) OWN(CreateComputePipelines)
         OWN(GetPipelineCacheData) OWN(MergePipelineCaches) OWN(CreatePipelineBinariesKHR)
         OWN(CreateDeferredOperationKHR) OWN(CreateRayTracingPipelinesKHR) OWN(DeferredOperationJoinKHR)
+        OWN(CreateExternalComputeQueueNV) OWN(DestroyExternalComputeQueueNV) OWN(GetExternalComputeQueueDataNV)
         SIMPLE_TYPES(CREATOR) DESTROYED_TYPES(DESTROYER)
         {"vkRegisterDeviceEventEXT", CreateFence},
         {"vkGetBufferMemoryRequirements", GetRequirements},

@@ -41,9 +41,9 @@ class Tools:
     def __init__(self, folder, display):
         self.include = folder / "include"
         write_headers(self.include)
-        # Halves the time to build an app. With other flags the compiler reads the text instead.
-        self.compile([machine.SUPPORT / "app.h"], self.include / "app.h.gch", "-pthread")
-        (self.include / "app.h").symlink_to(machine.SUPPORT / "app.h")  # for a second #include
+        self.precompiled = folder / "precompiled"  # halves the time to build an app
+        self.precompiled.mkdir()
+        self.compile([machine.SUPPORT / "app.h"], self.precompiled / "app.h.gch", "-pthread")
         self.test_driver = self.build_driver(folder)
         self.new_loader_folder = folder / "loader"
         self.new_loader_folder.mkdir()
@@ -124,6 +124,10 @@ class Lab:
     def build_source(self, source, *, name="app", flags=(), suffix=".c", compiler="cc"):
         path = self.write(name + suffix, source)
         linking = ["-l:libvulkan.so.1", "-pthread", "-Wl,--export-dynamic-symbol=driver_script"]
+        if all(
+            str(flag).startswith(("-D", "-l", "-Wl,")) for flag in flags
+        ):  # others can crash gcc
+            flags = [*flags, f"-iquote{self.tools.precompiled}"]
         self.tools.compile([path], self.folder / name, *flags, *linking, compiler=compiler)
         return self.folder / name
 

@@ -88,6 +88,13 @@ def radv():
     }
 
 
+def unrandomised():
+    """A prefix for a sanitizer's command. An old one may not cope with a new kernel's addresses."""
+    prefix = ["setarch", platform.machine(), "-R"]
+    is_allowed = not subprocess.run([*prefix, "true"], capture_output=True, check=False).returncode
+    return prefix if is_allowed else []
+
+
 def new_loader():
     return chromium()[1] / "libvulkan.so.1"
 

@@ -1,7 +1,6 @@
 """The C, built with sanitizers, through the tests that work it hardest."""
 
 import os
-import platform
 import shutil
 import subprocess
 import sys
@@ -12,7 +11,7 @@ from tests.rules import device_cases, host_cases
 from tests.sanitize.apps import WORK
 from tests.sanitize.test_in_use import STORAGE, STORY, TEMPLATE
 from tests.support import leaky_apps
-from tests.support.machine import ROOT
+from tests.support.machine import ROOT, unrandomised
 from tests.survival.test_hosts import SIXTEEN, THREADS
 from tests.test_profiles import TOP
 from vk_trace.settings import BY_KEY
@@ -55,10 +54,7 @@ def sanitized_layer(lab, sanitizers):
 
 
 def run_clean(lab, app, *arguments, env, package, driver="lavapipe", loader="old", **settings):
-    # Sanitizers older than the kernel may not cope with its wider address randomisation.
-    command = ["setarch", platform.machine(), "-R", app, *arguments]
-    if subprocess.run([*command[:3], "true"], capture_output=True, check=False).returncode:
-        command = command[3:]
+    command = [*unrandomised(), app, *arguments]
     env = env | {BY_KEY[key].variable: str(value) for key, value in settings.items()}
     outcome = lab.call(command, lab.layer_environment(driver, loader, env | {"LD_DEBUG": "files"}))
     assert f"file={package}/built" in outcome.stderr
