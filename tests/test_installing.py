@@ -14,7 +14,7 @@ import vk_trace
 from layer.build.wheels import pythons
 from vk_trace import settings, store
 from vk_trace.cli import checkup as doctor
-from vk_trace.launch import built
+from vk_trace.system.linux import built
 
 WHICH = "release(allocate(1, 0)); system(\"grep -o '/.*libVkLayer_vktrace.*' /proc/$PPID/maps | sort -u\"); // here"
 REGISTERED = {"VK_INSTANCE_LAYERS": settings.LAYER_NAME}

@@ -9,7 +9,7 @@ import pytest
 from tests.support import leaky_apps, machine
 from tests.support.lab import VK_TRACE
 from vk_trace import settings
-from vk_trace.launch import built
+from vk_trace.system.linux import built
 
 COUNTS = """
     static struct tally tally;

@@ -77,7 +77,7 @@ def build(package: Path) -> None:
     write_records(built / "records.py", records)
     write_rows(built / "rows.py")
     write_bindings(built / "journal_ffi.py", packed=[records], aligned=[protocol])
-    write_bindings(built / "libdw_ffi.py", [], aligned=[ROOT / "vk_trace/recorder/symbols/libdw.h"])
+    write_bindings(built / "libdw_ffi.py", [], aligned=[ROOT / "vk_trace/system/linux/libdw.h"])
     for folder in (built, built / settings.LAYER_FOLDER):
         folder.mkdir(parents=True, exist_ok=True)
         manifest["layer"]["library_path"] = os.path.join(

@@ -10,9 +10,8 @@ import pytest
 import vk_trace
 from layer.build.wheels import pythons
 from tests.support import machine
-from vk_trace.cli import probe
-from vk_trace.launch import built
 from vk_trace.settings import LAYER_NAME
+from vk_trace.system.linux import built, probe
 
 THREADS = """
     void *churn(void *unused) {

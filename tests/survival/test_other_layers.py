@@ -5,8 +5,8 @@ import json
 import pytest
 
 from tests.support import machine
-from vk_trace.launch import built
 from vk_trace.settings import LAYER_NAME
+from vk_trace.system.linux import built
 
 OVERLAY = "VK_LAYER_TEST_overlay"
 

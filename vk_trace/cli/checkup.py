@@ -13,11 +13,10 @@ from pathlib import Path
 from typing import Literal
 
 from vk_trace.basics.errors import VkTraceError
-from vk_trace.cli import probe
-from vk_trace.launch import built, registration
-from vk_trace.launch.minimums import MINIMUMS, Minimum, version_text
 from vk_trace.launch.run import Run, run
 from vk_trace.recorder.handlers import dispatch
+from vk_trace.system.linux import built, probe, registration
+from vk_trace.system.linux.needs import MINIMUMS, Minimum, version_text
 
 
 @dataclass(frozen=True)

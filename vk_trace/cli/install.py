@@ -2,8 +2,8 @@ from __future__ import annotations
 
 import click
 
-from vk_trace.launch import registration
 from vk_trace.settings import LAYER_NAME
+from vk_trace.system.linux import registration
 
 
 @click.command("install")

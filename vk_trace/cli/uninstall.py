@@ -2,7 +2,7 @@ from __future__ import annotations
 
 import click
 
-from vk_trace.launch import registration
+from vk_trace.system.linux import registration
 
 
 @click.command("uninstall")

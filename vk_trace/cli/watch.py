@@ -15,9 +15,9 @@ from vk_trace.analysis.views import Live
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.cli.common import open_trace, trace_argument
 from vk_trace.cli.marking import post_mark
-from vk_trace.cli.screen import Screen
 from vk_trace.report.layout import plain, show
 from vk_trace.report.watch import screen_of
+from vk_trace.system.linux.terminal import Screen
 
 REFRESH_SECONDS = 1
 REST_FOR_WORK = 3  # a large trace is read less often, which leaves the processor to the app

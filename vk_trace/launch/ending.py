@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from urllib.parse import quote
 
-from vk_trace.recorder import ending
 from vk_trace.recorder.journal.file import Journal
 from vk_trace.recorder.recovery import Damaged, first_record, wait_for_turn
+from vk_trace.system.linux import process as ending
 
 _SHELLS_SIGNAL_BASE = 128
 

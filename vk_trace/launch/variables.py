@@ -9,7 +9,7 @@ from pathlib import Path
 
 from vk_trace import settings
 from vk_trace.basics.errors import VkTraceError
-from vk_trace.launch.built import BUILT, find_libpython, library_of, library_path
+from vk_trace.system.linux.built import BUILT, find_libpython, library_of, library_path
 
 _DATA_DIRS = "/usr/local/share:/usr/share"  # what an unset XDG_DATA_DIRS means
 

@@ -14,7 +14,6 @@ from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.explaining import unknown
 from vk_trace.basics.text import matching, say, size_text, storable
 from vk_trace.basics.violation_text import violation_lines
-from vk_trace.recorder.ending import UNKNOWN, Onlooker
 from vk_trace.recorder.journal import C, ffi
 from vk_trace.recorder.journal.file import Journal
 from vk_trace.recorder.model.layout import Layout
@@ -26,6 +25,7 @@ from vk_trace.recorder.rules.user import UserRules
 from vk_trace.recorder.writer.database import Writer
 from vk_trace.recorder.writer.inserter import Inserter
 from vk_trace.store.terms import OWN_BLAMES
+from vk_trace.system.linux.process import UNKNOWN, Onlooker
 
 if TYPE_CHECKING:
     from vk_trace.recorder.profiles import Profile  # it would double the time to start

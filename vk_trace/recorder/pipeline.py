@@ -11,7 +11,7 @@ from vk_trace.built.records import LONGEST_RECORD
 from vk_trace.built.registry import COMMANDS
 from vk_trace.built.rows import Rows
 from vk_trace.growth.rises import growth_rates
-from vk_trace.recorder import checkpoint, ending
+from vk_trace.recorder import checkpoint
 from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.handlers.dispatch import Dispatcher
 from vk_trace.recorder.handlers.stacks import Stacks
@@ -28,6 +28,7 @@ from vk_trace.recorder.writer import figures, lives
 from vk_trace.recorder.writer.database import Writer
 from vk_trace.recorder.writer.summary import Summary
 from vk_trace.store.metrics import GROWTH_COLUMNS, is_host_metric
+from vk_trace.system.linux import process as ending
 
 BATCH_SIZE = 1 << 16  # about one lot of rows
 

@@ -9,11 +9,11 @@ from vk_trace.basics.text import storable
 from vk_trace.built.records import FIRST_CODE, CodeRecord, LayerRecord, ModuleRecord, StackRecord
 from vk_trace.recorder.model.state import Code
 from vk_trace.recorder.symbols import scripts
-from vk_trace.recorder.symbols.dwarf import Binary
 from vk_trace.recorder.symbols.layers import layer_name
 from vk_trace.recorder.writer.database import Writer
 from vk_trace.recorder.writer.lives import signed
 from vk_trace.store import sites
+from vk_trace.system.linux.symbols import Binary
 
 
 class Stacks:

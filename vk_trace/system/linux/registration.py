@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from vk_trace import settings
 from vk_trace.basics.errors import VkTraceError
-from vk_trace.launch.built import MANIFEST, find_libpython, library_path
+from vk_trace.system.linux.built import MANIFEST, find_libpython, library_path
 
 
 class Files(NamedTuple):

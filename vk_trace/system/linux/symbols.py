@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from vk_trace.basics.text import from_app
-from vk_trace.recorder.symbols.demangle import demangle
-from vk_trace.recorder.symbols.libraries import dw, ffi
+from vk_trace.system.linux.demangle import demangle
+from vk_trace.system.linux.libraries import dw, ffi
 
 # Function, file and line; each is None where unknown.
 Source = tuple[str | None, str | None, int | None]

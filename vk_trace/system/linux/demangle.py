@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from vk_trace.basics.text import from_app
-from vk_trace.recorder.symbols.libraries import cxx_runtime, ffi, libc
+from vk_trace.system.linux.libraries import cxx_runtime, ffi, libc
 
 _RUST_HASH = len("17h0123456789abcdefE")
 
