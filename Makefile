@@ -19,7 +19,7 @@ INSTALL_BROWSER := $(if $(IS_UBUNTU),$(BIN)/playwright install --with-deps chrom
 
 LAVAPIPE := VK_ICD_FILENAMES="$$(ls /usr/share/vulkan/icd.d/lvp_icd*.json | paste -sd:)"
 SCREEN := $(if $(DISPLAY),,xvfb-run -a -s '-noreset -screen 0 1280x1024x24')
-BUILT_FROM := pyproject.toml vk_trace/settings.py vk_trace/system/linux/libdw.h \
+BUILT_FROM := pyproject.toml vk_trace/settings.py vk_trace/system/linux/loader.py vk_trace/system/linux/libdw.h \
 	$(shell find layer -name "*.[ch]" -o -name "*.py") $(wildcard manifest/* vk_trace/store/*.sql)
 
 PARALLEL := -n auto --dist worksteal

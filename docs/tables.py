@@ -8,10 +8,10 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from vk_trace import settings
+from vk_trace.cli.doctor import MINIMUMS, version_text
 from vk_trace.rules import built_in_rules
 from vk_trace.store import schema
 from vk_trace.store.metrics import METRICS
-from vk_trace.system.linux.needs import MINIMUMS, version_text
 
 FOLDER = Path(__file__).parent
 _BLOCK = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)

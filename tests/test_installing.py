@@ -13,8 +13,9 @@ import pytest
 import vk_trace
 from layer.build.wheels import pythons
 from vk_trace import settings, store
-from vk_trace.cli import checkup as doctor
-from vk_trace.system.linux import built
+from vk_trace.cli import doctor
+from vk_trace.system import built
+from vk_trace.system.linux.loader import LAYER_FOLDER, MANIFEST_NAME
 
 WHICH = "release(allocate(1, 0)); system(\"grep -o '/.*libVkLayer_vktrace.*' /proc/$PPID/maps | sort -u\"); // here"
 REGISTERED = {"VK_INSTANCE_LAYERS": settings.LAYER_NAME}
@@ -25,13 +26,13 @@ def register_another_copy(lab, folder):
     folder.mkdir(parents=True)
     manifest = json.loads(built.MANIFEST.read_text())
     manifest["layer"]["library_path"] = shutil.copy(built.library_path(), lab.folder)
-    (folder / settings.MANIFEST_NAME).write_text(json.dumps(manifest))
+    (folder / MANIFEST_NAME).write_text(json.dumps(manifest))
 
 
 @LOADERS
 @pytest.mark.parametrize("where", ["registered", "VK_LAYER_PATH", "VK_ADD_LAYER_PATH"])
 def test_run_uses_its_own_layer_beside_another(lab, loader, where):
-    folder = lab.folder / (".local/share" if where == "registered" else "x") / settings.LAYER_FOLDER
+    folder = lab.folder / (".local/share" if where == "registered" else "x") / LAYER_FOLDER
     register_another_copy(lab, folder)
     outcome = lab.trace(WHICH, loader=loader, env={where: str(folder)})
     assert outcome.stdout.splitlines() == [str(built.library_path())]

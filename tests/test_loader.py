@@ -8,8 +8,8 @@ import pytest
 
 from tests.support import leaky_apps, machine
 from tests.support.lab import VK_TRACE
-from vk_trace import settings
-from vk_trace.system.linux import built
+from vk_trace.system import built
+from vk_trace.system.linux.loader import AUDITOR_NAME
 
 COUNTS = """
     static struct tally tally;
@@ -175,7 +175,7 @@ def test_fail_reaches_it_from_the_first_call_to_the_last(lab, loader):
 
 
 def test_other_processes_are_left_alone(lab):
-    auditor = built.BUILT / settings.AUDITOR_NAME
+    auditor = built.BUILT / AUDITOR_NAME
     assert "NEEDED" not in subprocess.check_output(["readelf", "--dynamic", auditor], text=True)
     probe = "import ctypes; print(hasattr(ctypes.CDLL(None), 'vkCreateInstance'))"
     outcome = run(lab, ["sh", "-c", f'ls / | wc -l >/dev/null && python -c "{probe}"'])

@@ -14,7 +14,7 @@ from layer.build.wheels import pythons
 from tests.support import machine
 from vk_trace.built.registry import COMMANDS
 from vk_trace.settings import LAYER_NAME
-from vk_trace.system.linux import built
+from vk_trace.system import built
 
 
 def output_of(*command, cwd=None):

@@ -6,7 +6,7 @@ import os
 import pytest
 
 from vk_trace import VkTraceError, settings
-from vk_trace.system.linux import built
+from vk_trace.system import built
 
 FROM_APP = """
     static const uint32_t frames = 3;

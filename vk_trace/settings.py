@@ -8,16 +8,13 @@ from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.explaining import unknown
 from vk_trace.basics.reading import MOST_DIGITS, read_lines, require_decoded
 from vk_trace.basics.text import excerpt, quoted
+from vk_trace.system import loader
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Mapping
 
 LAYER_NAME = "VK_LAYER_VKTRACE_memory"
-MANIFEST_NAME = "VkLayer_vktrace_memory.json"
-AUDITOR_NAME = "libvktrace_audit.so"
-LAYER_FOLDER = "vulkan/explicit_layer.d"  # where the loader looks, under each data folder
-RELAY_SUFFIX = ".relay"
 FILE_NAME = "vk_layer_settings.txt"
 FILE_PREFIX = "vktrace_memory."
 MAX_STACK_FRAMES = 256
@@ -231,11 +228,6 @@ def items(value: str) -> list[str]:
     return value.split(",") if value else []
 
 
-def data_home(environment: Mapping[str, str]) -> str:
-    home = environment.get("HOME") or os.path.expanduser("~")
-    return environment.get("XDG_DATA_HOME") or os.path.join(home, ".local", "share")
-
-
 def _read_file(environment: Mapping[str, str]) -> dict[str, tuple[str, str]]:
     """The first that has a line of ours: the others belong to other layers."""
     named = os.path.expanduser(environment.get("VK_LAYER_SETTINGS_PATH", ""))
@@ -244,7 +236,7 @@ def _read_file(environment: Mapping[str, str]) -> dict[str, tuple[str, str]]:
     candidates = (
         os.path.join(named, FILE_NAME) if os.path.isdir(named) else named,
         FILE_NAME,
-        os.path.join(data_home(environment), "vulkan", "settings.d", FILE_NAME),  # vkconfig's
+        os.path.join(loader.data_home(environment), "vulkan/settings.d", FILE_NAME),  # vkconfig's
     )
     return next(filter(None, map(_lines_of_ours, filter(os.path.isfile, candidates))), {})
 

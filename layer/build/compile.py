@@ -28,6 +28,7 @@ from layer.generate.registry import write_registry
 from layer.generate.rows import write_rows
 from layer.generate.wrappers import write_wrappers
 from vk_trace import settings
+from vk_trace.system import loader
 
 SOURCES = Path(__file__).parent.parent
 ROOT = SOURCES.parent
@@ -78,12 +79,12 @@ def build(package: Path) -> None:
     write_rows(built / "rows.py")
     write_bindings(built / "journal_ffi.py", packed=[records], aligned=[protocol])
     write_bindings(built / "libdw_ffi.py", [], aligned=[ROOT / "vk_trace/system/linux/libdw.h"])
-    for folder in (built, built / settings.LAYER_FOLDER):
+    for folder in (built, built / loader.LAYER_FOLDER):
         folder.mkdir(parents=True, exist_ok=True)
         manifest["layer"]["library_path"] = os.path.join(
             os.path.relpath(built, folder), library.name
         )
-        (folder / settings.MANIFEST_NAME).write_text(json.dumps(manifest, indent=2) + "\n")
+        (folder / loader.MANIFEST_NAME).write_text(json.dumps(manifest, indent=2) + "\n")
 
 
 def _check_tools() -> None:
@@ -106,7 +107,7 @@ def _check_tools() -> None:
 
 
 def _manifest(version: str) -> dict[str, dict[str, str]]:
-    manifest = json.loads((ROOT / "manifest" / settings.MANIFEST_NAME).read_text())
+    manifest = json.loads((ROOT / "manifest" / loader.MANIFEST_NAME).read_text())
     layer = manifest["layer"]
     layer["api_version"] = get_vulkan_object().headerVersionComplete
     layer["description"] += f" (vk-trace {version})"
@@ -121,7 +122,7 @@ def _builders_choice() -> tuple[list[str], list[str]]:
 def _compile_auditor(generated: Path, layer: Path) -> None:
     compiler, extra = _builders_choice()
     flags = [f'-DLAYER_FILE="{layer.name}"', f"-iquote{SOURCES}", f"-I{generated}", *extra]
-    sources, library = map(str, AUDITOR.glob("*.c")), layer.with_name(settings.AUDITOR_NAME)
+    sources, library = map(str, AUDITOR.glob("*.c")), layer.with_name(loader.AUDITOR_NAME)
     library.unlink(missing_ok=True)
     command = [*compiler, *COMPILE_FLAGS, *flags, *AUDITOR_FLAGS, *sources, "-o", str(library)]
     subprocess.run(command, check=True)
@@ -132,7 +133,7 @@ def _compile(sources: list[Path], generated: Path, library: Path, version: str) 
     flags = [
         *COMPILE_FLAGS,
         f'-DVK_TRACE_VERSION="{version}"',
-        f'-DRELAY_SUFFIX="{settings.RELAY_SUFFIX}"',
+        f'-DRELAY_SUFFIX="{loader.RELAY_SUFFIX}"',
         f"-iquote{SOURCES}",
         f"-I{generated}",
         f"-isystem{PYTHON_HEADERS}",

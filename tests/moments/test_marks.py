@@ -19,7 +19,7 @@ from perfetto.protos.perfetto.trace import perfetto_trace_pb2 as perfetto
 import vk_trace
 from tests.moments.apps import puppet
 from tests.support.lab import TIME_LIMIT, VK_TRACE, wait_until
-from vk_trace.cli.marking import post_mark, stored_mark
+from vk_trace.cli.mark import post_mark, stored_mark
 from vk_trace.recorder.journal import C
 
 

@@ -11,7 +11,7 @@ import vk_trace
 from layer.build.wheels import pythons
 from tests.support import machine
 from vk_trace.settings import LAYER_NAME
-from vk_trace.system.linux import built, probe
+from vk_trace.system import built, probe
 
 THREADS = """
     void *churn(void *unused) {

@@ -6,7 +6,7 @@ import pytest
 
 from tests.support import machine
 from vk_trace.settings import LAYER_NAME
-from vk_trace.system.linux import built
+from vk_trace.system import built
 
 OVERLAY = "VK_LAYER_TEST_overlay"
 

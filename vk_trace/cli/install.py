@@ -3,7 +3,7 @@ from __future__ import annotations
 import click
 
 from vk_trace.settings import LAYER_NAME
-from vk_trace.system.linux import registration
+from vk_trace.system import registration
 
 
 @click.command("install")

@@ -2,7 +2,7 @@ from __future__ import annotations
 
 import click
 
-from vk_trace.system.linux import registration
+from vk_trace.system import registration
 
 
 @click.command("uninstall")

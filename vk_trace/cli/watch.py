@@ -14,10 +14,10 @@ from vk_trace.analysis.traced_run import TracedRun, one_view_of
 from vk_trace.analysis.views import Live
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.cli.common import open_trace, trace_argument
-from vk_trace.cli.marking import post_mark
+from vk_trace.cli.mark import post_mark
 from vk_trace.report.layout import plain, show
 from vk_trace.report.watch import screen_of
-from vk_trace.system.linux.terminal import Screen
+from vk_trace.system import terminal
 
 REFRESH_SECONDS = 1
 REST_FOR_WORK = 3  # a large trace is read less often, which leaves the processor to the app
@@ -55,7 +55,7 @@ def _follow_on_screen(path: str) -> list[Text]:
     """Returns the last screen. A thread reads, so that a key is answered at once."""
     lines: list[Text] = []
     footer, due, reading = KEYS, 0.0, None
-    with ThreadPoolExecutor(1) as reader, Screen() as screen:
+    with ThreadPoolExecutor(1) as reader, terminal.Screen() as screen:
         while True:
             if not reading and time.monotonic() >= due:
                 reading = reader.submit(_read, path)

@@ -10,7 +10,7 @@ from urllib.parse import quote
 
 from vk_trace.recorder.journal.file import Journal
 from vk_trace.recorder.recovery import Damaged, first_record, wait_for_turn
-from vk_trace.system.linux import process as ending
+from vk_trace.system import process
 
 _SHELLS_SIGNAL_BASE = 128
 
@@ -19,12 +19,12 @@ def record_ending(paths: Sequence[Path], pid: int, returncode: int) -> None:
     """The return code is subprocess's: negative for a signal."""
     facts = {path: found for path in paths if (found := _pid_and_openness(path))}
     if own := [path for path, (its_pid, _) in facts.items() if its_pid == pid]:
-        _store(own[-1], -returncode if returncode < 0 else returncode << 8)  # the last, after exec
+        _store(own[-1], process.ending_of(returncode))  # the last, after exec
         return
     # A script that runs the app passes its signal on as a status.
     unexplained = [path for path, (_, is_open) in facts.items() if is_open]
     if len(unexplained) == 1 and _SHELLS_SIGNAL_BASE < returncode < _SHELLS_SIGNAL_BASE + 32:
-        _store(unexplained[0], returncode - _SHELLS_SIGNAL_BASE)
+        _store(unexplained[0], process.ending_of(_SHELLS_SIGNAL_BASE - returncode))
 
 
 def _pid_and_openness(path: Path) -> tuple[int, bool] | None:
@@ -49,7 +49,7 @@ def _store(path: Path, how: int) -> None:
             db.execute(
                 "UPDATE trace SET exit_status = :exit_status, signal = :signal "
                 "WHERE exit_status IS NOT :exit_status OR signal IS NOT :signal",
-                ending.columns(how),
+                process.columns(how),
             )
 
 

@@ -13,11 +13,11 @@ from vk_trace.basics.documents import parse_toml
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.reading import LARGEST_FILE, decoded
 from vk_trace.recorder.start import SIDE_FILES
+from vk_trace.system import files
 
 BASELINE_KEY = "vk_trace_baseline"
 BASELINE = "a baseline"
 
-_STREAMS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
 _PROGRAM_MARKS = (b"\x7fELF", b"#!", b"MZ")
 _SOURCE_SUFFIXES = (".py", ".sh", ".c", ".cc", ".cpp", ".h", ".hpp", ".rs")
 _BUILD_FILES = ("Makefile", "CMakeLists.txt", "meson.build")
@@ -29,7 +29,8 @@ def is_added_to(path: Path) -> bool:
     """Whether it is a stream or GitHub's job summary, which hold other things too."""
     summary = os.environ.get("GITHUB_STEP_SUMMARY")
     is_special = os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
-    return is_special or str(path).startswith(_STREAMS) or bool(summary and is_same(path, summary))
+    is_stream = is_special or str(path).startswith(files.STREAM_NAMES)
+    return is_stream or bool(summary and is_same(path, summary))
 
 
 def is_same(one: str | Path, other: str | Path) -> bool:

@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import contextlib
 import os
 import shlex
-import signal
 import subprocess
 import tempfile
-import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -22,13 +19,10 @@ from vk_trace.launch.variables import enabling_variables, loader_variables
 from vk_trace.recorder.rules.user import is_file_name
 from vk_trace.recorder.start import ANNOUNCE_VARIABLE, check_files
 from vk_trace.store import check_sqlite
+from vk_trace.system import children
 
 Command = str | Sequence[str | os.PathLike[str]]
 Stream = int | IO[Any] | None
-
-_FORWARDED = (
-    signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGUSR1, signal.SIGUSR2,
-)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -108,8 +102,8 @@ def _run(
             )  # fmt: skip
         except OSError as error:
             raise VkTraceError(f"cannot run {arguments[0]}: {error.strerror}") from None
-        with process, _forwarding_signals(process) as received:
-            output, errors, timed_out = _wait(process, timeout)
+        with process, children.forwarding_signals(process) as received:
+            output, errors, timed_out = children.wait(process, timeout)
         paths = [Path(os.fsdecode(name)) for name in announced.read().split(b"\0") if name]
 
     killer = -process.returncode if process.returncode < 0 else None
@@ -117,15 +111,6 @@ def _run(
     paths = [path for path in paths if path.exists()]
     record_ending(paths, process.pid, process.returncode)
     return Run(status, paths, killer, timed_out, bool(received), output, errors)
-
-
-def _wait(process: subprocess.Popen[bytes], timeout: float | None) -> tuple[bytes, bytes, bool]:
-    try:
-        return *process.communicate(timeout=timeout), False
-    except subprocess.TimeoutExpired:
-        with contextlib.suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
-        return *process.communicate(), True
 
 
 def _setting_variables(given: Mapping[str, object]) -> dict[str, str]:
@@ -157,31 +142,3 @@ def _checked_settings(
     values = settings.resolve(environment, {})
     check_files(values)
     return values
-
-
-@contextlib.contextmanager
-def _forwarding_signals(process: subprocess.Popen[bytes]) -> Iterator[list[int]]:
-    received: list[int] = []
-
-    def forward(number: int, frame: object) -> None:
-        received.append(number)
-        # The terminal has already sent Ctrl-C to the whole foreground group; twice is different.
-        if number not in (signal.SIGINT, signal.SIGQUIT) or not _is_in_foreground(process):
-            process.send_signal(number)
-
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = [n for n in _FORWARDED if in_main_thread and signal.getsignal(n) != signal.SIG_IGN]
-    before = {number: signal.signal(number, forward) for number in numbers}
-    try:
-        yield received
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-
-
-def _is_in_foreground(process: subprocess.Popen[bytes]) -> bool:
-    try:
-        with open("/dev/tty", "rb", buffering=0) as terminal:
-            return os.tcgetpgrp(terminal.fileno()) == os.getpgid(process.pid)
-    except OSError:
-        return False

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import select
 import sqlite3
 import time
 from collections.abc import Callable
@@ -25,7 +24,7 @@ from vk_trace.recorder.rules.user import UserRules
 from vk_trace.recorder.writer.database import Writer
 from vk_trace.recorder.writer.inserter import Inserter
 from vk_trace.store.terms import OWN_BLAMES
-from vk_trace.system.linux.process import UNKNOWN, Onlooker
+from vk_trace.system import channel, process
 
 if TYPE_CHECKING:
     from vk_trace.recorder.profiles import Profile  # it would double the time to start
@@ -46,7 +45,7 @@ LATEST_CHECKPOINT_BYTES = C.JOURNAL_CAPACITY // 2
 class LiveRecorder:
     def __init__(
         self,
-        channel: int,
+        layer: channel.Channel,
         path: str,
         journal: Journal,
         run: dict[str, str],
@@ -54,7 +53,7 @@ class LiveRecorder:
         user_rules: UserRules | None,
         inserter: Inserter,
     ) -> None:
-        self._channel = channel
+        self._layer = layer
         self._path = path
         self._journal = journal
         self._header = journal.header
@@ -62,7 +61,7 @@ class LiveRecorder:
         self._profile = profile
         self._user_rules = user_rules
         self._inserter = inserter
-        self._onlooker = Onlooker(int(run["pid"])) if run["recorder"] == "worker" else None
+        self._exit = process.ExitWatch(int(run["pid"])) if run["recorder"] == "worker" else None
         self._announced: dict[str, int] = {}  # by rule
         self._announced_gaps = 0
         self._refusal = ""  # why some device runs without the profile
@@ -90,17 +89,12 @@ class LiveRecorder:
             self._give_up(f"the recorder failed: {error!r}")
 
     def _follow(self) -> None:
-        questions = select.poll()
-        questions.register(self._channel, select.POLLIN)
         while True:
             busy = self._header.written - self._pipeline.position >= BATCH_SIZE
-            if not questions.poll(0 if busy else IDLE_MS):
+            if not self._layer.has_message_within(0 if busy else IDLE_MS):
                 self._advance(self._header.written)
                 continue
-            try:
-                question = os.read(self._channel, ffi.sizeof("struct question"))
-            except ConnectionError:
-                question = b""
+            question = self._layer.receive(ffi.sizeof("struct question"))
             if not question:
                 self._finish(*self._why_the_app_left())
                 return
@@ -167,31 +161,25 @@ class LiveRecorder:
         """Returns whether the app goes on."""
         if question.kind == C.QUESTION_BACKING:
             layout = ffi.buffer(ffi.addressof(question, "layout"))[:]
-            self._reply(self._backing(Layout.from_struct(layout)))
+            self._layer.send(self._backing(Layout.from_struct(layout)))
         elif question.kind == C.QUESTION_VERDICT:
             self._catch_up()
             guilty = question.thread in self._pipeline.judge.guilty_threads
             if guilty:
                 self._pipeline.judge.guilty_threads.remove(question.thread)
                 self._commit()
-            self._reply(bytes([guilty]))
+            self._layer.send(bytes([guilty]))
         elif question.kind == C.QUESTION_HOLD:
             self._catch_up()
             hold = ffi.new("struct hold *", self._pipeline.hold(question.device, question.thread))
-            self._reply(ffi.buffer(hold)[:])
+            self._layer.send(ffi.buffer(hold)[:])
         else:
             lag = self._header.written - self._pipeline.position
             if lag > NOTICEABLE_LAG and os.isatty(2):
                 say(f"finishing the trace: {size_text(lag)} of events to go")
             self._finish("complete", "")
-            self._reply(b"\1")
+            self._layer.send(b"\1")
         return bool(question.kind != C.QUESTION_FINISH)
-
-    def _reply(self, answer: bytes) -> None:
-        try:  # noqa: SIM105 - contextlib is slow to import
-            os.write(self._channel, answer)
-        except ConnectionError:
-            pass  # the app died while it waited
 
     def _backing(self, real: Layout) -> bytes:
         assert self._profile
@@ -229,13 +217,13 @@ class LiveRecorder:
     # ---- The end ----
 
     def _why_the_app_left(self) -> tuple[str, str]:
-        """Its end of the socket closed without a goodbye."""
+        """Its end of the channel closed without a goodbye."""
         deadline = time.monotonic() + DEATH_WAIT_SECONDS
         while self._journal.app_is_alive() and not self._journal.lost:
             if time.monotonic() > deadline:
                 return "incomplete", "the app closed the layer's file descriptors"
             time.sleep(0.005)
-        if self._onlooker and (ending := self._onlooker.ending()) != UNKNOWN:
+        if self._exit and (ending := self._exit.ending()) != process.UNKNOWN:
             self._header.ending = ending
         return "recovered", ""
 

@@ -20,38 +20,37 @@ from vk_trace.recorder import start
 from vk_trace.recorder.journal import C
 from vk_trace.recorder.writer.inserter import Inserter
 from vk_trace.store import check_sqlite
+from vk_trace.system import channel, process
 
-WORKER_STDERR = 4
 LONGEST_GREETING = 1 << 20
 
 
-def main(channel: int, mode: str) -> None:
+def main(descriptor: int, mode: str) -> None:
     gc.set_threshold(100_000, 20, 100)  # millions of short-lived objects, and hardly any cycles
     if mode == "worker":
-        os.dup2(WORKER_STDERR, 2)
-        inherited = max(map(int, os.listdir("/proc/self/fd")))
-        os.closerange(WORKER_STDERR, inherited + 1)  # the app's, which we must not keep open
+        process.become_worker()
     sys.stdout = sys.stderr  # a user's handler may print, and stdout is the app's
+    layer = channel.Channel(descriptor)
     try:
-        _serve(channel, mode)
+        _serve(layer, mode)
     except BaseException as error:
         say(f"the recorder failed ({error!r}); the trace is incomplete and the app runs on")
     finally:
-        os.close(channel)
+        layer.close()
 
 
-def _serve(channel: int, mode: str) -> None:
+def _serve(layer: channel.Channel, mode: str) -> None:
     inserter = Inserter()  # on any reply, the layer takes its thread out of the app's count
     try:
-        pid, obstacle, values = start.read_greeting(os.read(channel, LONGEST_GREETING))
+        pid, obstacle, values = start.read_greeting(layer.receive(LONGEST_GREETING))
         if values["recorder"] == "worker" and mode != "worker":
-            os.write(channel, bytes([C.START_USE_WORKER]))
+            layer.send(bytes([C.START_USE_WORKER]))
             return
         check_sqlite()
         profile = start.check_files(values)
         path, journal, run = start.begin_trace(pid, values, mode, obstacle)
     except VkTraceError as error:
-        os.write(channel, bytes([C.START_REFUSED]) + error_text(error).encode())
+        layer.send(bytes([C.START_REFUSED]) + error_text(error).encode())
         return
     if values["recorder"] == "embedded" and mode != "embedded":
         say(f"Python cannot be embedded in this app, so the recorder runs as a worker: {obstacle}")
@@ -62,8 +61,8 @@ def _serve(channel: int, mode: str) -> None:
         from vk_trace.recorder.rules.user import UserRules
 
         user_rules = UserRules(settings.items(values["handlers"]))
-    os.write(channel, bytes([C.START_JOURNAL]) + os.fsencode(journal.path))
+    layer.send(bytes([C.START_JOURNAL]) + os.fsencode(journal.path))
 
     from vk_trace.recorder.live import LiveRecorder
 
-    LiveRecorder(channel, path, journal, run, profile, user_rules, inserter).record()
+    LiveRecorder(layer, path, journal, run, profile, user_rules, inserter).record()

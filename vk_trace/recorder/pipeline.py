@@ -28,7 +28,7 @@ from vk_trace.recorder.writer import figures, lives
 from vk_trace.recorder.writer.database import Writer
 from vk_trace.recorder.writer.summary import Summary
 from vk_trace.store.metrics import GROWTH_COLUMNS, is_host_metric
-from vk_trace.system.linux import process as ending
+from vk_trace.system import process
 
 BATCH_SIZE = 1 << 16  # about one lot of rows
 
@@ -173,5 +173,5 @@ class Pipeline:
             (slot.thread, COMMANDS[slot.command][0], slot.stack) for slot in busy
         )
         ended_in = next((COMMANDS[slot.command][0] for slot in busy if slot.was_failed), "")
-        columns = ending.columns(header.ending) | {"guarding": header.guarding == C.GUARDING}
+        columns = process.columns(header.ending) | {"guarding": header.guarding == C.GUARDING}
         self._writer.close(status=status, reason=reason, ended_in=ended_in, **columns)

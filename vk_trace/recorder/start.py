@@ -11,6 +11,7 @@ from vk_trace.basics.text import say
 from vk_trace.built.registry import VERSION
 from vk_trace.recorder.journal import C
 from vk_trace.recorder.journal.file import SUFFIX, Journal
+from vk_trace.system import process
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ def begin_trace(
     pid: int, values: dict[str, str], mode: str, obstacle: str
 ) -> tuple[str, Journal, dict[str, str]]:
     """Claims the output's name and makes its journal. Also returns the row for `trace`."""
-    arguments = _command_line(pid)
+    arguments = process.command_line(pid)
     wanted = output_name(values["output"], os.path.basename(arguments[0]), pid)
     run = values | {
         "recorder": mode,
@@ -72,14 +73,6 @@ def begin_trace(
     _configure(journal.header.config, values)
     _announce(path)
     return path, journal, run
-
-
-def _command_line(pid: int) -> list[str]:
-    try:
-        with open(f"/proc/{pid}/cmdline", "rb") as file:
-            return os.fsdecode(file.read().removesuffix(b"\0")).split("\0")
-    except OSError:
-        return ["app"]
 
 
 def _quoted(argument: str) -> str:

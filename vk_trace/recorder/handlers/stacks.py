@@ -13,7 +13,7 @@ from vk_trace.recorder.symbols.layers import layer_name
 from vk_trace.recorder.writer.database import Writer
 from vk_trace.recorder.writer.lives import signed
 from vk_trace.store import sites
-from vk_trace.system.linux.symbols import Binary
+from vk_trace.system import symbols
 
 
 class Stacks:
@@ -22,7 +22,7 @@ class Stacks:
         self._layers_by_stack = code.layers_by_stack
         self._modules = code.modules
         self._writer = writer
-        self._binaries: dict[tuple[str, bytes], Binary | None] = {}
+        self._binaries: dict[tuple[str, bytes], symbols.Binary | None] = {}
         self._frames: dict[tuple[str, bytes, int], list[sites.Frame]] = {}
         self._script_frames: dict[tuple[int, int], sites.Frame] = {}
 
@@ -106,9 +106,9 @@ class Stacks:
         frame.symbol = self._writer.db.execute(insert, (*row, inlined)).lastrowid or 0
         return frame
 
-    def _binary(self, path: str, build_id: bytes) -> Binary | None:
+    def _binary(self, path: str, build_id: bytes) -> symbols.Binary | None:
         if (path, build_id) not in self._binaries:
             # libc's debug file takes longer to read than most traced tests take to run.
-            found = Binary.open(path, build_id, find_debug_file=not sites.is_runtime(path))
+            found = symbols.Binary.open(path, build_id, find_debug_file=not sites.is_runtime(path))
             self._binaries[path, build_id] = found
         return self._binaries[path, build_id]

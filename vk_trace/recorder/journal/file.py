@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import fcntl
-import mmap
 import os
 import struct
 import time
@@ -12,14 +10,15 @@ from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import from_app
 from vk_trace.built.registry import JOURNAL_FORMAT
 from vk_trace.recorder.journal import C, ffi
+from vk_trace.system import files
 
 SUFFIX = ".vkjournal"
 
-_USED_HEADER = -(-ffi.sizeof("struct journal_header") // mmap.PAGESIZE) * mmap.PAGESIZE
+_USED_HEADER = -(-ffi.sizeof("struct journal_header") // files.PAGE_SIZE) * files.PAGE_SIZE
 
 
 class Journal:
-    def __init__(self, path: str, descriptor: int, header: mmap.mmap | bytearray) -> None:
+    def __init__(self, path: str, descriptor: int, header: memoryview) -> None:
         self.path = path
         self._descriptor = descriptor
         self.header = ffi.from_buffer("struct journal_header *", header)
@@ -30,16 +29,15 @@ class Journal:
         path = trace_path + SUFFIX
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
         try:
-            # Not an open file's lock, which the mapping would keep alive in a forked child.
-            fcntl.lockf(descriptor, fcntl.LOCK_EX, 1, C.LOCK_RECORDER)
+            files.lock_for_this_process(descriptor, C.LOCK_RECORDER)
             record = _run_record(run)
-            os.posix_fallocate(descriptor, 0, C.JOURNAL_HEADER_SIZE)
-            os.pwrite(descriptor, record, C.JOURNAL_HEADER_SIZE)
-            journal = cls(path, descriptor, mmap.mmap(descriptor, _USED_HEADER))
+            header = files.reserve_and_map(descriptor, C.JOURNAL_HEADER_SIZE, _USED_HEADER)
+            files.write_at(descriptor, record, C.JOURNAL_HEADER_SIZE)
         except OSError:
             os.close(descriptor)
             os.unlink(path)
             raise
+        journal = cls(path, descriptor, memoryview(header))
         journal.header.format = JOURNAL_FORMAT
         journal.header.written = len(record)
         journal.header.ending = -1
@@ -49,11 +47,10 @@ class Journal:
     def left_behind(cls, trace_path: str) -> Journal:
         """Opens another process's journal. Call `load_header` once it is locked."""
         path = trace_path + SUFFIX
-        descriptor = os.open(path, os.O_RDWR | os.O_NOFOLLOW | os.O_NONBLOCK)
-        return cls(path, descriptor, bytearray(ffi.sizeof("struct journal_header")))
+        return cls(path, files.open_existing(path), memoryview(bytearray(_USED_HEADER)))
 
     def load_header(self) -> None:
-        page = os.pread(self._descriptor, ffi.sizeof("struct journal_header"), 0)
+        page = files.read_at(self._descriptor, ffi.sizeof("struct journal_header"), 0)
         ffi.memmove(self.header, page, len(page))
 
     @property
@@ -71,7 +68,7 @@ class Journal:
 
     def post_mark(self, name: bytes) -> int:
         """For another process's journal, which must be closed next. Returns the mark's time."""
-        fcntl.fcntl(self._descriptor, fcntl.F_OFD_SETLKW, _lock_request(C.LOCK_MARKS))
+        files.wait_for_lock(self._descriptor, C.LOCK_MARKS)
         self.load_header()
         header = self.header
         if header.format != JOURNAL_FORMAT:
@@ -87,36 +84,30 @@ class Journal:
         return int(now)
 
     def _store(self, value: bytes, *field: str | int) -> None:
-        os.pwrite(self._descriptor, value, ffi.offsetof("struct journal_header", *field))
+        files.write_at(self._descriptor, value, ffi.offsetof("struct journal_header", *field))
 
     def release_padding(self) -> None:
-        """Gives back the header's padding, which makes room on a full disk to mark the trace."""
-        with mmap.mmap(self._descriptor, C.JOURNAL_HEADER_SIZE) as header:
-            header.madvise(mmap.MADV_REMOVE, _USED_HEADER, C.JOURNAL_HEADER_SIZE - _USED_HEADER)
+        """Of the header. That makes room on a full disk to mark the trace."""
+        files.release(self._descriptor, _USED_HEADER, C.JOURNAL_HEADER_SIZE)
 
     def read(self, position: int, size: int) -> bytes:
         """Bytes of the endless stream that the ring holds. Short if the file was cut."""
         offset = position % C.JOURNAL_CAPACITY
         first = min(size, C.JOURNAL_CAPACITY - offset)
-        data = os.pread(self._descriptor, first, C.JOURNAL_HEADER_SIZE + offset)
+        data = files.read_at(self._descriptor, first, C.JOURNAL_HEADER_SIZE + offset)
         if len(data) == first < size:
-            data += os.pread(self._descriptor, size - first, C.JOURNAL_HEADER_SIZE)
+            data += files.read_at(self._descriptor, size - first, C.JOURNAL_HEADER_SIZE)
         return data
 
     def app_is_alive(self) -> bool:
-        answer = fcntl.fcntl(self._descriptor, fcntl.F_OFD_GETLK, _lock_request(C.LOCK_APP))
-        return bool(struct.unpack_from("h", answer)[0] != fcntl.F_UNLCK)
+        return files.is_locked(self._descriptor, C.LOCK_APP)
 
     def try_to_take_over(self) -> bool:
         """Takes the recorder's lock, unless a recorder or another recovery has it."""
-        try:
-            fcntl.fcntl(self._descriptor, fcntl.F_OFD_SETLK, _lock_request(C.LOCK_RECORDER))
-        except (BlockingIOError, PermissionError):
-            return False
-        return True
+        return files.try_to_lock(self._descriptor, C.LOCK_RECORDER)
 
     def is_deleted(self) -> bool:
-        return os.fstat(self._descriptor).st_nlink == 0
+        return files.is_deleted(self._descriptor)
 
     def delete(self) -> None:
         if not self.is_deleted():
@@ -137,10 +128,6 @@ def recorded_until(trace_path: str) -> int:
     header = journal.header
     is_known = header.format == JOURNAL_FORMAT and header.epoch
     return int(max(header.caught_up - header.epoch, 0)) if is_known else 0
-
-
-def _lock_request(byte: int) -> bytes:
-    return struct.pack("hhqqi4x", fcntl.F_WRLCK, os.SEEK_SET, byte, 1, 0)
 
 
 def _run_record(run: dict[str, str]) -> bytes:

@@ -1,1 +1,1 @@
-"""From addresses to functions, files and lines."""
+"""Names for what is not in a binary's symbols: other layers, and a Python host's script."""

@@ -3,20 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
 
-_PATHS = (
-    "VK_LAYER_PATH",
-    "VK_ADD_LAYER_PATH",
-    "VK_IMPLICIT_LAYER_PATH",
-    "VK_ADD_IMPLICIT_LAYER_PATH",
-)
-_ROOTS = {
-    "XDG_CONFIG_HOME": "~/.config",
-    "XDG_CONFIG_DIRS": "/etc/xdg",
-    "XDG_DATA_HOME": "~/.local/share",
-    "XDG_DATA_DIRS": "/usr/local/share:/usr/share",
-}
+from vk_trace.system import loader
+
 _LONGEST_MANIFEST = 1 << 22
 
 
@@ -25,8 +14,9 @@ def layer_name(library: str) -> str:
     import json
 
     file_name = os.path.basename(library)
-    stem = os.fsencode(file_name.partition(".so")[0])  # the manifest may name a link to it
-    for path in _manifests():
+    stem = os.fsencode(file_name.partition(".")[0])  # the manifest may name a link to it
+    kinds = "explicit_layer", "implicit_layer"
+    for path in (p for kind in kinds for p in loader.manifests(os.environ, kind, everywhere=True)):
         try:
             with open(path, "rb") as file:
                 text = file.read(_LONGEST_MANIFEST)
@@ -40,17 +30,3 @@ def layer_name(library: str) -> str:
         except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
             continue  # the loader passes over a bad manifest too
     return file_name
-
-
-def _manifests() -> Iterator[str]:
-    """Where the loader looks."""
-    places = [place for name in _PATHS for place in os.environ.get(name, "").split(":")]
-    roots = [os.environ.get(name) or os.path.expanduser(usual) for name, usual in _ROOTS.items()]
-    for root in ":".join([*roots, "/etc"]).split(":"):
-        places += (f"{root}/vulkan/{kind}_layer.d" for kind in ("implicit", "explicit"))
-    for place in filter(None, places):
-        try:
-            paths = [f"{place}/{name}" for name in sorted(os.listdir(place))]
-        except OSError:
-            paths = [place]
-        yield from (path for path in paths if path.endswith(".json") and os.path.isfile(path))

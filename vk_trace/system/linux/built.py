@@ -8,10 +8,10 @@ import sys
 import sysconfig
 from pathlib import Path
 
-from vk_trace import settings
+from vk_trace.system.linux import loader
 
-BUILT = Path(__file__).resolve().parent.parent / "built"
-MANIFEST = BUILT / settings.MANIFEST_NAME
+BUILT = Path(__file__).resolve().parents[2] / "built"
+MANIFEST = BUILT / loader.MANIFEST_NAME
 
 
 def library_of(manifest: Path) -> Path:
@@ -19,7 +19,7 @@ def library_of(manifest: Path) -> Path:
     named = (
         manifest.parent / json.loads(os.fsdecode(manifest.read_bytes()))["layer"]["library_path"]
     )
-    return Path(os.path.realpath(str(named).removesuffix(settings.RELAY_SUFFIX)))
+    return Path(os.path.realpath(str(named).removesuffix(loader.RELAY_SUFFIX)))
 
 
 def library_path() -> Path:

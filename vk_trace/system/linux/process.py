@@ -1,5 +1,5 @@
-"""How a process ended, as waitpid gives it. The layer sets no signal handler, so it knows only
-of `exit`; anything else must be seen from outside."""
+"""The app's process. An `ending` says how it ended, as waitpid does. The layer knows only of
+`exit`; anything else must be seen from outside."""
 
 from __future__ import annotations
 
@@ -10,11 +10,31 @@ import struct
 
 UNKNOWN = -1
 
+_WORKER_STDERR = 4
 _EXIT_WAIT_MS = 200  # its descriptors have closed, so it is ending, unless it has called exec
 
 # The pidfd_info of Linux 6.15, which keeps the status after the parent has collected it.
 _INFO = struct.Struct("Q52xi")
 _GET_INFO, _INFO_EXIT = 0xC000FF0B | _INFO.size << 16, 1 << 3
+
+
+def command_line(pid: int) -> list[str]:
+    try:
+        with open(f"/proc/{pid}/cmdline", "rb") as file:
+            return os.fsdecode(file.read().removesuffix(b"\0")).split("\0")
+    except OSError:
+        return ["app"]
+
+
+def become_worker() -> None:
+    """Takes the app's stderr, and closes its other files, which we must not keep open."""
+    os.dup2(_WORKER_STDERR, 2)
+    os.closerange(_WORKER_STDERR, max(map(int, os.listdir("/proc/self/fd"))) + 1)
+
+
+def ending_of(returncode: int) -> int:
+    """From subprocess's, which is negative for a signal."""
+    return -returncode if returncode < 0 else returncode << 8
 
 
 def columns(ending: int) -> dict[str, int | None]:
@@ -26,7 +46,7 @@ def columns(ending: int) -> dict[str, int | None]:
     }
 
 
-class Onlooker:
+class ExitWatch:
     """A worker's view of the app, which is not its child."""
 
     def __init__(self, pid: int) -> None:

@@ -9,8 +9,8 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-from vk_trace import settings
 from vk_trace.basics.errors import VkTraceError
+from vk_trace.system.linux import loader
 from vk_trace.system.linux.built import MANIFEST, find_libpython, library_path
 
 
@@ -22,10 +22,10 @@ class Files(NamedTuple):
 
 
 def installed_files() -> Files:
-    home = Path(settings.data_home(os.environ)).absolute()
+    home = Path(loader.data_home(os.environ)).absolute()
     link = home / "vk-trace" / library_path().name
-    relay, note = (link.with_name(link.name + end) for end in (settings.RELAY_SUFFIX, ".python"))
-    return Files(home / settings.LAYER_FOLDER / settings.MANIFEST_NAME, relay, link, note)
+    relay, note = (link.with_name(link.name + end) for end in (loader.RELAY_SUFFIX, ".python"))
+    return Files(home / loader.LAYER_FOLDER / loader.MANIFEST_NAME, relay, link, note)
 
 
 def python_note() -> bytes:
