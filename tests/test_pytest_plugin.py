@@ -40,7 +40,7 @@ def test_the_fixture_and_the_marker(suite):
             "*+1 MiB at main (app.c:*",
             "*error object-leak*",
             "*there is no trace to check*",
-            "*ended with status 1",
+            "*false ended with status 1. *",
         ]
     )
 

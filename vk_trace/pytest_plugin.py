@@ -43,7 +43,7 @@ def vk_trace(
         if ran.interrupted:
             raise KeyboardInterrupt
         if check and ran.returncode:
-            pytest.fail(f"{command} ended with status {ran.returncode}")
+            pytest.fail(ran.why_no_trace or f"{command} ended with status {ran.returncode}")
         traces.append(ran.open())
         return traces[-1]
 

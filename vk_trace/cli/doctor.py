@@ -99,8 +99,7 @@ def _real_trace() -> Iterator[Check]:
             yield Check("driver", "failed", f"{said or 'The test program crashed'}. {advice}")
             return
         if not result.paths:
-            advice = "Check that VK_LOADER_LAYERS_DISABLE does not exclude it."
-            yield Check("trace", "failed", said or f"The loader did not load the layer. {advice}")
+            yield Check("trace", "failed", said or result.why_no_trace)
             return
         with result.open() as trace:
             for device in trace.query("SELECT * FROM devices"):

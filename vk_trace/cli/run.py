@@ -39,11 +39,7 @@ def command(cmd: tuple[str, ...], **layer_settings: Any) -> int:
     result = run(cmd, **layer_settings)
     usable = [_summarise(path) for path in result.paths]
     if not result.paths:
-        click.echo(
-            "vk-trace: no trace was made. Did the command call vkCreateInstance? "
-            "`vk-trace doctor` checks the set-up.",
-            err=True,
-        )
+        click.echo(f"vk-trace: {result.why_no_trace}", err=True)
     return result.returncode or (0 if any(usable) else UNUSABLE)
 
 

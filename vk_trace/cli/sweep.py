@@ -126,8 +126,8 @@ class Sweep:
         with self._run("", time_limit) as ran:
             elapsed = time.monotonic() - started
             if ran.returncode or not ran.paths:
-                how = f"ended with status {ran.returncode}" if ran.returncode else "left no trace"
-                raise VkTraceError(f"with nothing failed, the command {how}; try `vk-trace run`")
+                how = ran.why_no_trace or f"the command ended with status {ran.returncode}."
+                raise VkTraceError(f"with nothing failed, {how} `vk-trace run` shows its output.")
             self._normal = _read_evidence(ran.paths)
             for path in ran.paths:
                 self._plan(path, every_call)

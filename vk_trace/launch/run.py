@@ -15,9 +15,10 @@ from vk_trace import settings, trace
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.launch.earlier import clear_after_failure, make_way
 from vk_trace.launch.ending import record_ending
+from vk_trace.launch.no_trace import Attempt
 from vk_trace.launch.variables import enabling_variables, loader_variables
 from vk_trace.recorder.rules.user import is_file_name
-from vk_trace.recorder.start import ANNOUNCE_VARIABLE, check_files
+from vk_trace.recorder.start import ANNOUNCE_VARIABLE, REFUSAL, check_files
 from vk_trace.store import check_sqlite
 from vk_trace.system import children
 
@@ -36,13 +37,13 @@ class Run:
     interrupted: bool = False  # this process got a signal, and passed it on
     stdout: bytes | None = None  # where it was asked for with subprocess.PIPE
     stderr: bytes | None = None
+    why_no_trace: str = ""  # if there is none
 
     def open(self) -> trace.Trace:
         """Opens the trace, where there is exactly one."""
         if len(self.paths) != 1:
-            raise VkTraceError(
-                f"the command left {len(self.paths)} traces and ended with status {self.returncode}"
-            )
+            several = f"left {len(self.paths)} traces and ended with status {self.returncode}"
+            raise VkTraceError(self.why_no_trace or f"the command {several}")
         return trace.open(self.paths[0])
 
 
@@ -93,6 +94,7 @@ def _run(
     if _checked_settings(environment, cwd)["loader"] == "on":
         environment |= loader_variables(environment)
 
+    attempt = Attempt(arguments, environment, Path(cwd or ""))
     with tempfile.NamedTemporaryFile(prefix="vk-trace-") as announced:
         environment[ANNOUNCE_VARIABLE] = announced.name
         try:
@@ -101,16 +103,24 @@ def _run(
                 close_fds=False, start_new_session=timeout is not None,
             )  # fmt: skip
         except OSError as error:
-            raise VkTraceError(f"cannot run {arguments[0]}: {error.strerror}") from None
+            raise VkTraceError(attempt.why_not_started(error)) from None
         with process, children.forwarding_signals(process) as received:
             output, errors, timed_out = children.wait(process, timeout)
-        paths = [Path(os.fsdecode(name)) for name in announced.read().split(b"\0") if name]
+        entries = os.fsdecode(announced.read()).split("\0")[:-1]
 
     killer = -process.returncode if process.returncode < 0 else None
     status = 128 + killer if killer else process.returncode
-    paths = [path for path in paths if path.exists()]
+    paths = [Path(entry) for entry in entries if os.path.isabs(entry) and os.path.exists(entry)]
     record_ending(paths, process.pid, process.returncode)
-    return Run(status, paths, killer, timed_out, bool(received), output, errors)
+    why = "" if paths else attempt.why_no_trace(process.returncode, timed_out, _known(entries))
+    return Run(status, paths, killer, timed_out, bool(received), output, errors, why)
+
+
+def _known(entries: list[str]) -> str:
+    """From what was announced, where no trace is left."""
+    if entries and entries[0].startswith(REFUSAL):
+        return f"The layer was loaded, but did not record: {entries[0].removeprefix(REFUSAL)}"
+    return f"The layer began {entries[0]}, but that is gone." if entries else ""
 
 
 def _setting_variables(given: Mapping[str, object]) -> dict[str, str]:

@@ -50,6 +50,7 @@ def _serve(layer: channel.Channel, mode: str) -> None:
         profile = start.check_files(values)
         path, journal, run = start.begin_trace(pid, values, mode, obstacle)
     except VkTraceError as error:
+        start.announce(start.REFUSAL + error_text(error))
         layer.send(bytes([C.START_REFUSED]) + error_text(error).encode())
         return
     if values["recorder"] == "embedded" and mode != "embedded":

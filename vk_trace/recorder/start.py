@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     from vk_trace.recorder.profiles import Profile
 
 # Set by `vk-trace run`: a file to which each traced process appends its trace's path and a NUL.
+# One that is refused appends REFUSAL and the reason instead.
 ANNOUNCE_VARIABLE = "VK_TRACE_ANNOUNCE"
+REFUSAL = "!"
 
 SIDE_FILES = (SUFFIX, "-wal", "-shm", "-journal")
 
@@ -71,7 +73,7 @@ def begin_trace(
     if path != os.path.abspath(wanted):
         say(f"{wanted} is taken, so the trace goes to {path}")
     _configure(journal.header.config, values)
-    _announce(path)
+    announce(path)
     return path, journal, run
 
 
@@ -127,10 +129,10 @@ def _configure(config: Any, values: dict[str, str]) -> None:
         config.fail_last = (1 << 64) - 1 if number.endswith("+") else config.fail_first
 
 
-def _announce(path: str) -> None:
+def announce(entry: str) -> None:
     try:
         listing = os.open(os.environ.get(ANNOUNCE_VARIABLE, ""), os.O_WRONLY | os.O_APPEND)
     except OSError:
         return  # not under `run`, or that has already ended
-    os.write(listing, os.fsencode(path) + b"\0")
+    os.write(listing, os.fsencode(entry) + b"\0")
     os.close(listing)

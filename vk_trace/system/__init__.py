@@ -15,13 +15,14 @@ if TYPE_CHECKING:
         needs,  # what `doctor` asks of the system
         probe,  # the program that `doctor` traces
         process,  # the app's command line, and how it ended
+        programs,  # what keeps one from starting, or from loading the layer
         registration,
         symbols,  # names and lines
         terminal,
     )
 
 __all__ = [
-    "built", "channel", "children", "files", "loader", "needs", "probe", "process",
+    "built", "channel", "children", "files", "loader", "needs", "probe", "process", "programs",
     "registration", "symbols", "terminal",
 ]  # fmt: skip
 
