@@ -6,7 +6,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from vk_trace.analysis.blame.places import UNUSED, Place
-from vk_trace.analysis.inventory.alive import Allocation, Inventory, Owner, memory_at, tally_of
+from vk_trace.analysis.inventory.alive import Inventory, Owner, memory_at, tally_of
 from vk_trace.analysis.inventory.peaks import device_peak
 from vk_trace.analysis.inventory.sums import by_heap, by_line, by_use
 from vk_trace.analysis.phrases import objects_text
@@ -15,7 +15,6 @@ from vk_trace.analysis.summary import Summary
 from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.growth.shape import MIN_FRAMES
 from vk_trace.store.lookups import listed, short_lives
-from vk_trace.store.ownership import Part
 
 MOST_ALLOCATIONS = 100
 CHURN_THRESHOLD = 20  # objects made and destroyed at one place
@@ -42,15 +41,6 @@ class Churn:
     mean_life_ns: float
 
 
-@dataclass
-class Filling:
-    """An allocation, and what is bound into it."""
-
-    memory: Allocation
-    place: Place
-    resources: list[tuple[Owner, Part]]  # by offset
-
-
 class Overview(Summary):
     def __init__(self, run: TracedRun) -> None:
         super().__init__(run)
@@ -75,14 +65,12 @@ class Overview(Summary):
         ]
         self.sites = _usage(run, peak)
         largest = sorted(peak.allocations, key=lambda memory: (-memory.size, memory.id))
-        self.largest = [_filling(run, peak, memory) for memory in largest[:MOST_ALLOCATIONS]]
+        self.largest = [(m, run.places[m.owner.stack]) for m in largest[:MOST_ALLOCATIONS]]
 
         located: list[GrowthRate | Usage | Churn] = [*self.growth, *self.sites, *self.churn]
         stacks = {item.place.stack_id for item in located}
         stacks |= {leak.stack_id for leak in self.leaks} | {v.stack_id for v in self.violations}
-        self.stacks = {
-            stack: run.tree.stacks.shown(stack) for stack in sorted(filter(None, stacks))
-        }
+        self.stacks = {s: run.tree.stacks.shown(s) for s in sorted(filter(None, stacks))}
 
 
 def _all_clear(run: TracedRun) -> str:
@@ -92,12 +80,6 @@ def _all_clear(run: TracedRun) -> str:
     if run.frame_count < MIN_FRAMES:
         return "No leaks and no violations by the app. Too few frames to measure growth."
     return "No growth, no leaks and no violations by the app."
-
-
-def _filling(run: TracedRun, peak: Inventory, memory: Allocation) -> Filling:
-    parts = sorted(memory.parts, key=lambda part: part.offset)
-    resources = [(peak.owner_of(part, memory), part) for part in parts]
-    return Filling(memory, run.places[memory.owner.stack], resources)
 
 
 def _usage(run: TracedRun, peak: Inventory) -> list[Usage]:
@@ -117,9 +99,8 @@ def _usage(run: TracedRun, peak: Inventory) -> list[Usage]:
         usage = found.get(place) or found.setdefault(place, Usage(place))
         usage.count_at_peak += amount.count
         usage.bytes_at_peak += amount.bytes
-    return sorted(
-        found.values(), key=lambda u: (u.place is UNUSED, -u.bytes_at_peak, -u.total_bytes)
-    )
+    every = found.values()
+    return sorted(every, key=lambda u: (u.place is UNUSED, -u.bytes_at_peak, -u.total_bytes))
 
 
 def _churn(run: TracedRun) -> list[Churn]:

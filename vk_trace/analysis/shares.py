@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from vk_trace.analysis.blame.places import BLOCKS, NO_SITE, UNUSED, Place
 from vk_trace.analysis.findings.mapped import MAPPED_AT
@@ -41,17 +41,7 @@ _QUERIES = {
     "leaks.objects": f"SELECT stack_id, count(*) {_LEAKED} GROUP BY 1",
 }
 
-
-@dataclass
-class Share:
-    """One site's part of a metric. A site may have several lines: `place` is the largest."""
-
-    amount: float = 0
-    lines: dict[Place, float] = field(default_factory=lambda: defaultdict(float))
-
-    @property
-    def place(self) -> Place:
-        return max(self.lines, key=self.lines.__getitem__)
+Shares = dict[str, dict[Place, float]]  # by site, which may have several lines
 
 
 @dataclass(frozen=True)
@@ -82,28 +72,26 @@ class GrowthRate:
     resource_bytes: float = 0
 
 
-def shares_of(run: TracedRun, metric: str, after_seq: int = 0) -> dict[str, Share]:
+def amounts_of(run: TracedRun, metric: str, after_seq: int = 0) -> dict[str, float]:
     """By site. `after_seq` leaves out the start of a total."""
-    shares: dict[str, Share] = defaultdict(Share)
+    return {site: sum(lines.values()) for site, lines in shares_of(run, metric, after_seq).items()}
+
+
+def shares_of(run: TracedRun, metric: str, after_seq: int = 0) -> Shares:
+    shares: Shares = defaultdict(lambda: defaultdict(int))
     for place, amount in _amounts(run, metric, after_seq):
         if amount:
-            share = shares[place.site or NO_SITE]
-            share.amount += amount
-            share.lines[place] += amount
+            shares[place.site or NO_SITE][place] += amount
     return dict(shares)
 
 
-def amounts_of(run: TracedRun, metric: str) -> dict[str, float]:
-    return {site: share.amount for site, share in shares_of(run, metric).items()}
-
-
-def changes_of(run: TracedRun, old: dict[str, float], new: dict[str, Share]) -> list[Change]:
-    """Of one metric, by site. The largest rise comes first, and blocks last."""
-    changes = [
-        Change(site, old.get(site, 0), s.amount, s.place.at(run.tree.line_of(s.place.stack_id)))
-        for site, s in new.items()
-    ]
-    changes += [Change(site, amount, 0, None) for site, amount in old.items() if site not in new]
+def changes_of(run: TracedRun, old: dict[str, float], new: Shares) -> list[Change]:
+    """Each at its site's largest line. The largest rise comes first, and blocks last."""
+    changes = [Change(site, amount, 0, None) for site, amount in old.items() if site not in new]
+    for site, lines in new.items():
+        place = max(lines, key=lines.__getitem__)
+        place = place.at(run.tree.line_of(place.stack_id))
+        changes.append(Change(site, old.get(site, 0), sum(lines.values()), place))
     changed = (change for change in changes if change.old != change.new)
     return sorted(changed, key=lambda c: (c.place in (BLOCKS, UNUSED), c.old - c.new, c.site))
 
@@ -115,9 +103,8 @@ def by_place(
     for memory in allocations:
         copies = memory.copies
         if memory.owner.is_block:
-            yield from (
-                (run.places[p.stack], Amount(copies, p.bytes * copies)) for p in memory.parts
-            )
+            for _, part in memory.parts:
+                yield run.places[part.stack], Amount(copies, part.bytes * copies)
             yield rest, Amount(0, memory.unused * copies)
         else:
             yield run.places[memory.owner.stack], Amount(copies, memory.size * copies)

@@ -23,10 +23,15 @@ _ORDINARY_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUI
 class TracedRun:
     def __init__(self, trace: Trace) -> None:
         self.trace, self.db = trace, trace.connection
-        self.info = trace.info
-        self.metrics = trace.metrics
-        self.moments = KeyMoments(trace.connection)
+        self.info, self.metrics = trace.info, trace.metrics
+        self.moments = KeyMoments(self.db)
         self.frame_count = self.moments.frame_count
+        status, number = self.info["status"], self.info["signal"]
+        self.is_running: bool = status == "running"
+        self.has_crashed = bool(number) and number not in _ORDINARY_SIGNALS
+        self.has_left_early: bool = status == "recovered" and not self.has_crashed  # as by _exit
+        is_end_known = status == "complete" or (number, self.info["exit_status"]) != (None, None)
+        self.has_ended_well = is_end_known and not self.has_crashed
 
     def rows(self, sql: str, *parameters: object) -> list[Any]:
         return self.db.execute(sql, parameters).fetchall()
@@ -47,10 +52,6 @@ class TracedRun:
     def _frame_edges(self) -> list[int]:
         ends = (time for (time,) in self.rows("SELECT time_ns FROM frames ORDER BY seq"))
         return [0, *ends, self.info["duration_ns"]]
-
-    @property
-    def is_running(self) -> bool:
-        return bool(self.info["status"] == "running")
 
     @cached_property
     def last_time(self) -> int:
@@ -88,9 +89,8 @@ class TracedRun:
     @property
     def errors(self) -> list[Violation]:
         """Those that the app answers for."""
-        return [
-            v for v in self.violations if v.is_own and v.severity == "error" and not v.suppressed
-        ]
+        own = (v for v in self.violations if v.is_own and not v.suppressed)
+        return [violation for violation in own if violation.severity == "error"]
 
     @cached_property
     def leaks(self) -> list[Leak]:
@@ -103,21 +103,6 @@ class TracedRun:
     @cached_property
     def heap_sizes(self) -> dict[int, int]:
         return dict(self.rows("SELECT heap, max(size) FROM heaps GROUP BY 1"))
-
-    @property
-    def has_crashed(self) -> bool:
-        return bool(self.info["signal"]) and self.info["signal"] not in _ORDINARY_SIGNALS
-
-    @property
-    def has_left_early(self) -> bool:
-        """Without a crash, but not through `exit` either."""
-        return self.info["status"] == "recovered" and not self.has_crashed
-
-    @property
-    def has_ended_well(self) -> bool:
-        """False too where nobody saw how it ended."""
-        is_known = self.info["signal"] is not None or self.info["exit_status"] is not None
-        return (is_known or self.info["status"] == "complete") and not self.has_crashed
 
     @property
     def caveat(self) -> str | None:

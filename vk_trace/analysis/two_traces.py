@@ -53,11 +53,8 @@ def compare(old: TracedRun, new: TracedRun) -> Difference:
         if old.info[key] != new.info[key]:
             notes.append(f"The setting {key} differs: {old.info[key]}, then {new.info[key]}.")
     was, now = _violation_counts(old), _violation_counts(new)
-    violations = [
-        ViolationChange(rule, site, was[rule, site], now[rule, site])
-        for rule, site in sorted(was | now)
-        if was[rule, site] != now[rule, site]
-    ]
+    changed = (key for key in sorted(was | now) if was[key] != now[key])
+    violations = [ViolationChange(*key, was[key], now[key]) for key in changed]
     return Difference(metrics, violations, notes)
 
 

@@ -102,7 +102,7 @@ def _spans(run: TracedRun, now: int, marks: list[Moment]) -> Iterator[tuple[str,
 def _blocks(inventory: Inventory) -> Iterator[Block]:
     for memory in inventory.allocations:
         if memory.owner.is_block:
-            holes = _holes([(p.offset, p.offset + p.size) for p in memory.parts], memory.size)
+            holes = _holes([(p.offset, p.offset + p.size) for _, p in memory.parts], memory.size)
             room = len(memory.parts), sum(holes), len(holes), max(holes, default=0)
             yield from [
                 Block(memory.owner.name, memory.size, memory.owner.heap, *room)

@@ -11,7 +11,7 @@ from vk_trace.cli.common import FILE, progress
 from vk_trace.gate.baseline import as_text, baseline_of, load_baseline
 from vk_trace.gate.endings import in_words, is_success
 from vk_trace.gate.figures import Figures
-from vk_trace.gate.matching import listed, programs_of
+from vk_trace.gate.refusals import programs_of, programs_text
 from vk_trace.launch.outputs import BASELINE, require_replaceable, write_file
 
 _PEAK = "device.peak_bytes"
@@ -36,7 +36,7 @@ def command(paths: tuple[Path, ...], output: Path, allow_recovered: bool) -> Non
         now = programs_of(baseline)
         before = programs_of(load_baseline(output, allow_recovered))
         if dropped := [old for old in before if old.name and not old.best_match(now)]:
-            lines.append(f"It no longer has {listed(dropped)}.")
+            lines.append(f"It no longer has {programs_text(dropped)}.")
     write_file(output, as_text(baseline), BASELINE)
     click.echo("\n  ".join(map(printable, (f"vk-trace: wrote {output}", *lines))), err=True)
 

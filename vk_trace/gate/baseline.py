@@ -21,8 +21,8 @@ from vk_trace.gate.figures import Figures, Offences, Span, figures_of
 from vk_trace.gate.limits import limit_for, metric_named
 from vk_trace.gate.merging import by_program
 from vk_trace.gate.programs import Program
+from vk_trace.gate.refusals import idle_processes, require_usable
 from vk_trace.gate.tables import blaming, lower_case, read_fields, read_string, read_table
-from vk_trace.gate.usable import idle_processes, require_usable
 from vk_trace.launch.outputs import BASELINE_KEY
 from vk_trace.launch.siblings import with_siblings
 

@@ -16,10 +16,16 @@ from vk_trace.gate.baseline import load_baseline
 from vk_trace.gate.comparison import Comparison
 from vk_trace.gate.config import Config
 from vk_trace.gate.figures import Figures
-from vk_trace.gate.matching import figures_for, programs_of, require_same_course, stand_in_for
 from vk_trace.gate.measures import Measures
 from vk_trace.gate.programs import Program
-from vk_trace.gate.usable import idle_processes, require_usable
+from vk_trace.gate.refusals import (
+    figures_for,
+    idle_processes,
+    programs_of,
+    require_same_course,
+    require_usable,
+    stand_in_for,
+)
 from vk_trace.gate.verdict import Outcome, Verdict
 from vk_trace.gate.violations import RuleCheck
 from vk_trace.launch.siblings import with_siblings

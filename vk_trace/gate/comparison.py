@@ -13,8 +13,8 @@ from vk_trace.gate import endings
 from vk_trace.gate.allowance import allowance, is_exact
 from vk_trace.gate.config import Config
 from vk_trace.gate.figures import Figures
-from vk_trace.gate.matching import has_same_driver
 from vk_trace.gate.measures import Measures
+from vk_trace.gate.refusals import has_same_driver
 from vk_trace.gate.verdict import Outcome
 from vk_trace.store.metrics import GROWTH_COLUMNS, METRICS, is_bytes, is_format_1, is_host_metric
 

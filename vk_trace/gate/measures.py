@@ -6,7 +6,7 @@ import math
 from collections import Counter
 
 from vk_trace.analysis.phrases import amount_text
-from vk_trace.analysis.shares import TOTALS, Change, Share, changes_of, shares_of
+from vk_trace.analysis.shares import TOTALS, Change, Shares, amounts_of, changes_of, shares_of
 from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import counted
@@ -68,7 +68,7 @@ class Measures:
                 rises.append(change)
         return rises
 
-    def _sites_before(self, metric: str, now: dict[str, Share]) -> dict[str, float]:
+    def _sites_before(self, metric: str, now: Shares) -> dict[str, float]:
         """What a site does in every frame is scaled to this run's length."""
         if not (baseline := self._baseline):
             return {}
@@ -77,8 +77,8 @@ class Measures:
         before = {s if s in now else spellings.get(s.lower(), s): n for s, n in listed.items()}
         if metric in TOTALS and metric in baseline.per_frame and baseline.frames.longest:
             longer = self.run.frame_count / baseline.frames.longest - 1
-            for site, late in shares_of(self.run, metric, self.run.moments.settled).items():
+            for site, late in amounts_of(self.run, metric, self.run.moments.settled).items():
                 if site in before:
-                    steady = min(late.amount / (1 - WARM_UP) / now[site].amount, 1)
+                    steady = min(late / (1 - WARM_UP) / sum(now[site].values()), 1)
                     before[site] = round(before[site] * (1 + steady * longer))
         return before

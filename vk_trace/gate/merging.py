@@ -13,8 +13,8 @@ from vk_trace.gate import endings
 from vk_trace.gate.allowance import SPREADS
 from vk_trace.gate.figures import Figures, Span, by_offence, largest, nested, totals_by_site
 from vk_trace.gate.known import COUNTED
-from vk_trace.gate.matching import why_too_short
 from vk_trace.gate.programs import Program
+from vk_trace.gate.refusals import why_too_short
 
 
 def by_program(runs: Mapping[Path, Figures], programs: Mapping[Path, Program]) -> list[Figures]:

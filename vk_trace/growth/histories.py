@@ -1,4 +1,4 @@
-"""One measure of what is alive, by type and stack, frame by frame."""
+"""One measure of what is alive, by type and stack, frame by frame, and the shape of its curve."""
 
 from __future__ import annotations
 
@@ -6,13 +6,15 @@ import sqlite3
 from collections.abc import Iterable
 from itertools import accumulate
 
-from vk_trace.growth.shape import TEARDOWN, WARM_UP, Point
+from vk_trace.growth.shape import MIN_FRAMES, TEARDOWN, WARM_UP, Point, Shape
 from vk_trace.store.lookups import ALIVE, OF_THE_APP, listed
 
 Key = tuple[str, int]  # a type, and a stack or 0
 Life = tuple[int, int | None, float]  # the frames of its creation and destruction, and how much
 
 _MIDDLE = 0.6
+
+_RUNAWAY = 6  # times its first size
 
 
 class Levels:
@@ -91,3 +93,39 @@ def curve_of(lives: Iterable[Life]) -> list[Point]:
             changes[destroyed] = changes.get(destroyed, 0) - amount
     frames = sorted(changes)
     return list(zip(frames, accumulate(changes[frame] for frame in frames), strict=True))
+
+
+def shape_of_lives(lives: list[Life], frame_count: int) -> Shape:
+    """The ages of a line's objects correct what its level alone would say."""
+    shape = Shape(curve_of(lives), frame_count)
+    if shape.rate and _is_only_replaced(lives, shape):
+        shape.rate = 0
+    if not shape.rate and shape.ripple:
+        return _leftovers(lives, frame_count) or shape
+    return shape
+
+
+def _is_only_replaced(lives: list[Life], shape: Shape) -> bool:
+    """A larger level or window takes the place of a smaller one, and nothing old is kept."""
+    recently = shape.steps[-1][0] - shape.frame_count * TEARDOWN
+    is_old_kept = any(
+        created < recently and (destroyed is None or destroyed > shape.last_frame)
+        for created, destroyed, _ in lives
+    )
+    return not is_old_kept and shape.end < _RUNAWAY * (shape.start or shape.steps[0][1])
+
+
+def _leftovers(lives: list[Life], frame_count: int) -> Shape | None:
+    """Each level's unloading may forget a few. They outlive all that the line ever gave back."""
+    teardown = frame_count - int(frame_count * TEARDOWN)
+    longest = max((end - start for start, end, _ in lives if end and end < teardown), default=0)
+    judged = teardown - longest - 1  # what is younger may still go
+    kept = [
+        (start, None, amount)
+        for start, end, amount in lives
+        if start < judged and (end is None or end >= teardown)
+    ]
+    if not kept or judged < max(MIN_FRAMES, frame_count / 2):
+        return None
+    shape = Shape(curve_of(kept), judged)
+    return shape if shape.rate else None

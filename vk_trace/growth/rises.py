@@ -5,8 +5,7 @@ from __future__ import annotations
 import sqlite3
 from collections.abc import Iterable
 
-from vk_trace.growth.ages import shape_of_lives
-from vk_trace.growth.histories import Histories, Key, KeyMoments, curve_of
+from vk_trace.growth.histories import Histories, Key, KeyMoments, curve_of, shape_of_lives
 from vk_trace.growth.shape import MIN_FRAMES, TEARDOWN, Shape, shape_of
 from vk_trace.store.lookups import NEVER, listed
 from vk_trace.store.metrics import GROWTH_COLUMNS

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import asdict
+from itertools import starmap
 from typing import Any
 
 from vk_trace.analysis.blame.lines import Line
+from vk_trace.analysis.blame.places import Place
 from vk_trace.analysis.findings.finding import Finding
+from vk_trace.analysis.inventory.alive import Allocation
 from vk_trace.analysis.inventory.sums import LineSum
-from vk_trace.analysis.overview import Filling, Overview
+from vk_trace.analysis.overview import Overview
 from vk_trace.analysis.views import Interval, Snapshot
 
 Json = dict[str, Any]
@@ -33,7 +36,7 @@ def overview_json(report: Overview) -> Json:
         "leaks": _rows(report.leaks),
         "violations": _rows(report.violations),
         "sites": _rows(report.sites),
-        "allocations": list(map(_filling, report.largest)),
+        "allocations": list(starmap(_allocation, report.largest)),
         "churn": _rows(report.churn),
         "host_commands": report.host_commands,
         "stacks": {stack: list(map(str, frames)) for stack, frames in report.stacks.items()},
@@ -101,11 +104,10 @@ def _line_sum(total: LineSum) -> Json:
     return asdict(total.amount) | facts | _line(total.line)
 
 
-def _filling(filling: Filling) -> Json:
-    memory = filling.memory
+def _allocation(memory: Allocation, place: Place) -> Json:
     resources = [
         _fields(owner, "type", "name") | _fields(part, "offset", "size") | {"usage": owner.usage}
-        for owner, part in filling.resources
+        for owner, part in sorted(memory.parts, key=lambda pair: pair[1].offset)
     ]
     facts = _fields(memory.owner, "name", "size", "heap") | _fields(memory, "memory_type", "unused")
-    return {"id": memory.id, **facts, "tenants": resources, **asdict(filling.place)}
+    return {"id": memory.id, **facts, "tenants": resources, **asdict(place)}

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 
 from rich.text import Text
 
-from vk_trace.analysis.overview import Churn, Filling, Overview
+from vk_trace.analysis.inventory.alive import Allocation
+from vk_trace.analysis.overview import Churn, Overview
 from vk_trace.analysis.phrases import how_often, leak_amounts, noun
 from vk_trace.basics.text import counted, duration_text, size_text
 from vk_trace.report.captions import detail_text, heap_line, layer_line, occupied_text, sizes_text
@@ -30,7 +31,7 @@ def overview_text(report: Overview, lists: Lists) -> Iterator[Text]:
             "Findings": lists.findings(report.findings),
             "Suppressed": lists.rows(list(_suppressed(report)), style="dim"),
             "Device memory": _device(report, lists),
-            "Allocations at the peak": map(_filling, lists.first(report.largest)[0]),
+            "Allocations at the peak": (_allocation(m) for m, _ in lists.first(report.largest)[0]),
             "Host memory": _host(report, lists),
             "Churn": map(_churn, lists.first(report.churn)[0]),
             report.at_exit_title.capitalize(): _at_exit(report, lists),
@@ -63,10 +64,9 @@ def _device(report: Overview, lists: Lists) -> Iterator[Text]:
     yield from (*located(rows), *more)
 
 
-def _filling(filling: Filling) -> Text:
-    memory = filling.memory
+def _allocation(memory: Allocation) -> Text:
     name = f'"{memory.owner.name}"' if memory.owner.name else f"allocation {memory.id}"
-    named = sorted((r for r in filling.resources if r[0].name), key=lambda r: -r[1].size)
+    named = sorted((r for r in memory.parts if r[0].name), key=lambda r: (-r[1].size, r[1].offset))
     largest = f'; the largest with a name is "{named[0][0].name}"' if named else ""
     inside = f"{counted(len(memory.parts), 'resource')}, {size_text(memory.unused)} unused"
     return plain(f"  {size_text(memory.size):>12} {name}: {inside}{largest}")

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from functools import cache
 from sqlite3 import Connection
-from typing import TypeVar
 
-T = TypeVar("T")
+from vk_trace.store.sites import Frame
 
 NEVER = (1 << 63) - 1  # later than any seq or frame
 
@@ -72,11 +72,12 @@ def short_lives(db: Connection, longest: int, before: int) -> list[tuple[str, in
     ).fetchall()
 
 
-def stacks(db: Connection, make_frame: Callable[..., T]) -> dict[int, list[T]]:
-    """Each from its innermost frame. A frame is made once, from its columns in `stacks`."""
+def stacks(db: Connection) -> dict[int, list[Frame]]:
+    """Each from its innermost frame. Equal frames are one object."""
+    make_frame = cache(Frame)
     symbols = "SELECT id, function, file, line, coalesce(module, ''), offset FROM _symbols"
     frames = {number: make_frame(*columns) for number, *columns in db.execute(symbols)}
-    found: dict[int, list[T]] = defaultdict(list)
+    found: dict[int, list[Frame]] = defaultdict(list)
     for stack, symbol in db.execute("SELECT stack_id, symbol FROM _stack_frames ORDER BY 1, depth"):
         if symbol in frames:
             found[stack].append(frames[symbol])

@@ -15,7 +15,7 @@ _USUAL_FRAME_ENDING = 1 / 5  # of the frames; less is an upload's submit
 
 class Stacks:
     def __init__(self, trace: Trace) -> None:
-        self._frames = lookups.stacks(trace.connection, cache(Frame))
+        self._frames = lookups.stacks(trace.connection)
         self.ids = list(self._frames)
 
         endings = trace.connection.execute(

@@ -6,11 +6,10 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
-from typing import NamedTuple
 
 from vk_trace.analysis.blame.frame_names import has_general_name
 from vk_trace.analysis.blame.lines import line_key
-from vk_trace.analysis.findings.causes import REPEATED, Cause, Left, Rhythm, find_causes, parts_of
+from vk_trace.analysis.findings.causes import REPEATED, Left, Rhythm, find_causes, parts_of
 from vk_trace.analysis.findings.finding import Finding
 from vk_trace.analysis.inventory.alive import HOST, Amount, Inventory, Owner, Tally
 from vk_trace.analysis.inventory.sums import by_line
@@ -44,10 +43,7 @@ class Flow:
         return Amount(count, max(gain.bytes, 0) * count // gain.count)
 
 
-class Move(NamedTuple):
-    gainer: Flow
-    loser: Flow
-    amount: int
+Move = tuple[Flow, Flow, int]  # the one that gained, the one that lost, and how many
 
 
 class Between:
@@ -85,13 +81,16 @@ class Between:
         for flow, count in counts.items():
             if count > 0:
                 kind, stack, size = flow.owner.type, flow.owner.stack, flow.share(count).bytes
-                left.append(Left(kind, stack, count, size, _names(flow), _IN_STEP))
+                names = ",".join(owner.name for owner in flow.stayed if owner.name)
+                left.append(Left(kind, stack, count, size, names, _IN_STEP))
                 gone[stack] += flow.gone.count + flow.gain.count - count
         for cause in find_causes(self._run, [], left, is_for_good=False):
-            finding = _finding(cause)
+            types, sizes = cause.left_by_type
+            more, summary = types.total(), f"{_more_text(types, sizes)}."
+            details = names_text([some.names for some in cause.left]) + parts_of(cause)
             if count := sum(gone[stack] for stack in cause.lines):
-                finding.details.append(f"{finding.count + count:,} were made, and {count:,} went")
-            yield finding
+                details.append(f"{more + count:,} were made, and {count:,} went")
+            yield Finding("growth", "warning", summary, cause.line, more, sizes.total(), details)
 
     def _moved(self, moves: list[Move]) -> Iterator[Finding]:
         """A menu may be loaded first by the start-up code, and later by the way back to it. But a
@@ -168,11 +167,11 @@ def _cancel(counts: dict[Flow, int], likeness: Callable[[Owner], Hashable]) -> l
     for flow in counts if losers else ():
         others = losers[likeness(flow.owner)]
         while counts[flow] > 0 and others:
-            move = Move(flow, others[-1], min(counts[flow], -counts[others[-1]]))
-            moves.append(move)
-            counts[flow] -= move.amount
-            counts[move.loser] += move.amount
-            if not counts[move.loser]:
+            count = min(counts[flow], -counts[others[-1]])
+            moves.append((flow, others[-1], count))
+            counts[flow] -= count
+            counts[others[-1]] += count
+            if not counts[others[-1]]:
                 others.pop()
     return moves
 
@@ -180,21 +179,3 @@ def _cancel(counts: dict[Flow, int], likeness: Callable[[Owner], Hashable]) -> l
 def _more_text(counts: Counter[str], sizes: Counter[str]) -> str:
     size = sizes.total()
     return objects_text(counts, sizes, "more") + f" ({size_text(size)})" * bool(size)
-
-
-def _names(flow: Flow) -> str:
-    return ",".join(owner.name for owner in flow.stayed if owner.name)
-
-
-def _finding(cause: Cause) -> Finding:
-    counts, sizes = cause.left_by_type
-    return Finding(
-        "growth",
-        "warning",
-        f"{_more_text(counts, sizes)}.",
-        cause.line,
-        counts.total(),
-        sizes.total(),
-        details=names_text([some.names for some in cause.left]) + parts_of(cause),
-        stack_ids=frozenset(cause.lines),
-    )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 
 from vk_trace.analysis.blame.lines import Line, sum_by_line
@@ -111,20 +111,25 @@ def find_causes(
     lines = run.tree.blame(weights, weights.keys() - {some.stack for some in left if is_for_good})
 
     # A line is one cause, and so is a rise, which may have many lines.
-    leaders = _Leaders()
+    leaders: dict[Hashable, Hashable] = {}  # from a line to one that it was joined with
+
+    def leader_of(stack: int) -> Hashable:
+        key = lines[stack].key
+        while key in leaders:
+            key = leaders[key]
+        return key
+
     for rise in rises:
-        leaders.join(lines[stack].key for stack in rise.stacks)
+        first, *others = dict.fromkeys(map(leader_of, rise.stacks))
+        leaders |= dict.fromkeys(others, first)
     causes: dict[Hashable, Cause] = defaultdict(Cause)
-
-    def cause_of(stack: int) -> Cause:
-        return causes[leaders.of(lines[stack].key)]
-
     for stack, weight in weights.items():
-        cause_of(stack).lines[stack], cause_of(stack).weights[stack] = lines[stack], weight
+        cause = causes[leader_of(stack)]
+        cause.lines[stack], cause.weights[stack] = lines[stack], weight
     for rise in rises:
-        cause_of(rise.stacks[0]).rises.append(rise)
+        causes[leader_of(rise.stacks[0])].rises.append(rise)
     for some in left:
-        cause_of(some.stack).left.append(some)
+        causes[leader_of(some.stack)].left.append(some)
     return _joined(run, list(causes.values()))
 
 
@@ -140,22 +145,6 @@ def _weights(rises: list[Rise], left: list[Left]) -> dict[int, tuple[float, floa
         sizes[some.stack] = max(sizes[some.stack], some.bytes)
         counts[some.stack] = max(counts[some.stack], some.count)
     return {stack: (sizes[stack], counts[stack]) for stack in sorted({*sizes, *counts})}
-
-
-class _Leaders:
-    """Sets that can be joined, each known by one of its members."""
-
-    def __init__(self) -> None:
-        self._leaders: dict[Hashable, Hashable] = {}
-
-    def of(self, member: Hashable) -> Hashable:
-        while member in self._leaders:
-            member = self._leaders[member]
-        return member
-
-    def join(self, members: Iterable[Hashable]) -> None:
-        first, *others = dict.fromkeys(map(self.of, members))
-        self._leaders.update(dict.fromkeys(others, first))
 
 
 @dataclass(frozen=True)
@@ -191,14 +180,9 @@ def _traits(run: TracedRun, cause: Cause) -> _Traits:
         return _Traits("", "", False, cause.types, cause.rhythm)
     outwards = (frame.name for frame in (line.frame, *line.callers))
     outside_loop = [name for name in outwards if name not in stacks.loop_functions]
-    is_loop = line.frame.name in stacks.loop_functions
-    return _Traits(
-        line.frame.name,
-        "" if is_loop else outside_loop[-1],
-        stacks.is_library(line.frame) or not line.frame.function,
-        cause.types,
-        cause.rhythm,
-    )
+    scope = "" if line.frame.name in stacks.loop_functions else outside_loop[-1]
+    is_library = stacks.is_library(line.frame) or not line.frame.function
+    return _Traits(line.frame.name, scope, is_library, cause.types, cause.rhythm)
 
 
 def _belong_together(run: TracedRun, one: _Traits, other: _Traits) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from vk_trace.analysis.blame.lines import Line, line_key
 from vk_trace.analysis.findings.finding import Finding, Severity
@@ -26,8 +26,7 @@ _ADVICE = {
 }
 
 
-@dataclass(frozen=True)
-class _Call:
+class _Call(NamedTuple):
     seq: int
     frame: int
     command: str
@@ -39,24 +38,18 @@ class _Call:
 
 
 def find(run: TracedRun) -> Iterator[Finding]:
-    columns = "frame, command, result, size, heap, thread, coalesce(stack_id, 0)"
-    calls = [
-        _Call(*row)
-        for row in run.rows(
-            f"SELECT seq, {columns} FROM failed_calls "
-            f"WHERE {OF_THE_APP.format('stack_id')} ORDER BY seq"
-        )
-    ]
+    rows = run.rows(
+        "SELECT seq, frame, command, result, size, heap, thread, coalesce(stack_id, 0) "
+        f"FROM failed_calls WHERE {OF_THE_APP.format('stack_id')} ORDER BY seq"
+    )
+    calls = [_Call(*row) for row in rows]
     if not calls:
         return
-    lines = {stack: run.tree.line_of(stack) for stack in {call.stack for call in calls}}
     groups: dict[Hashable, list[_Call]] = defaultdict(list)
     for call in calls:
-        place = None if call.result == _LOST else (call.command, lines[call.stack].key)
+        place = None if call.result == _LOST else (call.command, run.tree.line_of(call.stack).key)
         groups[call.result, call.heap, place].append(call)
-    failures = _Failures(run, calls)
-    for group in groups.values():
-        yield failures.finding(group, lines[group[0].stack])
+    yield from map(_Failures(run, calls).finding, groups.values())
 
 
 class _Failures:
@@ -70,9 +63,9 @@ class _Failures:
         self._fatal = calls[-1] if has_failed and not went_on else None
         self._usage: dict[int, dict[int, int]] = {}
 
-    def finding(self, group: list[_Call], line: Line) -> Finding:
+    def finding(self, group: list[_Call]) -> Finding:
         first, size = group[0], sum(call.size or 0 for call in group)
-        when = frames_text(first.frame, group[-1].frame)
+        line, when = self._run.tree.line_of(first.stack), frames_text(first.frame, group[-1].frame)
         severity: Severity = "warning" if first.result in _SERIOUS else "note"
         if first.result == _LOST:
             severity = "error"
@@ -89,12 +82,8 @@ class _Failures:
         if first.command == "vkAllocateMemory":
             self._add_retries(finding, group)
         if group[-1] is self._fatal:
-            info = self._run.info
-            end = (
-                f"died of {signal_name(info['signal'])}"
-                if info["signal"]
-                else f"exited with {info['exit_status']}"
-            )
+            status, number = self._run.info["exit_status"], self._run.info["signal"]
+            end = f"died of {signal_name(number)}" if number else f"exited with {status}"
             finding.severity, finding.summary = "error", f"{finding.summary}; then the app {end}"
         if first.stack in self._injected:
             finding.details.append("The `fail` setting caused this.")
@@ -143,9 +132,8 @@ class _Failures:
         pairs = zip(stacks.candidates(refused.stack), stacks.candidates(retry.stack), strict=False)
         parted = next((pair for pair in pairs if line_key(pair[0]) != line_key(pair[1])), None)
         if parted and parted[0].name == parted[1].name and parted[1] is not finding.line.frame:
-            finding.details.append(
-                f"That line asks for less. The request came from {finding.line}."
-            )
+            asked = finding.line
+            finding.details.append(f"That line asks for less. The request came from {asked}.")
             finding.line = Line(parted[1], stacks.shown(retry.stack))
 
 

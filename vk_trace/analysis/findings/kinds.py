@@ -7,7 +7,7 @@ from vk_trace.analysis.findings import (
     elsewhere,
     failures,
     fragmentation,
-    leak_or_growth,
+    leaks,
     mapped,
     spike,
     thrash,
@@ -17,17 +17,7 @@ from vk_trace.analysis.findings import (
 from vk_trace.analysis.findings.finding import Finding
 from vk_trace.analysis.traced_run import TracedRun
 
-_KINDS = (
-    crash,
-    violations,
-    failures,
-    leak_or_growth,
-    fragmentation,
-    elsewhere,
-    spike,
-    thrash,
-    mapped,
-)
+_KINDS = (crash, violations, failures, leaks, fragmentation, elsewhere, spike, thrash, mapped)
 
 
 def findings_of(run: TracedRun) -> list[Finding]:

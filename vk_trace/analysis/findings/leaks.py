@@ -1,4 +1,4 @@
-"""What was never destroyed: at its device's end, or in a teardown that crashed."""
+"""Findings for what was never destroyed, and for what grows. What does both is one leak."""
 
 from __future__ import annotations
 
@@ -6,19 +6,22 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from vk_trace.analysis.blame.lines import Line
-from vk_trace.analysis.findings.causes import Cause, Left, Rhythm
+from vk_trace.analysis.blame.lines import Line, line_key
+from vk_trace.analysis.findings.causes import Cause, Left, Rhythm, find_causes, parts_of
 from vk_trace.analysis.findings.crash import was_tearing_down
 from vk_trace.analysis.findings.finding import Finding, Severity
+from vk_trace.analysis.findings.growth import Growth
 from vk_trace.analysis.phrases import names_text, objects_text
 from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import counted, size_text
 from vk_trace.store.lookups import OF_THE_APP, listed
 from vk_trace.store.ownership import parts_by_allocation
 
+_MOST_EXPLAINED = 20  # names and sizes take a query for each
+
 
 @dataclass
-class LeftBehind:
+class _LeftBehind:
     severity: Severity
     when: str
     advice: str
@@ -41,9 +44,48 @@ class LeftBehind:
         )
 
 
-def left_behind(run: TracedRun) -> LeftBehind:
+def find(run: TracedRun) -> Iterator[Finding]:
+    left = _left_behind(run)
+    growing = {s for rise in run.rises if rise.rate and not rise.is_blocks for s in rise.stacks}
+    # Where a count grows, its bytes belong to the finding even if they rise unevenly.
+    rises = [p for p in run.rises if not p.is_blocks and (p.rate or growing.issuperset(p.stacks))]
+    causes = find_causes(run, rises, left.objects)
+    has_more_objects = any(rise.measure == "objects" for rise in rises)
+    for rank, cause in enumerate(causes):
+        finding = left.finding(cause) if cause.left else None
+        if any(rise.rate for rise in cause.rises):
+            growth = Growth(run, cause, may_query=rank < _MOST_EXPLAINED)
+            if finding:
+                finding.details.insert(0, f"They grow {growth.course()}.")
+            finding = finding or growth.finding()
+            # The driver needs more to record the drawing of more things.
+            is_only_host = not cause.left and all(p.measure == "host_bytes" for p in cause.rises)
+            if has_more_objects and is_only_host:
+                finding.severity = "note"
+        if finding:
+            finding.line = _shared_line(cause)
+            finding.details += parts_of(cause)
+            finding.stack_ids = frozenset(cause.lines)
+            finding.when = run.during(cause.rhythm.first, cause.rhythm.last)
+            yield finding
+    yield from _of_blocks(run, left)
+
+
+def _shared_line(cause: Cause) -> Line:
+    """What is scattered has no line of its own, so it gets the innermost that all share."""
+    line = cause.line
+    if not (cause.is_scattered and line.frame):
+        return line
+    shared = set.intersection(
+        *({line_key(frame) for frame in (o.frame, *o.callers)} for o in cause.lines.values())
+    )
+    frame = next((f for f in (line.frame, *line.callers) if line_key(f) in shared), line.frame)
+    return Line(frame, line.stack)
+
+
+def _left_behind(run: TracedRun) -> _LeftBehind:
     if run.has_crashed and was_tearing_down(run):
-        left = LeftBehind(
+        left = _LeftBehind(
             "warning",
             "still bound when the teardown crashed, after the others had been destroyed",
             "Destroy it before its allocator, which may be what stopped the app.",
@@ -53,7 +95,7 @@ def left_behind(run: TracedRun) -> LeftBehind:
             "AND command != 'vkGetSwapchainImagesKHR')"
         )
     else:
-        left = LeftBehind(
+        left = _LeftBehind(
             "error",
             "never destroyed",
             "Destroy each object before its device or instance (rule object-leak).",
@@ -65,7 +107,7 @@ def left_behind(run: TracedRun) -> LeftBehind:
     return left
 
 
-def _fill(run: TracedRun, left: LeftBehind, condition: str) -> None:
+def _fill(run: TracedRun, left: _LeftBehind, condition: str) -> None:
     chosen = f"SELECT id FROM objects WHERE {condition}"
     sizes: dict[tuple[str, int], int] = defaultdict(int)
     for allocation, size, stack in run.rows(
@@ -96,7 +138,7 @@ def _fill(run: TracedRun, left: LeftBehind, condition: str) -> None:
         )
 
 
-def of_blocks(run: TracedRun, left: LeftBehind) -> Iterator[Finding]:
+def _of_blocks(run: TracedRun, left: _LeftBehind) -> Iterator[Finding]:
     """Those that no leaked resource explains. Whoever happened to open one is not to blame."""
     pinned = {block for blocks in left.blocks_by_stack.values() for block in blocks}
     empty = [facts for block, facts in left.blocks.items() if block not in pinned]

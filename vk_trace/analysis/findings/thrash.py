@@ -41,10 +41,9 @@ def find(run: TracedRun) -> Iterator[Finding]:
     allocations = [_Memory(*row) for row in rows]
     if len(_made_again(allocations)) < _TIMES:
         return
-    lines = {stack: run.tree.line_of(stack) for stack in {memory.stack for memory in allocations}}
     groups: dict[Hashable, list[_Memory]] = defaultdict(list)
     for memory in allocations:
-        same = memory.size if memory.id in run.blocks else lines[memory.stack].key
+        same = memory.size if memory.id in run.blocks else run.tree.line_of(memory.stack).key
         groups[memory.memory_type, same].append(memory)
     for group in groups.values():
         if len(again := _made_again(group)) >= _TIMES:

@@ -133,7 +133,7 @@ def _at_largest_owner(run: TracedRun, shares: list[_Share], by_count: bool) -> F
     inventory = memory_at(run, seq - 1)
     if by_count:  # an allocation counts for the first resource in it
         amounts = [
-            (memory.parts[0].stack if memory.parts else memory.owner.stack, memory.copies)
+            ((memory.parts[0][0] if memory.parts else memory.owner).stack, memory.copies)
             for memory in inventory.allocations
             if memory.parts or not memory.owner.is_block
             if memory.owner.stack not in run.stacks_of_layers

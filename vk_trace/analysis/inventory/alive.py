@@ -52,7 +52,7 @@ class Entry(NamedTuple):
 
 class Allocation(NamedTuple):
     owner: Owner
-    parts: list[Part]
+    parts: list[tuple[Owner, Part]]  # what is bound into it
     born: int
     died: int
     id: int
@@ -65,7 +65,7 @@ class Allocation(NamedTuple):
     @property
     def unused(self) -> int:
         """In an inventory of one moment."""
-        return self.size - sum(part.bytes for part in self.parts)
+        return self.size - sum(part.bytes for _, part in self.parts)
 
 
 @dataclass(slots=True)
@@ -100,7 +100,6 @@ class Inventory:
         has just the allocations and what is bound to them, which is quicker."""
         self.entries: dict[Entry, Amount] = defaultdict(Amount)
         self.allocations: list[Allocation] = []
-        self.resources: dict[int, Owner] = {}
         self._of_layers = run.stacks_of_layers
         numbers, end = range(len(seqs) + 1), f"coalesce(destroyed_seq, {NEVER})"
         self._life = f"{_search('created_seq', seqs, numbers)}, {_search(end, seqs, numbers)}"
@@ -112,8 +111,7 @@ class Inventory:
         else:  # the ids spare a pass over each other relation
             ids = self._add_other_objects(run)
             chosen = f"AND id IN ({listed(ids)})"
-        self._add_resources(run, ids)
-        self._add_allocations(run, chosen, parts)
+        self._add_allocations(run, chosen, parts, self._add_resources(run, ids))
 
     def alive(self, moment: int = 0) -> Tally:
         return self._tally(moment, lambda entry: True)
@@ -134,15 +132,10 @@ class Inventory:
                 continue
             if not (memory.parts or memory.owner.is_block):
                 yield memory.owner, Amount(memory.copies, memory.size * memory.copies), memory
-            for part in memory.parts:
+            for owner, part in memory.parts:
                 count = memory.copies * (part.resource not in seen)
                 seen.add(part.resource)
-                yield self.owner_of(part, memory), Amount(count, part.bytes * memory.copies), part
-
-    def owner_of(self, part: Part, memory: Allocation) -> Owner:
-        """A sparse one may lie in several heaps."""
-        owner = self.resources.get(part.resource) or Owner(part.type, part.stack)
-        return owner if owner.heap == memory.owner.heap else owner._replace(heap=memory.owner.heap)
+                yield owner, Amount(count, part.bytes * memory.copies), part
 
     def _tally(self, moment: int, is_wanted: Callable[[Entry], bool]) -> Tally:
         return tally_of(
@@ -176,30 +169,38 @@ class Inventory:
             self._whole(Owner(HOST, stack), born, died).host_bytes += size
         return ids
 
-    def _add_resources(self, run: TracedRun, ids: list[int]) -> None:
+    def _add_resources(self, run: TracedRun, ids: list[int]) -> dict[int, Owner]:
+        resources = {}
         columns = f"id, copies, type, name, size, heap, usage, {_SHAPE}"
         for born, died, stack, number, count, kind, name, size, heap, usage, *shape in self._rows(
             run, columns, "resources", f"AND id IN ({listed(ids)})"
         ):
             owner = Owner(kind, stack, name, size, heap, usage, tuple(shape) if shape[0] else None)
-            self.resources[number] = owner
+            resources[number] = owner
             self._whole(owner, born, died).count += count
+        return resources
 
-    def _add_allocations(self, run: TracedRun, chosen: str, parts: dict[int, list[Part]]) -> None:
+    def _add_allocations(
+        self, run: TracedRun, chosen: str, parts: dict[int, list[Part]], resources: dict[int, Owner]
+    ) -> None:
         """Each keeps the bytes that no resource owns."""
         columns = "name, heap, id, size, copies, memory_type, created_frame, destroyed_frame"
         for born, died, stack, name, heap, number, size, count, *facts in self._rows(
             run, columns, "device_allocations", chosen
         ):
             owner = Owner(MEMORY, stack, name, size, heap, is_block=number in run.blocks)
-            inside = parts.get(number, [])
+            inside: list[tuple[Owner, Part]] = []
             memory = Allocation(owner, inside, born, died, number, size, count, *facts)
             self.allocations.append(memory)
             self._whole(owner, born, died).count += count
             changes = defaultdict(int, {born: size, died: 0})
-            for part in inside:
+            for part in parts.get(number, ()):
+                resource = resources.get(part.resource) or Owner(part.type, part.stack)
+                if resource.heap != heap:  # a sparse one may lie in several
+                    resource = resource._replace(heap=heap)
+                inside.append((resource, part))
                 life = part.born, part.died, part.since, part.until
-                self.entries[Entry(self.owner_of(part, memory), *life)].bytes += part.bytes * count
+                self.entries[Entry(resource, *life)].bytes += part.bytes * count
                 changes[part.since] -= part.bytes
                 changes[part.until] += part.bytes
             unused = 0

@@ -114,11 +114,13 @@ class _Packer:
     def _ranges(self, memory: Allocation) -> Ranges:
         """Equal neighbours share one, whose last number says how many they are."""
         ranges: list[list[int]] = []
-        for part in sorted(memory.parts, key=lambda part: (part.since, part.until, part.offset)):
-            number = self._numbers[self._inventory.owner_of(part, memory)]
-            kind, last = [number, part.born, part.since, part.until, part.size], ranges[-1:]
-            if last and last[0][:5] == kind and last[0][5] + last[0][6] * part.size == part.offset:
-                last[0][6] += 1
+        for owner, part in sorted(
+            memory.parts, key=lambda p: (p[1].since, p[1].until, p[1].offset)
+        ):
+            kind = [self._numbers[owner], part.born, part.since, part.until, part.size]
+            last = ranges[-1] if ranges else []
+            if last[:5] == kind and last[5] + last[6] * part.size == part.offset:
+                last[6] += 1
             else:
                 ranges.append([*kind, part.offset, 1])
         return tuple(map(tuple, ranges))

@@ -1,12 +1,19 @@
-"""Finds a trace's own figures in a baseline, and refuses a run that they cannot speak for."""
+"""The traces that a gate refuses: those that cannot show that all is well, and those that the
+baseline cannot speak for.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 
+from vk_trace import trace as traces
+from vk_trace.analysis.phrases import ending_text
 from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.analysis.traits import (
     driver_title,
+    has_device,
+    has_failed_calls,
     host_of,
     objects_created,
     plain_driver_title,
@@ -17,14 +24,58 @@ from vk_trace.basics.text import counted, first_few
 from vk_trace.gate import endings
 from vk_trace.gate.figures import Figures
 from vk_trace.gate.programs import Program
+from vk_trace.launch.siblings import runs_among
 from vk_trace.trace import Trace
+
+
+def require_usable(trace: Trace, allow_recovered: bool) -> None:
+    if problem := _problem(trace, allow_recovered):
+        raise VkTraceError(f"{trace.path} {problem}")
+
+
+def idle_processes(members: Iterable[Path]) -> set[Path]:
+    """The processes of a run that only programs_text the GPUs, where another one made a device."""
+    found: set[Path] = set()
+    for paths in runs_among(members):
+        idle = list(filter(_is_idle, paths))
+        found.update(idle if len(idle) < len(paths) else ())
+    return found
+
+
+def _is_idle(path: Path) -> bool:
+    try:
+        with traces.open(path) as trace:
+            if has_device(trace):
+                return False
+            ending = endings.ending_of(trace.info)
+            is_well = endings.is_success(ending) or endings.is_stopped(ending)
+            has_ended = trace.status in ("complete", "recovered") and is_well
+            is_clean = not any(v.is_own for v in trace.violations) and not has_failed_calls(trace)
+            return has_ended and is_clean
+    except VkTraceError:
+        return False
+
+
+def _problem(trace: Trace, allow_recovered: bool) -> str | None:
+    info = trace.info
+    if info["status"] == "running":
+        return "is still running, or was copied while it was"
+    if info["status"] == "recovered" and not allow_recovered:
+        return f"is a recovered trace, since {ending_text(info)} (--allow-recovered accepts that)"
+    if info["status"] not in ("complete", "recovered"):
+        return f"is {info['status']}: {info['reason']}"
+    if not has_device(trace):
+        return "has no device in it: the app never created one"
+    if info["failed_handlers"]:
+        return f"has events that a handler missed: {info['failed_handlers']}"
+    return None
 
 
 def programs_of(baseline: Sequence[Figures]) -> list[Program]:
     return list(dict.fromkeys(figures.command for figures in baseline))
 
 
-def listed(programs: Sequence[Program]) -> str:
+def programs_text(programs: Sequence[Program]) -> str:
     return first_few([f"`{program}`" for program in programs])
 
 
@@ -46,12 +97,14 @@ def stand_in_for(trace: Trace, known: Sequence[Program], notes: list[str]) -> Pr
     program = Program.of(trace.info["command"])
     if len(known) == 1 and known[0].name.lower() in ("", program.name.lower()):
         if known[0].name:
-            notes.append(f"The arguments differ: this is `{program}`, and not {listed(known)}.")
+            notes.append(
+                f"The arguments differ: this is `{program}`, and not {programs_text(known)}."
+            )
         return known[0]
     nearest = sorted(known, key=lambda other: other.name.lower() != program.name.lower())
     raise VkTraceError(
         f"{trace.path} is of another program: the baseline lacks `{program}`, "
-        f"and has {listed(nearest)}"
+        f"and has {programs_text(nearest)}"
     )
 
 
