@@ -126,16 +126,11 @@ def _frame_end(run: TracedRun, name: str, frame: int) -> Moment | None:
 
 
 def _after(run: TracedRun, name: str, seq: int, time: int | None = None) -> Moment:
-    db, note = run.db, None
+    note = None
     if run.info["detail"] == "summary" and seq < run.info["events"]:
-        ((exact,),) = run.rows("SELECT coalesce(max(seq), 0) FROM moments WHERE seq <= ?", seq)
+        exact = run.number("SELECT max(seq) FROM moments WHERE seq <= ?", seq)
         if exact != seq:
             seq, time = exact, None
             note = f"This trace is a summary, so {name} is the last frame, mark or peak up to it."
-    return Moment(
-        name,
-        seq,
-        lookups.time_of(db, seq) if time is None else time,
-        lookups.frame_of(db, seq),
-        note,
-    )
+    time = lookups.time_of(run.db, seq) if time is None else time
+    return Moment(name, seq, time, lookups.frame_of(run.db, seq), note)

@@ -37,11 +37,8 @@ class Summary:
         self.suppressed = [v for v in run.violations if v.is_own and v.suppressed]
         self.has_left_early = run.has_left_early
         self.at_exit = run.at_exit
-        self.at_exit_title = (
-            "alive at exit, which is legal"
-            if run.has_ended_well
-            else "alive when the process ended"
-        )
+        when = "at exit, which is legal" if run.has_ended_well else "when the process ended"
+        self.at_exit_title = f"alive {when}"
         self.heaps = run.trace.query(
             "SELECT heap, size, flags, coalesce(value, 0) AS peak FROM heaps "
             "LEFT JOIN metrics ON name = 'heap.' || heap || '.peak_bytes' GROUP BY heap"

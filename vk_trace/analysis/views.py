@@ -104,9 +104,8 @@ def _blocks(inventory: Inventory) -> Iterator[Block]:
         if memory.owner.is_block:
             holes = _holes([(p.offset, p.offset + p.size) for _, p in memory.parts], memory.size)
             room = len(memory.parts), sum(holes), len(holes), max(holes, default=0)
-            yield from [
-                Block(memory.owner.name, memory.size, memory.owner.heap, *room)
-            ] * memory.copies
+            block = Block(memory.owner.name, memory.size, memory.owner.heap, *room)
+            yield from [block] * memory.copies
 
 
 def _holes(ranges: list[tuple[int, int]], room: int) -> list[int]:

@@ -10,7 +10,7 @@ from vk_trace.analysis.traced_run import TracedRun, one_view_of
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.explaining import explained, unknown
 from vk_trace.basics.text import matching
-from vk_trace.gate import endings
+from vk_trace.gate import endings, refusals
 from vk_trace.gate.assertions import OutOfTimeError, assertion_outcome
 from vk_trace.gate.baseline import load_baseline
 from vk_trace.gate.comparison import Comparison
@@ -18,14 +18,6 @@ from vk_trace.gate.config import Config
 from vk_trace.gate.figures import Figures
 from vk_trace.gate.measures import Measures
 from vk_trace.gate.programs import Program
-from vk_trace.gate.refusals import (
-    figures_for,
-    idle_processes,
-    programs_of,
-    require_same_course,
-    require_usable,
-    stand_in_for,
-)
 from vk_trace.gate.verdict import Outcome, Verdict
 from vk_trace.gate.violations import RuleCheck
 from vk_trace.launch.siblings import with_siblings
@@ -45,7 +37,7 @@ def check_traces(paths: Sequence[Path], config: Config) -> list[Verdict]:
         raise VkTraceError("there is no trace to check; was the layer enabled?")
     check = _Check(config)
     members = with_siblings(paths)
-    idle = idle_processes(members)
+    idle = refusals.idle_processes(members)
     verdicts = [
         Verdict(str(path), notes=["This process of the run made no device."])
         if path in idle
@@ -69,7 +61,7 @@ class _Check:
         self._config = config
         path = config.baseline
         self._baseline = load_baseline(path, config.allow_recovered) if path else []
-        self._programs = programs_of(self._baseline)
+        self._programs = refusals.programs_of(self._baseline)
         self._ran: set[Program] = set()
         self.has_handlers = False
 
@@ -97,7 +89,7 @@ class _Check:
         config, figures = self._config, self._usable_figures(trace, notes)
         run = TracedRun(trace)
         if figures:
-            require_same_course(run, figures)
+            refusals.require_same_course(run, figures)
         ending = endings.ending_of(trace.info)
         if ending == endings.UNSEEN:
             notes.append("How the app ended was not seen, so it may have crashed.")
@@ -116,13 +108,13 @@ class _Check:
     def _usable_figures(self, trace: Trace, notes: list[str]) -> Figures | None:
         if match := Program.of(trace.info["command"]).best_match(self._programs):
             self._ran.add(match)
-        require_usable(trace, allow_recovered=True)
+        refusals.require_usable(trace, allow_recovered=True)
         figures = None
         if self._baseline:
-            program = match or stand_in_for(trace, self._programs, notes)
-            figures = figures_for(trace, program, self._baseline)
+            program = match or refusals.stand_in_for(trace, self._programs, notes)
+            figures = refusals.figures_for(trace, program, self._baseline)
         is_usual = figures and endings.is_accepted(endings.ending_of(trace.info), figures.endings)
-        require_usable(trace, self._config.allow_recovered or bool(is_usual))
+        refusals.require_usable(trace, self._config.allow_recovered or bool(is_usual))
         return figures
 
 

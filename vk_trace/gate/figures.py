@@ -6,18 +6,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from vk_trace.analysis import traits
 from vk_trace.analysis.shares import TOTALS, amounts_of
 from vk_trace.analysis.thread_peaks import Parts, ThreadParts
 from vk_trace.analysis.traced_run import TracedRun
-from vk_trace.analysis.traits import (
-    Rate,
-    driver_title,
-    end_level,
-    host_of,
-    objects_created,
-    profile_of,
-    rate_of,
-)
+from vk_trace.analysis.traits import Rate
 from vk_trace.gate.endings import ending_of
 from vk_trace.gate.known import Offence, offences_of
 from vk_trace.gate.programs import Program
@@ -39,7 +32,7 @@ class Figures:
     """The keys of a baseline file. Format 1 has only those without a default."""
 
     driver: str
-    host: str  # see host_of
+    host: str  # see traits.host_of
     profile: str
     metrics: dict[str, float]  # the highest of the runs; a total is as of the longest
     sites: dict[str, dict[str, float]]  # by metric: the largest sites' shares
@@ -84,9 +77,9 @@ def figures_of(run: TracedRun) -> Figures:
     subjects = nested(offences_of(run))
     parts = ThreadParts(run)
     return Figures(
-        driver=driver_title(trace),
-        host=host_of(trace),
-        profile=profile_of(trace),
+        driver=traits.driver_title(trace),
+        host=traits.host_of(trace),
+        profile=traits.profile_of(trace),
         metrics=metrics,
         sites={m: largest(amounts_of(run, m)) for m in present},
         violations=totals_by_site(subjects),
@@ -94,12 +87,14 @@ def figures_of(run: TracedRun) -> Figures:
         arguments=list(program.arguments),
         endings=[ending_of(run.info)],
         frames=Span(run.frame_count, run.frame_count),
-        objects_created=objects_created(run),
+        objects_created=traits.objects_created(run),
         stacks=run.info["stacks"],
         subjects=subjects,
-        per_frame={m: rate_of(run, m) for m in present if m in TOTALS and run.frame_count > 1},
+        per_frame={
+            m: traits.rate_of(run, m) for m in present if m in TOTALS and run.frame_count > 1
+        },
         threads={metric: some for metric in present if (some := parts.of(metric))},
-        end_levels={m: end_level(run, m) for m in metrics if m in GROWTH_COLUMNS},
+        end_levels={m: traits.end_level(run, m) for m in metrics if m in GROWTH_COLUMNS},
     )
 
 

@@ -8,17 +8,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from vk_trace import trace as traces
+from vk_trace.analysis import traits
 from vk_trace.analysis.phrases import ending_text
 from vk_trace.analysis.traced_run import TracedRun
-from vk_trace.analysis.traits import (
-    driver_title,
-    has_device,
-    has_failed_calls,
-    host_of,
-    objects_created,
-    plain_driver_title,
-    profile_of,
-)
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import counted, first_few
 from vk_trace.gate import endings
@@ -45,12 +37,14 @@ def idle_processes(members: Iterable[Path]) -> set[Path]:
 def _is_idle(path: Path) -> bool:
     try:
         with traces.open(path) as trace:
-            if has_device(trace):
+            if traits.has_device(trace):
                 return False
             ending = endings.ending_of(trace.info)
             is_well = endings.is_success(ending) or endings.is_stopped(ending)
             has_ended = trace.status in ("complete", "recovered") and is_well
-            is_clean = not any(v.is_own for v in trace.violations) and not has_failed_calls(trace)
+            is_clean = not any(v.is_own for v in trace.violations) and not traits.has_failed_calls(
+                trace
+            )
             return has_ended and is_clean
     except VkTraceError:
         return False
@@ -64,7 +58,7 @@ def _problem(trace: Trace, allow_recovered: bool) -> str | None:
         return f"is a recovered trace, since {ending_text(info)} (--allow-recovered accepts that)"
     if info["status"] not in ("complete", "recovered"):
         return f"is {info['status']}: {info['reason']}"
-    if not has_device(trace):
+    if not traits.has_device(trace):
         return "has no device in it: the app never created one"
     if info["failed_handlers"]:
         return f"has events that a handler missed: {info['failed_handlers']}"
@@ -81,14 +75,14 @@ def programs_text(programs: Sequence[Program]) -> str:
 
 def figures_for(trace: Trace, program: Program, baseline: Sequence[Figures]) -> Figures:
     own = [figures for figures in baseline if figures.command == program]
-    profile = profile_of(trace)
+    profile = traits.profile_of(trace)
     alike = [figures for figures in own if figures.profile.lower() == profile.lower()]
     if not alike:
         others = " and ".join(sorted({figures.profile or "none" for figures in own}))
         raise VkTraceError(
             f"{trace.path} has profile {profile or 'none'}, but the baseline has {others}"
         )
-    host = host_of(trace)
+    host = traits.host_of(trace)
     return max(alike, key=lambda f: (has_same_driver(trace, f), f.host == host))
 
 
@@ -109,7 +103,7 @@ def stand_in_for(trace: Trace, known: Sequence[Program], notes: list[str]) -> Pr
 
 
 def has_same_driver(trace: Trace, figures: Figures) -> bool:
-    titles = driver_title(trace), plain_driver_title(trace)
+    titles = traits.driver_title(trace), traits.plain_driver_title(trace)
     return figures.driver.lower().split() in (title.lower().split() for title in titles)
 
 
@@ -119,7 +113,7 @@ def require_same_course(run: TracedRun, figures: Figures) -> None:
     if not figures.is_format_1 and not endings.agrees(ending, figures.endings):
         before = " or ".join(dict.fromkeys(map(endings.in_words, figures.endings)))
         problems.append(f"{endings.in_words(ending)}, but in the baseline it {before}")
-    objects = 0 if figures.frames.shortest else objects_created(run)  # which takes a scan
+    objects = 0 if figures.frames.shortest else traits.objects_created(run)  # which takes a scan
     if short := why_too_short(run.frame_count, objects, figures, "the baseline"):
         problems.append(short)
     if problems:

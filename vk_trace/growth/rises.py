@@ -80,13 +80,8 @@ class _Search:
             f"SELECT type AS kind, stack_id AS stack, copies AS amount, {_LIFE} FROM objects "
             f"WHERE command != 'vkGetSwapchainImagesKHR' AND id NOT IN ({blocks})",
         )
-        rises += self._owned(
-            self._of(
-                "resource_bytes",
-                f"SELECT object_type AS kind, object_stack_id AS stack, size * copies AS amount, "
-                f"{_LIFE} FROM bindings",
-            )
-        )
+        bound = f"object_type AS kind, object_stack_id AS stack, size * copies AS amount, {_LIFE}"
+        rises += self._owned(self._of("resource_bytes", f"SELECT {bound} FROM bindings"))
         if has_late_memory:
             own = f"{_MEMORY.format('stack_id')} WHERE id NOT IN ({blocks})"
             rises += self._of("device_bytes", own)

@@ -42,7 +42,6 @@ def breaks_text(rules: Mapping[str, int]) -> str:
 
 def layer_line(layer: Layer) -> str:
     took = f"took {size_text(layer.bytes)} in {counted(layer.allocations, 'allocation')}"
-    deeds = [took] * bool(layer.allocations) + [breaks_text(layer.violations)] * bool(
-        layer.violations
-    )
+    deeds = [took] * bool(layer.allocations)
+    deeds += [breaks_text(layer.violations)] * bool(layer.violations)
     return f"{layer.name} {' and '.join(deeds) or f'is {layer.position} this layer'}"

@@ -7,14 +7,7 @@ import shlex
 from vk_trace.analysis.phrases import ending_text
 from vk_trace.analysis.summary import Summary
 from vk_trace.basics.text import counted, printable, size_text
-from vk_trace.report.captions import (
-    breaks_text,
-    detail_text,
-    heap_line,
-    layer_line,
-    rest_text,
-    sizes_text,
-)
+from vk_trace.report import captions
 
 MOST_LISTED = 5
 
@@ -29,13 +22,13 @@ def summary_lines(summary: Summary) -> list[str]:
         "findings": _findings(summary),
         "driver": _breaks(summary.driver, summary.broken_by("driver")),
         "loader": _breaks("The Vulkan loader", summary.broken_by("loader")),
-        "layers": [layer_line(layer) for layer in summary.layers if layer.did_something],
+        "layers": [captions.layer_line(layer) for layer in summary.layers if layer.did_something],
         "fail": [_injected(summary)] * bool(info["fail"]),
         "next": [f"vk-trace report {shlex.quote(str(summary.path))}"],
     }
     status = info["status"] + (f": {info['reason']}" if info["reason"] else "")
     counts = f"{counted(info['events'], 'event')}, {counted(summary.frames, 'frame')}"
-    lines = [f"vk-trace: {summary.path} ({status}; {counts}{detail_text(info)})"]
+    lines = [f"vk-trace: {summary.path} ({status}; {counts}{captions.detail_text(info)})"]
     for label, texts in sections.items():
         lines += (f"  {'' if at else label:<9} {text}" for at, text in enumerate(texts))
     return [printable(line) for line in lines]
@@ -48,14 +41,17 @@ def _device(summary: Summary) -> list[str]:
     total = counted(metrics["device.allocations"], "allocation")
     peak, occupied = metrics["device.peak_bytes"], metrics.get("resources.peak_bytes", 0)
     inside = f" ({size_text(occupied)} under buffers and images)" * (0 < occupied < peak * 0.95)
-    return [f"peak {size_text(peak)}{inside}, {total} in all", *map(heap_line, summary.heaps)]
+    return [
+        f"peak {size_text(peak)}{inside}, {total} in all",
+        *map(captions.heap_line, summary.heaps),
+    ]
 
 
 def _host(summary: Summary) -> list[str]:
     if "host.peak_bytes" not in summary.metrics:
         return ["not recorded"]
     total = counted(summary.metrics["host.allocations"], "allocation")
-    scopes = [f"by scope: {sizes_text(summary.host_scopes)}"] * bool(summary.host_scopes)
+    scopes = [f"by scope: {captions.sizes_text(summary.host_scopes)}"] * bool(summary.host_scopes)
     return [f"peak {size_text(summary.metrics['host.peak_bytes'])}, {total} in all", *scopes]
 
 
@@ -66,7 +62,7 @@ def _findings(summary: Summary) -> list[str]:
         lines += [f"  at {finding.line}"] * bool(finding.line.frame)
         lines += [f"  {detail}" for detail in finding.details if finding.kind == "violation"]
     if rest := summary.findings[MOST_LISTED:]:
-        lines.append(f"and {rest_text(rest)}")
+        lines.append(f"and {captions.rest_text(rest)}")
     if summary.suppressed:
         lines.append(f"{counted(len(summary.suppressed), 'violation')} suppressed")
     return lines or ["none"]
@@ -88,4 +84,4 @@ def _injected(summary: Summary) -> str:
 
 
 def _breaks(who: str, rules: dict[str, int]) -> list[str]:
-    return [f"{who} {breaks_text(rules)}"] * bool(rules)
+    return [f"{who} {captions.breaks_text(rules)}"] * bool(rules)

@@ -70,11 +70,12 @@ def divided(bindings: list[Part], room: int) -> Iterator[Part]:
 
     cover = Coverage()
     living: dict[int, tuple[int, int]] = {}  # since when each owns how much
+    last = max(deaths, default=0)  # when all go, which leaves nothing to hand on
     for moment in sorted({*births, *deaths}):
         has_heirs = False
         for at in deaths[moment]:
             since, own = living.pop(at)
-            has_heirs |= cover.remove(*ranges[at]) < own
+            has_heirs |= moment < last and cover.remove(*ranges[at]) < own
             yield _stretch(bindings[at], since, moment, own)
         changed = {}
         if has_heirs:

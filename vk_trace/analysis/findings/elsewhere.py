@@ -34,9 +34,8 @@ def find(run: TracedRun) -> Iterator[Finding]:
         is_flat = seen < gain * _FLAT_SHARE and not any(rise.rate for rise in run.rises)
         verdict = "Vulkan is flat; the growth is" if is_flat else "Most of the growth is"
         # Memory that was allocated early becomes resident only as it is used.
-        doubts = ["Or the app is filling device memory that it already has."] * (
-            shape.gain <= after[0]
-        )
+        may_be_filling = shape.gain <= after[0]
+        doubts = ["Or the app is filling device memory that it already has."] * may_be_filling
         if column == "rss" and not is_flat and run.info["recorder"] == "embedded":
             doubts.append("The RSS includes the recorder, which grows with the objects.")
         yield Finding(

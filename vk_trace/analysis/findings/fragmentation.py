@@ -75,16 +75,14 @@ class _Heap:
         self._run = run
         self._blocks = blocks
         self._last = last
-        self._bindings = [
-            _Binding(*row)
-            for row in run.rows(
-                "SELECT created_seq, destroyed_seq, allocation_id, offset, size, "
-                "coalesce(object_stack_id, 0) FROM bindings "
-                f"WHERE allocation_id IN ({listed(blocks)}) AND created_seq <= ? "
-                "AND destroyed_seq IS NOT created_seq ORDER BY 1",
-                last,
-            )
-        ]
+        rows = run.rows(
+            "SELECT created_seq, destroyed_seq, allocation_id, offset, size, "
+            "coalesce(object_stack_id, 0) FROM bindings "
+            f"WHERE allocation_id IN ({listed(blocks)}) AND created_seq <= ? "
+            "AND destroyed_seq IS NOT created_seq ORDER BY 1",
+            last,
+        )
+        self._bindings = list(map(_Binding._make, rows))
         self._size = sum(block.size for block in blocks.values())
         self._levels = [(0, 0)]  # from which seq how many bytes are bound, aliased ones once
         self._needless = list(self._replay())
@@ -132,10 +130,8 @@ class _Heap:
         ends = ((b.destroyed or 0, b) for b in self._bindings if not self._is_alive(b))
         level = 0
         for seq, binding in sorted([*ends, *starts], key=itemgetter(0)):
-            block, span = (
-                self._blocks[binding.block],
-                (binding.offset, binding.offset + binding.size),
-            )
+            block = self._blocks[binding.block]
+            span = binding.offset, binding.offset + binding.size
             if seq == binding.created:
                 plenty = max(_ROOM_TO_SPARE * binding.size, block.size / 4)
                 if not block.touched.covered and block.frame and vacated[block.pool] >= plenty:

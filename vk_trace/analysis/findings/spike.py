@@ -35,16 +35,14 @@ def find(run: TracedRun) -> Iterator[Finding]:
         parts = sum_by_line((lines[owner.stack], amount.bytes) for owner, amount in tally.items())
         life = max((row.destroyed_frame or 0) - row.created_frame for *_, row in brief) or 1
         first = min(row.created_frame for *_, row in brief)
-        staging = (
-            sum(n.bytes for owner, n in tally.items() if owner.usage == "TRANSFER_SRC") > size / 2
-        )
+        staged = sum(n.bytes for owner, n in tally.items() if owner.usage == "TRANSFER_SRC")
         heap = Counter(owner.heap for owner, *_ in brief).most_common(1)[0][0]
         counts = Counter({kind: amount.count for kind, amount in by_type(tally).items()})
         yield Finding(
             "spike",
             note_unless(size >= min(_LARGE, run.heap_sizes.get(heap or 0, _LARGE) / 2)),
             f"{size_text(size)} of the {size_text(total)} in use at the peak "
-            f"({size / total:.0%}) is {'staging: ' * staging}"
+            f"({size / total:.0%}) is {'staging: ' * (staged > size / 2)}"
             f"{objects_text(counts, {})}, alive for "
             f"{counted(life, 'frame')} from frame {first:,}.",
             parts[0][0],

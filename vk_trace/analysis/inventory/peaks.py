@@ -6,23 +6,19 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from vk_trace.analysis.traced_run import TracedRun
-from vk_trace.store.lookups import ALIVE_AT
+from vk_trace.store.lookups import ALIVE_AT, NEVER
 
 
 @lru_cache(maxsize=2)  # several parts of a report ask
 def fullest_moment(run: TracedRun, peak: int) -> int:
     """The allocation that makes a peak is still empty then. This is the moment with the most bound,
     between that and the next free."""
-    ((until,),) = run.rows(
-        f"SELECT min(destroyed_seq) FROM device_allocations WHERE {ALIVE_AT}", peak
-    )
-    lives = run.rows(
+    until = run.number(f"SELECT min(destroyed_seq) FROM device_allocations WHERE {ALIVE_AT}", peak)
+    query = (
         "SELECT max(created_seq, ?1), destroyed_seq, size FROM bindings "
-        "WHERE coalesce(destroyed_seq > ?1, 1) AND coalesce(created_seq < ?2, 1)",
-        peak,
-        until,
+        "WHERE coalesce(destroyed_seq > ?1, 1) AND created_seq < ?2"
     )
-    return highest(lives)[0] or peak
+    return highest(run.rows(query, peak, until or NEVER))[0] or peak
 
 
 def device_peak(run: TracedRun) -> int:

@@ -27,12 +27,15 @@ function stripsAt(data, from, moment) {
   return [...strips.values()].sort((a, b) => isBlock(b) - isBlock(a) || b.size * b.count - a.size * a.count);
 }
 
-// Without overlaps: aliased bytes are drawn once.
+// Without overlaps: aliased bytes are drawn once, and what spans the strip lies behind the rest.
 function piecesOf(strip) {
   let covered = 0;
   const [pieces, holes] = [[], []];
-  for (const range of [...strip.ranges, { start: strip.size, end: strip.size }]) {
-    if (Math.min(range.start, strip.size) > covered) holes.push(Math.min(range.start, strip.size) - covered);
+  const behind = strip.ranges.find((range) => range.each >= strip.size && !range.start);
+  for (const range of [...strip.ranges.filter((range) => range !== behind), { start: strip.size, end: strip.size }]) {
+    const end = Math.min(range.start, strip.size);
+    if (end > covered && behind) pieces.push({ ...behind, start: covered, end });
+    else if (end > covered) holes.push(end - covered);
     if (range.end > Math.max(range.start, covered)) pieces.push({ ...range, start: Math.max(range.start, covered) });
     covered = Math.max(covered, range.end);
   }

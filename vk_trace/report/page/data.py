@@ -13,13 +13,7 @@ from typing import Any
 from vk_trace.analysis.blame.lines import Line
 from vk_trace.analysis.blame.places import NO_SITE
 from vk_trace.analysis.explorer import Explorer
-from vk_trace.analysis.inventory.alive import (
-    HOST,
-    MEMORY,
-    Allocation,
-    Amount,
-    Owner,
-)
+from vk_trace.analysis.inventory.alive import HOST, MEMORY, Allocation, Amount, Owner
 from vk_trace.analysis.inventory.sums import use_of
 from vk_trace.analysis.phrases import noun
 from vk_trace.basics.text import counted, excerpt, printable
