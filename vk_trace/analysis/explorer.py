@@ -1,7 +1,5 @@
 """The moments that can be picked on the page, and the exact inventory at each."""
 
-from __future__ import annotations
-
 import random
 from bisect import bisect_left
 from collections.abc import Sequence

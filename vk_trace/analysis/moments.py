@@ -1,7 +1,5 @@
 """What a user means by a moment: `peak`, `end`, `frame:N`, a time or a mark."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from dataclasses import dataclass, replace

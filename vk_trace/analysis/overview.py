@@ -1,7 +1,5 @@
 """Everything that a report says, worked out once for the terminal, JSON and the page."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from dataclasses import dataclass
 

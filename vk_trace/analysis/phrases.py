@@ -1,7 +1,5 @@
 """Phrases that findings, reports and the gate share."""
 
-from __future__ import annotations
-
 import re
 import signal
 from collections import Counter

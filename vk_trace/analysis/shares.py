@@ -1,7 +1,5 @@
 """How much of a metric each site accounts for. Baselines store this, and diffs compare it."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """A run in brief: what `vk-trace run` says at its end, and every report starts from."""
 
-from __future__ import annotations
-
 from collections import Counter
 from dataclasses import dataclass
 

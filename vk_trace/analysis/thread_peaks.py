@@ -4,8 +4,6 @@ Eight threads that each make and free their own buffers have a total whose peak 
 of them holds at most is not, and neither is the peak of everything else.
 """
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The run over time, with its totals thinned out for drawing."""
 
-from __future__ import annotations
-
 import sqlite3
 from collections.abc import Iterator
 

@@ -1,7 +1,5 @@
 """The facts of one trace that the analysis shares, each worked out when first asked."""
 
-from __future__ import annotations
-
 import contextlib
 import signal
 import sqlite3

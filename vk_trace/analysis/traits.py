@@ -1,7 +1,5 @@
 """What a run is compared by, beside its metrics: its driver, its settings and its pace."""
 
-from __future__ import annotations
-
 import json
 import zlib
 from itertools import pairwise

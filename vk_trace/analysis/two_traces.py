@@ -1,7 +1,5 @@
 """What changed between two traces, by metric and site."""
 
-from __future__ import annotations
-
 from collections import Counter
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The inventory at one moment, between two, and now."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """How far above its baseline a metric may go. docs/ci.md gives these figures to users."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from vk_trace.analysis.phrases import amount_text

@@ -1,7 +1,5 @@
 """Runs the configuration's queries, each of which must return no rows."""
 
-from __future__ import annotations
-
 import re
 import sqlite3
 import time

@@ -1,7 +1,5 @@
 """A suite's figures: from its traces, and to and from a small file to commit."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, fields

@@ -1,7 +1,5 @@
 """Holds traces to their rules, limits, baseline and assertions."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """Holds a trace's metrics to its program's figures in the baseline."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import cached_property
 

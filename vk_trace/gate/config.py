@@ -1,7 +1,5 @@
 """What the gate is asked to check: vk-trace.toml, or [tool.vk-trace] in pyproject.toml."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 from collections.abc import Iterable, Iterator

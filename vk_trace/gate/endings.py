@@ -1,7 +1,5 @@
 """How a run ended, in a word or two that a baseline can store."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

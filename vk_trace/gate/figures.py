@@ -1,7 +1,5 @@
 """What a baseline knows of one program, and how that is measured in one run of it."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple

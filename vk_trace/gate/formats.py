@@ -1,7 +1,5 @@
 """Verdicts as text, JUnit XML, Markdown and GitHub annotations. Apps' text stays text in each."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path

@@ -1,7 +1,5 @@
 """A trace's metrics as the gate needs them: never missing in silence, and with their lines."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 

@@ -1,7 +1,5 @@
 """Makes one set of figures of several runs of a program, and learns how far they lie apart."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path

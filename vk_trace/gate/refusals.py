@@ -2,8 +2,6 @@
 baseline cannot speak for.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 

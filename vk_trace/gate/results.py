@@ -1,7 +1,5 @@
 """The files that a check's verdicts go to. They never keep an earlier check's."""
 
-from __future__ import annotations
-
 import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Reads the tables of a configuration or a baseline. A wrong value raises ValueError."""
 
-from __future__ import annotations
-
 import contextlib
 from collections.abc import Callable, Collection, Iterator
 from typing import Any

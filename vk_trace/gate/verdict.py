@@ -1,7 +1,5 @@
 """What the gate found. Text, JUnit, Markdown and annotations are all made from this."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 from vk_trace.analysis.blame.places import Place

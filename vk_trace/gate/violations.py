@@ -1,7 +1,5 @@
 """Holds a trace to the rules. Suppressions and baselines go by site, and failures by finding."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace

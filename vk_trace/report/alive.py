@@ -1,7 +1,5 @@
 """`report --at` and `diff --from --to`: what was alive at one moment, and between two."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from itertools import starmap
 

@@ -1,7 +1,5 @@
 """`--json`. Its keys are public, and keep their words where the code has others."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import asdict
 from itertools import starmap

@@ -1,7 +1,5 @@
 """Words that several kinds of report share."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """`diff` of two traces."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from vk_trace.analysis.phrases import amount_text

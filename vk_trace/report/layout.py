@@ -1,7 +1,5 @@
 """The parts that all output for a terminal is made of."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TypeVar

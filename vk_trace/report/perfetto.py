@@ -1,7 +1,5 @@
 """The timeline in Perfetto's format."""
 
-from __future__ import annotations
-
 import heapq
 from collections import defaultdict
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """The few lines that `vk-trace run` prints when the command has ended."""
 
-from __future__ import annotations
-
 import shlex
 
 from vk_trace.analysis.phrases import ending_text

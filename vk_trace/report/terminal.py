@@ -1,7 +1,5 @@
 """The report for a terminal. Findings come first, and without --all it fits a screen or two."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from rich.text import Text

@@ -1,7 +1,5 @@
 """One screen of `watch`."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from rich.text import Text

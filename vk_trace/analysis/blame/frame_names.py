@@ -1,7 +1,5 @@
 """What a frame's names say of it. Shipped binaries have no file names, so symbols count too."""
 
-from __future__ import annotations
-
 import os
 import re
 from functools import lru_cache

@@ -1,7 +1,5 @@
 """A line to look at, and when two of them are the same."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 

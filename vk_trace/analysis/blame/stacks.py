@@ -1,7 +1,5 @@
 """A trace's stacks, and which of their frames could be the line to look at."""
 
-from __future__ import annotations
-
 from functools import cache
 from itertools import takewhile
 

@@ -1,7 +1,5 @@
 """What stayed and what went between two moments, and the findings in that."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field

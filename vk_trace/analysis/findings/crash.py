@@ -1,7 +1,5 @@
 """How the process ended, if it crashed."""
 
-from __future__ import annotations
-
 import signal
 from collections.abc import Iterator
 

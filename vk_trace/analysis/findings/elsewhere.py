@@ -1,7 +1,5 @@
 """The process or its heaps keep growing, and what the layer sees does not account for it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from vk_trace.analysis.findings.finding import Finding, note_unless

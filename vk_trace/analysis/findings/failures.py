@@ -1,7 +1,5 @@
 """Findings for refused calls, and for what the app did next."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
 from typing import NamedTuple

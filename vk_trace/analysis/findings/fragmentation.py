@@ -1,7 +1,5 @@
 """Findings for a sub-allocator's blocks that grow while their contents do not, or stay empty."""
 
-from __future__ import annotations
-
 from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterator

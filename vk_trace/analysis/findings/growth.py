@@ -1,7 +1,5 @@
 """Says how a cause grew: from what to what, in how many steps, and together with what."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from functools import lru_cache
 

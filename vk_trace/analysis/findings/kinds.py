@@ -1,7 +1,5 @@
 """The one list. A new kind of finding is a module with a `find`, named here and in `Kind`."""
 
-from __future__ import annotations
-
 from vk_trace.analysis.findings import (
     crash,
     elsewhere,

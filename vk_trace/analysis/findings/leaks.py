@@ -1,7 +1,5 @@
 """Findings for what was never destroyed, and for what grows. What does both is one leak."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field

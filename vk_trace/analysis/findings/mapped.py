@@ -1,7 +1,5 @@
 """A finding for a great deal of memory that is mapped at once."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from vk_trace.analysis.findings.finding import Finding, note_unless

@@ -1,7 +1,5 @@
 """A finding for a peak that is made largely of memory which lives for a moment."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator
 

@@ -1,7 +1,5 @@
 """Findings for device memory that is freed, only to be allocated again."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from statistics import median_low, mode

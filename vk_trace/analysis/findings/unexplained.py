@@ -1,7 +1,5 @@
 """Findings for totals that rise where no single cause does: a level, or the blocks."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from vk_trace.analysis.blame.lines import Line, sum_by_line

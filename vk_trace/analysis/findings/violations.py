@@ -1,7 +1,5 @@
 """Findings for the rules that the app or its allocator broke."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The moments at which memory was fullest."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from functools import lru_cache
 

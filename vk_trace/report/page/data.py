@@ -1,7 +1,5 @@
 """The inventory as the page's script reads it: see inventory.js."""
 
-from __future__ import annotations
-
 import base64
 import gzip
 import json

@@ -1,7 +1,5 @@
 """Puts the page together from its template, its scripts and two libraries."""
 
-from __future__ import annotations
-
 from importlib.util import find_spec
 from pathlib import Path
 
