@@ -1,6 +1,6 @@
 """What a sub-allocator does with its blocks, and who is charged with them."""
 
-from tests.findings.stories import in_engine, tell
+from tests.findings.reported import in_engine, report_on
 
 MiB = 1 << 20
 
@@ -12,9 +12,9 @@ SCRATCH = """APART void blur(void) {
 
 def test_a_forgotten_sub_allocation_is_fragmentation(lab):
     body = "REPEAT(200) forgets_pages = 1, blur(), forgets_pages = 0, draw(1);"
-    story = in_engine(lab, body, SCRATCH % "256 * KiB")
-    finding = story.first("fragmentation")
-    assert story.serious == [finding]
+    reported = in_engine(lab, body, SCRATCH % "256 * KiB")
+    finding = reported.first("fragmentation")
+    assert reported.serious == [finding]
     assert finding["summary"].startswith("Blocks grow from 8 MiB to ")
     assert finding["bytes"] > 45 * MiB
 
@@ -27,22 +27,22 @@ def test_blocks_that_a_few_survivors_keep_are_mostly_empty(lab):
         draw(5);
         REPEAT(80) discard(&next[-1 - 2 * i]);
         draw(100);"""
-    story = in_engine(lab, body)
-    finding = story.first("fragmentation")
+    reported = in_engine(lab, body)
+    finding = reported.first("fragmentation")
     assert (finding["severity"], "held at most" in finding["summary"]) == ("warning", True)
 
 
 def test_whoever_opens_a_block_is_not_charged_with_it(lab):
     top = "APART void terrain(void) { KEEP(make_buffer(3 * MiB, VERTICES)); } // guilty"
-    story = in_engine(
+    reported = in_engine(
         lab, "REPEAT(8) KEEP(make_buffer(7 * PAGE, STAGING)), terrain(); draw(10);", top
     )
-    occupancy = story.report["occupancy"]
+    occupancy = reported.report["occupancy"]
     assert (occupancy["holders"][0]["bytes"], occupancy["holders"][0]["location"]["function"]) == (
         24 * MiB,
         "terrain",
     )
-    assert (story.report["sites"][0]["site"], story.report["sites"][0]["bytes_at_peak"]) == (
+    assert (reported.report["sites"][0]["site"], reported.report["sites"][0]["bytes_at_peak"]) == (
         "make_buffer < terrain < main",
         24 * MiB,
     )
@@ -50,23 +50,23 @@ def test_whoever_opens_a_block_is_not_charged_with_it(lab):
     assert occupancy["heaps"] == [
         {
             "heap": 0,
-            "allocated": story.metrics["device.peak_bytes"],
-            "occupied": story.metrics["resources.peak_bytes"],
+            "allocated": reported.metrics["device.peak_bytes"],
+            "occupied": reported.metrics["resources.peak_bytes"],
         }
     ]
-    failure = lab.cli("check --max device.peak_bytes=1MiB", story.outcome.path).stdout.splitlines()[
-        2
-    ]
+    failure = lab.cli(
+        "check --max device.peak_bytes=1MiB", reported.outcome.path
+    ).stdout.splitlines()[2]
     assert failure.startswith(f"    - +24 MiB at terrain ({lab.line_of('guilty')}")
 
 
 def test_blocks_that_are_never_freed_are_one_leak_at_the_allocator(lab):
-    story = tell(
+    reported = report_on(
         lab,
         "load_scene(), load_scene(); while (next > held) discard(--next);",
         '#include "engine.h"',
     )
-    (finding,) = story.findings
+    (finding,) = reported.findings
     assert (finding["kind"], finding["bytes"], finding["location"]["function"]) == (
         "leak",
         16 * MiB,
@@ -95,8 +95,8 @@ def test_staging_that_is_all_alive_at_once_is_a_spike(lab):
 
 def test_a_block_that_is_freed_as_soon_as_it_is_empty_thrashes(lab):
     top = SCRATCH % "7 * MiB"
-    story = in_engine(lab, "frees_empty_blocks = 1; REPEAT(50) blur(), draw(1);", top)
-    (finding,) = story.findings
+    reported = in_engine(lab, "frees_empty_blocks = 1; REPEAT(50) blur(), draw(1);", top)
+    (finding,) = reported.findings
     assert (finding["kind"], finding["severity"], finding["count"]) == ("thrash", "note", 50)
     made, freed = finding["details"]
     assert (lab.line_of("guilty") in made, "discard (engine.h:" in freed) == (True, True)
@@ -105,6 +105,6 @@ def test_a_block_that_is_freed_as_soon_as_it_is_empty_thrashes(lab):
 
 def test_much_that_is_mapped_at_once(lab):
     body = "REPEAT(5) { VkDeviceMemory m = allocate(128 * MiB, 0); map(m, 0, VK_WHOLE_SIZE); %s } // guilty\nexit(0);"
-    finding = tell(lab, body % "").first("mapped")
+    finding = report_on(lab, body % "").first("mapped")
     assert (finding["severity"], finding["count"], finding["bytes"]) == ("note", 5, 640 * MiB)
-    assert tell(lab, body % "unmap(m);").findings == []
+    assert report_on(lab, body % "unmap(m);").findings == []

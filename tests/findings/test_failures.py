@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from tests.findings.stories import ENGINE, Story, in_engine, place, tell
+from tests.findings.reported import ENGINE, Reported, in_engine, place, report_on
 from vk_trace.analysis.summary import Summary
 from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.report.summary import summary_lines
@@ -20,28 +20,29 @@ TAKE = """APART VkDeviceMemory take_memory(size_t size, int type) { return alloc
 
 def test_refusals_that_are_followed_by_tiny_allocations(lab):
     body = SMALL_HEAP_FULL + "REPEAT(30) grab(); exit(0);"
-    story = tell(lab, body, ENGINE + TAKE % "take_memory(KiB, 3)", profile="discrete")
-    finding = story.first("failed-calls", "// retry")
+    reported = report_on(lab, body, ENGINE + TAKE % "take_memory(KiB, 3)", profile="discrete")
+    finding = reported.first("failed-calls", "// retry")
     assert finding["summary"] == (
         "30 vkAllocateMemory calls for 8 MiB failed in heap 2 with VK_ERROR_OUT_OF_DEVICE_MEMORY in "
         "frame 0, each followed by an allocation of only 1 KiB, while heaps 0 and 1 were empty."
     )
-    assert story.findings == [finding]  # no heap was ever exceeded
-    assert story.metrics["device.failed_allocations"] == 30
+    assert reported.findings == [finding]  # no heap was ever exceeded
+    assert reported.metrics["device.failed_allocations"] == 30
 
 
 def test_a_fallback_to_another_heap(lab):
     body = SMALL_HEAP_FULL + "grab(); exit(0);"
-    story = tell(lab, body, ENGINE + TAKE % "take_memory(8 * MiB, 1)", profile="discrete")
+    reported = report_on(lab, body, ENGINE + TAKE % "take_memory(8 * MiB, 1)", profile="discrete")
     assert (
-        "followed by a fallback to heap 1" in story.first("failed-calls", "// refused")["summary"]
+        "followed by a fallback to heap 1"
+        in reported.first("failed-calls", "// refused")["summary"]
     )
 
 
 def test_a_refusal_that_the_app_dies_of(lab):
     top = ENGINE + TAKE % "abort()"
-    story = tell(lab, SMALL_HEAP_FULL + "grab();", top, profile="discrete", status=134)
-    crash, refusal = story.findings
+    reported = report_on(lab, SMALL_HEAP_FULL + "grab();", top, profile="discrete", status=134)
+    crash, refusal = reported.findings
     assert (crash["kind"], refusal["severity"]) == ("crash", "error")
     assert refusal["summary"].endswith("then the app died of SIGABRT.")
 
@@ -58,16 +59,16 @@ def test_each_kind_of_failed_call_is_a_row(lab):
         vkGetPipelineCacheData(device, MAKE(PipelineCache, NULL, TYPE(PIPELINE_CACHE_CREATE_INFO)), &(size_t){0}, NULL);
         vkDeviceWaitIdle(device); // guilty
         exit(0);"""
-    story = tell(lab, body, script=script)
+    reported = report_on(lab, body, script=script)
     rows = "SELECT command, result FROM failed_calls JOIN sites USING (stack_id) ORDER BY time_ns"
-    assert story.outcome.rows(rows) == [
+    assert reported.outcome.rows(rows) == [
         ("vkCreateSampler", "VK_ERROR_TOO_MANY_OBJECTS"),
         ("vkMapMemory", "VK_ERROR_MEMORY_MAP_FAILED"),
         ("vkBindBufferMemory2", "VK_ERROR_OUT_OF_DEVICE_MEMORY"),
         ("vkDeviceWaitIdle", "VK_ERROR_DEVICE_LOST"),
     ]
-    assert story.first("failed-calls")["severity"] == "error"
-    assert len(story.findings) == 4
+    assert reported.first("failed-calls")["severity"] == "error"
+    assert len(reported.findings) == 4
 
 
 @pytest.mark.parametrize("recorder", ["embedded", "worker"])
@@ -77,18 +78,20 @@ def test_a_crash_names_the_signal_and_each_threads_command(lab, recorder):
     body = """pthread_create(&(pthread_t){0}, NULL, waiter, NULL);
         while (!waits) usleep(100);
         allocate(1, 0); // guilty"""
-    story = tell(lab, body, top, script=script, status=139, recorder=recorder)
-    summary = story.first("crash")["summary"]
+    reported = report_on(lab, body, top, script=script, status=139, recorder=recorder)
+    summary = reported.first("crash")["summary"]
     assert (
         summary == "The app died of SIGSEGV in frame 0, in vkAllocateMemory and vkDeviceWaitIdle."
     )
-    assert story.outcome.rows("SELECT exit_status, signal FROM trace") == [(None, signal.SIGSEGV)]
-    assert "legal" not in story.text()
+    assert reported.outcome.rows("SELECT exit_status, signal FROM trace") == [
+        (None, signal.SIGSEGV)
+    ]
+    assert "legal" not in reported.text()
 
 
 def test_a_script_passes_its_apps_signal_on(lab):
     outcome = lab.run(["sh", "-c", f"{lab.build('abort();')}; exit $?"])
-    assert "SIGABRT" in Story(lab, outcome).first("crash", None)["summary"]
+    assert "SIGABRT" in Reported(lab, outcome).first("crash", None)["summary"]
 
 
 def test_a_teardown_that_crashes_shows_what_was_left(lab):
@@ -97,8 +100,8 @@ def test_a_teardown_that_crashes_shows_what_was_left(lab):
         REPEAT(3) discard(&ring[i]);
         while (next > held) discard(--next);
         abort();"""
-    story = in_engine(lab, body, status=134)
-    crash, leak = story.findings
+    reported = in_engine(lab, body, status=134)
+    crash, leak = reported.findings
     assert "SIGABRT during teardown" in crash["summary"]
     assert (leak["kind"], leak["count"], place(leak)) == ("leak", 1, lab.line_of("// lost"))
 
@@ -108,18 +111,20 @@ def test_a_teardown_that_crashes_shows_what_was_left(lab):
     [("exit(7)", 7, (7, None)), ("_exit(0)", 0, (0, None)), ("raise(SIGTERM)", 143, (None, 15))],
 )
 def test_an_ordinary_ending_is_no_crash(lab, ending, status, columns):
-    story = tell(lab, f"new_sampler(); {ending};", status=status)
-    assert story.findings == []
-    assert story.outcome.rows("SELECT exit_status, signal FROM trace") == [columns]
-    assert "crash" not in story.text() + lab.cli("check", story.outcome.path).stderr
+    reported = report_on(lab, f"new_sampler(); {ending};", status=status)
+    assert reported.findings == []
+    assert reported.outcome.rows("SELECT exit_status, signal FROM trace") == [columns]
+    assert "crash" not in reported.text() + lab.cli("check", reported.outcome.path).stderr
 
 
 def test_an_ending_that_nobody_saw_gets_no_all_clear(lab):
-    story = Story(lab, lab.call([lab.build("new_sampler(); abort();")], lab.layer_environment()))
-    assert story.findings == []
-    assert "crashed, was killed or called _exit" in story.text()
-    assert "legal" not in story.text()
-    assert "No leaks" not in story.text()
+    reported = Reported(
+        lab, lab.call([lab.build("new_sampler(); abort();")], lab.layer_environment())
+    )
+    assert reported.findings == []
+    assert "crashed, was killed or called _exit" in reported.text()
+    assert "legal" not in reported.text()
+    assert "No leaks" not in reported.text()
 
 
 def test_a_worker_sees_how_an_app_ended_that_its_parent_has_not_collected(lab):
@@ -140,15 +145,15 @@ def test_a_missing_flush_is_told_at_each_resources_line(lab):
             end_frame(), unmap(staged.block->memory), discard(&staged);
         }
         APART void upload_font(void) { send(make_buffer(PAGE, STAGING)); } // guilty"""
-    story = in_engine(lab, "upload_font();", top, before="memory_type = 1;", profile="mobile")
-    finding = story.first("violation")
+    reported = in_engine(lab, "upload_font();", top, before="memory_type = 1;", profile="mobile")
+    finding = reported.first("violation")
     assert finding["rule"] == "write-not-flushed"
     assert "in type 1 (DEVICE_LOCAL|HOST_VISIBLE|HOST_CACHED)" in finding["summary"]
-    locations = {v.rule: v.location for v in story.outcome.own_violations}
+    locations = {v.rule: v.location for v in reported.outcome.own_violations}
     assert locations["write-not-flushed"].startswith("send (")  # as baselines know it
     for printed in (
-        lab.cli("check", story.outcome.path).stdout,
-        "\n".join(summary_lines(Summary(TracedRun(story.outcome.trace)))),
+        lab.cli("check", reported.outcome.path).stdout,
+        "\n".join(summary_lines(Summary(TracedRun(reported.outcome.trace)))),
     ):
         assert f"at upload_font ({lab.line_of('guilty')}" in printed
         assert "The vkQueueSubmit is at" in printed
@@ -156,7 +161,7 @@ def test_a_missing_flush_is_told_at_each_resources_line(lab):
 
 def test_a_count_that_is_passed_points_to_who_holds_the_most(lab):
     body = "REPEAT(4096) allocate(1, 0); // guilty\nallocate(2, 0);\nexit(0);"
-    finding = tell(lab, body, profile="discrete").first("violation")
+    finding = report_on(lab, body, profile="discrete").first("violation")
     assert finding["rule"] == "mem-count-limit"
     assert finding["details"][0].startswith("4,096 allocations held by main")
 
@@ -166,7 +171,7 @@ def test_one_mistake_in_a_wrapper_is_one_finding_and_a_callers_mistake_is_the_ca
         APART void hud(VkDeviceMemory memory) { sync_range(memory, 1); } // guilty
         APART void sky(VkDeviceMemory memory) { sync_range(memory, %d); }"""
     body = "VkDeviceMemory m = allocate(256, NON_COHERENT); map(m, 0, 256), hud(m), sky(m), release(m);"
-    assert len(tell(lab, body, ENGINE + top % 64, script="").first("violation")["stack"]) == 3
-    story = tell(lab, body, ENGINE + top % 2, script="")
-    assert story.findings == [story.first("violation", "// wrapper")]
-    assert story.findings[0]["count"] == 2
+    assert len(report_on(lab, body, ENGINE + top % 64, script="").first("violation")["stack"]) == 3
+    reported = report_on(lab, body, ENGINE + top % 2, script="")
+    assert reported.findings == [reported.first("violation", "// wrapper")]
+    assert reported.findings[0]["count"] == 2

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.findings.stories import ENGINE, Story, in_engine, place, tell
+from tests.findings.reported import ENGINE, Reported, in_engine, place, report_on
 from tests.support import leaky_apps
 
 KiB, MiB = 1 << 10, 1 << 20
@@ -22,9 +22,9 @@ SHAPES = {
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_bytes_go_to_the_resources_line(lab, shape):
     when, count = SHAPES[shape]
-    story = in_engine(lab, f"REPEAT(300) {{ if ({when}) update_minimap(); draw(1); }}", MINIMAP)
-    finding = story.first("growth")
-    assert story.serious == [finding]
+    reported = in_engine(lab, f"REPEAT(300) {{ if ({when}) update_minimap(); draw(1); }}", MINIMAP)
+    finding = reported.first("growth")
+    assert reported.serious == [finding]
     assert (finding["count"], finding["bytes"]) == (count, count * 256 * KiB)
     assert f"in {count} steps" in finding["summary"]
     assert [frame["function"] for frame in finding["stack"]] == [
@@ -33,8 +33,8 @@ def test_the_bytes_go_to_the_resources_line(lab, shape):
         "main",
     ]
     rates = (
-        story.metrics["growth.resource_bytes_per_frame"],
-        story.metrics["growth.objects_per_frame"],
+        reported.metrics["growth.resource_bytes_per_frame"],
+        reported.metrics["growth.objects_per_frame"],
     )
     assert rates[0] == pytest.approx(rates[1] * 256 * KiB, rel=0.01)
     assert rates[0] > 0
@@ -46,21 +46,23 @@ def test_the_bytes_go_to_the_resources_line(lab, shape):
 )
 def test_loading_a_level_is_a_note_and_never_an_all_clear(lab, load, seed):
     body = f"srand({seed}); REPEAT(300) {{ if ({load}) REPEAT(3) KEEP(picture(512)); draw(1); }} // guilty"
-    story = in_engine(lab, body)
-    assert "rises from" in story.first("growth")["summary"]
-    assert (story.serious, story.rates) == ([], {})
-    assert "No growth" not in story.text()
+    reported = in_engine(lab, body)
+    assert "rises from" in reported.first("growth")["summary"]
+    assert (reported.serious, reported.rates) == ([], {})
+    assert "No growth" not in reported.text()
 
 
 def test_a_short_run_that_is_all_loading_is_a_note(lab):
-    story = tell(lab, "REPEAT(20) { REPEAT(100) new_buffer(4); end_frame(); } // guilty\nexit(0);")
-    assert (story.first("growth")["severity"], story.rates) == ("note", {})
+    reported = report_on(
+        lab, "REPEAT(20) { REPEAT(100) new_buffer(4); end_frame(); } // guilty\nexit(0);"
+    )
+    assert (reported.first("growth")["severity"], reported.rates) == ("note", {})
 
 
 def test_a_steady_app_has_no_finding(lab):
-    story = in_engine(lab, "draw(300);")
-    assert story.findings == []
-    assert "No growth, no leaks" in story.text()
+    reported = in_engine(lab, "draw(300);")
+    assert reported.findings == []
+    assert "No growth, no leaks" in reported.text()
 
 
 def test_a_cache_that_is_filled_at_one_line_and_refreshed_at_another_does_not_grow(lab):
@@ -69,8 +71,8 @@ def test_a_cache_that_is_filled_at_one_line_and_refreshed_at_another_does_not_gr
             discard(&next[-1 - i]);
             next[-1 - i] = make_buffer(PAGE, VERTICES), draw(1);
         }"""
-    story = in_engine(lab, body)
-    assert (story.serious, story.rates) == ([], {})
+    reported = in_engine(lab, body)
+    assert (reported.serious, reported.rates) == ([], {})
 
 
 def test_doubling(lab):
@@ -94,10 +96,10 @@ def many_callers(count, call):
 
 def test_a_little_from_each_of_many_stacks_is_one_finding(lab):
     top = many_callers(300, "KEEP(make_buffer(PAGE, VERTICES))")
-    story = in_engine(lab, "REPEAT(300) {\ncallers[i](); // guilty\ndraw(1); }", top)
-    assert story.serious == [story.first("growth")]
-    assert story.findings[0]["count"] in (299, 300)
-    assert story.rates["growth.resource_bytes_per_frame"] == 64 * KiB
+    reported = in_engine(lab, "REPEAT(300) {\ncallers[i](); // guilty\ndraw(1); }", top)
+    assert reported.serious == [reported.first("growth")]
+    assert reported.findings[0]["count"] in (299, 300)
+    assert reported.rates["growth.resource_bytes_per_frame"] == 64 * KiB
 
 
 def test_one_cause_is_one_finding_and_two_are_two(lab):
@@ -106,8 +108,8 @@ def test_one_cause_is_one_finding_and_two_are_two(lab):
             KEEP(make_buffer(PAGE, VERTICES));
         }
         APART void trail(void) { KEEP(make_buffer(2 * PAGE, VERTICES)); } // trail"""
-    story = in_engine(lab, "REPEAT(60) spawn_label(), trail(), draw(1);", top)
-    assert [(place(f), f["count"]) for f in story.findings] == [
+    reported = in_engine(lab, "REPEAT(60) spawn_label(), trail(), draw(1);", top)
+    assert [(place(f), f["count"]) for f in reported.findings] == [
         (lab.line_of("// label"), 180),
         (lab.line_of("// trail"), 60),
     ]
@@ -115,8 +117,8 @@ def test_one_cause_is_one_finding_and_two_are_two(lab):
 
 def test_a_wrapper_that_loses_something_for_every_caller_is_the_line(lab):
     top = many_callers(3, "struct thing made = picture(64); made.view = 0; discard(&made)")
-    story = tell(lab, "REPEAT(60) callers[i % 3](), draw(1); tidy();", ENGINE + top)
-    (finding,) = story.findings
+    reported = report_on(lab, "REPEAT(60) callers[i % 3](), draw(1); tidy();", ENGINE + top)
+    (finding,) = reported.findings
     assert (finding["kind"], finding["count"], finding["location"]["function"]) == (
         "leak",
         60,
@@ -126,7 +128,7 @@ def test_a_wrapper_that_loses_something_for_every_caller_is_the_line(lab):
 
 def test_a_function_that_also_ran_once_at_the_start_is_still_the_line(lab):
     top = "APART void rebuild_sky(void) { new_sampler(); } // guilty"
-    tell(
+    report_on(
         lab, "rebuild_sky();\nREPEAT(60) rebuild_sky(), end_frame();\nexit(0);", ENGINE + top
     ).first("growth")
 
@@ -137,24 +139,27 @@ def test_it_says_what_the_steps_coincide_with(lab):
     body = leaky_apps.SWAPCHAINS.replace(leaky_apps.NEW_SWAPCHAIN, resize).replace(
         "DESTROY(Fence, ready)", "DESTROY(CommandPool, pool), DESTROY(Fence, ready)"
     )
-    story = tell(
+    reported = report_on(
         lab,
         "VkCommandPool pool = new_command_pool();" + body.replace("REPEAT(60)", "REPEAT(150)"),
         before=leaky_apps.HEADLESS,
         driver="swiftshader",
         loader="new",
     )
-    assert story.first("growth")["summary"].endswith("3 for each new swapchain.")
-    assert "VkImage" not in [churn["type"] for churn in story.report["churn"]]
+    assert reported.first("growth")["summary"].endswith("3 for each new swapchain.")
+    assert "VkImage" not in [churn["type"] for churn in reported.report["churn"]]
 
 
 def test_resources_that_alias_take_no_more_memory(lab):
     body = """VkDeviceMemory memory = allocate(MiB, 0);
         REPEAT(40) vkBindBufferMemory(device, new_buffer(MiB), memory, 0), end_frame(); // guilty
         exit(0);"""
-    story = tell(lab, body)
-    assert (story.first("growth")["bytes"], story.metrics["resources.peak_bytes"]) == (MiB, MiB)
-    assert "growth.resource_bytes_per_frame" not in story.rates
+    reported = report_on(lab, body)
+    assert (reported.first("growth")["bytes"], reported.metrics["resources.peak_bytes"]) == (
+        MiB,
+        MiB,
+    )
+    assert "growth.resource_bytes_per_frame" not in reported.rates
 
 
 @pytest.mark.parametrize("debug", ["-g", "-g0"])
@@ -166,8 +171,8 @@ def test_a_known_allocator_is_passed_by_its_symbols(lab, debug):
         top=ENGINE + top,
         flags=["-O2", debug],
     )
-    story = Story(lab, lab.run(app))
-    (finding,) = story.findings
+    reported = Reported(lab, lab.run(app))
+    (finding,) = reported.findings
     assert (finding["kind"], finding["bytes"], finding["location"]["function"]) == (
         "leak",
         10 * MiB,
@@ -203,9 +208,9 @@ LEVELS = """APART void load_level(int size) { REPEAT(size) KEEP(make_buffer(PAGE
 
 @pytest.mark.parametrize("forgotten", [0, 2])
 def test_a_few_that_each_level_forgets(lab, forgotten):
-    story = in_engine(lab, f"REPEAT(20) play(10 + rand() % 90, {forgotten}, 15);", LEVELS)
-    assert story.serious == ([story.first("growth")] if forgotten else [])
-    assert bool(story.rates) == bool(forgotten)
+    reported = in_engine(lab, f"REPEAT(20) play(10 + rand() % 90, {forgotten}, 15);", LEVELS)
+    assert reported.serious == ([reported.first("growth")] if forgotten else [])
+    assert bool(reported.rates) == bool(forgotten)
 
 
 def test_levels_that_get_larger_are_no_warning(lab):
@@ -224,8 +229,11 @@ def test_two_subsystems_that_leak_in_every_frame_are_two_findings(lab):
     top = """APART void shadows(void) { KEEP(picture(64)); }
         APART void sparks(void) { KEEP(make_buffer(2 * PAGE, VERTICES)); }
         APART void update(void) { shadows(), sparks(); }"""
-    story = in_engine(lab, "REPEAT(60) update(), draw(1);", top)
-    assert [finding["location"]["function"] for finding in story.serious] == ["sparks", "shadows"]
+    reported = in_engine(lab, "REPEAT(60) update(), draw(1);", top)
+    assert [finding["location"]["function"] for finding in reported.serious] == [
+        "sparks",
+        "shadows",
+    ]
 
 
 def test_buffers_that_fill_a_block_are_not_growth_elsewhere(lab):
@@ -238,4 +246,4 @@ def test_buffers_that_fill_a_block_are_not_growth_elsewhere(lab):
         }
         exit(0);
     """)
-    assert [finding["kind"] for finding in Story(lab, outcome).findings] == ["growth"]
+    assert [finding["kind"] for finding in Reported(lab, outcome).findings] == ["growth"]

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.findings.stories import tell
+from tests.findings.reported import report_on
 from tests.support.machine import ROOT
 from vk_trace.store.ownership import Part, divided
 
@@ -80,16 +80,16 @@ def by_site(amounts):
     ],
 )
 def test_every_output_gives_the_bytes_to_the_same_owners(lab, first, expected, detail):
-    story = tell(lab, CHUNKS % (first, "exit(0);"), TOP, detail=detail)
-    path, report = story.outcome.path, story.report
+    reported = report_on(lab, CHUNKS % (first, "exit(0);"), TOP, detail=detail)
+    path, report = reported.outcome.path, reported.report
     end = json.loads(lab.cli("report --json --at end", path).stdout)
     between = json.loads(lab.cli("diff --json --from 0s", path).stdout)
-    assert by_function(story.findings) == expected
+    assert by_function(reported.findings) == expected
     assert by_function(end["lines"]) == expected
     assert by_function(between["stayed"]) == expected
     assert by_function(between["findings"]) == expected
-    assert sum(expected.values()) == story.metrics["resources.peak_bytes"]
-    rate = story.metrics["growth.resource_bytes_per_frame"]
+    assert sum(expected.values()) == reported.metrics["resources.peak_bytes"]
+    rate = reported.metrics["growth.resource_bytes_per_frame"]
     assert rate == pytest.approx(sum(expected.values()) / 64)
 
     peak = json.loads(lab.cli("report --json --at peak", path).stdout)
@@ -107,11 +107,11 @@ def test_every_output_gives_the_bytes_to_the_same_owners(lab, first, expected, d
 
 
 def test_leaks_that_lie_over_one_another_add_up_to_the_memory(lab):
-    story = tell(lab, CHUNKS % (16, ""), TOP)
-    assert by_function(story.findings) == {"chunk": 64 * MiB, "placed": 64 * MiB}
-    lab.cli("baseline -o base.json", story.outcome.path)
+    reported = report_on(lab, CHUNKS % (16, ""), TOP)
+    assert by_function(reported.findings) == {"chunk": 64 * MiB, "placed": 64 * MiB}
+    lab.cli("baseline -o base.json", reported.outcome.path)
     shares = json.loads((lab.folder / "base.json").read_text())["sites"]["leaks.bytes"]
-    assert sum(shares.values()) == story.metrics["leaks.bytes"] == 128 * MiB
+    assert sum(shares.values()) == reported.metrics["leaks.bytes"] == 128 * MiB
 
 
 def test_aliases_do_not_fill_a_block(lab):
@@ -119,7 +119,7 @@ def test_aliases_do_not_fill_a_block(lab):
         REPEAT(100) placed(block, 0);
         REPEAT(20) end_frame();
         exit(0);"""
-    finding = tell(lab, body, TOP).first("fragmentation", marker=None)
+    finding = report_on(lab, body, TOP).first("fragmentation", marker=None)
     assert finding["summary"].startswith("1 block (128 MiB) held at most 1 MiB")
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.findings.stories import Story
+from tests.findings.reported import Reported
 from tests.survival.test_hosts import pythons
 
 LIBRARY = """#include "app.h"
@@ -54,8 +54,8 @@ def host(lab, python, script, loader="CDLL"):
     ("start", "loader"), [("loop()", "CDLL"), (IN_A_THREAD, "PyDLL")], ids=["main", "thread"]
 )
 def test_the_stack_has_the_scripts_lines(lab, python, start, loader):
-    story = Story(lab, host(lab, python, SCRIPT.format(start=start), loader))
-    finding = story.first("leak", "guilty", "игра.py")
+    reported = Reported(lab, host(lab, python, SCRIPT.format(start=start), loader))
+    finding = reported.first("leak", "guilty", "игра.py")
     assert finding["count"] == 20
     assert [(frame["function"], f"игра.py:{frame['line']})") for frame in finding["stack"][:2]] == [
         ("Küche.upload", lab.line_of("guilty", "игра.py")),
@@ -64,12 +64,12 @@ def test_the_stack_has_the_scripts_lines(lab, python, start, loader):
     assert {frame["module"] for frame in finding["stack"]} == {"python"}
 
     # The site is still the machine's, so what was written against it keeps working.
-    leak = story.outcome.trace.leaks[0]
+    leak = reported.outcome.trace.leaks[0]
     assert leak.site.startswith("take_memory < ")
     assert leak.location == f"Küche.upload ({lab.line_of('guilty', 'игра.py')}"
     for site in ("take_memory", "library.so.c:4", "Küche.upload*"):
         lab.write("vk-trace.toml", f'[[suppress]]\nrule = "object-leak"\nsite = "{site}"')
-        assert lab.cli("check", story.outcome.path).returncode == 0
+        assert lab.cli("check", reported.outcome.path).returncode == 0
 
 
 def test_code_whose_address_is_reused_keeps_its_own_name(lab):

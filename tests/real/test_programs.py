@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from tests.findings.stories import Story
+from tests.findings.reported import Reported
 from tests.real import programs
 from tests.test_real_programs import errors
 
@@ -58,9 +58,9 @@ def test_chromium(lab):
     assert errors(outcome) == []
     assert outcome.value("SELECT max(depth) FROM stacks") > 20  # by frame pointers alone
     # How long Chromium idles at the end is luck, and decides between a warning and a note.
-    story = Story(lab, outcome)
-    assert (story.findings[0]["kind"], story.serious[1:]) == ("growth", [])
-    assert 60 <= story.findings[0]["bytes"] / MiB < 90
+    reported = Reported(lab, outcome)
+    assert (reported.findings[0]["kind"], reported.serious[1:]) == ("growth", [])
+    assert 60 <= reported.findings[0]["bytes"] / MiB < 90
     assert (
         outcome.value("SELECT count(*) FROM bindings WHERE size BETWEEN ? AND ?", MiB, MiB * 1.1)
         >= 60
@@ -71,7 +71,7 @@ def test_qt_quick(lab):
     outcome = programs.qt_quick(lab)
     assert (outcome.returncode, outcome.trace.status, errors(outcome)) == (0, "complete", [])
     assert outcome.trace.frame_count >= 100
-    (finding,) = Story(lab, outcome).serious
+    (finding,) = Reported(lab, outcome).serious
     assert (finding["kind"], finding["location"]["function"][:3]) == ("growth", "QSG")
     assert outcome.value("SELECT count(*) FROM objects WHERE type = 'VkFramebuffer'") >= 49
 
@@ -80,7 +80,7 @@ def test_direct3d_12_through_vkd3d(lab):
     outcome = programs.gears(lab)
     assert (outcome.returncode, outcome.trace.status, errors(outcome)) == (0, "complete", [])
     assert outcome.trace.frame_count > 1
-    assert Story(lab, outcome).serious == []
+    assert Reported(lab, outcome).serious == []
 
 
 @pytest.mark.parametrize("loader", ["old", "new"])

@@ -3,7 +3,7 @@ import json
 ENGINE = '#include "engine.h"\n'
 
 
-class Story:
+class Reported:
     def __init__(self, lab, outcome):
         self.lab = lab
         self.outcome = outcome
@@ -34,10 +34,10 @@ def place(finding):
     return f"{location['file'].rpartition('/')[2]}:{location['line']})"
 
 
-def tell(lab, body, top="", **options):
-    return Story(lab, lab.trace(body, top=top, **options))
+def report_on(lab, body, top="", **options):
+    return Reported(lab, lab.trace(body, top=top, **options))
 
 
 def in_engine(lab, body, top="", **options):
     """The body runs between loading a scene and giving everything back."""
-    return tell(lab, f"load_scene();\n{body}\ntidy();", ENGINE + top, **options)
+    return report_on(lab, f"load_scene();\n{body}\ntidy();", ENGINE + top, **options)
