@@ -18,7 +18,6 @@ from vk_trace.recorder.handlers.stacks import Stacks
 from vk_trace.recorder.journal import C, ffi
 from vk_trace.recorder.journal.file import Journal
 from vk_trace.recorder.journal.reader import intact_length
-from vk_trace.recorder.model import metrics
 from vk_trace.recorder.model.state import State
 from vk_trace.recorder.model.violations import Violation
 from vk_trace.recorder.rules import built_in_rules
@@ -51,9 +50,7 @@ class Pipeline:
         state: State,
         position: int,
         user_rules: Sequence[Rule] = (),
-        announce: Callable[[Violation, Callable[[int], str]], None] = lambda violation, locate: (
-            None
-        ),
+        announce: Callable[[Violation, Callable[[int], str]], None] = lambda *_: None,
     ) -> None:
         self._journal = journal
         self._writer = writer
@@ -101,7 +98,7 @@ class Pipeline:
             mark = header.marks[totals.posted_marks % C.MAX_POSTED_MARKS]
             if self.position < mark.position <= header.written:
                 return int(mark.position)
-            self._dispatcher.mark(ffi.string(mark.name), mark.time)
+            self._dispatcher.frames.mark(ffi.string(mark.name), mark.time)
             totals.posted_marks += 1
         return int(header.written)
 
@@ -134,10 +131,10 @@ class Pipeline:
         figures.add_unchecked(self._rows, state)
         self._writer.write(self._rows, has_presented=state.totals.presents > 0)
         self._writer.write_open_frame(state.totals.frames)
-        self._write_metrics(metrics.measure(state))
+        self._write_metrics(figures.metrics(state))
         self._writer.update_trace(events=state.clock.seq, duration_ns=state.clock.time)
 
-    def _write_metrics(self, found: Sequence[metrics.Figure]) -> None:
+    def _write_metrics(self, found: Sequence[figures.Metric]) -> None:
         has_host = self._state.run["host"] != "off"
         self._writer.write_metrics(f for f in found if has_host or not is_host_metric(f[0]))
 
@@ -155,7 +152,7 @@ class Pipeline:
 
     def finish(self, status: str, reason: str = "") -> None:
         self.take_posted_marks()
-        self._dispatcher.end_process(normally=status == "complete")
+        self._dispatcher.returns.end_process(normally=status == "complete")
         self._write_everything(for_good=True)
         header = self._journal.header
 

@@ -4,12 +4,7 @@ from __future__ import annotations
 
 from typing import Final, final
 
-from vk_trace.built.records import (
-    AllocateOptionsFields,
-    AllocateRecord,
-    CommitmentRecord,
-    PriorityRecord,
-)
+from vk_trace.built import records
 from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.handlers.creation import Creation
 from vk_trace.recorder.model.calls import Caller
@@ -25,7 +20,7 @@ from vk_trace.recorder.model.layout import PROTECTED
 from vk_trace.recorder.model.memory import Chained, Memory
 from vk_trace.recorder.model.unstored import UNSEEN, ObjectEnd
 
-_NO_OPTIONS: Final = bytes(AllocateOptionsFields.SIZE)
+_NO_OPTIONS: Final = bytes(records.AllocateOptionsFields.SIZE)
 
 
 @final
@@ -34,7 +29,7 @@ class Allocation:
         self._context: Final = context
         self._creation: Final = creation
 
-    def on_allocate(self, record: AllocateRecord) -> None:
+    def on_allocate(self, record: records.AllocateRecord) -> None:
         context = self._context
         caller = context.caller(record.origin)
         caller.call.creating = None
@@ -47,14 +42,14 @@ class Allocation:
             memory.memory_type, memory.flags, memory.heap = kind, kind.flags, layout.heap_of(kind)
         options = record.options
         if options != _NO_OPTIONS:
-            self._read_chain(caller, memory, AllocateOptionsFields(options))
+            self._read_chain(caller, memory, options)
             context.judge.judge(Chain(caller, memory))
         request = Allocate(caller, memory)
         context.judge.judge(request)
         caller.call.pending.append(request)
 
-    def _read_chain(self, caller: Caller, memory: Memory, options: AllocateOptionsFields) -> None:
-        context = self._context
+    def _read_chain(self, caller: Caller, memory: Memory, raw: bytes) -> None:
+        context, options = self._context, records.AllocateOptionsFields(raw)
         chain = memory.chain = Chained()
         chain.dedicated = [
             context.resource(caller, "VkImage", options.image),
@@ -79,7 +74,7 @@ class Allocation:
         self._context.judge.judge(Allocated(caller, memory))
         totals.allocations += 1
         totals.allocated_bytes += memory.size
-        _account(memory, 1)
+        account(memory, 1)
 
     def refused(self, memory: Memory, result: int) -> None:
         """It ends as it begins, so that the trace has the call."""
@@ -89,10 +84,7 @@ class Allocation:
         context.unstored.object_ends.append(ObjectEnd(memory, memory.seq, memory.time, UNSEEN))
         context.state.totals.failed_allocations += result < 0
 
-    def release(self, memory: Memory) -> None:
-        _account(memory, -1)
-
-    def on_priority(self, record: PriorityRecord) -> None:
+    def on_priority(self, record: records.PriorityRecord) -> None:
         context = self._context
         caller = context.caller(record.origin)
         if memory := context.memory(caller, record.memory):
@@ -100,7 +92,7 @@ class Allocation:
             change.priority = record.priority
             context.at_once(change)
 
-    def on_commitment(self, record: CommitmentRecord) -> None:
+    def on_commitment(self, record: records.CommitmentRecord) -> None:
         caller = self._context.caller(record.origin)
         if memory := self._context.memory(caller, record.memory):
             self._context.request(caller, Commitment(caller, memory))
@@ -111,7 +103,8 @@ class Allocation:
         request.memory.committed = size
 
 
-def _account(memory: Memory, sign: int) -> None:
+def account(memory: Memory, sign: int) -> None:
+    """Counts it in, or with -1 out."""
     size, device, gauges = sign * memory.size, memory.device, memory.origin.gauges
     gauges.device.add(size, memory.seq)
     gauges.device_count.add(sign, memory.seq)

@@ -26,7 +26,8 @@ class Bindings:
         if memory and resource:
             needs = resource.needs_of(record.plane)
             bind = Bind(caller, memory, record.offset, needs.size if needs else 0)
-            bind.resource, bind.plane, bind.needs = resource, record.plane, needs
+            bind.resource = bind.about = resource
+            bind.plane, bind.needs = record.plane, needs
             context.request(caller, bind)
 
     def on_bind_status(self, record: BindStatusRecord) -> None:

@@ -5,16 +5,7 @@ from __future__ import annotations
 from typing import Final, final
 
 from vk_trace.basics.text import from_app
-from vk_trace.built.records import (
-    MAX_TAIL,
-    CreateRecord,
-    DescriptionFields,
-    NameRecord,
-    OpenRecord,
-    OriginFields,
-    PlaneRecord,
-    ResourceRecord,
-)
+from vk_trace.built import records
 from vk_trace.built.registry import DEBUG_REPORT_TYPES, OBJECT_TYPES
 from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.model.calls import Caller
@@ -32,9 +23,9 @@ class Creation:
         self._state: Final = context.state
         self._is_watched: Final = context.judge.has_rules_for(Create)
 
-    def on_open(self, record: OpenRecord) -> None:
+    def on_open(self, record: records.OpenRecord) -> None:
         """Starts an instance or device, which its own create's records already name."""
-        context, fields = self._context, OriginFields(record.origin)
+        context, fields = self._context, records.OriginFields(record.origin)
         origin = Origin(0, record.origin, "", context.clock, context.thread_gauges(fields.thread))
         if record.instance == fields.root:
             root = Root(context.next_object_id(), origin, None)
@@ -43,7 +34,7 @@ class Creation:
         self._state.roots[root.number] = root
         context.caller(record.origin).call.creating = root
 
-    def on_create(self, record: CreateRecord) -> None:
+    def on_create(self, record: records.CreateRecord) -> None:
         caller = self._context.caller(record.origin)
         command, call, root = caller.command, caller.call, caller.root
         is_swapchain_image = record.parent != 0 and not command.subject_type
@@ -71,7 +62,7 @@ class Creation:
             caller.clock.frame = self._state.totals.presents
         self.bring_to_life(caller, new, record.handle)
 
-    def on_resource(self, record: ResourceRecord) -> None:
+    def on_resource(self, record: records.ResourceRecord) -> None:
         caller = self._context.caller(record.origin)
         new = self._context.being_created(caller)
         assert isinstance(new, Resource)
@@ -83,11 +74,11 @@ class Creation:
     def _description(self, key: bytes) -> Description:
         description = self._state.descriptions.get(key)
         if description is None:
-            description = Description(DescriptionFields(key))
+            description = Description(records.DescriptionFields(key))
             self._state.descriptions.put(key, description)
         return description
 
-    def on_plane(self, record: PlaneRecord) -> None:
+    def on_plane(self, record: records.PlaneRecord) -> None:
         context = self._context
         if image := context.resource(context.caller(record.origin), "VkImage", record.handle):
             needs = Requirements(record.size, record.alignment, record.type_bits)
@@ -108,7 +99,7 @@ class Creation:
         caller.gauges.objects.add(1, new.seq)
         caller.created.add(1, new.seq)
 
-    def on_name(self, record: NameRecord) -> None:
+    def on_name(self, record: records.NameRecord) -> None:
         caller = self._context.caller(record.origin)
         types = DEBUG_REPORT_TYPES if "Marker" in caller.command.name else OBJECT_TYPES
         kind, root = types.get(record.object_type, ""), caller.root
@@ -131,7 +122,7 @@ def _adopt(parent: Object, child: Object) -> None:
 
 
 def _name_from(tail: bytes) -> str:
-    if len(tail) < MAX_TAIL:
+    if len(tail) < records.MAX_TAIL:
         return from_app(tail)
     end = len(tail) - 1  # the layer has cut it, perhaps inside a character
     while end > len(tail) - 4 and tail[end] & 0xC0 == 0x80:

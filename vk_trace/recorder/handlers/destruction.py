@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Final, final
 
 from vk_trace.built.records import DestroyRecord, ResetRecord
-from vk_trace.recorder.handlers.allocation import Allocation
+from vk_trace.recorder.handlers.allocation import account
 from vk_trace.recorder.handlers.binding import Bindings
 from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.handlers.mapping import Mappings
@@ -20,15 +20,9 @@ from vk_trace.recorder.model.unstored import ObjectEnd
 @final
 class Destruction:
     def __init__(
-        self,
-        context: Context,
-        allocation: Allocation,
-        mappings: Mappings,
-        bindings: Bindings,
-        work: Work,
+        self, context: Context, mappings: Mappings, bindings: Bindings, work: Work
     ) -> None:
         self._context: Final = context
-        self._allocation: Final = allocation
         self._mappings: Final = mappings
         self._bindings: Final = bindings
         self._work: Final = work
@@ -76,7 +70,7 @@ class Destruction:
 
     def _end(self, caller: Caller, root: Root, doomed: Object) -> None:
         if isinstance(doomed, Memory):
-            self._allocation.release(doomed)
+            account(doomed, -1)
             self._bindings.vacate(doomed)
             self._mappings.abandon(doomed)
         elif isinstance(doomed, Resource):

@@ -6,13 +6,7 @@ from binascii import crc32
 from typing import Final, final
 
 from vk_trace.basics.text import flag_words, from_app
-from vk_trace.built.records import (
-    BudgetRecord,
-    DeviceFactsFields,
-    DeviceRecord,
-    HeapBudgetsFields,
-    LayoutRecord,
-)
+from vk_trace.built import records
 from vk_trace.built.registry import DRIVER_IDS, HEAP_FLAGS
 from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.model.events import Budget, Properties
@@ -30,8 +24,8 @@ class Devices:
     def __init__(self, context: Context) -> None:
         self._context: Final = context
 
-    def on_device(self, record: DeviceRecord) -> None:
-        caller, facts = self._context.caller(record.origin), DeviceFactsFields(record.facts)
+    def on_device(self, record: records.DeviceRecord) -> None:
+        caller, facts = self._context.caller(record.origin), records.DeviceFactsFields(record.facts)
         device = caller.root
         assert isinstance(device, Device)
         device.physical_device = facts.physical_device
@@ -46,7 +40,7 @@ class Devices:
             self._context.state.gauges.series(heap.series)  # an unused heap has a metric too
         self._add_rows(device, facts)
 
-    def _add_rows(self, device: Device, facts: DeviceFactsFields) -> None:
+    def _add_rows(self, device: Device, facts: records.DeviceFactsFields) -> None:
         rows, name, driver = self._context.rows, _text(facts.name), _text(facts.driver_name)
         version, api = _driver_version(facts), _version(facts.api_version)
         # lavapipe's version is always 0.0.1, so that alone does not tell it apart.
@@ -77,7 +71,7 @@ class Devices:
                 added=facts.added_types >> kind.index & 1,
             )
 
-    def on_layout(self, record: LayoutRecord) -> None:
+    def on_layout(self, record: records.LayoutRecord) -> None:
         judged = self._context.state.judged_layouts
         if record.layout not in judged:  # some apps ask before every allocation
             judged.add(record.layout)
@@ -89,8 +83,8 @@ class Devices:
         properties.origin = origin
         self._context.judge.judge(properties)
 
-    def on_budget(self, record: BudgetRecord) -> None:
-        context, heaps = self._context, HeapBudgetsFields(record.heaps)
+    def on_budget(self, record: records.BudgetRecord) -> None:
+        context, heaps = self._context, records.HeapBudgetsFields(record.heaps)
         budgets, usages = heaps.budgets, heaps.usages
         sizes = heaps.sizes[: heaps.heap_count]
         context.judge.judge(Budget(context.caller(record.origin), sizes, budgets))
@@ -118,7 +112,7 @@ def _version(packed: int) -> str:
     return f"{packed >> 22}.{packed >> 12 & 0x3FF}.{packed & 0xFFF}"
 
 
-def _driver_version(facts: DeviceFactsFields) -> str:
+def _driver_version(facts: records.DeviceFactsFields) -> str:
     packed = facts.driver_version
     looks_like_nvidias = facts.vendor_id == _NVIDIA and packed >> 22 >= _NVIDIAS_FIRST
     if facts.driver_id == _NVIDIAS_OWN if facts.driver_id else looks_like_nvidias:

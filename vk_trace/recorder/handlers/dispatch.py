@@ -34,7 +34,7 @@ class Dispatcher:
         self._clock: Final = context.clock
         self._stacks: Final = stacks
         self._devices: Final = Devices(context)
-        self._frames: Final = Frames(context)
+        self.frames: Final = Frames(context)
         self._creation: Final = Creation(context)
         self._allocation: Final = Allocation(context, self._creation)
         self._mappings: Final = Mappings(context)
@@ -43,12 +43,10 @@ class Dispatcher:
         self._references: Final = References(context)
         self._work: Final = Work(context)
         self._strays: Final = Strays(context)
-        self._destruction: Final = Destruction(
-            context, self._allocation, self._mappings, self._bindings, self._work
-        )
+        self._destruction: Final = Destruction(context, self._mappings, self._bindings, self._work)
         self._allocators: Final = Allocators(context, planner)
         self._host: Final = HostAllocations(context, planner)
-        self._returns: Final = Returns(
+        self.returns: Final = Returns(
             context, self._allocation, self._mappings, self._bindings, self._sparse, self._host
         )
 
@@ -60,12 +58,6 @@ class Dispatcher:
             at += size_at(data, at)
         return at
 
-    def mark(self, name: bytes, time: int) -> None:
-        self._frames.mark(name, time)
-
-    def end_process(self, normally: bool) -> None:
-        self._returns.end_process(normally)
-
     def _handle(self, kind: int, data: bytes, at: i64) -> None:
         """The commonest come first."""
         if kind == records.RECORD_HOST_ALLOC:
@@ -73,7 +65,7 @@ class Dispatcher:
         elif kind == records.RECORD_HOST_FREE:
             self._host.on_free(records.HostFreeRecord(data, at))
         elif kind == records.RECORD_RETURN:
-            self._returns.on_return(records.ReturnRecord(data, at))
+            self.returns.on_return(records.ReturnRecord(data, at))
         elif kind == records.RECORD_CREATE:
             self._creation.on_create(records.CreateRecord(data, at))
         elif kind == records.RECORD_DESTROY:
@@ -95,7 +87,7 @@ class Dispatcher:
         elif kind == records.RECORD_GIVEN:
             self._allocators.on_given(records.GivenRecord(data, at))
         elif kind == records.RECORD_FRAME:
-            self._frames.on_frame(records.FrameRecord(data, at))
+            self.frames.on_frame(records.FrameRecord(data, at))
         elif kind == records.RECORD_RESET:
             self._destruction.on_reset(records.ResetRecord(data, at))
         elif kind == records.RECORD_NAME:
@@ -133,7 +125,7 @@ class Dispatcher:
         elif kind == records.RECORD_PRIORITY:
             self._allocation.on_priority(records.PriorityRecord(data, at))
         elif kind == records.RECORD_RESUME:
-            self._returns.on_resume(records.ResumeRecord(data, at))
+            self.returns.on_resume(records.ResumeRecord(data, at))
         elif kind == records.RECORD_OPEN:
             self._creation.on_open(records.OpenRecord(data, at))
         elif kind == records.RECORD_DEVICE:
@@ -143,9 +135,9 @@ class Dispatcher:
         elif kind == records.RECORD_REENTRY:
             self._allocators.on_reentry(records.ReentryRecord(data, at))
         elif kind == records.RECORD_INJECTED:
-            self._frames.on_injected(records.InjectedRecord(data, at))
+            self.frames.on_injected(records.InjectedRecord(data, at))
         elif kind == records.RECORD_MARK:
-            self._frames.on_mark(records.MarkRecord(data, at))
+            self.frames.on_mark(records.MarkRecord(data, at))
         elif kind != records.RECORD_RUN:  # the recorder was made from that one
             raise ValueError(f"no record is of kind {kind}")
 

@@ -62,7 +62,7 @@ class Mappings:
             mapping.origin.gauges.mapped.remove(mapping.end - mapping.start)
             if not mapping.synced:
                 ended = MappingEnded(mapping.origin, memory)
-                ended.mapping = mapping
+                ended.mapping, ended.about = mapping, mapping.resource
                 self._context.judge.judge(ended)
 
     def abandon(self, memory: Memory) -> None:
@@ -71,7 +71,7 @@ class Mappings:
         if memory.unflushed:
             for write in memory.unflushed:
                 lost = NeverFlushed(write.submit, memory, write.start, write.end - write.start)
-                lost.resource = write.resource
+                lost.about = write.resource
                 self._context.judge.judge(lost)
             memory.unflushed = None
 
@@ -98,7 +98,9 @@ class Mappings:
         if not memory:
             return
         if "Invalidate" in caller.command.name:
-            self._context.judge.judge(WritesDiscarded(caller, memory, record.offset, record.size))
+            discarded = WritesDiscarded(caller, memory, record.offset, record.size)
+            discarded.about = memory.resource_at(record.offset, record.offset + record.size)
+            self._context.judge.judge(discarded)
             return
         # The same bytes come again at every submit until they are flushed. Keep the first.
         start, end, known = record.offset, record.offset + record.size, memory.unflushed or []

@@ -51,8 +51,9 @@ class Strays:
         if not view or not (is_caught or _is_hosts(view, start, end, known.queues.idle_period)):
             return
         stray = Stray(caller if is_caught else view.origin, view.memory, start, record.size)
-        stray.view, stray.resource = view, _resource(view, start, end)
+        stray.view, stray.about = view, _resource(view, start, end)
         stray.is_caught, stray.access = is_caught, _ACCESSES.get(record.kind, "wrote")
+        stray.earlier = (view.ended_by or view.origin) if is_caught else None
         self._context.judge.judge(stray)
 
 

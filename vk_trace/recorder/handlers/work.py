@@ -84,7 +84,7 @@ class Work:
         buffer.is_filled = True
         binding.memory.readback_buffers += 1
         filled = Filled(batch.origin, binding.memory, binding.offset, binding.size)
-        filled.resource = buffer
+        filled.about = buffer
         self._context.judge.judge(filled)
 
     def destroying(self, caller: Caller, doomed: Object | None) -> None:

@@ -3,11 +3,7 @@
 from typing import Final, final
 
 from vk_trace.basics.saved import Saved
-from vk_trace.built.records import (
-    RESOURCE_DEDICATED_NV,
-    RESOURCE_NO_REQUIREMENTS,
-    DescriptionFields,
-)
+from vk_trace.built import records
 
 
 @final
@@ -20,13 +16,13 @@ class Requirements(Saved):
 
 @final
 class Description(Saved):
-    def __init__(self, fields: DescriptionFields) -> None:
+    def __init__(self, fields: records.DescriptionFields) -> None:
         self.needs: Requirements | None = None  # a disjoint image has them for each plane
-        if not fields.flags & RESOURCE_NO_REQUIREMENTS:
+        if not fields.flags & records.RESOURCE_NO_REQUIREMENTS:
             self.needs = Requirements(fields.size, fields.alignment, fields.type_bits)
         self.usage = fields.usage
         self.parameters = fields.parameters  # a digest of the create info
-        self.dedicated_nv = bool(fields.flags & RESOURCE_DEDICATED_NV)
+        self.dedicated_nv = bool(fields.flags & records.RESOURCE_DEDICATED_NV)
         self.shape = fields.shape  # its `struct image_shape`
 
     def is_like(self, other: "Description") -> bool:
@@ -35,7 +31,7 @@ class Description(Saved):
 
 
 def _undescribed() -> Description:
-    description = Description(DescriptionFields(bytes(DescriptionFields.SIZE)))
+    description = Description(records.DescriptionFields(bytes(records.DescriptionFields.SIZE)))
     description.needs = None
     return description
 

@@ -15,6 +15,9 @@ from vk_trace.recorder.model.sanitizer import Use, View
 
 
 class Event(Saved):
+    about: Resource | None = None  # the buffer or image that a violation concerns
+    earlier: Origin | None = None  # another call that a violation involves
+
     def __init__(self, origin: Origin) -> None:
         self.origin = origin
 
@@ -36,16 +39,6 @@ class Event(Saved):
     def stack(self) -> int:
         """The stack that a violation points at."""
         return self.origin.stack
-
-    @property
-    def about(self) -> Resource | None:
-        """The buffer or image that a violation concerns."""
-        return None
-
-    @property
-    def earlier(self) -> Origin | None:
-        """Another call that a violation involves."""
-        return None
 
     @property
     def is_loaders(self) -> bool:
@@ -212,10 +205,6 @@ class Bind(Operation):
     plane: int
     needs: Requirements | None
 
-    @property
-    def about(self) -> Resource | None:
-        return self.resource
-
 
 class SparseBind(Event):
     """One bind of a vkQueueBindSparse. With no memory, it unbinds."""
@@ -235,27 +224,13 @@ class MappingEnded(Operation):
 
     mapping: Mapping
 
-    @property
-    def about(self) -> Resource | None:
-        return self.mapping.resource
-
 
 class NeverFlushed(Operation):
     """Bytes that were unflushed at a submit, which is its origin, and stayed so."""
 
-    resource: Resource | None
-
-    @property
-    def about(self) -> Resource | None:
-        return self.resource
-
 
 class WritesDiscarded(Operation):
     """Unflushed bytes in a range that is being invalidated."""
-
-    @property
-    def about(self) -> Resource | None:
-        return self.memory.resource_at(self.offset, self.offset + self.size)
 
 
 # ---- Under `sanitize` ----
@@ -266,25 +241,11 @@ class InUse(ObjectEvent):
 
     def __init__(self, origin: Origin, item: Object, use: Use) -> None:
         super().__init__(origin, item)
-        self.use = use
-
-    @property
-    def about(self) -> Resource | None:
-        return self.use.resource
-
-    @property
-    def earlier(self) -> Origin | None:
-        return self.use.batch.origin
+        self.use, self.about, self.earlier = use, use.resource, use.batch.origin
 
 
 class Filled(Operation):
     """A submit copies into a buffer for the first time."""
-
-    resource: Resource
-
-    @property
-    def about(self) -> Resource | None:
-        return self.resource
 
 
 class Stray(Operation):
@@ -293,15 +254,6 @@ class Stray(Operation):
     view: View
     access: str  # such as "wrote"
     is_caught: bool  # in the act; otherwise its origin is the map
-    resource: Resource | None
-
-    @property
-    def about(self) -> Resource | None:
-        return self.resource
-
-    @property
-    def earlier(self) -> Origin | None:
-        return (self.view.ended_by or self.view.origin) if self.is_caught else None
 
 
 # ---- Host memory ----

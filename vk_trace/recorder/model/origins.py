@@ -5,12 +5,7 @@ from __future__ import annotations
 from typing import final
 
 from vk_trace.basics.saved import Saved
-from vk_trace.built.records import (
-    ORIGIN_DRIVER_THREAD,
-    ORIGIN_INTERPOSED,
-    ORIGIN_LOADER,
-    OriginFields,
-)
+from vk_trace.built import records
 from vk_trace.recorder.model.commands import Command
 from vk_trace.recorder.model.gauges import Gauges
 
@@ -31,17 +26,17 @@ class Origin(Saved):
     """One thread, in one command of one instance or device, called from one stack."""
 
     def __init__(self, id: int, key: bytes, layer: str, clock: Clock, gauges: Gauges) -> None:
-        fields = OriginFields(key)
+        fields = records.OriginFields(key)
         self.id = id
         self.key = key  # its `struct origin`
         self.thread = fields.thread
         self.stack = fields.stack
         self.root_number = fields.root
         self.command = Command(fields.command)
-        self.is_loader = bool(fields.flags & ORIGIN_LOADER)
-        self.is_interposed = bool(fields.flags & ORIGIN_INTERPOSED)
+        self.is_loader = bool(fields.flags & records.ORIGIN_LOADER)
+        self.is_interposed = bool(fields.flags & records.ORIGIN_INTERPOSED)
         self.is_half_seen = self.is_loader and not self.is_interposed  # the rest is above the layer
-        self.is_driver_thread = bool(fields.flags & ORIGIN_DRIVER_THREAD)
+        self.is_driver_thread = bool(fields.flags & records.ORIGIN_DRIVER_THREAD)
         self.layer = layer  # the layer above ours whose own call this is, if any
         self.clock = clock
         self.gauges = gauges  # its thread's

@@ -234,9 +234,9 @@ def readback_uncached(call: Map | Bind | Filled) -> str | None:
     start, end = call.offset, call.offset + call.size
     buffer = None
     if not isinstance(call, Map):
-        mapping = memory.mapping
-        if call.resource.is_readback and mapping and start < mapping.end and mapping.start < end:
-            buffer = call.resource
+        mapping, bound = memory.mapping, call.about
+        if bound and bound.is_readback and mapping and start < mapping.end and mapping.start < end:
+            buffer = bound
     elif memory.readback_buffers:
         mapped = memory.resources_at(start, end)
         buffer = next((resource for resource in mapped if resource.is_readback), None)

@@ -9,7 +9,7 @@ from functools import cache
 
 from vk_trace.built import registry
 from vk_trace.built.rows import Cell, Rows, TableRows
-from vk_trace.recorder.model.metrics import Figure
+from vk_trace.recorder.writer.figures import Metric
 from vk_trace.recorder.writer.inserter import Inserter
 from vk_trace.store import APPLICATION_ID, FORMAT_VERSION, schema
 
@@ -143,8 +143,8 @@ class Writer:
         objects.clear()
         host.clear()
 
-    def write_metrics(self, figures: Iterable[Figure]) -> None:
-        rows = ((name, _fitted(value), seq) for name, value, seq in figures)
+    def write_metrics(self, metrics: Iterable[Metric]) -> None:
+        rows = ((name, _fitted(value), seq) for name, value, seq in metrics)
         self.db.executemany("INSERT OR REPLACE INTO metrics VALUES (?, ?, ?)", rows)
 
     def write_open_frame(self, frame: int) -> None:

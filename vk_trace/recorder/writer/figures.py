@@ -1,8 +1,40 @@
-"""The rows of what is counted: the timeline, the violations and what went unchecked."""
+"""The rows of what is counted: the metrics, the timeline, violations and what went unchecked."""
 
 from vk_trace.built.rows import Rows
 from vk_trace.recorder.model.state import State
 from vk_trace.recorder.model.violations import Tally, Violations
+
+Metric = tuple[str, float, int | None]  # a name, a value and the seq of a peak
+
+_PEAKS = {
+    "device": "device.peak_bytes",
+    "device.count": "device.peak_count",
+    "device.mapped": "device.peak_mapped_bytes",
+    "host": "host.peak_bytes",
+    "resources": "resources.peak_bytes",
+    "objects": "objects.peak_count",
+}
+
+
+def metrics(state: State) -> list[Metric]:
+    """All but growth, which is measured at the end. store/metrics.py says what each means."""
+    totals = state.totals
+    found: list[Metric] = [
+        ("device.allocations", totals.allocations, None),
+        ("device.total_bytes", totals.allocated_bytes, None),
+        ("device.failed_allocations", totals.failed_allocations, None),
+        ("host.allocations", totals.host_allocations, None),
+        ("leaks.objects", totals.leaked_objects, None),
+        ("leaks.bytes", totals.leaked_bytes, None),
+    ]
+    for series, gauge in state.gauges.by_series.items():
+        name = f"{series}.peak_bytes" if series.startswith("heap.") else _PEAKS.get(series)
+        if name:
+            found.append((name, gauge.peak, gauge.peak_seq or None))
+    for kind, gauge in state.gauges.by_type.items():
+        if gauge.peak:
+            found.append((f"objects.{kind}.peak_count", gauge.peak, gauge.peak_seq))
+    return found
 
 
 def sample_timeline(rows: Rows, state: State) -> None:
