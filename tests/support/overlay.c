@@ -4,7 +4,7 @@
 #include <string.h>
 #include <vulkan_core.h>
 
-#include "vulkan/loader.h"
+#include "calls/chain.h"
 
 static PFN_vkGetInstanceProcAddr instance_lookup;
 static PFN_vkGetDeviceProcAddr device_lookup;
