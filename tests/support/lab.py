@@ -44,6 +44,7 @@ class Tools:
         self.precompiled = folder / "precompiled"  # halves the time to build an app
         self.precompiled.mkdir()
         self.compile([machine.SUPPORT / "app.h"], self.precompiled / "app.h.gch", "-pthread")
+        (self.precompiled / "app.h").symlink_to(machine.SUPPORT / "app.h")  # for a second #include
         self.test_driver = self.build_driver(folder)
         self.new_loader_folder = folder / "loader"
         self.new_loader_folder.mkdir()
@@ -124,9 +125,8 @@ class Lab:
     def build_source(self, source, *, name="app", flags=(), suffix=".c", compiler="cc"):
         path = self.write(name + suffix, source)
         linking = ["-l:libvulkan.so.1", "-pthread", "-Wl,--export-dynamic-symbol=driver_script"]
-        if all(
-            str(flag).startswith(("-D", "-l", "-Wl,")) for flag in flags
-        ):  # others can crash gcc
+        # With other flags, a precompiled header can crash gcc.
+        if all(str(flag).startswith(("-D", "-l", "-Wl,")) for flag in flags):
             flags = [*flags, f"-iquote{self.tools.precompiled}"]
         self.tools.compile([path], self.folder / name, *flags, *linking, compiler=compiler)
         return self.folder / name
