@@ -6,7 +6,7 @@ import signal
 import pytest
 
 from tests.rules.host_cases import ALLOCATION, ARENA, MINE
-from tests.support.machine import ROOT
+from tests.support.machine import IS_COMPILED, ROOT
 
 MISFLUSH = """
     VkDeviceMemory memory = allocate(1024, NON_COHERENT);
@@ -20,9 +20,10 @@ TELLTALE = 'IN(vkFlushMappedMemoryRanges) write(1, "driver", 6);'
 
 
 def test_a_million_breaches_are_one_row_and_one_message(lab):
-    outcome = lab.trace(MISFLUSH % 1_000_000, script="")
+    count = 1_000_000 if IS_COMPILED else 50_000  # interpreted, a million take over ten seconds
+    outcome = lab.trace(MISFLUSH % count, script="")
     (violation,) = outcome.trace.violations
-    assert (violation.count, violation.frame) == (1_000_000, 3)
+    assert (violation.count, violation.frame) == (count, 3)
     assert outcome.stderr.splitlines() == [
         "vk-trace: error range-offset-atom (VUID-VkMappedMemoryRange-offset-00687), in frame 3",
         '  vkFlushMappedMemoryRanges on "ui vertices": '
