@@ -233,3 +233,30 @@ def test_it_gets_no_more_than_that_and_cannot_tell(lab, tunables):
     )
     assert (outcome.returncode, outcome.stdout) == (0, f"app given {tunables or '(null)'}\n")
     assert outcome.said == []
+
+
+def test_only_static_storage_counts_however_the_program_is_started(lab):
+    def library(name, *flags):
+        source = f"_Thread_local char {name}[5000]; char *get_{name}(void) {{ return {name}; }}"
+        flags = ["-shared", "-fPIC", "-Wl,-Ttext-segment=0x10000000", *flags]
+        return lab.build_source(source, name=f"{name}.so", flags=flags)
+
+    def started_again(*libraries, uses="0"):
+        source = f"""#include "app.h"
+            extern _Thread_local char plain[];
+            int main(int argc, char **argv) {{
+                REPEAT(argc - 1) printf("%s ", argv[i + 1]);
+                return printf("%d", {uses} + !!getenv("_LIBC_TUNABLES")), 0;
+            }}"""
+        app = lab.build_source(source, flags=["-Wl,--no-as-needed", *libraries])
+        lab.write("inner", f"#!{app} -x").chmod(0o755)
+        lab.write("outer", "#!./inner").chmod(0o755)
+        twice = {"LD_AUDIT": ":".join([str(built.BUILT / AUDITOR_NAME)] * 2)}
+        *arguments, answer = lab.call(["./outer", "a"], lab.environment(env=twice)).stdout.split()
+        assert arguments == ["-x", "./inner", "./outer", "a"]
+        return answer == "1"
+
+    plain, static = library("plain"), library("fixed", "-ftls-model=initial-exec")
+    assert not started_again(plain)
+    assert started_again(plain, static)
+    assert started_again(plain, uses="plain[0]")

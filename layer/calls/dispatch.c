@@ -20,7 +20,7 @@ void dispatch_take_link(struct dispatch *entry, const void *chain) {
     info->link = entry->link.next;
 }
 
-struct dispatch *dispatch_of_newest_device(void) {
+struct dispatch *dispatch_guess_device(void) {
     struct dispatch *newest = NULL;
     for (struct dispatch *entry = all_dispatches; entry; entry = entry->following)
         if (entry->key && entry->device && (!newest || entry->id > newest->id)) newest = entry;

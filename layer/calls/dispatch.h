@@ -47,17 +47,15 @@ struct dispatch {
 extern _Atomic(struct dispatch *) all_dispatches;
 
 /* NULL for a handle in which the loader has put no table that the layer knows. */
-static inline struct dispatch *dispatch_find(const void *handle) {
+static inline struct dispatch *dispatch_of(const void *handle) {
     void *key = *(void *const *)handle;
     struct dispatch *entry = atomic_load_explicit(&all_dispatches, memory_order_acquire);
     while (entry && atomic_load_explicit(&entry->key, memory_order_acquire) != key) entry = entry->following;
-    return entry;
+    return key ? entry : NULL;
 }
 
-/* A layer above may use a queue or command buffer that the loader has never seen. */
-struct dispatch *dispatch_of_newest_device(void);
-
-static inline struct dispatch *dispatch_of(const void *handle) { return dispatch_find(handle) ?: dispatch_of_newest_device(); }
+/* For such a queue or command buffer, which a layer above has got behind the loader's back. */
+struct dispatch *dispatch_guess_device(void);
 
 /* `instance` is NULL for an instance. */
 struct dispatch *dispatch_new(struct dispatch *instance);

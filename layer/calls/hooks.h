@@ -11,7 +11,7 @@ struct device_facts;
 struct dispatch;
 struct thread;
 
-/* Any may be NULL. Those that take an instance or device are called only where the option is on. */
+/* Any may be NULL. Those after `open` are called only where the option is on. */
 struct option_hooks {
     void (*start)(void); /* once the settings are known */
     void (*after_fork)(void);

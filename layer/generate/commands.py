@@ -156,3 +156,10 @@ def _declaration(command: Command, param: Param) -> str:
 
 def parameters_of(command: Command) -> str:
     return ", ".join(_declaration(command, param) for param in command.params)
+
+
+def dispatch_of(command: Command) -> str:
+    """The C expression for the instance or device that a command is called on."""
+    first = command.params[0]
+    guess = " ?: dispatch_guess_device()" * (first.type in ("VkQueue", "VkCommandBuffer"))
+    return f"dispatch_of({first.name}){guess}"

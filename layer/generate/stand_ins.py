@@ -10,7 +10,7 @@ from pathlib import Path
 
 from vulkan_object import Command, Param
 
-from layer.generate.commands import all_commands, parameters_of
+from layer.generate.commands import all_commands, dispatch_of, parameters_of
 from layer.generate.hooks import OPTIONS, Hooks
 
 # Output structs that hold memoryTypeBits: where, and what the memory is for.
@@ -56,7 +56,7 @@ def _body(option: str, command: Command, hooks: Hooks) -> list[str]:
 def _stand_in(option: str, command: Command, body: list[str]) -> str:
     name = command.name
     lines = [
-        f"struct dispatch *dispatch = dispatch_of({command.params[0].name});",
+        f"struct dispatch *dispatch = {dispatch_of(command)};",
         f"PFN_{name} next = (void *)dispatch_below(dispatch, OPTION_{option} + 1, COMMAND_{name});",
         *body,
     ]

@@ -16,6 +16,7 @@ from layer.generate.commands import (
     all_commands,
     created_by,
     destroyed_by,
+    dispatch_of,
     next_relative,
     parameters_of,
     subject_of,
@@ -147,7 +148,7 @@ def _wrapper(command: Command, intercepted: set[str], hooks: Hooks) -> str:
     lines = [
         "struct call call;",
         f"typedef {returns} (*below)({parameters});",
-        f"below next = (below)call_enter(&call, dispatch_of({command.params[0].name}), "
+        f"below next = (below)call_enter(&call, {dispatch_of(command)}, "
         f"COMMAND_{name}, HANDLE({subject[1] if subject else 0}));",
         *hooks.before(command, arguments),
         *_before(command),

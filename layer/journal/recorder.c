@@ -27,10 +27,10 @@ static bool exchange(const struct question *question, void *answer, size_t answe
 
 bool recorder_ask(const struct question *question, void *answer, size_t answer_size) {
     int held = cancellation_hold();
-    bool locked = spin_lock(&asking);
+    bool locked = spin_lock_with_naps(&asking, 100000); /* it is held for long, so its sleepers are woken */
     if (!locked && channel_has_message(1000)) channel_receive(answer, answer_size); /* to the question that was interrupted */
     bool answered = exchange(question, answer, answer_size);
-    if (locked) spin_unlock(&asking);
+    if (locked) spin_unlock(&asking), thread_wake_one(&asking.thread);
     cancellation_resume(held);
     if (!answered) journal_abandon("the recorder stopped");
     return answered;

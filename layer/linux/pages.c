@@ -18,11 +18,8 @@ void pages_free(void *start, size_t size) {
 }
 
 bool pages_open(struct span pages) { return !mprotect((void *)pages.start, length(pages), PROT_READ | PROT_WRITE); }
-
-bool pages_close(struct span pages) {
-    madvise((void *)pages.start, length(pages), MADV_DONTNEED);
-    return !mprotect((void *)pages.start, length(pages), PROT_NONE);
-}
+bool pages_close(struct span pages) { return !mprotect((void *)pages.start, length(pages), PROT_NONE); }
+void pages_evict(struct span pages) { madvise((void *)pages.start, length(pages), MADV_DONTNEED); }
 
 static void *reserve(uintptr_t start, size_t size, int flags) {
     return mmap((void *)start, size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | flags, -1, 0);

@@ -1,6 +1,7 @@
 #include "system/threads.h"
 
 #include <errno.h>
+#include <linux/futex.h>
 #include <pthread.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -15,7 +16,16 @@ bool thread_has_ended(uint32_t id) {
     return errno = app_errno, ended;
 }
 
-void thread_sleep(unsigned microseconds) { syscall(SYS_nanosleep, &(struct timespec){.tv_nsec = microseconds * 1000}, NULL); }
+void thread_sleep(unsigned microseconds) { thread_sleep_on(&(uintptr_t){0}, 0, microseconds); }
+
+/* The kernel compares the low half, which comes first. */
+void thread_sleep_on(const void *word, uintptr_t value, unsigned microseconds) {
+    int app_errno = errno;
+    syscall(SYS_futex, word, FUTEX_WAIT_PRIVATE, (uint32_t)value, &(struct timespec){.tv_nsec = microseconds * 1000});
+    errno = app_errno;
+}
+
+void thread_wake_one(const void *word) { syscall(SYS_futex, word, FUTEX_WAKE_PRIVATE, 1); }
 
 int cancellation_hold(void) {
     int held;

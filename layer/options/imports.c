@@ -101,20 +101,23 @@ static const void *with_our_type(const void *chain, VkStructureType type, struct
 
 INSTEAD(vkCreateBuffer) {
     VkBufferCreateInfo info = *pCreateInfo;
-    info.pNext = with_our_type(info.pNext, VK_STRUCTURE_TYPE_EXTERNAL_MEMORY_BUFFER_CREATE_INFO, &(struct chain_copy){0});
+    struct chain_copy copy;
+    info.pNext = with_our_type(info.pNext, VK_STRUCTURE_TYPE_EXTERNAL_MEMORY_BUFFER_CREATE_INFO, &copy);
     return next(device, &info, pAllocator, pBuffer);
 }
 
 INSTEAD(vkCreateImage) {
     VkImageCreateInfo info = *pCreateInfo;
-    info.pNext = with_our_type(info.pNext, VK_STRUCTURE_TYPE_EXTERNAL_MEMORY_IMAGE_CREATE_INFO, &(struct chain_copy){0});
+    struct chain_copy copy;
+    info.pNext = with_our_type(info.pNext, VK_STRUCTURE_TYPE_EXTERNAL_MEMORY_IMAGE_CREATE_INFO, &copy);
     return next(device, &info, pAllocator, pImage);
 }
 
 /* ---- Where it is done ---- */
 
 static bool on_open(struct dispatch *device, void **state) {
-    /* These drivers do not mind an import that the app has not prepared for, but a layer below would. */
+    /* The extension is not enabled nor the size rounded, since the app could tell. These drivers do
+     * not mind that, but a layer below would. */
     if (!config.sanitize || !device->id || !device->physical_device || device->link.next || !driver_is_software(device)) return true;
     /* lavapipe cannot bind imported memory sparsely. Since it has sparse binding, its own pages are shared ones. */
     VkPhysicalDeviceFeatures features;

@@ -51,7 +51,7 @@ static VkResult interpose_vkCreateInstance(const VkInstanceCreateInfo *info, con
 
 /* Starts a call on the instance of a handle, if that has an interposer. */
 static bool enter(struct call *call, const void *handle, unsigned command, const VkAllocationCallbacks **allocator) {
-    struct dispatch *entry = handle ? dispatch_find(handle) : NULL;
+    struct dispatch *entry = handle ? dispatch_of(handle) : NULL;
     if (!entry || !entry->instance->sees_loader) return false;
     call_begin(call, entry->instance, command, 0);
     call_wants_return(call);

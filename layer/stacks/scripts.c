@@ -84,7 +84,7 @@ static uint16_t copy_string(bool is_main, char *to, const char *string, uint8_t 
 /* ---- Functions ---- */
 
 static struct spin_lock lock;
-static struct table ids;
+static struct table ids = {.is_off_heap = true};
 static uint32_t next_id = FIRST_CODE;
 
 /* It goes by content, since a code object's address is reused. 0 if it is not code. */
@@ -137,6 +137,6 @@ size_t script_frames(struct stack_frame *frames, size_t most) {
 }
 
 void scripts_forget(void) {
-    ids = (struct table){0}; /* not freed: another thread may have been changing it at the fork */
+    ids = (struct table){.is_off_heap = true}; /* not freed: another thread may have been changing it at the fork */
     spin_unlock(&lock);
 }

@@ -13,7 +13,7 @@ static struct span own_code, loader_code;
 
 /* Held while journalling, so that no thread uses an id ahead of its record. */
 static struct spin_lock lock;
-static struct table ids, module_ids;
+static struct table ids = {.is_off_heap = true}, module_ids = {.is_off_heap = true};
 static uint64_t forks;
 static uint32_t last_id, last_module_id;
 
@@ -145,7 +145,7 @@ void stacks_start(unsigned frames) {
 }
 
 void stacks_forget(void) {
-    ids = module_ids = (struct table){0}; /* not freed: another thread may have been changing them at the fork */
+    ids = module_ids = (struct table){.is_off_heap = true}; /* not freed: another thread may have been changing them at the fork */
     spin_unlock(&lock);
     forks++;
     scripts_forget();

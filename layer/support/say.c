@@ -6,20 +6,19 @@
 
 #include "system/process.h"
 
-enum { LONGEST_TEXT = 4000 };
+#define PREFIX "vk-trace: "
 
-void say_both(const char *first, const char *second) {
-    char line[LONGEST_TEXT + 16] = "vk-trace: ";
-    strncat(line, first, LONGEST_TEXT);
-    strncat(line, second, sizeof line - 2 - strlen(line));
+void say(const char *format, ...) {
+    char line[4096] = PREFIX;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(line + strlen(PREFIX), sizeof line - sizeof PREFIX, format, arguments);
+    va_end(arguments);
     process_complain(line, strlen(strcat(line, "\n")));
 }
 
-void say(const char *format, ...) {
-    char text[LONGEST_TEXT];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(text, sizeof text, format, arguments);
-    va_end(arguments);
-    say_both(text, "");
+void say_both(const char *first, const char *second) {
+    char line[400] = PREFIX;
+    strncat(strncat(line, first, 256), second, 128);
+    process_complain(line, strlen(strcat(line, "\n")));
 }

@@ -20,8 +20,10 @@ static struct slot *probe(const struct table *table, uint64_t key) {
 }
 
 static bool grow(struct table *table) {
-    struct table larger = {.capacity = table->capacity ? table->capacity * 2 : 256, .count = table->count};
-    larger.slots = pages_new(larger.capacity * sizeof *larger.slots, false);
+    struct table larger = *table;
+    larger.capacity = table->capacity ? table->capacity * 2 : 16;
+    size_t size = larger.capacity * sizeof *larger.slots;
+    larger.slots = table->is_off_heap ? pages_new(size, false) : calloc(1, size);
     if (!larger.slots) return false;
     TABLE_EACH(slot, table) *probe(&larger, slot->key) = *slot;
     table_clear(table);
@@ -61,8 +63,9 @@ uint64_t table_take(struct table *table, uint64_t key) {
 }
 
 void table_clear(struct table *table) {
-    pages_free(table->slots, table->capacity * sizeof *table->slots);
-    *table = (struct table){0};
+    if (table->is_off_heap) pages_free(table->slots, table->capacity * sizeof *table->slots);
+    else free(table->slots);
+    *table = (struct table){.is_off_heap = table->is_off_heap};
 }
 
 void table_free_values(struct table *table) {

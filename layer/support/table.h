@@ -1,5 +1,4 @@
-/* A hash table from non-zero 64-bit keys to non-zero 64-bit values. Callers lock it.
- * It does not use the heap, so a signal handler may use it. */
+/* A hash table from non-zero 64-bit keys to non-zero 64-bit values. Callers lock it. */
 #pragma once
 #include <stdbool.h>
 #include <stddef.h>
@@ -9,6 +8,7 @@ struct table {
     struct slot { uint64_t key, value; } *slots;
     size_t capacity; /* zero or a power of two */
     size_t count;
+    bool is_off_heap; /* for a signal handler. Keep no pointer there: a leak checker would not see it */
 };
 
 uint64_t table_get(const struct table *table, uint64_t key);       /* 0 if absent */

@@ -13,9 +13,10 @@ size_t page_size(void);
 void *pages_new(size_t size, bool are_shared);
 void pages_free(void *start, size_t size);
 
-/* Any access to a closed page faults. A shared one keeps its contents, which stop counting as resident. */
+/* Any access to a closed page faults. Evicted shared ones keep their contents, and stop counting as resident. */
 bool pages_open(struct span pages);
 bool pages_close(struct span pages);
+void pages_evict(struct span pages);
 
 /* Puts closed pages with no contents at these addresses: in place of ours, or if they are free. */
 void pages_discard(struct span pages);

@@ -8,10 +8,13 @@ uintptr_t thread_key(void); /* not 0, and cheaper */
 bool thread_is_main(void);
 bool thread_has_ended(uint32_t id);
 
-/* The app cannot cancel a thread in here. */
+/* Under a second. The second sleeps only while the word has that value, and the third ends such a
+ * sleep. The app cannot cancel a thread in these, */
 void thread_sleep(unsigned microseconds);
+void thread_sleep_on(const void *word, uintptr_t value, unsigned microseconds);
+void thread_wake_one(const void *word);
 
-/* Nor between these. The second takes what the first returned. */
+/* nor between these. The second takes what the first returned. */
 int cancellation_hold(void);
 void cancellation_resume(int held);
 

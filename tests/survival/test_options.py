@@ -53,3 +53,14 @@ def test_the_validation_layer_finds_those_programs_legal(lab):
     checked = lab.call([legal_app(lab), *SEEDS], lab.environment(env=env))
     assert f'Insert instance layer "{machine.VALIDATION}"' in checked.stderr
     assert (checked.returncode, len(checked.stdout.splitlines())) == (0, len(SEEDS))
+
+
+@pytest.mark.parametrize("options", [{}, {"sanitize": True, "profile": "mobile"}])
+def test_a_leak_checker_finds_nothing_of_the_layers(lab, options):
+    body = """
+        static VkDeviceMemory kept;
+        vkDestroySampler(device, sampler_with(&good), &good), map(kept = allocate(4096, KIND), 0, 64);
+        exit(0);"""
+    app = lab.build(body, flags=["-fsanitize=leak", f"-DKIND={bool(options):d}"])
+    outcome = lab.run([*machine.unrandomised(), app], **options)
+    assert outcome.returncode == 0, outcome.stderr

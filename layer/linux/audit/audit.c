@@ -19,31 +19,6 @@ static const PFN_vkVoidFunction *_Atomic targets;
 static __typeof__(&dlmopen) open_library;
 static __typeof__(&dlsym) find_function;
 
-/* ---- Symbol tables ---- */
-
-static void *dynamic_part(const struct link_map *library, ElfW(Sxword) tag) {
-    const ElfW(Dyn) *entry = library->l_ld;
-    while (entry->d_tag && entry->d_tag != tag) entry++;
-    if (!entry->d_tag) return NULL;
-    return (void *)(entry->d_un.d_ptr + (entry->d_un.d_ptr < library->l_addr ? library->l_addr : 0));
-}
-
-static ElfW(Sym) *find_symbol(const struct link_map *library, const char *name) {
-    ElfW(Sym) *symbols = dynamic_part(library, DT_SYMTAB);
-    const char *names = dynamic_part(library, DT_STRTAB);
-    const uint32_t *table = dynamic_part(library, DT_GNU_HASH);
-    if (!symbols || !names || !table || !table[0]) return NULL;
-    const uint32_t *buckets = table + 4 + 2 * table[2], *chains = buckets + table[0];
-    uint32_t hash = 5381;
-    for (const char *at = name; *at; at++) hash = hash * 33 + (unsigned char)*at;
-    for (uint32_t index = buckets[hash % table[0]]; index >= table[1]; index++) {
-        const char *found = names + symbols[index].st_name;
-        if (symbols[index].st_shndx && after(found, name) && after(name, found)) return &symbols[index];
-        if (chains[index - table[1]] & 1) break;
-    }
-    return NULL;
-}
-
 static void *address_in(const struct link_map *library, const char *name) {
     const ElfW(Sym) *symbol = find_symbol(library, name);
     return symbol ? (void *)(library->l_addr + symbol->st_value) : NULL;
@@ -74,17 +49,16 @@ static bool redirect(const struct link_map *library) {
     for (int at = 0; at < EXPORTED_INTERPOSER_COUNT; at++)
         if (!(symbols[at] = find_symbol(library, ENTRIES[at].name))) return false;
 
-    const ElfW(Phdr) *end, *part = parts_of(library, &end);
-    while (part < end && (part->p_type != PT_LOAD || (uintptr_t)symbols[0] - library->l_addr - part->p_vaddr >= part->p_memsz)) part++;
-    if (part == end) return false;
-    uintptr_t first = library->l_addr + part->p_vaddr, start = first - first % 4096, size = first + part->p_memsz - start;
-    long access = PROT_READ | (part->p_flags & PF_W ? PROT_WRITE : 0) | (part->p_flags & PF_X ? PROT_EXEC : 0);
-    if (system_call(SYS_mprotect, start, size, access | PROT_WRITE)) return false;
+    ElfW(Phdr) part;
+    if (!find_part(library, PT_LOAD, (uintptr_t)symbols[0], &part)) return false;
+    uintptr_t first = library->l_addr + part.p_vaddr, start = first - first % 4096, size = first + part.p_memsz - start;
+    long access = PROT_READ | (part.p_flags & PF_W ? PROT_WRITE : 0) | (part.p_flags & PF_X ? PROT_EXEC : 0);
+    if (system_call(SYS_mprotect, start, size, access | PROT_WRITE, 0)) return false;
     for (int at = 0; at < EXPORTED_INTERPOSER_COUNT; at++) {
         loaders[at] = (PFN_vkVoidFunction)(library->l_addr + symbols[at]->st_value);
         symbols[at]->st_value = (uintptr_t)ENTRIES[at].stub - library->l_addr;
     }
-    system_call(SYS_mprotect, start, size, access);
+    system_call(SYS_mprotect, start, size, access, 0);
     return true;
 }
 

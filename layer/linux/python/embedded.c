@@ -21,7 +21,7 @@
 #define CLOSE_RANGE_UNSHARE 2
 #endif
 
-enum { LOADER_LOCK_WAIT_MS = 250 };
+enum { MOST_MS_ASLEEP = 250, MOST_MS = 10000 };
 
 enum launch_state { LAUNCH_WAITING, LAUNCH_CLAIMED, LAUNCH_CANCELLED };
 
@@ -94,7 +94,7 @@ static void *run_embedded(void *unused) {
     Dl_info self;
     dladdr(PYTHON_BOOT, &self); /* blocks while the app is inside dlopen */
     enum launch_state waiting = LAUNCH_WAITING;
-    if (!atomic_compare_exchange_strong(&launch.state, &waiting, LAUNCH_CLAIMED)) return unused;
+    if (!atomic_compare_exchange_strong(&launch.state, &waiting, LAUNCH_CLAIMED)) return python_watch_thread(false), unused;
 
     pthread_setname_np(pthread_self(), "vk-trace");
     python_hide_one_thread();
@@ -127,9 +127,9 @@ const char *python_start_embedded(int socket) {
 
     /* In a library constructor this thread holds the dynamic loader's lock, and Python, which
      * loads libraries, would wait for it for ever. A thread that has not got past it is called off.
-     * Only its time asleep counts, so a busy machine changes nothing. */
-    for (int asleep = 0; launch.state == LAUNCH_WAITING && asleep < LOADER_LOCK_WAIT_MS; thread_sleep(1000))
-        asleep += python_thread_state() != AWAKE;
+     * Its time asleep decides, so that a busy machine changes nothing. But it may be stuck where we cannot see. */
+    for (int waited = 0, asleep = 0; launch.state == LAUNCH_WAITING && asleep < MOST_MS_ASLEEP && waited < MOST_MS; waited++)
+        thread_sleep(1000), asleep += launch.state == LAUNCH_WAITING && python_thread_state() != AWAKE;
     enum launch_state waiting = LAUNCH_WAITING;
     if (atomic_compare_exchange_strong(&launch.state, &waiting, LAUNCH_CANCELLED))
         return python_watch_thread(false), "vkCreateInstance was called inside dlopen";

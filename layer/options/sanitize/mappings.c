@@ -40,7 +40,7 @@ AFTER(vkAllocateMemory) {
     unlock_views();
 }
 
-/* A map, in an allocation of `size` bytes. That is 0 for one that is not ours to watch. */
+/* A map. `size` is its allocation's, or 0 where that is not ours to watch. */
 struct map { size_t size; bool is_valid; VkMemoryMapInfo asked, wider; };
 
 static struct range range_of(const VkMemoryMapInfo *info, size_t size) {
@@ -81,7 +81,10 @@ static VkResult end_map(struct call *call, const struct map *map, VkResult resul
     *data = (char *)*data + (map->asked.offset - map->wider.offset);
     struct unchecked_record weaker = {{.kind = RECORD_UNCHECKED}, call_origin(call), map->size ? GAP_NONE : GAP_NOT_OURS};
     int app_errno = errno;
-    if (map->is_valid && call->dispatch->id && lock_views()) weaker.gap = open_view(call->dispatch, weaker.origin, map, data), unlock_views();
+    if (map->is_valid && call->dispatch->id && lock_views()) {
+        weaker.gap = open_view(call->dispatch, weaker.origin, map, data);
+        unlock_views();
+    }
     if (weaker.gap && call->dispatch->id) journal_append(&weaker, sizeof weaker);
     return errno = app_errno, result;
 }

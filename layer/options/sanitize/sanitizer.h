@@ -7,11 +7,11 @@ enum { MOST_RETIRED = 1024 };
 
 /* Of a device. */
 struct sanitizer {
+    bool is_software;
     atomic_bool has_work;      /* something was submitted since the device was last idle */
     struct held *_Atomic held; /* changed under the device's lock */
 
     /* Under the lock of mappings.c. */
-    bool is_software;
     struct table sizes; /* of the allocations that only this device can write */
     struct table views; /* of live mappings, by memory */
     struct view *retired[MOST_RETIRED]; /* a ring, from `forgotten` to `retirements` */

@@ -65,7 +65,7 @@ void view_close(struct view *view) {
     if (!view->watch) return view->gap == GAP_SIGNAL_BLOCKED ? (void)0 : take_over_addresses(view);
     watch_all_but(view, (struct span){0});
     /* The pages stay behind a whole one, so that an app which goes on writing gets what it would untraced. */
-    if (view->is_whole) pages_close(view->reserved);
+    if (view->is_whole) pages_close(view->reserved), pages_evict(view->reserved);
     else view_drop_pages(view);
 }
 

@@ -45,8 +45,13 @@ static bool mend(const struct fault *fault) {
     struct watch *watch = watch_at(fault->address);
     if (!watch || !spin_lock(&watch->lock)) return false;
     uintptr_t page = fault->address - fault->address % page_size();
-    bool is_mended = has(watch, fault->address) && (report(watch, fault, stack), pages_open((struct span){page, page + page_size()}));
-    return spin_unlock(&watch->lock), is_mended;
+    bool is_mended = false;
+    if (has(watch, fault->address)) { /* it may have been freed meanwhile */
+        report(watch, fault, stack);
+        is_mended = pages_open((struct span){page, page + page_size()});
+    }
+    spin_unlock(&watch->lock);
+    return is_mended;
 }
 
 static bool is_ours(uintptr_t address) { return watch_at(address); }
