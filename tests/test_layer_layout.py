@@ -8,6 +8,7 @@ from graphlib import TopologicalSorter
 import pytest
 
 from layer.generate.hooks import option_of
+from layer.generate.records import write_kinds
 from layer.generate.wrappers import write_wrappers
 from tests.support.machine import ROOT
 
@@ -51,6 +52,7 @@ def test_the_core_knows_no_option():
 def test_no_files_call_each_other_in_a_circle(lab):
     """As the linker sees it, with the generated files."""
     sources = [LAYER / name for name in FILES if name.endswith(".c")]
+    write_kinds(lab.folder / "record_kinds.h", LAYER / "journal/records.h")
     write_wrappers(lab.folder, sources)
     flags = [
         f"-iquote{LAYER}",

@@ -23,7 +23,7 @@ from vulkan_object import get_vulkan_object
 from layer.generate.bindings import write_bindings
 from layer.generate.headers import write_headers
 from layer.generate.hooks import option_of
-from layer.generate.records import write_records
+from layer.generate.records import write_kinds, write_records
 from layer.generate.registry import write_registry
 from layer.generate.rows import write_rows
 from layer.generate.wrappers import write_wrappers
@@ -65,19 +65,21 @@ def build(package: Path) -> None:
 
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
+        kinds = folder / "record_kinds.h"
+        write_kinds(kinds, records)
         write_headers(folder)
         write_wrappers(folder, sources)
         shared = b"".join(path.read_bytes() for path in (records, protocol, folder / "commands.h"))
         library = built / manifest["layer"]["library_path"]
         _compile([*folder.glob("*.c"), *sources], folder, library, version)
         _compile_auditor(folder, library)
+        write_records(built / "records.py", [kinds, records])
+        write_bindings(built / "journal_ffi.py", packed=[kinds, records], aligned=[protocol])
 
     journal_format = int.from_bytes(hashlib.sha256(shared).digest()[:8])
     (built / "__init__.py").write_text('"""Made by the build: see layer/build/."""\n')
     write_registry(built / "registry.py", version, journal_format)
-    write_records(built / "records.py", records)
     write_rows(built / "rows.py")
-    write_bindings(built / "journal_ffi.py", packed=[records], aligned=[protocol])
     write_bindings(built / "libdw_ffi.py", [], aligned=[ROOT / "vk_trace/system/linux/libdw.h"])
     for folder in (built, built / loader.LAYER_FOLDER):
         folder.mkdir(parents=True, exist_ok=True)

@@ -1,4 +1,4 @@
-"""Finds the hooks that the sources of `layer/options/` define, and writes the calls to them."""
+"""Finds the intercepts and hooks that the sources define, and writes the calls to them."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from layer.generate.uses import uses_of
 # From the app's side to the driver's.
 OPTIONS = ("loader", "fail", "guard", "sanitize", "use", "profile", "imports")
 
-_HOOK = re.compile(r"^(BEFORE|AFTER|INSTEAD)\((\w+)\)", re.MULTILINE)
+_HOOK = re.compile(r"^(INTERCEPT|BEFORE|AFTER|INSTEAD)\((\w+)\)", re.MULTILINE)
 
 
 def option_of(source: Path) -> str | None:
@@ -25,34 +25,25 @@ def option_of(source: Path) -> str | None:
 class Hooks:
     def __init__(self, sources: list[Path]) -> None:
         self._found = {
-            f"{option}_{when.lower()}_{name}"
+            (option_of(source), kind.lower(), name)
             for source in sources
-            if (option := option_of(source))
-            for when, name in _HOOK.findall(source.read_text())
+            for kind, name in _HOOK.findall(source.read_text())
         }
 
-    def named(self, option: str, when: str, command: Command) -> str | None:
+    def named(self, option: str | None, kind: str, command: Command) -> str | None:
         """The hook's function, if there is one. An alias has those of its command."""
-        function = f"{option}_{when}_{command.alias or command.name}"
-        return function if function in self._found else None
+        key = option, kind, command.alias or command.name
+        return "_".join(filter(None, key)) if key in self._found else None
 
     def declarations(self) -> Iterator[str]:
-        for command in (command for command in all_commands() if not command.alias):
-            name, result, parameters = command.name, command.returnType, parameters_of(command)
-            shapes = {
-                "before": "void {}(struct call *, {});",
-                "after": "void {}(struct call *, VkResult, {});",
-                "instead": f"{result} {{}}(struct call *, PFN_{name}, {{}});",
-            }
-            prototypes = [
-                shape.format(function, parameters)
-                for when, shape in shapes.items()
-                for option in OPTIONS
-                if (function := self.named(option, when, command))
-            ]
-            if prototypes:
-                yield f"#define PARAMETERS_{name} {parameters}\n#define RESULT_{name} {result}"
-                yield from prototypes
+        commands = {command.name: command for command in all_commands()}
+        for option, kind, name in sorted(self._found, key=str):
+            result, parameters = commands[name].returnType, parameters_of(commands[name])
+            more = {"before": "", "after": "VkResult, "}.get(kind, f"PFN_{name}, ")
+            function = self.named(option, kind, commands[name])
+            yield f"#define PARAMETERS_{name} {parameters}\n#define RESULT_{name} {result}"
+            returns = result if "PFN" in more else "void"
+            yield f"{returns} {function}(struct call *, {more}{parameters});"
 
     def before(self, command: Command, arguments: str) -> Iterator[str]:
         for option in OPTIONS:

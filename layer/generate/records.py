@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from struct import pack
 from typing import Any
@@ -30,8 +31,14 @@ _READERS = {
 }  # fmt: skip
 
 
-def write_records(path: Path, header: Path) -> None:
-    ffi: Any = parsed(packed=[header], aligned=[])
+def write_kinds(path: Path, header: Path) -> None:
+    names = re.findall(r"(?m)^struct (\w+)_record \{", header.read_text())
+    kinds = ", ".join(f"RECORD_{name.upper()} = {number}" for number, name in enumerate(names, 1))
+    path.write_text(f"#pragma once\nenum record_kind {{ {kinds} }};\n")
+
+
+def write_records(path: Path, headers: list[Path]) -> None:
+    ffi: Any = parsed(packed=headers, aligned=[])
     constants = ffi.dlopen(None)
     kinds = ffi.typeof("enum record_kind").elements
     records = [ffi.typeof(f"struct {name[7:].lower()}_record") for name in kinds.values()]

@@ -1,8 +1,8 @@
 """A C wrapper for every command in the registry.
 
 A wrapper marks the command, swaps the allocator, records what is created or destroyed, and calls
-down. Where the layer's sources define `intercept_vkName`, it calls that instead, for the command's
-aliases too. Where they define `wrap_vkName`, nothing is generated.
+down. Where the layer's sources define `INTERCEPT(vkName)`, it calls that instead. Where they define
+`wrap_vkName`, nothing is generated.
 """
 
 from __future__ import annotations
@@ -60,7 +60,6 @@ static VkValidationCacheEXT validation_cache_of(const VkShaderModuleCreateInfo *
 def write_wrappers(folder: Path, sources: list[Path]) -> None:
     text = "".join(source.read_text() for source in sources)
     by_hand = set(re.findall(r"\bwrap_(vk\w+)\(", text))
-    intercepted = set(re.findall(r"\bintercept_(vk\w+)\(", text))
     hooks, commands = Hooks(sources), all_commands()
     generated = [c for c in commands if _is_dispatched(c) and c.name not in by_hand]
     wrapped = by_hand | {command.name for command in generated}
@@ -75,18 +74,17 @@ def write_wrappers(folder: Path, sources: list[Path]) -> None:
         "extern const struct option OPTIONS[OPTION_COUNT];",
         _resource_struct_size(),
         *hooks.declarations(),
+        *(
+            f"{c.returnType} wrap_{c.name}({parameters_of(c)});"
+            for c in commands
+            if c.name in by_hand
+        ),
     ]
-    for c in commands:
-        if c.name in by_hand:
-            prototypes.append(f"{c.returnType} wrap_{c.name}({parameters_of(c)});")
-        if c.name in intercepted:
-            own = f"struct call *, PFN_{c.name}, {parameters_of(c)}"
-            prototypes.append(f"{c.returnType} intercept_{c.name}({own});")
     (folder / "intercepts.h").write_text("\n".join(prototypes) + "\n")
 
     table = "".join(f"    [COMMAND_{name}] = (void *)wrap_{name},\n" for name in sorted(wrapped))
     (folder / "wrappers.c").write_text(
-        "\n".join([PRELUDE, *(_wrapper(command, intercepted, hooks) for command in generated)])
+        "\n".join([PRELUDE, *(_wrapper(command, hooks) for command in generated)])
         + f"\nconst PFN_vkVoidFunction WRAPPERS[COMMAND_COUNT] = {{\n{table}}};\n"
     )
     write_stand_ins(folder, hooks)
@@ -136,13 +134,12 @@ def _resource_struct_size() -> str:
     return f"static inline size_t resource_struct_size(VkStructureType type) {{ return {cases}0; }}"
 
 
-def _wrapper(command: Command, intercepted: set[str], hooks: Hooks) -> str:
+def _wrapper(command: Command, hooks: Hooks) -> str:
     name, returns, parameters = command.name, command.returnType, parameters_of(command)
-    canonical = command.alias or name
     subject = subject_of(command)
     arguments = ", ".join(param.name for param in command.params)
-    if canonical in intercepted:
-        down, after = f"intercept_{canonical}(&call, next, {arguments});", []
+    if intercept := hooks.named(None, "intercept", command):
+        down, after = f"{intercept}(&call, next, {arguments});", []
     else:
         down, after = f"next({arguments});", _after(command)
     lines = [

@@ -1,66 +1,14 @@
 /* The journal's records. The build reads this file for Python too, so it holds only plain C.
  *
- * RECORD_X is a `struct x_record`, which Python sees as an `XRecord`. A record that ends in
- * `tail` has a `tail_size` first. A release is logged before it happens and an acquisition after,
- * so that a handle or address is never seen twice at once. A memory command logs its arguments
+ * The build numbers each `struct x_record` as RECORD_X, and Python sees it as an `XRecord`. One that
+ * ends in `tail` has a `tail_size` first. A release is logged before it happens and an acquisition
+ * after, so that a handle or address is never seen twice at once. A memory command logs its arguments
  * before the driver can crash on them, and a RECORD_RETURN afterwards. */
 #pragma once
 #include <stdint.h>
-#pragma pack(push, 1)
 
-enum record_kind {
-    RECORD_RUN = 1,
-    RECORD_MODULE,
-    RECORD_LAYER,
-    RECORD_CODE,
-    RECORD_STACK,
-    RECORD_OPEN,
-    RECORD_DEVICE,
-    RECORD_LAYOUT,
-    RECORD_BUDGET,
-    RECORD_RETURN,
-    RECORD_RESUME,
-    RECORD_CREATE,
-    RECORD_RESOURCE,
-    RECORD_PLANE,
-    RECORD_DESTROY,
-    RECORD_RESET,
-    RECORD_NAME,
-    RECORD_ALLOCATE,
-    RECORD_MAP,
-    RECORD_UNMAP,
-    RECORD_RANGE,
-    RECORD_COMMITMENT,
-    RECORD_PRIORITY,
-    RECORD_BIND,
-    RECORD_BIND_STATUS,
-    RECORD_SPARSE,
-    RECORD_TILES,
-    RECORD_WRITTEN,
-    RECORD_FRAME,
-    RECORD_MARK,
-    RECORD_ALLOCATOR,
-    RECORD_GIVEN,
-    RECORD_REENTRY,
-    RECORD_HOST_ALLOC,
-    RECORD_HOST_FREE,
-    RECORD_HOST_MOVE,
-    RECORD_HOST_REALLOC,
-    RECORD_INTERNAL,
-    RECORD_INJECTED,
-    RECORD_USE, /* from here on, those of `sanitize` */
-    RECORD_SYNC,
-    RECORD_LINK,
-    RECORD_SLOTS,
-    RECORD_DESCRIPTOR,
-    RECORD_COPY,
-    RECORD_SHADER,
-    RECORD_STAGE,
-    RECORD_VIEW,
-    RECORD_RETIRE,
-    RECORD_STRAY,
-    RECORD_UNCHECKED
-};
+#include "record_kinds.h"
+#pragma pack(push, 1)
 
 enum record_limits { MAX_TAIL = 32768, MAX_TYPES = 32, MAX_HEAPS = 16, MAX_STACK_FRAMES = 256 };
 
@@ -333,7 +281,7 @@ struct sparse_record {
     uint64_t size;
 };
 
-/* A box of one mip level of an image, counted in sparse blocks. */
+/* A box of one mip level of an image, counted in tiles. */
 struct tile_box { uint32_t aspect; uint32_t mip; uint32_t layer; uint32_t first[3]; uint32_t count[3]; };
 
 struct tiles_record { struct head head; struct origin origin; struct sparse_bind bind; struct tile_box box; };

@@ -3,10 +3,8 @@
 #pragma once
 #include <stdlib.h>
 
-#include "intercepts.h"
 #include "journal/recorder.h"
-
-#pragma GCC diagnostic ignored "-Wunused-parameter" /* a hook gets all of its command's */
+#include "vulkan/intercept.h"
 
 /* The build defines OPTION as the option's name. */
 #define JOINED(first, second) first##second
@@ -20,8 +18,7 @@
 #define AFTER(command) void JOIN(OPTION, _after_##command)(struct call *call, VkResult result, PARAMETERS_##command)
 
 /* Stands between the core and the driver, like a layer of its own. */
-#define INSTEAD(command) \
-    RESULT_##command JOIN(OPTION, _instead_##command)(struct call *call, PFN_##command next, PARAMETERS_##command)
+#define INSTEAD(command) AROUND(command, JOIN(OPTION, _instead_##command))
 
 /* A command as the later options and the driver give it. */
 #define DOWN(dispatch, name) ((PFN_##name)dispatch_below(dispatch, JOIN(OPTION_, OPTION) + 1, COMMAND_##name))
@@ -34,5 +31,3 @@ static inline bool open_if(bool is_wanted, void **state, size_t size) { return !
     (struct type) { .head.kind = KIND, .origin = thread_origin((call)->thread), __VA_ARGS__ }
 #define NOTE(call, type, ...) \
     ((call)->dispatch->id ? journal_append(&NOTED(call, type, __VA_ARGS__), sizeof(struct type)) : (void)0)
-
-#define EACH(item, array, count) for (__typeof__(&*(array)) item = (array); item && item < (array) + (count); item++)

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "intercepts.h"
+#include "vulkan/intercept.h"
 #include "system/process.h"
 #include "vulkan/properties.h"
 #include "vulkan/sampling.h"
@@ -29,14 +29,12 @@ static void record_mark(const struct call *call, const VkDebugUtilsLabelEXT *lab
     journal_append_with_tail(&record, sizeof record, name, strlen(name));
 }
 
-void intercept_vkQueueInsertDebugUtilsLabelEXT(struct call *call, PFN_vkQueueInsertDebugUtilsLabelEXT next,
-                                               VkQueue queue, const VkDebugUtilsLabelEXT *label) {
-    record_mark(call, label);
-    next(queue, label);
+INTERCEPT(vkQueueInsertDebugUtilsLabelEXT) {
+    record_mark(call, pLabelInfo);
+    next(queue, pLabelInfo);
 }
 
-void intercept_vkQueueBeginDebugUtilsLabelEXT(struct call *call, PFN_vkQueueBeginDebugUtilsLabelEXT next,
-                                              VkQueue queue, const VkDebugUtilsLabelEXT *label) {
-    record_mark(call, label);
-    next(queue, label);
+INTERCEPT(vkQueueBeginDebugUtilsLabelEXT) {
+    record_mark(call, pLabelInfo);
+    next(queue, pLabelInfo);
 }

@@ -1,15 +1,13 @@
 /* Device memory. Each intercept journals its arguments, then calls down. */
-#include "intercepts.h"
+#include "vulkan/intercept.h"
 #include "vulkan/infos.h"
 
-VkResult intercept_vkAllocateMemory(struct call *call, PFN_vkAllocateMemory next, VkDevice device,
-                                    const VkMemoryAllocateInfo *info,
-                                    const VkAllocationCallbacks *allocator, VkDeviceMemory *memory) {
+INTERCEPT(vkAllocateMemory) {
     call_wants_return(call);
-    RECORD(call, allocate_record, RECORD_ALLOCATE, .size = info->allocationSize,
-           .memory_type = info->memoryTypeIndex, .options = options_of(info));
-    VkResult result = next(device, info, allocator, memory);
-    if (result == VK_SUCCESS) call->return_value = HANDLE(*memory);
+    RECORD(call, allocate_record, RECORD_ALLOCATE, .size = pAllocateInfo->allocationSize,
+           .memory_type = pAllocateInfo->memoryTypeIndex, .options = options_of(pAllocateInfo));
+    VkResult result = next(device, pAllocateInfo, pAllocator, pMemory);
+    if (result == VK_SUCCESS) call->return_value = HANDLE(*pMemory);
     return result;
 }
 
@@ -25,66 +23,53 @@ static VkResult end_map(struct call *call, VkResult result, void **data) {
     return result;
 }
 
-VkResult intercept_vkMapMemory(struct call *call, PFN_vkMapMemory next, VkDevice device,
-                               VkDeviceMemory memory, VkDeviceSize offset, VkDeviceSize size,
-                               VkMemoryMapFlags flags, void **data) {
+INTERCEPT(vkMapMemory) {
     record_map(call, memory, offset, size);
-    return end_map(call, next(device, memory, offset, size, flags, data), data);
+    return end_map(call, next(device, memory, offset, size, flags, ppData), ppData);
 }
 
-VkResult intercept_vkMapMemory2(struct call *call, PFN_vkMapMemory2 next, VkDevice device,
-                                const VkMemoryMapInfo *info, void **data) {
-    record_map(call, info->memory, info->offset, info->size);
-    return end_map(call, next(device, info, data), data);
+INTERCEPT(vkMapMemory2) {
+    record_map(call, pMemoryMapInfo->memory, pMemoryMapInfo->offset, pMemoryMapInfo->size);
+    return end_map(call, next(device, pMemoryMapInfo, ppData), ppData);
 }
 
-void intercept_vkUnmapMemory(struct call *call, PFN_vkUnmapMemory next, VkDevice device,
-                             VkDeviceMemory memory) {
+INTERCEPT(vkUnmapMemory) {
     RECORD(call, unmap_record, RECORD_UNMAP, .memory = HANDLE(memory));
     next(device, memory);
 }
 
-VkResult intercept_vkUnmapMemory2(struct call *call, PFN_vkUnmapMemory2 next, VkDevice device,
-                                  const VkMemoryUnmapInfo *info) {
-    RECORD(call, unmap_record, RECORD_UNMAP, .memory = HANDLE(info->memory));
-    return next(device, info);
+INTERCEPT(vkUnmapMemory2) {
+    RECORD(call, unmap_record, RECORD_UNMAP, .memory = HANDLE(pMemoryUnmapInfo->memory));
+    return next(device, pMemoryUnmapInfo);
 }
 
 static void record_ranges(struct call *call, uint32_t count, const VkMappedMemoryRange *ranges) {
     call_wants_return(call);
-    for (const VkMappedMemoryRange *range = ranges; range < ranges + count; range++)
+    EACH(range, ranges, count)
         RECORD(call, range_record, RECORD_RANGE, .memory = HANDLE(range->memory),
                .offset = range->offset, .size = range->size);
 }
 
-VkResult intercept_vkFlushMappedMemoryRanges(struct call *call, PFN_vkFlushMappedMemoryRanges next,
-                                             VkDevice device, uint32_t count,
-                                             const VkMappedMemoryRange *ranges) {
-    record_ranges(call, count, ranges);
-    return next(device, count, ranges);
+INTERCEPT(vkFlushMappedMemoryRanges) {
+    record_ranges(call, memoryRangeCount, pMemoryRanges);
+    return next(device, memoryRangeCount, pMemoryRanges);
 }
 
-VkResult intercept_vkInvalidateMappedMemoryRanges(struct call *call,
-                                                  PFN_vkInvalidateMappedMemoryRanges next,
-                                                  VkDevice device, uint32_t count,
-                                                  const VkMappedMemoryRange *ranges) {
-    record_ranges(call, count, ranges);
-    return next(device, count, ranges);
+INTERCEPT(vkInvalidateMappedMemoryRanges) {
+    record_ranges(call, memoryRangeCount, pMemoryRanges);
+    return next(device, memoryRangeCount, pMemoryRanges);
 }
 
 /* ---- Commitment and priority ---- */
 
-void intercept_vkGetDeviceMemoryCommitment(struct call *call, PFN_vkGetDeviceMemoryCommitment next,
-                                           VkDevice device, VkDeviceMemory memory,
-                                           VkDeviceSize *committed) {
+INTERCEPT(vkGetDeviceMemoryCommitment) {
     call_wants_return(call);
     RECORD(call, commitment_record, RECORD_COMMITMENT, .memory = HANDLE(memory));
-    next(device, memory, committed);
-    call->return_value = *committed;
+    next(device, memory, pCommittedMemoryInBytes);
+    call->return_value = *pCommittedMemoryInBytes;
 }
 
-void intercept_vkSetDeviceMemoryPriorityEXT(struct call *call, PFN_vkSetDeviceMemoryPriorityEXT next,
-                                            VkDevice device, VkDeviceMemory memory, float priority) {
+INTERCEPT(vkSetDeviceMemoryPriorityEXT) {
     RECORD(call, priority_record, RECORD_PRIORITY, .memory = HANDLE(memory), .priority = priority);
     next(device, memory, priority);
 }

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "intercepts.h"
+#include "vulkan/intercept.h"
 
 _Static_assert(sizeof(VkDevice) == sizeof(uint64_t), "all handles are read as 64-bit numbers");
 
@@ -30,11 +30,9 @@ void record_destroyed(struct call *call, const void *handles, uint32_t count) {
             RECORD(call, destroy_record, RECORD_DESTROY, .handle = handle_at(handles, i));
 }
 
-VkResult intercept_vkResetDescriptorPool(struct call *call, PFN_vkResetDescriptorPool next,
-                                         VkDevice device, VkDescriptorPool pool,
-                                         VkDescriptorPoolResetFlags flags) {
-    RECORD(call, reset_record, RECORD_RESET, .handle = HANDLE(pool));
-    return next(device, pool, flags);
+INTERCEPT(vkResetDescriptorPool) {
+    RECORD(call, reset_record, RECORD_RESET, .handle = HANDLE(descriptorPool));
+    return next(device, descriptorPool, flags);
 }
 
 /* ---- Debug names ---- */
@@ -48,20 +46,14 @@ static void record_name(struct call *call, int32_t type, uint64_t handle, const 
         journal_append_with_tail(&record, sizeof record, name, name ? strlen(name) : 0);
 }
 
-VkResult intercept_vkSetDebugUtilsObjectNameEXT(struct call *call,
-                                                PFN_vkSetDebugUtilsObjectNameEXT next,
-                                                VkDevice device,
-                                                const VkDebugUtilsObjectNameInfoEXT *info) {
-    record_name(call, info->objectType, info->objectHandle, info->pObjectName);
-    return next(device, info);
+INTERCEPT(vkSetDebugUtilsObjectNameEXT) {
+    record_name(call, pNameInfo->objectType, pNameInfo->objectHandle, pNameInfo->pObjectName);
+    return next(device, pNameInfo);
 }
 
-VkResult intercept_vkDebugMarkerSetObjectNameEXT(struct call *call,
-                                                 PFN_vkDebugMarkerSetObjectNameEXT next,
-                                                 VkDevice device,
-                                                 const VkDebugMarkerObjectNameInfoEXT *info) {
-    record_name(call, info->objectType, info->object, info->pObjectName);
-    return next(device, info);
+INTERCEPT(vkDebugMarkerSetObjectNameEXT) {
+    record_name(call, pNameInfo->objectType, pNameInfo->object, pNameInfo->pObjectName);
+    return next(device, pNameInfo);
 }
 
 /* ---- Deferred operations ---- */
@@ -120,8 +112,7 @@ static void end_deferred_call(struct call *call, VkDeferredOperationKHR operatio
     free(deferred);
 }
 
-VkResult intercept_vkDeferredOperationJoinKHR(struct call *call, PFN_vkDeferredOperationJoinKHR next,
-                                              VkDevice device, VkDeferredOperationKHR operation) {
+INTERCEPT(vkDeferredOperationJoinKHR) {
     VkResult result = next(device, operation);
     if (result == VK_SUCCESS)
         end_deferred_call(call, operation,
@@ -129,9 +120,7 @@ VkResult intercept_vkDeferredOperationJoinKHR(struct call *call, PFN_vkDeferredO
     return result;
 }
 
-VkResult intercept_vkGetDeferredOperationResultKHR(struct call *call,
-                                                   PFN_vkGetDeferredOperationResultKHR next,
-                                                   VkDevice device, VkDeferredOperationKHR operation) {
+INTERCEPT(vkGetDeferredOperationResultKHR) {
     VkResult result = next(device, operation);
     if (result != VK_NOT_READY) end_deferred_call(call, operation, result);
     return result;

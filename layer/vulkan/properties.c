@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "intercepts.h"
+#include "vulkan/intercept.h"
 #include "vulkan/layout.h"
 #include "vulkan/sampling.h"
 
@@ -35,12 +35,9 @@ bool has_extension(struct dispatch *instance, VkPhysicalDevice physical, const c
     return found;
 }
 
-void intercept_vkGetPhysicalDeviceMemoryProperties(struct call *call,
-                                                   PFN_vkGetPhysicalDeviceMemoryProperties next,
-                                                   VkPhysicalDevice physical,
-                                                   VkPhysicalDeviceMemoryProperties *properties) {
-    next(physical, properties);
-    RECORD(call, layout_record, RECORD_LAYOUT, .layout = layout_of(properties));
+INTERCEPT(vkGetPhysicalDeviceMemoryProperties) {
+    next(physicalDevice, pMemoryProperties);
+    RECORD(call, layout_record, RECORD_LAYOUT, .layout = layout_of(pMemoryProperties));
 }
 
 /* A driver without the extension leaves the struct as the app left it, which is not a budget. */
@@ -51,16 +48,13 @@ static bool reports_budgets(struct dispatch *instance, VkPhysicalDevice physical
     return has_extension(instance, physical, VK_EXT_MEMORY_BUDGET_EXTENSION_NAME);
 }
 
-void intercept_vkGetPhysicalDeviceMemoryProperties2(struct call *call,
-                                                    PFN_vkGetPhysicalDeviceMemoryProperties2 next,
-                                                    VkPhysicalDevice physical,
-                                                    VkPhysicalDeviceMemoryProperties2 *answer) {
-    next(physical, answer);
+INTERCEPT(vkGetPhysicalDeviceMemoryProperties2) {
+    next(physicalDevice, pMemoryProperties);
     VkPhysicalDeviceMemoryBudgetPropertiesEXT *budget =
-        find_struct(answer->pNext, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MEMORY_BUDGET_PROPERTIES_EXT);
-    RECORD(call, layout_record, RECORD_LAYOUT, .layout = layout_of(&answer->memoryProperties));
-    if (budget && reports_budgets(call->dispatch, physical))
-        record_budgets(call, physical, &answer->memoryProperties, budget);
+        find_struct(pMemoryProperties->pNext, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MEMORY_BUDGET_PROPERTIES_EXT);
+    RECORD(call, layout_record, RECORD_LAYOUT, .layout = layout_of(&pMemoryProperties->memoryProperties));
+    if (budget && reports_budgets(call->dispatch, physicalDevice))
+        record_budgets(call, physicalDevice, &pMemoryProperties->memoryProperties, budget);
 }
 
 bool sample_budgets(struct call *call) {
@@ -137,21 +131,17 @@ void record_device(struct call *call, const VkDeviceCreateInfo *info) {
 
 /* ---- This layer, as a tool ---- */
 
-VkResult intercept_vkGetPhysicalDeviceToolProperties(struct call *call,
-                                                     PFN_vkGetPhysicalDeviceToolProperties next,
-                                                     VkPhysicalDevice physical, uint32_t *count,
-                                                     VkPhysicalDeviceToolProperties *tools) {
-    (void)call;
-    if (tools && !*count) return VK_INCOMPLETE;
-    uint32_t below = tools && next ? *count - 1 : 0;
-    VkResult result = next ? next(physical, &below, tools ? tools + 1 : NULL) : VK_SUCCESS;
-    *count = below + 1;
-    if (!tools) return result;
+INTERCEPT(vkGetPhysicalDeviceToolProperties) {
+    if (pToolProperties && !*pToolCount) return VK_INCOMPLETE;
+    uint32_t below = pToolProperties && next ? *pToolCount - 1 : 0;
+    VkResult result = next ? next(physicalDevice, &below, pToolProperties ? pToolProperties + 1 : NULL) : VK_SUCCESS;
+    *pToolCount = below + 1;
+    if (!pToolProperties) return result;
 
-    snprintf(tools->name, sizeof tools->name, "vk-trace");
-    snprintf(tools->version, sizeof tools->version, VK_TRACE_VERSION);
-    snprintf(tools->description, sizeof tools->description, "Records memory use into SQLite");
-    snprintf(tools->layer, sizeof tools->layer, LAYER_NAME);
-    tools->purposes = VK_TOOL_PURPOSE_TRACING_BIT | VK_TOOL_PURPOSE_VALIDATION_BIT;
+    snprintf(pToolProperties->name, sizeof pToolProperties->name, "vk-trace");
+    snprintf(pToolProperties->version, sizeof pToolProperties->version, VK_TRACE_VERSION);
+    snprintf(pToolProperties->description, sizeof pToolProperties->description, "Records memory use into SQLite");
+    snprintf(pToolProperties->layer, sizeof pToolProperties->layer, LAYER_NAME);
+    pToolProperties->purposes = VK_TOOL_PURPOSE_TRACING_BIT | VK_TOOL_PURPOSE_VALIDATION_BIT;
     return result;
 }

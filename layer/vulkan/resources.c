@@ -1,6 +1,6 @@
 /* Buffers and images: their memory requirements and their binds. Requirements are asked for at
  * creation, because an app may rely on the answer it got for an identical resource. */
-#include "intercepts.h"
+#include "vulkan/intercept.h"
 #include "vulkan/infos.h"
 
 static void record_resource(struct call *call, uint64_t handle, const VkMemoryRequirements *needs,
@@ -9,18 +9,17 @@ static void record_resource(struct call *call, uint64_t handle, const VkMemoryRe
            .description = {needs->size, needs->alignment, needs->memoryTypeBits, usage, parameters, flags, shape});
 }
 
-VkResult intercept_vkCreateBuffer(struct call *call, PFN_vkCreateBuffer next, VkDevice device,
-                                  const VkBufferCreateInfo *info,
-                                  const VkAllocationCallbacks *allocator, VkBuffer *buffer) {
-    VkResult result = next(device, info, allocator, buffer);
+INTERCEPT(vkCreateBuffer) {
+    VkResult result = next(device, pCreateInfo, pAllocator, pBuffer);
     if (result != VK_SUCCESS || !journal_is_open()) return result;
 
+    const VkBufferCreateInfo *info = pCreateInfo;
     VkMemoryRequirements needs = {0};
-    BELOW(call->dispatch, vkGetBufferMemoryRequirements)(device, *buffer, &needs);
+    BELOW(call->dispatch, vkGetBufferMemoryRequirements)(device, *pBuffer, &needs);
     const VkDedicatedAllocationBufferCreateInfoNV *nv =
         find_struct(info->pNext, VK_STRUCTURE_TYPE_DEDICATED_ALLOCATION_BUFFER_CREATE_INFO_NV);
     uint64_t usage = buffer_usage(info);
-    record_resource(call, HANDLE(*buffer), &needs, usage, HASH(info->flags, info->size, usage, info->sharingMode),
+    record_resource(call, HANDLE(*pBuffer), &needs, usage, HASH(info->flags, info->size, usage, info->sharingMode),
                     nv && nv->dedicatedAllocation ? RESOURCE_DEDICATED_NV : 0, (struct image_shape){0});
     return result;
 }
@@ -32,17 +31,16 @@ static bool has_requirements(const VkImageCreateInfo *info) {
     return !(image_flags(info) & VK_IMAGE_CREATE_DISJOINT_BIT) && !(alias && alias->swapchain);
 }
 
-VkResult intercept_vkCreateImage(struct call *call, PFN_vkCreateImage next, VkDevice device,
-                                 const VkImageCreateInfo *info,
-                                 const VkAllocationCallbacks *allocator, VkImage *image) {
-    VkResult result = next(device, info, allocator, image);
+INTERCEPT(vkCreateImage) {
+    VkResult result = next(device, pCreateInfo, pAllocator, pImage);
     if (result != VK_SUCCESS || !journal_is_open()) return result;
 
+    const VkImageCreateInfo *info = pCreateInfo;
     VkMemoryRequirements needs = {0};
     const VkDedicatedAllocationImageCreateInfoNV *nv =
         find_struct(info->pNext, VK_STRUCTURE_TYPE_DEDICATED_ALLOCATION_IMAGE_CREATE_INFO_NV);
     uint8_t flags = nv && nv->dedicatedAllocation ? RESOURCE_DEDICATED_NV : 0;
-    if (has_requirements(info)) BELOW(call->dispatch, vkGetImageMemoryRequirements)(device, *image, &needs);
+    if (has_requirements(info)) BELOW(call->dispatch, vkGetImageMemoryRequirements)(device, *pImage, &needs);
     else flags |= RESOURCE_NO_REQUIREMENTS;
     uint64_t usage = image_usage(info);
     uint64_t parameters = HASH(image_flags(info), info->imageType, info->format, info->extent.width,
@@ -50,19 +48,17 @@ VkResult intercept_vkCreateImage(struct call *call, PFN_vkCreateImage next, VkDe
                                info->samples, info->tiling, usage, info->sharingMode, info->initialLayout);
     struct image_shape shape = {info->format, info->extent.width, info->extent.height, info->extent.depth,
                                 (uint8_t)info->mipLevels, info->arrayLayers, (uint8_t)info->samples};
-    record_resource(call, HANDLE(*image), &needs, usage, parameters, flags, shape);
+    record_resource(call, HANDLE(*pImage), &needs, usage, parameters, flags, shape);
     return result;
 }
 
-void intercept_vkGetImageMemoryRequirements2(struct call *call, PFN_vkGetImageMemoryRequirements2 next,
-                                             VkDevice device, const VkImageMemoryRequirementsInfo2 *info,
-                                             VkMemoryRequirements2 *answer) {
-    next(device, info, answer);
-    VkMemoryRequirements *needs = &answer->memoryRequirements;
+INTERCEPT(vkGetImageMemoryRequirements2) {
+    next(device, pInfo, pMemoryRequirements);
+    VkMemoryRequirements *needs = &pMemoryRequirements->memoryRequirements;
     const VkImagePlaneMemoryRequirementsInfo *plane =
-        find_struct(info->pNext, VK_STRUCTURE_TYPE_IMAGE_PLANE_MEMORY_REQUIREMENTS_INFO);
+        find_struct(pInfo->pNext, VK_STRUCTURE_TYPE_IMAGE_PLANE_MEMORY_REQUIREMENTS_INFO);
     if (plane)
-        RECORD(call, plane_record, RECORD_PLANE, .handle = HANDLE(info->image),
+        RECORD(call, plane_record, RECORD_PLANE, .handle = HANDLE(pInfo->image),
                .plane = plane->planeAspect, .size = needs->size, .alignment = needs->alignment,
                .type_bits = needs->memoryTypeBits);
 }
@@ -76,16 +72,14 @@ static void record_bind(struct call *call, uint64_t resource, VkDeviceMemory mem
            .offset = offset, .plane = plane);
 }
 
-VkResult intercept_vkBindBufferMemory(struct call *call, PFN_vkBindBufferMemory next, VkDevice device,
-                                      VkBuffer buffer, VkDeviceMemory memory, VkDeviceSize offset) {
-    record_bind(call, HANDLE(buffer), memory, offset, 0);
-    return next(device, buffer, memory, offset);
+INTERCEPT(vkBindBufferMemory) {
+    record_bind(call, HANDLE(buffer), memory, memoryOffset, 0);
+    return next(device, buffer, memory, memoryOffset);
 }
 
-VkResult intercept_vkBindImageMemory(struct call *call, PFN_vkBindImageMemory next, VkDevice device,
-                                     VkImage image, VkDeviceMemory memory, VkDeviceSize offset) {
-    record_bind(call, HANDLE(image), memory, offset, 0);
-    return next(device, image, memory, offset);
+INTERCEPT(vkBindImageMemory) {
+    record_bind(call, HANDLE(image), memory, memoryOffset, 0);
+    return next(device, image, memory, memoryOffset);
 }
 
 /* When a call with several binds fails, some of them may still have been made. */
@@ -96,12 +90,11 @@ static void record_status(struct call *call, uint64_t resource, uint32_t plane, 
                .result = *status->pResult);
 }
 
-VkResult intercept_vkBindBufferMemory2(struct call *call, PFN_vkBindBufferMemory2 next, VkDevice device,
-                                       uint32_t count, const VkBindBufferMemoryInfo *binds) {
-    for (const VkBindBufferMemoryInfo *bind = binds; bind < binds + count; bind++)
+INTERCEPT(vkBindBufferMemory2) {
+    EACH(bind, pBindInfos, bindInfoCount)
         record_bind(call, HANDLE(bind->buffer), bind->memory, bind->memoryOffset, 0);
-    VkResult result = next(device, count, binds);
-    for (const VkBindBufferMemoryInfo *bind = binds; result < 0 && bind < binds + count; bind++)
+    VkResult result = next(device, bindInfoCount, pBindInfos);
+    EACH(bind, pBindInfos, result < 0 ? bindInfoCount : 0)
         record_status(call, HANDLE(bind->buffer), 0, bind->pNext);
     return result;
 }
@@ -111,15 +104,14 @@ static uint32_t plane_of(const VkBindImageMemoryInfo *bind) {
     return plane ? plane->planeAspect : 0;
 }
 
-VkResult intercept_vkBindImageMemory2(struct call *call, PFN_vkBindImageMemory2 next, VkDevice device,
-                                      uint32_t count, const VkBindImageMemoryInfo *binds) {
-    for (const VkBindImageMemoryInfo *bind = binds; bind < binds + count; bind++) {
+INTERCEPT(vkBindImageMemory2) {
+    EACH(bind, pBindInfos, bindInfoCount) {
         if (find_struct(bind->pNext, VK_STRUCTURE_TYPE_BIND_IMAGE_MEMORY_SWAPCHAIN_INFO_KHR))
             continue; /* the memory is the swapchain's, which no layer sees */
         record_bind(call, HANDLE(bind->image), bind->memory, bind->memoryOffset, plane_of(bind));
     }
-    VkResult result = next(device, count, binds);
-    for (const VkBindImageMemoryInfo *bind = binds; result < 0 && bind < binds + count; bind++)
+    VkResult result = next(device, bindInfoCount, pBindInfos);
+    EACH(bind, pBindInfos, result < 0 ? bindInfoCount : 0)
         record_status(call, HANDLE(bind->image), plane_of(bind), bind->pNext);
     return result;
 }
