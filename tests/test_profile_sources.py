@@ -22,6 +22,6 @@ def test_another_database_and_a_cut_trace_are_refused(lab, cube):
     with contextlib.closing(sqlite3.connect(lab.folder / "other.db")) as db:
         db.execute("CREATE TABLE devices (id)")
     (lab.folder / "cut.db").write_bytes(cube.path.read_bytes()[:9000])
-    for name, words in (("other.db", "it is not a trace"), ("cut.db", "malformed")):
-        with pytest.raises(VkTraceError, match=f"profile .*{name}: .*{words}"):
+    for name, words in (("other.db", "is not a trace"), ("cut.db", "is truncated")):
+        with pytest.raises(VkTraceError, match=f"{name} {words}"):
             load_profile(str(lab.folder / name))

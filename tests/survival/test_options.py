@@ -64,3 +64,8 @@ def test_a_leak_checker_finds_nothing_of_the_layers(lab, options):
     app = lab.build(body, flags=["-fsanitize=leak", f"-DKIND={bool(options):d}"])
     outcome = lab.run([*machine.unrandomised(), app], **options)
     assert outcome.returncode == 0, outcome.stderr
+
+
+@pytest.mark.parametrize("recorder", ["embedded", "worker"])
+def test_the_recorder_prints_nothing_for_a_clean_app(lab, recorder):
+    assert lab.trace("release(allocate(64, 0));", recorder=recorder).stderr == ""

@@ -18,7 +18,7 @@ _USED_HEADER = -(-ffi.sizeof("struct journal_header") // files.PAGE_SIZE) * file
 
 
 class Journal:
-    def __init__(self, path: str, descriptor: int, header: memoryview) -> None:
+    def __init__(self, path: str, descriptor: int, header: files.Mapping | bytearray) -> None:
         self.path = path
         self._descriptor = descriptor
         self.header = ffi.from_buffer("struct journal_header *", header)
@@ -37,7 +37,7 @@ class Journal:
             os.close(descriptor)
             os.unlink(path)
             raise
-        journal = cls(path, descriptor, memoryview(header))
+        journal = cls(path, descriptor, header)
         journal.header.format = JOURNAL_FORMAT
         journal.header.written = len(record)
         journal.header.ending = -1
@@ -47,7 +47,7 @@ class Journal:
     def left_behind(cls, trace_path: str) -> Journal:
         """Opens another process's journal. Call `load_header` once it is locked."""
         path = trace_path + SUFFIX
-        return cls(path, files.open_existing(path), memoryview(bytearray(_USED_HEADER)))
+        return cls(path, files.open_existing(path), bytearray(_USED_HEADER))
 
     def load_header(self) -> None:
         page = files.read_at(self._descriptor, ffi.sizeof("struct journal_header"), 0)

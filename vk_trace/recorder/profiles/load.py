@@ -12,16 +12,15 @@ from typing import Any
 from vk_trace.basics.documents import read_toml
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.explaining import unknown
-from vk_trace.basics.text import from_app, quoted
+from vk_trace.basics.text import quoted
 from vk_trace.basics.units import parse_amount
 from vk_trace.built.registry import HEAP_FLAGS, MEMORY_PROPERTIES
-from vk_trace.recorder.journal.file import SUFFIX
 from vk_trace.recorder.model.events import Properties
 from vk_trace.recorder.model.layout import PROTECTED, Heap, Layout, MemoryType
+from vk_trace.recorder.opening import connect, is_database
 from vk_trace.recorder.profiles.profile import NO_COUNT_LIMIT, NO_SIZE_LIMIT, Profile
 from vk_trace.recorder.rules import built_in_rules
 from vk_trace.recorder.rules.api import Finding
-from vk_trace.store import APPLICATION_ID, FORMAT_VERSION
 from vk_trace.store.terms import BUILT_IN_PROFILES
 
 BUILT_IN = {name: Path(__file__).with_name(f"{name}.toml") for name in BUILT_IN_PROFILES}
@@ -41,7 +40,7 @@ def load_profile(name: str) -> Profile:
             f"profile {quoted(name)} is not {' or '.join(sorted(BUILT_IN))}, nor a file"
         )
     try:
-        table = _from_trace(os.path.realpath(path)) or read_toml(path)
+        table = _from_trace(str(path)) if is_database(path) else read_toml(path)
         profile = _profile(name, table)
         _check_is_legal(profile)
     except (ValueError, LookupError, OSError, sqlite3.Error) as error:
@@ -49,22 +48,9 @@ def load_profile(name: str) -> Profile:
     return profile
 
 
-def _from_trace(path: str) -> dict[str, Any] | None:
-    """None if the file is no database. Every format has these tables."""
-    if os.path.lexists(path + SUFFIX):
-        from vk_trace.recorder.recovery import recover
-
-        recover(path, lambda fraction: None)
-    with open(path, "rb") as file:
-        if file.read(6) != b"SQLite":
-            return None
-    mode = "ro" if os.path.exists(path + "-wal") else "ro&immutable=1"  # which makes no side files
-    with contextlib.closing(sqlite3.connect(f"{Path(path).as_uri()}?mode={mode}", uri=True)) as db:
-        db.execute("PRAGMA trusted_schema = OFF")
-        db.row_factory, db.text_factory = sqlite3.Row, from_app
-        marks = db.execute("SELECT * FROM pragma_application_id, pragma_user_version").fetchone()
-        if marks[0] != APPLICATION_ID or marks[1] > FORMAT_VERSION:
-            raise ValueError("it is not a trace, or is one from a newer vk-trace")
+def _from_trace(path: str) -> dict[str, Any]:
+    with contextlib.closing(connect(path, lambda fraction: None)) as db:
+        db.row_factory = sqlite3.Row
         device = db.execute("SELECT * FROM devices ORDER BY id").fetchone()
         if not device:
             raise ValueError("this trace has no device in it")

@@ -5,6 +5,7 @@ import mmap
 import os
 import struct
 
+Mapping = mmap.mmap
 PAGE_SIZE = mmap.PAGESIZE
 STREAM_NAMES = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")  # how they start
 
