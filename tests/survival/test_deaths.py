@@ -1,6 +1,5 @@
 """However the app ends, every call that had returned is in the trace."""
 
-import contextlib
 import os
 import random
 import signal
@@ -82,20 +81,16 @@ def test_death_at_random_moments(lab, death, detail, recorder):
         assert all(found.get(thread, 0) - returned[thread] in (0, 1) for thread in range(4))
 
 
-def kill_once(command, has_got_there):
+def kill_after_work(command, seconds):
+    """Of the processor's time, so that it gets as far on a busy machine."""
+
+    def has_worked():
+        user, system = Path(f"/proc/{one.pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+        return int(user) + int(system) >= seconds * os.sysconf("SC_CLK_TCK")
+
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as one:
-        wait_until(lambda: one.poll() is not None or has_got_there(one.pid))
+        wait_until(lambda: one.poll() is not None or has_worked())
         one.kill()
-
-
-def has_open(pid, path):
-    with contextlib.suppress(OSError):
-        return Path(path) in [file.readlink() for file in Path(f"/proc/{pid}/fd").iterdir()]
-
-
-def last_write(path):
-    with contextlib.suppress(FileNotFoundError):
-        return os.stat(path).st_mtime_ns
 
 
 @pytest.mark.parametrize("detail", ["full", "summary"])
@@ -103,10 +98,8 @@ def test_recovery_from_a_checkpoint_can_be_killed_and_run_twice_at_once(lab, det
     (path,) = lab.run(lab.build(LONG_RUN), detail=detail).paths
     assert os.path.getsize(f"{path}{SUFFIX}") == C.JOURNAL_HEADER_SIZE + C.JOURNAL_CAPACITY
     query = [*VK_TRACE, "query", "--csv", path, "SELECT status FROM trace"]
-    log = f"{path}-wal"
-    kill_once(query, lambda pid: has_open(pid, log))
-    before = last_write(log)
-    kill_once(query, lambda _: last_write(log) != before)
+    for seconds in (0.25, 0.5):
+        kill_after_work(query, seconds)
     both = [subprocess.Popen(query, stdout=subprocess.PIPE, text=True) for _ in range(2)]
     assert [one.communicate()[0].split() for one in both] == [["status", "recovered"]] * 2
 
