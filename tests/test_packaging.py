@@ -96,4 +96,7 @@ def test_every_command_that_reaches_a_layer_has_a_wrapper():
     wrapped = set(re.findall(r"wrap_(vk\w+)", output_of("nm", built.library_path())))
     registry = set(get_vulkan_object().commands)
     assert {command[0] for command in COMMANDS[1:]} == registry
-    assert all("EnumerateInstance" in name or "ProcAddr" in name for name in registry - wrapped)
+    bare = {
+        name for name in registry - wrapped if not re.search("EnumerateInstance|ProcAddr", name)
+    }
+    assert bare == {"vkGetExternalComputeQueueDataNV"}  # its handle has no table to find a layer by
