@@ -121,7 +121,7 @@ WAITS = {
 NOT_WAITS = {
     "timeout": "EXPECT(vkWaitForFences(device, 1, &fence, 1, 1000) == VK_TIMEOUT)",
     "value that it had at first": "OK(reach(done, 0, FOREVER))",
-    "sleep": "raise_to(gate, 1), usleep(200000)",
+    "sleep": "raise_to(gate, 1), until_idle()",
 }
 
 
@@ -154,7 +154,7 @@ def test_each_use_is_seen_and_survived(lab, use):
 @pytest.mark.parametrize("case", NOT_USES)
 def test_what_is_not_a_use(lab, case):
     make = "buffer_thing(USE(STORAGE_BUFFER) | USE(TRANSFER_DST))"
-    wait = "raise_to(gate, 1), usleep(300000)"  # lavapipe looks even at what is not used
+    wait = "raise_to(gate, 1), until_idle()"  # lavapipe looks even at what is not used
     assert own_rules(ran(lab, story(lab, make, NOT_USES[case], wait))) == set()
 
 

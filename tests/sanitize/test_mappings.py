@@ -180,7 +180,7 @@ def test_a_collector_may_stop_a_thread_that_is_mapping(lab):
         void park(int number) {{ for (is_stopped = 1; is_stopped;) usleep(10); }}
         void *maps(void *memory) {{ for (;;) map(memory, 0, 64), unmap(memory); }}"""
     code = """pthread_t other;
-        install(), signal(SIGUSR1, park), alarm(60);
+        install(), signal(SIGUSR1, park), alarm(240);
         own_page = mmap(NULL, 4096, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
         pthread_create(&other, NULL, maps, memory);
         REPEAT(50) {

@@ -9,9 +9,9 @@ from tests.test_real_programs import errors, steady_output
 IMPATIENT = """
     #include <dlfcn.h>
     #include <string.h>
-    #include <unistd.h>
-    int vkDeviceWaitIdle(void) { return usleep(50000); }
-    int vkWaitForFences(void) { return usleep(50000); }
+    #include "idle.h"
+    int vkDeviceWaitIdle(void) { return until_idle(); }
+    int vkWaitForFences(void) { return until_idle(); }
     void *vkGetDeviceProcAddr(void *device, const char *name) {
         void *(*real)(void *, const char *) = dlsym(RTLD_NEXT, "vkGetDeviceProcAddr");
         return strstr(name, "Wait") ? (void *)vkDeviceWaitIdle : real(device, name);

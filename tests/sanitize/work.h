@@ -1,6 +1,7 @@
 /* Resources, shaders and synchronisation for the tests of `sanitize`. */
 #pragma once
 #include "app.h"
+#include "idle.h"
 
 #define USE(name) VK_BUFFER_USAGE_##name##_BIT
 #define FOREVER (~0ull)
