@@ -114,6 +114,17 @@ def test_sweep_ends_a_run_that_hangs(lab):
     assert (outcome.returncode, "hung (app)" in outcome.stdout) == (1, True)
 
 
+def test_sweep_does_not_pass_a_run_that_is_stopped_before_its_call(lab):
+    body = 'if (!access("again", F_OK)) fopen("waiting", "w"), pause(); fopen("again", "w"), release(allocate(1, 0));'
+    app, seconds = lab.build(body), 0.5
+    while not (lab.folder / "waiting").exists():
+        (lab.folder / "again").unlink(missing_ok=True)
+        seconds *= 2
+        assert seconds < TIME_LIMIT
+        outcome = lab.cli(f"sweep --fail device --timeout {seconds} --", app, driver="test")
+    assert (outcome.returncode, "raise --timeout" in outcome.stderr) == (2, True)
+
+
 def test_sweep_refuses_a_command_that_fails_anyway_or_has_nothing_to_fail(lab):
     for command in (["false"], ["true"], [lab.build("")]):
         assert lab.cli("sweep --fail device --", *command).returncode == 2

@@ -165,6 +165,10 @@ class Sweep:
     def attempt(self, number: int) -> Trial:
         with self._run(f"{self._kind}:{number}", self.time_limit) as ran:
             seen = _read_evidence(ran.paths)
+        if ran.timed_out and not seen.injected:
+            raise VkTraceError(
+                f"a run reached its time limit before call {number}: raise --timeout"
+            )
         command, location = seen.injected or self.planned[number]
         return Trial(number, command, location, *_outcome(ran, seen, self._normal))
 

@@ -11,7 +11,7 @@ import struct
 UNKNOWN = -1
 
 _WORKER_STDERR = 4
-_EXIT_WAIT_MS = 200  # its descriptors have closed, so it is ending, unless it has called exec
+_EXIT_WAIT_MS = 200
 
 # The pidfd_info of Linux 6.15, which keeps the status after the parent has collected it.
 _INFO = struct.Struct("Q52xi")
@@ -61,8 +61,9 @@ class ExitWatch:
             return UNKNOWN
         exited = select.poll()
         exited.register(self._process, select.POLLIN)
-        if not exited.poll(_EXIT_WAIT_MS):
-            return UNKNOWN
+        while not exited.poll(_EXIT_WAIT_MS):
+            if any(command_line(self._pid)) and not exited.poll(0):
+                return UNKNOWN  # it has called exec: one that is ending has no command line left
         of_zombie = self._of_zombie()
         return of_zombie if of_zombie > 0 else self._of_collected(self._process)
 
