@@ -22,6 +22,7 @@ HOST = "host memory"  # the driver's, at the stack that made the object that it 
 BLOCK = "block"
 DETAILED = ("VkBuffer", "VkImage", MEMORY)  # read one by one
 
+_ALLOCATION = "id, name, heap, size, copies, memory_type, created_frame, destroyed_frame"
 _SHAPE = "format, width, height, depth, mips, layers, samples"
 
 
@@ -105,13 +106,14 @@ class Inventory:
         self._life = f"{_search('created_seq', seqs, numbers)}, {_search(end, seqs, numbers)}"
         self._is_seen = f"{end} > {_search('created_seq', seqs, [*seqs, NEVER])}"
 
-        parts = parts_by_allocation(run.db, self._life, self._is_seen)
-        if only_memory:
-            ids, chosen = [part.resource for some in parts.values() for part in some], ""
-        else:  # the ids spare a pass over each other relation
-            ids = self._add_other_objects(run)
-            chosen = f"AND id IN ({listed(ids)})"
-        self._add_allocations(run, chosen, parts, self._add_resources(run, ids))
+        # The ids that one relation gives spare a pass over the next.
+        ids = [] if only_memory else self._add_other_objects(run)
+        chosen = "" if only_memory else f"AND id IN ({listed(ids)})"
+        rows = self._rows(run, _ALLOCATION, "device_allocations", chosen)
+        is_inside = f"+allocation_id IN ({listed(row[3] for row in rows)}) AND {self._is_seen}"
+        parts = parts_by_allocation(run.db, self._life, is_inside)
+        ids = ids or [part.resource for some in parts.values() for part in some]
+        self._add_allocations(run, rows, parts, self._add_resources(run, ids))
 
     def alive(self, moment: int = 0) -> Tally:
         return self._tally(moment, lambda entry: True)
@@ -181,13 +183,14 @@ class Inventory:
         return resources
 
     def _add_allocations(
-        self, run: TracedRun, chosen: str, parts: dict[int, list[Part]], resources: dict[int, Owner]
+        self,
+        run: TracedRun,
+        rows: list[Any],
+        parts: dict[int, list[Part]],
+        resources: dict[int, Owner],
     ) -> None:
         """Each keeps the bytes that no resource owns."""
-        columns = "name, heap, id, size, copies, memory_type, created_frame, destroyed_frame"
-        for born, died, stack, name, heap, number, size, count, *facts in self._rows(
-            run, columns, "device_allocations", chosen
-        ):
+        for born, died, stack, number, name, heap, size, count, *facts in rows:
             owner = Owner(MEMORY, stack, name, size, heap, is_block=number in run.blocks)
             inside: list[tuple[Owner, Part]] = []
             memory = Allocation(owner, inside, born, died, number, size, count, *facts)
