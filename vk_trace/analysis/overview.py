@@ -113,7 +113,7 @@ def _churn(run: TracedRun) -> list[Churn]:
     ):
         if stack in run.stacks_of_layers:
             continue
-        place = run.places.telling(stack)
+        place = run.place_to_look_at(stack)
         total = totals[kind, by_location.setdefault(place.location, place)]
         total[0] += count
         total[1] += life

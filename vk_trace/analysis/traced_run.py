@@ -3,16 +3,18 @@
 import contextlib
 import signal
 import sqlite3
-from collections.abc import Iterator
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Iterator
+from functools import cached_property, wraps
+from typing import Any, TypeVar, cast
 
-from vk_trace.analysis.blame.places import Places
+from vk_trace.analysis.blame.places import Place, Places
 from vk_trace.analysis.blame.tree import CallTree
 from vk_trace.analysis.phrases import ending_text
 from vk_trace.growth.histories import KeyMoments
 from vk_trace.growth.rises import Rise, find_rises
 from vk_trace.trace import Leak, Trace, Violation, recorded_until
+
+F = TypeVar("F", bound=Callable[..., object])
 
 # Someone asked it to stop, or stopped reading what it prints.
 _ORDINARY_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT, signal.SIGPIPE)
@@ -22,6 +24,7 @@ class TracedRun:
     def __init__(self, trace: Trace) -> None:
         self.trace, self.db = trace, trace.connection
         self.info, self.metrics = trace.info, trace.metrics
+        self.answers: dict[object, object] = {}  # see once_per_run
         self.moments = KeyMoments(self.db)
         self.frame_count = self.moments.frame_count
         status, number = self.info["status"], self.info["signal"]
@@ -64,7 +67,10 @@ class TracedRun:
 
     @cached_property
     def places(self) -> Places:
-        return Places(self.trace, lambda stack: self.tree.line_of(stack))  # which few need
+        return Places(self.trace)
+
+    def place_to_look_at(self, stack: int | None) -> Place:
+        return self.places[stack].at(self.tree.line_of(stack))
 
     @cached_property
     def rises(self) -> list[Rise]:
@@ -113,6 +119,18 @@ class TracedRun:
             "running": "The app is still running, so this is the trace so far.",
             "incomplete": f"Events are missing, so the figures may be wrong: {info['reason']}.",
         }.get(info["status"])
+
+
+def once_per_run(function: F) -> F:
+    """For a function of a run that several parts of a report call with the same arguments."""
+
+    @wraps(function)
+    def remembering(run: TracedRun, *arguments: int) -> object:
+        if (key := (function, *arguments)) not in run.answers:
+            run.answers[key] = function(run, *arguments)
+        return run.answers[key]
+
+    return cast(F, remembering)
 
 
 @contextlib.contextmanager

@@ -113,7 +113,7 @@ class RuleCheck:
             if finding.kind == "leak" and finding.count > 1:
                 first = replace(first, message=finding.summary)
         elif first.is_own:
-            place = self._places.telling(first.stack_id)
+            place = self._run.place_to_look_at(first.stack_id)
         heading, *details = violation_lines(first, place.location, how_often(first))
         sites = list(dict.fromkeys(v.site for v in violations if v.site))
         lines = [line.strip() for line in details]
@@ -129,7 +129,7 @@ class RuleCheck:
         alive = [x for x in self._run.at_exit if not self._is_suppressed(LEAK, x.stack_id)]
         left = [leak for leak in alive if Offence.of(leak) not in self._known]
         for leak in left:
-            place = self._places.telling(leak.stack_id)
+            place = self._run.place_to_look_at(leak.stack_id)
             message = f"{leak.type} alive at exit: {leak_amounts(leak)}"
             name = f"at-exit {leak.type} in {leak.site or NO_SITE}"
             yield Outcome(name, False, message, [f"at {place}"], place)

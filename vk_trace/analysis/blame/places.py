@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from vk_trace.analysis.blame.lines import Line
@@ -38,8 +37,7 @@ UNUSED = Place("(unused in a sub-allocator's blocks)")
 
 
 class Places:
-    def __init__(self, trace: Trace, line_of: Callable[[int | None], Line]) -> None:
-        self._line_of = line_of
+    def __init__(self, trace: Trace) -> None:
         rows = trace.query(
             "SELECT stack_id, site, location, file, line, native_location FROM sites"
         )
@@ -48,7 +46,3 @@ class Places:
 
     def __getitem__(self, stack_id: int | None) -> Place:
         return self.by_stack.get(stack_id) or Place()
-
-    def telling(self, stack_id: int | None) -> Place:
-        """With the line to look at."""
-        return self[stack_id].at(self._line_of(stack_id))

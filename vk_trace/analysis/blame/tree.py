@@ -43,7 +43,8 @@ class CallTree:
     def __init__(self, trace: Trace) -> None:
         self.stacks = Stacks(trace)
         self._db = trace.connection
-        self.line_of, key_of = cache(self._first_outside_helpers), cache(line_key)
+        self._lines: dict[int | None, Line] = {}
+        key_of = cache(line_key)
         roots: dict[Hashable, _Node] = {}
         self._paths: dict[int, list[tuple[Frame, _Node]]] = {}
         for stack in self.stacks.ids:
@@ -74,12 +75,14 @@ class CallTree:
         frames = self.stacks.shown(stack)
         return Line(frames[0] if frames else None, frames)
 
-    def _first_outside_helpers(self, stack: int | None) -> Line:
-        """The line of a stack that is not compared with others."""
-        nodes, depth = self._nodes(stack), 0
-        while depth + 1 < len(nodes) and self._is_in_helper(nodes, depth):
-            depth += 1
-        return self._line(stack, depth)
+    def line_of(self, stack: int | None) -> Line:
+        """For a stack that is not compared with others: the first line outside helpers."""
+        if stack not in self._lines:
+            nodes, depth = self._nodes(stack), 0
+            while depth + 1 < len(nodes) and self._is_in_helper(nodes, depth):
+                depth += 1
+            self._lines[stack] = self._line(stack, depth)
+        return self._lines[stack]
 
     def by_line(self, amounts: Iterable[tuple[int | None, float]]) -> list[tuple[Line, float]]:
         """Sums stacks' amounts by their lines. The largest comes first."""

@@ -1,12 +1,11 @@
 """Says how a cause grew: from what to what, in how many steps, and together with what."""
 
 from collections import defaultdict
-from functools import lru_cache
 
 from vk_trace.analysis.findings.causes import Cause
 from vk_trace.analysis.findings.finding import Finding
 from vk_trace.analysis.phrases import frames_text, listing, names_text, noun, objects_text
-from vk_trace.analysis.traced_run import TracedRun
+from vk_trace.analysis.traced_run import TracedRun, once_per_run
 from vk_trace.basics.text import counted, size_text
 from vk_trace.growth.rises import Rise
 from vk_trace.store.lookups import listed
@@ -161,7 +160,7 @@ def _coincidence(run: TracedRun, frames: list[int], own_types: set[str]) -> tupl
     return None
 
 
-@lru_cache(maxsize=1)
+@once_per_run
 def _occasions(run: TracedRun) -> dict[str, dict[int, int]]:
     """How many were made, by type and frame, after the first."""
     made: dict[str, dict[int, int]] = defaultdict(dict)

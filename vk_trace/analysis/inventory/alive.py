@@ -9,11 +9,10 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from vk_trace.analysis.traced_run import TracedRun
+from vk_trace.analysis.traced_run import TracedRun, once_per_run
 from vk_trace.store.lookups import NEVER, listed
 from vk_trace.store.ownership import Part, parts_by_allocation
 
@@ -212,7 +211,7 @@ class Inventory:
                     self.entries[Entry(owner, born, died, since, until)].bytes += unused * count
 
 
-@lru_cache(maxsize=2)  # several parts of a report ask about the same peaks
+@once_per_run
 def memory_at(run: TracedRun, seq: int) -> Inventory:
     return Inventory(run, [seq], only_memory=True)
 

@@ -1,13 +1,12 @@
 """The moments at which memory was fullest."""
 
 from collections.abc import Iterable
-from functools import lru_cache
 
-from vk_trace.analysis.traced_run import TracedRun
+from vk_trace.analysis.traced_run import TracedRun, once_per_run
 from vk_trace.store.lookups import ALIVE_AT, NEVER
 
 
-@lru_cache(maxsize=2)  # several parts of a report ask
+@once_per_run
 def fullest_moment(run: TracedRun, peak: int) -> int:
     """The allocation that makes a peak is still empty then. This is the moment with the most bound,
     between that and the next free."""
