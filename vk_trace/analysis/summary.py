@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from vk_trace.analysis.findings.kinds import findings_of
 from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.analysis.traits import driver_title
+from vk_trace.analysis.unchecked import unchecked_in
 from vk_trace.store.terms import SCOPES
 
 
@@ -30,7 +31,7 @@ class Summary:
     def __init__(self, run: TracedRun) -> None:
         self.path, self.info, self.metrics = run.trace.path, run.info, run.metrics
         self.frames, self.driver = run.frame_count, driver_title(run.trace)
-        self.findings = findings_of(run)
+        self.findings, self.unchecked = findings_of(run), unchecked_in(run)
         self.violations = run.violations
         self.suppressed = [v for v in run.violations if v.is_own and v.suppressed]
         self.has_left_early = run.has_left_early

@@ -81,6 +81,8 @@ def main() -> None:
         click.echo(f"vk-trace: {explained(error)}", err=True)
         _drop_what_cannot_be_written()
         sys.exit(UNUSABLE)
+    finally:
+        gc.freeze()  # or Python would search all of that for cycles as it exits
 
 
 def _drop_what_cannot_be_written() -> None:

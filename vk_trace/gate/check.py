@@ -5,6 +5,7 @@ from pathlib import Path
 
 from vk_trace import trace as traces
 from vk_trace.analysis.traced_run import TracedRun, one_view_of
+from vk_trace.analysis.unchecked import unchecked_in
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.explaining import explained, unknown
 from vk_trace.basics.text import matching
@@ -93,6 +94,7 @@ class _Check:
             notes.append("How the app ended was not seen, so it may have crashed.")
         elif not endings.is_success(ending) and (not figures or figures.is_format_1):
             notes.append(f"The app {endings.in_words(ending)}.")
+        notes += map(str, unchecked_in(run))
         measures = Measures(run, figures)
         yield from RuleCheck(run, config, figures, notes).outcomes()
         yield from _limits(measures, config)

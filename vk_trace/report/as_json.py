@@ -19,8 +19,11 @@ Json = dict[str, Any]
 def overview_json(report: Overview) -> Json:
     lines = [{"bytes": n, "contents": text, **_line(line)} for n, text, line in report.lines]
     elsewhere = (finding.summary for finding in report.findings if finding.kind == "elsewhere")
+    facts = "subject", "reason", "rules", "remainder", "count"
+    unchecked = [_fields(gap, *facts) | _line(gap.line) for gap in report.unchecked]
     return {
         "findings": list(map(_finding, report.findings)),
+        **({"unchecked": unchecked} if unchecked else {}),
         "occupancy": {"heaps": report.heaps_at_peak, "usages": report.uses, "holders": lines},
         "trace": report.info,
         "driver": report.driver,

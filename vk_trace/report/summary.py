@@ -18,6 +18,7 @@ def summary_lines(summary: Summary) -> list[str]:
         "leaks": _leaks(summary),
         "ended": [ending_text(info)] * summary.has_left_early,
         "findings": _findings(summary),
+        "unchecked": list(map(str, summary.unchecked)),
         "driver": _breaks(summary.driver, summary.broken_by("driver")),
         "loader": _breaks("The Vulkan loader", summary.broken_by("loader")),
         "layers": [captions.layer_line(layer) for layer in summary.layers if layer.did_something],

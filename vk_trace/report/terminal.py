@@ -27,6 +27,7 @@ def overview_text(report: Overview, lists: Lists) -> Iterator[Text]:
     yield from sections(
         {
             "Findings": lists.findings(report.findings),
+            "Unchecked": (plain(f"  {gap}") for gap in report.unchecked),
             "Suppressed": lists.rows(list(_suppressed(report)), style="dim"),
             "Device memory": _device(report, lists),
             "Allocations at the peak": (_allocation(m) for m, _ in lists.first(report.largest)[0]),

@@ -47,7 +47,7 @@ def find(run: TracedRun) -> Iterator[Finding]:
     yield Finding(
         "crash",
         "warning" if is_killed else "error",
-        f"The app {fate} {signal_name(number)} {when}, {where}.",
+        f"The app {fate} {signal_name(number)} {when}, {where}.{_unseen_fault(run)}",
         line,
         count=1,
         details=details,
@@ -56,6 +56,22 @@ def find(run: TracedRun) -> Iterator[Finding]:
         else "Any other finding may be the cause. A debugger gives the line of the fault itself."
         + sanitize_hint(run.info),
         when=(run.info["duration_ns"],) * 2,
+    )
+
+
+def _unseen_fault(run: TracedRun) -> str:
+    """The kernel kills at once for a fault on a thread that blocks the signal."""
+    if run.info["signal"] != signal.SIGSEGV or not run.info["guarding"]:
+        return ""
+    ((_, stack),) = run.rows(
+        "SELECT max(seq), stack_id FROM (SELECT seq, stack_id FROM memory_operations "
+        "WHERE op = 'unmap' UNION ALL SELECT destroyed_seq, destroyed_stack_id FROM objects "
+        "WHERE id IN (SELECT allocation_id FROM memory_operations WHERE op = 'map'))"
+    )
+    last = f" The last mapping to end did so at {run.tree.line_of(stack)}." if stack else ""
+    return (
+        " It never reached the layer's handler, as when the thread blocks it. So it may be a stray "
+        f"or stale mapped pointer, which `sanitize` turns into a fault.{last}"
     )
 
 
