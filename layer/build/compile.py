@@ -3,8 +3,6 @@
 `pip install` runs this through `hatch_plugin.py`. CC and CFLAGS are honoured.
 """
 
-from __future__ import annotations
-
 import hashlib
 import json
 import os

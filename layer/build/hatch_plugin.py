@@ -1,7 +1,5 @@
 """Hatch's entry into the build."""
 
-from __future__ import annotations
-
 import sys
 import tempfile
 from pathlib import Path

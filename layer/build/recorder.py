@@ -1,7 +1,5 @@
 """Compiles the recorder's busy modules with mypyc, from the same source that runs interpreted."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 import shutil

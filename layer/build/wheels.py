@@ -1,7 +1,5 @@
 """`python -m layer.build.wheels [PYTHON...]` puts a manylinux wheel for each Python in `dist/`."""
 
-from __future__ import annotations
-
 import glob
 import os
 import subprocess

@@ -1,7 +1,5 @@
 """cffi modules, compiled ahead of time because parsing C would double the layer's start-up."""
 
-from __future__ import annotations
-
 import contextlib
 import io
 import re

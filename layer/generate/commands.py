@@ -1,7 +1,5 @@
 """What each Vulkan command does to objects, worked out from its signature."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 from functools import cache

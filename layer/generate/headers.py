@@ -1,7 +1,5 @@
 """Today's Vulkan headers, from the registry: a distribution's may be years older."""
 
-from __future__ import annotations
-
 import contextlib
 import io
 from importlib.resources import files

@@ -1,7 +1,5 @@
 """Finds the intercepts and hooks that the sources define, and writes the calls to them."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from pathlib import Path

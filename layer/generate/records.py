@@ -1,7 +1,5 @@
 """A typed class for each struct of `records.h`, which reads its fields from the journal's bytes."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 from struct import pack

@@ -1,7 +1,5 @@
 """The names and numbers that the recorder needs, as a Python module that imports at once."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from vulkan_object import get_vulkan_object

@@ -4,8 +4,6 @@ A table whose columns have defaults is a busy one. Its rows that have all the de
 they are packed without those columns, which saves making an object of each value and binding it.
 """
 
-from __future__ import annotations
-
 import sqlite3
 from pathlib import Path
 

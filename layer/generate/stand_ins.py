@@ -4,8 +4,6 @@ One calls the option's `INSTEAD(vkName)`. The profile also has one for each othe
 answers with memoryTypeBits, which it translates.
 """
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from vulkan_object import Command, Param

@@ -1,7 +1,5 @@
 """Journals the objects that a `vkCmd` names, which the registry tells: see layer/options/use/."""
 
-from __future__ import annotations
-
 import re
 
 from vulkan_object import Command, Member, Param, get_vulkan_object

@@ -5,8 +5,6 @@ down. Where the layer's sources define `INTERCEPT(vkName)`, it calls that instea
 `wrap_vkName`, nothing is generated.
 """
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 

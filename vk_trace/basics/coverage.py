@@ -1,7 +1,5 @@
 """How many bytes of an allocation lie under at least one of a changing set of ranges."""
 
-from __future__ import annotations
-
 from typing import final
 
 from mypy_extensions import mypyc_attr

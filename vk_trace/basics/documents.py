@@ -1,7 +1,5 @@
 """TOML and JSON that people edit. Past the limits here, the parsers crash or take for ever."""
 
-from __future__ import annotations
-
 import json
 import re
 import tomllib

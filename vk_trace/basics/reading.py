@@ -1,7 +1,5 @@
 """Reads a file that a person saved, up to a size that no real one has."""
 
-from __future__ import annotations
-
 import codecs
 import os
 

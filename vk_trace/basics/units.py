@@ -1,7 +1,5 @@
 """Amounts as people write them: 64MiB, 64 mib, 1.5 GB, 67_108_864."""
 
-from __future__ import annotations
-
 import math
 import re
 from decimal import Decimal

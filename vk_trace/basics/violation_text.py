@@ -1,7 +1,5 @@
 """How a violation is written, in the app's log and in reports."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Protocol
 

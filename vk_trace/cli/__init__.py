@@ -1,7 +1,5 @@
 """The `vk-trace` command. Each subcommand is a module here with a click `command`."""
 
-from __future__ import annotations
-
 import gc
 import io
 import os

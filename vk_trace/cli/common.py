@@ -1,7 +1,5 @@
 """What several subcommands share."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 import sys

@@ -1,7 +1,5 @@
 """What the shell offers after TAB. A value is still checked where it is used."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 
 import click

@@ -1,7 +1,5 @@
 """Checks each thing that tracing needs, by making a real trace."""
 
-from __future__ import annotations
-
 import shutil
 import sqlite3
 import subprocess

@@ -1,7 +1,5 @@
 """Marks a moment in the trace of a running app, from another process."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 import time

@@ -1,5 +1,3 @@
-from __future__ import annotations
-
 import click
 
 from vk_trace.basics.errors import VkTraceError

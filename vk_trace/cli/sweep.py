@@ -1,7 +1,5 @@
 """Reruns a command, failing one call each time, and sees how it copes."""
 
-from __future__ import annotations
-
 import contextlib
 import shlex
 import subprocess

@@ -1,7 +1,5 @@
 """One measure of what is alive, by type and stack, frame by frame, and the shape of its curve."""
 
-from __future__ import annotations
-
 import sqlite3
 from collections.abc import Iterable
 from itertools import accumulate

@@ -1,7 +1,5 @@
 """Finds what was made at a stack and never given back."""
 
-from __future__ import annotations
-
 import sqlite3
 from collections.abc import Iterable
 

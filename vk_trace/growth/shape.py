@@ -1,7 +1,5 @@
 """Tells a curve that keeps rising from a load, a pool that fills, a sawtooth and noise."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import pairwise
 

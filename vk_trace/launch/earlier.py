@@ -1,7 +1,5 @@
 """Removes the traces of an earlier run, where they could be taken for this run's."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """Adds to traces how their process ended, which only whoever started it knows for sure."""
 
-from __future__ import annotations
-
 import contextlib
 import sqlite3
 from collections.abc import Iterator, Sequence

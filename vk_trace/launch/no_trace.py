@@ -1,7 +1,5 @@
 """Says why a command left no trace, and claims no more than is known."""
 
-from __future__ import annotations
-
 import os
 import re
 import shutil

@@ -1,7 +1,5 @@
 """Writes a command's result whole or not at all, and never over something worth more."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 from collections.abc import Iterator

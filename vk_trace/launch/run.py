@@ -1,7 +1,5 @@
 """Running a command under the layer."""
 
-from __future__ import annotations
-
 import os
 import shlex
 import subprocess

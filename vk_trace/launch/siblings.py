@@ -1,7 +1,5 @@
 """The traces of a run's other processes. Each found x.db taken, and wrote x.PID.db."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence

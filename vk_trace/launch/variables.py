@@ -1,7 +1,5 @@
 """The environment in which the loader finds this copy of the layer, and no other."""
 
-from __future__ import annotations
-
 import os
 import sys
 from collections.abc import Mapping

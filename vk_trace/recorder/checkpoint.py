@@ -4,8 +4,6 @@ It is written a few objects at a time, with numbers in place of references. Pick
 would recurse along every chain, and take more memory than the state itself.
 """
 
-from __future__ import annotations
-
 import io
 import pickle
 from collections.abc import Iterable, Iterator

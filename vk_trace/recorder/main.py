@@ -1,7 +1,5 @@
 """Where the layer enters Python: see layer/linux/python/."""
 
-from __future__ import annotations
-
 import gc
 import os
 import sys

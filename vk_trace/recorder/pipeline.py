@@ -1,7 +1,5 @@
 """Takes batches of records through the handlers and the rules into the store."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Sequence
 

@@ -1,7 +1,5 @@
 """Finishes the trace of a process that died, from the journal that it left."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 import sqlite3

@@ -1,7 +1,5 @@
 """The trace file: its schema, its earlier formats and lookups in it."""
 
-from __future__ import annotations
-
 import os
 
 from vk_trace.basics.errors import VkTraceError

@@ -1,7 +1,5 @@
 """Tells whether a query would take a summary's shared rows for single ones."""
 
-from __future__ import annotations
-
 import contextlib
 import re
 import sqlite3

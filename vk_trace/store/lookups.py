@@ -1,7 +1,5 @@
 """Pieces of SQL, and questions that the public views answer too slowly on a large trace."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import cache

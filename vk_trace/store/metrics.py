@@ -1,7 +1,5 @@
 """The figures that a trace sums up and that the gate limits."""
 
-from __future__ import annotations
-
 METRICS = {
     "device.allocations": "Successful vkAllocateMemory calls, imports included.",
     "device.total_bytes": "Bytes of all of them, freed or not.",

@@ -4,8 +4,6 @@ Temporary relations hide those of the same name. Each table gets the columns tha
 and all the views are today's.
 """
 
-from __future__ import annotations
-
 import contextlib
 import sqlite3
 

@@ -7,8 +7,6 @@ bytes. The window keeps the rest, since nobody can tell how full that is.
 The rule stands below the recorder, because the growth metrics follow it too.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator
 from sqlite3 import Connection

@@ -1,7 +1,5 @@
 """Which frames of a stack are the app's own, and how they are written."""
 
-from __future__ import annotations
-
 import os
 
 _GLUE = ("libvulkan.so", "libVkLayer_", "libvulkan-1")

@@ -1,7 +1,5 @@
 """Handlers for vkAllocateMemory, and for an allocation's priority and commitment."""
 
-from __future__ import annotations
-
 from typing import Final, final
 
 from vk_trace.built import records

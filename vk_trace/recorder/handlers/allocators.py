@@ -1,7 +1,5 @@
 """Handlers for the allocators themselves, and for the driver's notifications."""
 
-from __future__ import annotations
-
 from typing import Final, final
 
 from vk_trace.built import records

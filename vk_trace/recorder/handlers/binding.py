@@ -1,7 +1,5 @@
 """Handlers for binds: which resources lie in which memory, and how much of it they occupy."""
 
-from __future__ import annotations
-
 from typing import Final, final
 
 from vk_trace.built.records import BindRecord, BindStatusRecord

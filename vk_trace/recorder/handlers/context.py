@@ -1,7 +1,5 @@
 """What every handler works with."""
 
-from __future__ import annotations
-
 from typing import Final, final
 
 from vk_trace.built.records import OriginFields

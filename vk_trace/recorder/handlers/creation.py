@@ -1,7 +1,5 @@
 """Handlers for the creation and naming of objects."""
 
-from __future__ import annotations
-
 from typing import Final, final
 
 from vk_trace.basics.text import from_app

@@ -1,7 +1,5 @@
 """Handlers for the end of objects, and for what their instance or device leaves behind."""
 
-from __future__ import annotations
-
 from typing import Final, final
 
 from vk_trace.built.records import DestroyRecord, ResetRecord

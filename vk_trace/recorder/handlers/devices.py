@@ -1,7 +1,5 @@
 """Handlers for what devices report."""
 
-from __future__ import annotations
-
 from binascii import crc32
 from typing import Final, final
 

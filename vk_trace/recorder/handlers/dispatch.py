@@ -1,7 +1,5 @@
 """Gives each record to its handler."""
 
-from __future__ import annotations
-
 from typing import Final, final
 
 from mypy_extensions import i64

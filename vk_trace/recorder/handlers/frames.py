@@ -1,7 +1,5 @@
 """Handlers for submits, presents and marks, and for the calls that `fail` strikes."""
 
-from __future__ import annotations
-
 from typing import Final, final
 
 from vk_trace.basics.text import from_app

@@ -1,7 +1,5 @@
 """Handlers for the callbacks that allocate and free host memory. They are most of a journal."""
 
-from __future__ import annotations
-
 from typing import Final, final
 
 from vk_trace.built import records

@@ -1,7 +1,5 @@
 """Handlers for mapping, flushing and invalidating, and for the host's writes under a profile."""
 
-from __future__ import annotations
-
 from typing import Final, final
 
 from vk_trace.built.records import MapRecord, RangeRecord, UnmapRecord, WrittenRecord

@@ -1,7 +1,5 @@
 """Works out what a kind of host callback means, the first time that it is seen."""
 
-from __future__ import annotations
-
 from typing import Final, final
 
 from vk_trace.built.records import CallbackFields, RequestFields

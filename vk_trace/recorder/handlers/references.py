@@ -1,7 +1,5 @@
 """Under `sanitize`: handlers for what command buffers, descriptor sets and pipelines refer to."""
 
-from __future__ import annotations
-
 from typing import Final, final
 
 from vk_trace.built import records

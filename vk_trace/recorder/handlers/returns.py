@@ -1,7 +1,5 @@
 """Handlers for the end of a call, where its requests and its host allocations are settled."""
 
-from __future__ import annotations
-
 from typing import Final, final
 
 from vk_trace.built.records import ResumeRecord, ReturnRecord

@@ -1,7 +1,5 @@
 """Handlers for vkQueueBindSparse. A bind replaces whatever was bound to the same part."""
 
-from __future__ import annotations
-
 from bisect import bisect_left, bisect_right
 from typing import Final, final
 

@@ -1,7 +1,5 @@
 """Handlers that turn the journal's stacks into rows."""
 
-from __future__ import annotations
-
 import os
 from struct import iter_unpack
 

@@ -1,7 +1,5 @@
 """Under `sanitize`: handlers for the host's accesses outside a mapping, and after it."""
 
-from __future__ import annotations
-
 from typing import Final, final
 
 from vk_trace.built import records

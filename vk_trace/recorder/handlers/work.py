@@ -1,7 +1,5 @@
 """Under `sanitize`: handlers for submits and waits, and for the end of what the work uses."""
 
-from __future__ import annotations
-
 from typing import Final, final
 
 from vk_trace.built import records

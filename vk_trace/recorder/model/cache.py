@@ -1,7 +1,5 @@
 """What has been worked out from a struct in the journal, by its bytes."""
 
-from __future__ import annotations
-
 from typing import Final, Generic, TypeVar
 
 from librt.strings import read_i64_le

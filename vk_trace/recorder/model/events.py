@@ -1,7 +1,5 @@
 """What rules are shown. Requests for device memory arrive before the driver has seen them."""
 
-from __future__ import annotations
-
 from vk_trace.basics.saved import Saved
 from vk_trace.recorder.model.allocators import Allocator
 from vk_trace.recorder.model.commands import scope_name

@@ -1,7 +1,5 @@
 """Host allocations. Each is a `HostMemory`, as an allocation of device memory is a `Memory`."""
 
-from __future__ import annotations
-
 from bisect import bisect_left, insort
 from typing import Final, final
 

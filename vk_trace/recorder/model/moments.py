@@ -1,7 +1,5 @@
 """The moments at which a summary must still say exactly what was alive."""
 
-from __future__ import annotations
-
 from bisect import bisect_left
 from typing import Final, final
 

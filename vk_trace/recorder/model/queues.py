@@ -3,8 +3,6 @@
 Where the specification leaves a doubt, the work counts as done: a false alarm is worse than a miss.
 """
 
-from __future__ import annotations
-
 from typing import final
 
 from vk_trace.basics.saved import Saved

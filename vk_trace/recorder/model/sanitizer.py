@@ -1,7 +1,5 @@
 """What `sanitize` remembers of one device."""
 
-from __future__ import annotations
-
 from typing import final
 
 from vk_trace.basics.saved import Saved

@@ -1,7 +1,5 @@
 """The descriptors that SPIR-V statically uses. An unknown instruction can only hide some."""
 
-from __future__ import annotations
-
 from typing import Final
 
 from librt.strings import read_u32_le

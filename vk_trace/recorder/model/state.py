@@ -1,7 +1,5 @@
 """Everything that the recorder remembers between records. A checkpoint is a copy of this."""
 
-from __future__ import annotations
-
 from typing import final
 
 from vk_trace.basics.saved import Saved

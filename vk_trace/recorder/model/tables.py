@@ -1,8 +1,6 @@
 """Collections for millions of things. Each member carries its own link, so it costs 8 bytes where
 a dict's entry and boxed key cost 100, and a look-up allocates nothing."""
 
-from __future__ import annotations
-
 from typing import Generic, TypeVar, cast
 
 from mypy_extensions import i32, mypyc_attr

@@ -1,7 +1,5 @@
 """What the run used and a check could not follow. An all-clear must say what it leaves out."""
 
-from __future__ import annotations
-
 from typing import Final, final
 
 from vk_trace.basics.saved import Saved

@@ -1,8 +1,6 @@
 """What has happened and is not in the trace yet. Most things die before the next commit, and so
 get one row for their whole life."""
 
-from __future__ import annotations
-
 from typing import Final, final
 
 from librt.strings import BytesWriter, write_i64_le

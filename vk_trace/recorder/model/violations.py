@@ -1,7 +1,5 @@
 """The rules that have been broken so far."""
 
-from __future__ import annotations
-
 from typing import final
 
 from vk_trace.basics.saved import Saved

@@ -5,8 +5,6 @@ interchangeable: RADV keeps descriptor buffers in twins of its types, and Intel'
 that only images may use. So where a real type would be out of reach, the profile gets a twin of it.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 from vk_trace.recorder.journal import C

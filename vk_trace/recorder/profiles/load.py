@@ -1,7 +1,5 @@
 """Reads a profile: a built-in one, a TOML file, or the first device of a trace."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 import sqlite3

@@ -1,7 +1,5 @@
 """A memory layout to present."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from vk_trace.basics.errors import VkTraceError

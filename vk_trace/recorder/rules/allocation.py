@@ -1,7 +1,5 @@
 """Rules for allocating device memory."""
 
-from __future__ import annotations
-
 from vk_trace.basics.text import size_text
 from vk_trace.recorder.model.events import (
     Allocate,

@@ -1,7 +1,5 @@
 """How a rule is written, whether it is built in or a user's."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, TypeVar

@@ -1,7 +1,5 @@
 """Rules for binding buffers and images to memory."""
 
-from __future__ import annotations
-
 from vk_trace.recorder.model.events import Bind
 from vk_trace.recorder.rules.api import Finding, rule
 

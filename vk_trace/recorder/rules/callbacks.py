@@ -1,7 +1,5 @@
 """Rules for VkAllocationCallbacks: what the app provides, and how the driver calls it."""
 
-from __future__ import annotations
-
 from vk_trace.recorder.model.commands import scope_name
 from vk_trace.recorder.model.events import (
     AllocatorGiven,

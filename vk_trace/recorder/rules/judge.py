@@ -1,7 +1,5 @@
 """Runs the rules on events, and keeps one violation for each rule and site."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Sequence
 from typing import Final, final
 

@@ -1,7 +1,5 @@
 """Rules for mapping, flushing and invalidating."""
 
-from __future__ import annotations
-
 from vk_trace.recorder.model.events import (
     Bind,
     Filled,

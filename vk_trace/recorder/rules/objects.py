@@ -1,7 +1,5 @@
 """Rules for the end of an object's life."""
 
-from __future__ import annotations
-
 from vk_trace.basics.text import size_text
 from vk_trace.recorder.model.events import DestroyWithAllocator, Leak
 from vk_trace.recorder.model.memory import Memory

@@ -1,7 +1,5 @@
 """Rules for what the driver reports about its memory. Profiles are held to them too."""
 
-from __future__ import annotations
-
 from vk_trace.built.records import MAX_HEAPS, MAX_TYPES
 from vk_trace.recorder.model.events import Budget, Committed, Mapped, Properties
 from vk_trace.recorder.model.layout import (

@@ -1,7 +1,5 @@
 """Rules that need the setting `sanitize`."""
 
-from __future__ import annotations
-
 from vk_trace.recorder.model.events import InUse, Stray
 from vk_trace.recorder.model.memory import Memory
 from vk_trace.recorder.rules.api import Finding, rule

@@ -1,7 +1,5 @@
 """Rules for which allocator serves a host allocation, and how long that may live."""
 
-from __future__ import annotations
-
 from vk_trace.basics.text import counted
 from vk_trace.built.registry import RESULTS
 from vk_trace.recorder.model.allocators import Allocator

@@ -1,7 +1,5 @@
 """The `handlers` and `suppress` settings."""
 
-from __future__ import annotations
-
 import os
 import sys
 

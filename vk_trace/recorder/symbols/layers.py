@@ -1,7 +1,5 @@
 """Other layers' names. The loader tells a layer only where their code is."""
 
-from __future__ import annotations
-
 import os
 
 from vk_trace.system import loader

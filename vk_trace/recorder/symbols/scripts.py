@@ -1,7 +1,5 @@
 """The frames of a Python host's script, and their place among the machine's."""
 
-from __future__ import annotations
-
 from vk_trace.store.sites import Frame, is_interpreter, is_runtime
 
 _ENCODINGS = {1: "latin-1", 2: "utf-16-le", 4: "utf-32-le"}

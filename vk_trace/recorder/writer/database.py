@@ -1,7 +1,5 @@
 """Writes the model's rows in batches. Writing a row again replaces it, so a replay is harmless."""
 
-from __future__ import annotations
-
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence

@@ -4,8 +4,6 @@ An allocation, its one resource and all that was done to them share rows only as
 group of others like them. What the analysis must follow one by one keeps its own: docs/settings.md.
 """
 
-from __future__ import annotations
-
 from typing import Final, final
 
 from librt.strings import BytesWriter, write_i64_le

@@ -1,8 +1,6 @@
 """The rows of what has a lifetime. Busy tables use 0 or -1 for "none", because sqlite3 binds None
 and bool several times more slowly."""
 
-from __future__ import annotations
-
 from typing import Final
 
 from vk_trace.built.records import ImageShapeFields

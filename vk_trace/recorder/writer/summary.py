@@ -5,8 +5,6 @@ frames, and the marks, peaks, first violations and failures. So whatever is aske
 those moments, a row's answer times its `copies` is the answer of a full trace.
 """
 
-from __future__ import annotations
-
 from typing import Final, final
 
 from vk_trace.built.rows import Rows

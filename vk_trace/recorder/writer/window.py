@@ -1,7 +1,5 @@
 """A summary's view of time, for the things that it is about to give rows."""
 
-from __future__ import annotations
-
 from typing import Final, final
 
 from vk_trace.built.rows import Rows

@@ -1,7 +1,5 @@
 """This copy's layer and Python."""
 
-from __future__ import annotations
-
 import json
 import os
 import sys

@@ -1,7 +1,5 @@
 """Waits for the command that `run` has started, and passes signals on to it."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 import signal

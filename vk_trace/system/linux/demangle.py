@@ -1,7 +1,5 @@
 """C++ and Rust names as their authors wrote them, without parameter lists."""
 
-from __future__ import annotations
-
 from vk_trace.basics.text import from_app
 from vk_trace.system.linux.libraries import cxx_runtime, ffi, libc
 

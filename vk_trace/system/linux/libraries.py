@@ -1,7 +1,5 @@
 """The C libraries that the symboliser calls. Each is None where it is not installed."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from vk_trace.built.libdw_ffi import ffi

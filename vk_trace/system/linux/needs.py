@@ -1,7 +1,5 @@
 """What vk-trace needs of Linux, and whether this machine has it."""
 
-from __future__ import annotations
-
 import ctypes
 import os
 import sys

@@ -1,8 +1,6 @@
 """The app's process. An `ending` says how it ended, as waitpid does. The layer knows only of
 `exit`; anything else must be seen from outside."""
 
-from __future__ import annotations
-
 import fcntl
 import os
 import select

@@ -1,7 +1,5 @@
 """What can be told of a program from its file. Each answer ends a sentence about it, or is ""."""
 
-from __future__ import annotations
-
 import contextlib
 import mmap
 import os

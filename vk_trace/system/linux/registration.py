@@ -1,7 +1,5 @@
 """Registers the layer for this user, so that VK_INSTANCE_LAYERS alone turns it on."""
 
-from __future__ import annotations
-
 import json
 import os
 import shutil
