@@ -38,8 +38,9 @@ def write_kinds(path: Path, header: Path) -> None:
 def write_records(path: Path, headers: list[Path]) -> None:
     ffi: Any = parsed(packed=headers, aligned=[])
     constants = ffi.dlopen(None)
-    kinds = ffi.typeof("enum record_kind").elements
-    records = [ffi.typeof(f"struct {name[7:].lower()}_record") for name in kinds.values()]
+    numbered = ffi.typeof("enum record_kind").elements.items()
+    kinds = {kind: name.removeprefix("RECORD_").lower() for kind, name in numbered}
+    records = [ffi.typeof(f"struct {name}_record") for name in kinds.values()]
     sizes = {kind: ffi.sizeof(record) for kind, record in zip(kinds, records, strict=True)}
     tailed = {kind for kind, r in zip(kinds, records, strict=True) if "tail" in dict(r.fields)}
     parts = [
@@ -50,13 +51,20 @@ def write_records(path: Path, headers: list[Path]) -> None:
         f"HAS_TAIL: Final = {bytes(kind in tailed for kind in range(256))!r}",
         f"LONGEST_RECORD: Final = {constants.MAX_TAIL + max(sizes.values())}",
         *(_class(ffi, name) for name in ffi.list_types()[1]),
+        "KINDS: Final[list[tuple[int, str, type]]] = [",
+        *(f"    ({kind}, {name!r}, {_title(name)}Record)," for kind, name in kinds.items()),
+        "]",
     ]
     path.write_text("\n".join(parts))
 
 
+def _title(name: str) -> str:
+    return name.title().replace("_", "")
+
+
 def _class(ffi: Any, name: str) -> str:
     struct = ffi.typeof(f"struct {name}")
-    title = name.title().replace("_", "") + "Fields" * (not name.endswith("_record"))
+    title = _title(name) + "Fields" * (not name.endswith("_record"))
     lines = [
         "\n\n@final\n@mypyc_attr(acyclic=True, free_list_len=1)",
         f"class {title}(Fields):\n    SIZE: Final = {ffi.sizeof(struct)}",

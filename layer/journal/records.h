@@ -171,12 +171,7 @@ struct description {
 };
 
 /* A new buffer or image. */
-struct resource_record {
-    struct head head;
-    struct origin origin;
-    uint64_t handle;
-    struct description description;
-};
+struct resource_record { struct head head; struct origin origin; uint64_t handle; struct description description; };
 
 /* The requirements of one plane of a disjoint image. */
 struct plane_record {
@@ -228,24 +223,12 @@ struct allocate_record {
     struct allocate_options options;
 };
 
-struct map_record {
-    struct head head;
-    struct origin origin;
-    uint64_t memory;
-    uint64_t offset;
-    uint64_t size;
-};
+struct map_record { struct head head; struct origin origin; uint64_t memory; uint64_t offset; uint64_t size; };
 
 struct unmap_record { struct head head; struct origin origin; uint64_t memory; };
 
 /* One range of a flush or an invalidate. */
-struct range_record {
-    struct head head;
-    struct origin origin;
-    uint64_t memory;
-    uint64_t offset;
-    uint64_t size;
-};
+struct range_record { struct head head; struct origin origin; uint64_t memory; uint64_t offset; uint64_t size; };
 
 struct commitment_record { struct head head; struct origin origin; uint64_t memory; };
 
@@ -287,13 +270,7 @@ struct tile_box { uint32_t aspect; uint32_t mip; uint32_t layer; uint32_t first[
 struct tiles_record { struct head head; struct origin origin; struct sparse_bind bind; struct tile_box box; };
 
 /* Unflushed host writes, found at a submit or an invalidate under a profile. */
-struct written_record {
-    struct head head;
-    struct origin origin;
-    uint64_t memory;
-    uint64_t offset;
-    uint64_t size;
-};
+struct written_record { struct head head; struct origin origin; uint64_t memory; uint64_t offset; uint64_t size; };
 
 /* A submit or a present. */
 struct frame_record {
@@ -338,12 +315,7 @@ struct callback {
 
 struct request { struct callback callback; int32_t scope; uint64_t alignment; };
 
-struct host_alloc_record {
-    struct head head;
-    struct request request;
-    int64_t address;
-    uint64_t size;
-};
+struct host_alloc_record { struct head head; struct request request; int64_t address; uint64_t size; };
 
 struct host_free_record { struct head head; struct callback callback; int64_t address; };
 

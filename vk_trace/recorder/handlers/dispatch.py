@@ -1,6 +1,6 @@
-"""Gives each record to its handler."""
+"""Gives each record to its handler. That of a `struct x_record` is a method named `on_x`."""
 
-from typing import Final, final
+from typing import Any, Final, final
 
 from mypy_extensions import i64
 
@@ -30,23 +30,31 @@ class Dispatcher:
     def __init__(self, context: Context, stacks: Stacks) -> None:
         planner = Planner(context)
         self._clock: Final = context.clock
-        self._stacks: Final = stacks
-        self._devices: Final = Devices(context)
         self.frames: Final = Frames(context)
         self._creation: Final = Creation(context)
         self._allocation: Final = Allocation(context, self._creation)
         self._mappings: Final = Mappings(context)
         self._bindings: Final = Bindings(context)
-        self._sparse: Final = SparseBinds(context, self._bindings)
+        sparse = SparseBinds(context, self._bindings)
         self._references: Final = References(context)
         self._work: Final = Work(context)
-        self._strays: Final = Strays(context)
         self._destruction: Final = Destruction(context, self._mappings, self._bindings, self._work)
         self._allocators: Final = Allocators(context, planner)
         self._host: Final = HostAllocations(context, planner)
         self.returns: Final = Returns(
-            context, self._allocation, self._mappings, self._bindings, self._sparse, self._host
+            context, self._allocation, self._mappings, self._bindings, sparse, self._host
         )
+        handlers: list[object] = [
+            stacks, Devices(context), Strays(context), sparse, self.frames, self.returns,
+            self._creation, self._allocation, self._mappings, self._bindings, self._references,
+            self._work, self._destruction, self._allocators, self._host,
+        ]  # fmt: skip
+        self._by_kind: Final[dict[int, tuple[Any, Any]]] = {
+            kind: (record, getattr(handler, f"on_{name}"))
+            for kind, name, record in records.KINDS
+            for handler in handlers
+            if hasattr(handler, f"on_{name}")
+        }
 
     def dispatch(self, data: bytes, at: i64, stop: i64) -> int:
         """Handles the records that start before `stop`. Returns where the next one starts."""
@@ -57,11 +65,11 @@ class Dispatcher:
         return at
 
     def _handle(self, kind: int, data: bytes, at: i64) -> None:
-        """The commonest come first."""
+        """The commonest are called directly, which is several times faster when compiled."""
         if kind == records.RECORD_HOST_ALLOC:
-            self._host.on_alloc(records.HostAllocRecord(data, at))
+            self._host.on_host_alloc(records.HostAllocRecord(data, at))
         elif kind == records.RECORD_HOST_FREE:
-            self._host.on_free(records.HostFreeRecord(data, at))
+            self._host.on_host_free(records.HostFreeRecord(data, at))
         elif kind == records.RECORD_RETURN:
             self.returns.on_return(records.ReturnRecord(data, at))
         elif kind == records.RECORD_CREATE:
@@ -80,89 +88,12 @@ class Dispatcher:
             self._mappings.on_range(records.RangeRecord(data, at))
         elif kind == records.RECORD_UNMAP:
             self._mappings.on_unmap(records.UnmapRecord(data, at))
-        elif kind >= records.RECORD_USE:
-            self._handle_sanitizers(kind, data, at)
-        elif kind == records.RECORD_GIVEN:
-            self._allocators.on_given(records.GivenRecord(data, at))
-        elif kind == records.RECORD_FRAME:
-            self.frames.on_frame(records.FrameRecord(data, at))
-        elif kind == records.RECORD_RESET:
-            self._destruction.on_reset(records.ResetRecord(data, at))
-        elif kind == records.RECORD_NAME:
-            self._creation.on_name(records.NameRecord(data, at))
-        elif kind == records.RECORD_HOST_MOVE:
-            self._host.on_move(records.HostMoveRecord(data, at))
-        elif kind == records.RECORD_HOST_REALLOC:
-            self._host.on_realloc(records.HostReallocRecord(data, at))
-        elif kind == records.RECORD_INTERNAL:
-            self._allocators.on_internal(records.InternalRecord(data, at))
-        elif kind == records.RECORD_SPARSE:
-            self._sparse.on_sparse(records.SparseRecord(data, at))
-        elif kind == records.RECORD_TILES:
-            self._sparse.on_tiles(records.TilesRecord(data, at))
-        elif kind == records.RECORD_WRITTEN:
-            self._mappings.on_written(records.WrittenRecord(data, at))
-        elif kind == records.RECORD_BUDGET:
-            self._devices.on_budget(records.BudgetRecord(data, at))
-        elif kind == records.RECORD_LAYOUT:
-            self._devices.on_layout(records.LayoutRecord(data, at))
-        elif kind == records.RECORD_STACK:
-            self._stacks.on_stack(records.StackRecord(data, at))
-        elif kind == records.RECORD_CODE:
-            self._stacks.on_code(records.CodeRecord(data, at))
-        elif kind == records.RECORD_MODULE:
-            self._stacks.on_module(records.ModuleRecord(data, at))
-        elif kind == records.RECORD_LAYER:
-            self._stacks.on_layer(records.LayerRecord(data, at))
-        elif kind == records.RECORD_PLANE:
-            self._creation.on_plane(records.PlaneRecord(data, at))
-        elif kind == records.RECORD_BIND_STATUS:
-            self._bindings.on_bind_status(records.BindStatusRecord(data, at))
-        elif kind == records.RECORD_COMMITMENT:
-            self._allocation.on_commitment(records.CommitmentRecord(data, at))
-        elif kind == records.RECORD_PRIORITY:
-            self._allocation.on_priority(records.PriorityRecord(data, at))
-        elif kind == records.RECORD_RESUME:
-            self.returns.on_resume(records.ResumeRecord(data, at))
-        elif kind == records.RECORD_OPEN:
-            self._creation.on_open(records.OpenRecord(data, at))
-        elif kind == records.RECORD_DEVICE:
-            self._devices.on_device(records.DeviceRecord(data, at))
-        elif kind == records.RECORD_ALLOCATOR:
-            self._allocators.on_allocator(records.AllocatorRecord(data, at))
-        elif kind == records.RECORD_REENTRY:
-            self._allocators.on_reentry(records.ReentryRecord(data, at))
-        elif kind == records.RECORD_INJECTED:
-            self.frames.on_injected(records.InjectedRecord(data, at))
-        elif kind == records.RECORD_MARK:
-            self.frames.on_mark(records.MarkRecord(data, at))
-        elif kind != records.RECORD_RUN:  # the recorder was made from that one
-            raise ValueError(f"no record is of kind {kind}")
-
-    def _handle_sanitizers(self, kind: int, data: bytes, at: i64) -> None:
-        if kind == records.RECORD_USE:
+        elif kind == records.RECORD_USE:
             self._references.on_use(records.UseRecord(data, at))
         elif kind == records.RECORD_DESCRIPTOR:
             self._references.on_descriptor(records.DescriptorRecord(data, at))
-        elif kind == records.RECORD_SYNC:
-            self._work.on_sync(records.SyncRecord(data, at))
-        elif kind == records.RECORD_LINK:
-            self._references.on_link(records.LinkRecord(data, at))
-        elif kind == records.RECORD_VIEW:
-            self._strays.on_view(records.ViewRecord(data, at))
-        elif kind == records.RECORD_RETIRE:
-            self._strays.on_retire(records.RetireRecord(data, at))
-        elif kind == records.RECORD_COPY:
-            self._references.on_copy(records.CopyRecord(data, at))
-        elif kind == records.RECORD_SLOTS:
-            self._references.on_slots(records.SlotsRecord(data, at))
-        elif kind == records.RECORD_SHADER:
-            self._references.on_shader(records.ShaderRecord(data, at))
-        elif kind == records.RECORD_STAGE:
-            self._references.on_stage(records.StageRecord(data, at))
-        elif kind == records.RECORD_STRAY:
-            self._strays.on_stray(records.StrayRecord(data, at))
-        elif kind == records.RECORD_UNCHECKED:
-            self._strays.on_unchecked(records.UncheckedRecord(data, at))
-        else:
-            raise ValueError(f"no record is of kind {kind}")
+        elif kind == records.RECORD_GIVEN:
+            self._allocators.on_given(records.GivenRecord(data, at))
+        elif kind != records.RECORD_RUN:  # the recorder was made from that one
+            record, handle = self._by_kind[kind]
+            handle(record(data, at))

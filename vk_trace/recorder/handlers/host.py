@@ -22,7 +22,7 @@ class HostAllocations:
         self._clock: Final = context.clock
         self._live: Final = context.state.host_allocations
 
-    def on_alloc(self, record: records.HostAllocRecord) -> None:
+    def on_host_alloc(self, record: records.HostAllocRecord) -> None:
         plan, address = self._planner.for_allocation(record.request), record.address
         if plan.is_routine and address and self._live.find(address) is None:
             owner, clock = plan.owner or self._context.being_created(plan.caller), self._clock
@@ -31,7 +31,7 @@ class HostAllocations:
         else:
             self._judge_and_begin(plan, self._event(plan, address, record.size))
 
-    def on_free(self, record: records.HostFreeRecord) -> None:
+    def on_host_free(self, record: records.HostFreeRecord) -> None:
         plan, memory = self._planner.for_free(record.callback), self._live.find(record.address)
         caller = plan.caller
         if memory is None:
@@ -148,7 +148,7 @@ class HostAllocations:
 
     # ---- Reallocation ----
 
-    def on_move(self, record: records.HostMoveRecord) -> None:
+    def on_host_move(self, record: records.HostMoveRecord) -> None:
         """Sets it aside: another thread may get its address before this one is heard of."""
         caller = self._planner.caller(records.CallbackFields(record.callback))
         if memory := self._live.find(record.address):
@@ -157,7 +157,7 @@ class HostAllocations:
         else:
             self._wild_free(caller, record.address)
 
-    def on_realloc(self, record: records.HostReallocRecord) -> None:
+    def on_host_realloc(self, record: records.HostReallocRecord) -> None:
         plan = self._planner.for_allocation(record.request)
         original, plan.caller.call.moving = plan.caller.call.moving, None
         event = self._event(plan, record.address, record.size)
