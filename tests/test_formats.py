@@ -3,12 +3,14 @@
 import gzip
 import json
 import sqlite3
+import tarfile
 from pathlib import Path
 
 import pytest
 
 import vk_trace
 from vk_trace.gate import baseline
+from vk_trace.recorder.journal.file import SUFFIX
 from vk_trace.store import FORMAT_VERSION, schema
 
 FORMATS = Path(__file__).with_name("formats")
@@ -90,3 +92,34 @@ def test_a_stored_baseline_passes_its_trace_and_fails_a_smaller_one(lab, version
     assert (
         lab.cli("check --baseline", lab.write("b.json", json.dumps(smaller)), path).returncode == 1
     )
+
+
+def killed(lab, with_its_trace):
+    """An app that the release with format 3 traced, as its death left it."""
+    path = lab.folder / "killed.db"
+    with tarfile.open(FORMATS / "killed-3.tar.gz") as archive:
+        for name in archive.getnames():
+            if with_its_trace or name.endswith(SUFFIX):
+                (lab.folder / name).write_bytes(archive.extractfile(name).read())
+    path.touch()
+    return path
+
+
+@pytest.mark.parametrize("with_its_trace", [True, False], ids=["committed", "empty"])
+def test_a_journal_of_an_earlier_release_is_recovered(lab, with_its_trace):
+    with vk_trace.open(killed(lab, with_its_trace)) as trace:
+        assert (trace.status, trace.frame_count) == ("recovered", 20)
+        assert trace.metrics["device.allocations"] == 20
+        assert trace.query("SELECT name FROM marks") == [{"name": "loaded"}]
+    assert [path.name for path in lab.folder.glob("killed*")] == ["killed.db"]
+
+
+@pytest.mark.parametrize("with_its_trace", [True, False], ids=["committed", "empty"])
+def test_one_of_an_unknown_version_is_refused_and_kept(lab, with_its_trace):
+    path = killed(lab, with_its_trace)
+    with open(f"{path}{SUFFIX}", "r+b") as journal:
+        journal.write(b"?")
+    before = {file: file.read_bytes() for file in lab.folder.glob("killed*")}
+    with pytest.raises(vk_trace.VkTraceError, match="did not write it"):
+        vk_trace.open(path)
+    assert {file: file.read_bytes() for file in lab.folder.glob("killed*")} == before

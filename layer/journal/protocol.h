@@ -60,11 +60,11 @@ struct journal_header {
     uint64_t marks_posted;   /* by `mark`: how many, ever */
     uint64_t marks_released; /* by the recorder: those that recovery no longer needs */
     int32_t ending;      /* as waitpid gives it, by whoever learns it; -1 until then */
-    uint32_t guarding;   /* by the layer */
     struct config config;
     char lost[256];      /* by either: why tracing stopped early, else empty */
     struct current_call threads[MAX_THREADS]; /* by the layer */
     struct posted_mark marks[MAX_POSTED_MARKS]; /* a ring */
+    uint32_t guarding;   /* by the layer */
 };
 
 /* The layer's first message is NUL-separated text: its pid, why Python is not embedded, then the

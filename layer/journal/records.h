@@ -49,6 +49,9 @@ struct module_record {
     char tail[];
 };
 
+/* Another layer in the chain. */
+struct layer_record { struct head head; uint32_t module; uint8_t is_above; };
+
 /* A function of a Python host. The tail is its name, its file's name and its co_linetable. */
 struct code_record {
     struct head head;
@@ -66,9 +69,6 @@ struct code_record {
 enum { FIRST_CODE = 1073741824 };
 
 struct stack_frame { uint64_t module; uint64_t address; /* as in the file, not as loaded */ };
-
-/* Another layer in the chain. */
-struct layer_record { struct head head; uint32_t module; uint8_t is_above; };
 
 /* The tail is stack_frames, innermost first: the machine's, then Python's. */
 struct stack_record {

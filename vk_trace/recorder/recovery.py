@@ -20,6 +20,9 @@ from vk_trace.store import APPLICATION_ID, FORMAT_VERSION, schema
 
 Progress = Callable[[float], None]  # is told the fraction done
 
+# That of the release with trace format 3. Its records and header are today's, less the last ones.
+_EARLIER_FORMAT = 2919760713187975194
+
 
 class Damaged(Exception):
     """The journal cannot be replayed any further."""
@@ -58,6 +61,10 @@ def wait_for_turn(journal: Journal) -> bool:
 
 def _finish(path: str, journal: Journal, progress: Progress) -> None:
     journal.load_header()
+    if journal.header.format not in (JOURNAL_FORMAT, _EARLIER_FORMAT):
+        raise _refusal(path)
+    if journal.header.format == _EARLIER_FORMAT:
+        _start_afresh(path, journal)
     writer = Writer(path)
     with contextlib.closing(writer.db):
         if not writer.has_schema():  # the app died in its first moments
@@ -89,10 +96,29 @@ def _check_is_ours(path: str, db: sqlite3.Connection) -> None:
         same_schema = db.execute(listing).fetchall() == expected.execute(listing).fetchall()
     marks = db.execute("SELECT * FROM pragma_application_id, pragma_user_version").fetchone()
     if not same_schema or marks != (APPLICATION_ID, FORMAT_VERSION):
-        raise VkTraceError(
-            f"cannot recover {path}: this version of vk-trace did not write it. "
-            f"Open it with the one that did, or remove {os.path.basename(path)}{SUFFIX}"
-        )
+        raise _refusal(path)
+
+
+def _refusal(path: str) -> VkTraceError:
+    return VkTraceError(
+        f"cannot recover {path}: this version of vk-trace did not write it, or it is damaged. "
+        f"Open it with the one that did, or remove {os.path.basename(path)}{SUFFIX}"
+    )
+
+
+def _start_afresh(path: str, journal: Journal) -> None:
+    """An earlier release's checkpoint is of no use. But if all that its trace holds is still in the
+    journal, the trace can be made again."""
+    header = journal.header
+    is_whole = header.written <= C.JOURNAL_CAPACITY and header.marks_posted <= C.MAX_POSTED_MARKS
+    with contextlib.closing(sqlite3.connect(path)) as db:
+        if not db.execute("SELECT 1 FROM sqlite_master").fetchone():
+            return
+        (version,) = db.execute("PRAGMA user_version").fetchone()
+        query = "SELECT 1 FROM trace WHERE status = 'running' AND handlers IS NULL"
+        if not (version == 3 and is_whole and db.execute(query).fetchone()):
+            return  # today's, from a recovery that was cut short, or else refused
+    os.truncate(path, 0)  # closing it has removed its side files
 
 
 def first_record(journal: Journal) -> dict[str, str]:
@@ -103,8 +129,6 @@ def first_record(journal: Journal) -> dict[str, str]:
 
 
 def _replay(journal: Journal, writer: Writer, progress: Progress) -> None:
-    if journal.header.format != JOURNAL_FORMAT:
-        raise Damaged("its journal is damaged, or is from another version of vk-trace")
     stored_events, host, detail, suppress, handlers = writer.db.execute(
         "SELECT events, host, detail, suppress, handlers FROM trace"
     ).fetchone()
