@@ -14,7 +14,7 @@
 static const char *const MUST_BE_ABSENT[] = {"Py_IsInitialized", "sqlite3_open", "sqlite3_open_v2", NULL};
 
 static const char *const MUST_BE_LIBCS[] = {
-    /* A sanitizer or a profiler would count Python's blocks as the app's, and as leaks. */
+    /* A sanitizer or a profiler would count Python's memory as the app's, and as leaks. */
     "malloc",
     /* The recorder's thread has descriptors of its own, with the same numbers as the app's. Code
      * that wraps these, as Chromium and Mesa's DRM shim do, would take one for the other. What
