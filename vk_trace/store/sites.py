@@ -1,6 +1,9 @@
 """Which frames of a stack are the app's own, and how they are written."""
 
 import os
+import re
+
+from vk_trace.store.short_names import short_name
 
 _GLUE = ("libvulkan.so", "libVkLayer_", "libvulkan-1")
 _RUNTIME = (
@@ -40,11 +43,29 @@ class Frame:
     def name(self) -> str:
         return self.function or f"{os.path.basename(self.module) or '?'}+{self.offset:#x}"
 
+    @property
+    def short_name(self) -> str:
+        return short_name(self.function) if self.function else self.name
+
+    @property
+    def location(self) -> str:
+        """With the name in full, for programs to read. People read `str`."""
+        return self.name + self._where()
+
     def __str__(self) -> str:
+        return self.short_name + self._where()
+
+    def _where(self) -> str:
         if self.file:
             line = f":{self.line}" if self.line else ""
-            return f"{self.name} ({os.path.basename(self.file)}{line})"
-        return f"{self.name} ({os.path.basename(self.module)})" if self.function else self.name
+            return f" ({os.path.basename(self.file)}{line})"
+        return f" ({os.path.basename(self.module)})" if self.function else ""
+
+
+def short_location(location: str) -> str:
+    """A frame's `str`, from its stored `location`."""
+    where = re.search(r" \(([^()]|\([^()]*\))*\)$", location)  # a file's name may have brackets
+    return short_name(location[: where.start()]) + where[0] if where else location
 
 
 def is_glue(module: str) -> bool:
@@ -107,5 +128,5 @@ def in_brief(
     # The user's own extension module is nearer to the call than their script is.
     if compiled.file and not is_installed(compiled.module) and not is_interpreter(compiled):
         shown = compiled
-    other = None if shown is compiled else str(compiled)
-    return site_of(own), str(shown), shown.file, shown.line, other
+    other = None if shown is compiled else compiled.location
+    return site_of(own), shown.location, shown.file, shown.line, other

@@ -5,6 +5,7 @@ import re
 from functools import lru_cache
 
 from vk_trace.store import sites
+from vk_trace.store.short_names import short_name
 from vk_trace.store.sites import Frame
 
 # Allocators, bindings and standard libraries: never the line to look at, if there is another.
@@ -37,7 +38,6 @@ _GENERAL_WORDS = _VERBS | _TYPES | frozenset((
     "and", "or", "from", "for", "in", "of", "a", "one", "data", "size", "type",
 ))  # fmt: skip
 _ALLOCATOR_CLASS = re.compile(r"\w*(Allocator|MemoryPool|MemoryManager)$")
-_INNERMOST_ARGUMENTS = re.compile(r"<[^<>]*>")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 
 
@@ -63,22 +63,9 @@ def is_library(frame: Frame) -> bool:
     )
 
 
-def without_templates(function: str) -> str:
-    """`T* make<T>` is `make`: only a template's name starts with its return type."""
-    if "<" not in function or function.startswith("<") or "operator" in function:
-        return function
-    plain, count = function, 1
-    while count:
-        plain, count = _INNERMOST_ARGUMENTS.subn("", plain)
-    return plain.replace("(anonymous namespace)::", "").rpartition(" ")[2]
-
-
 @lru_cache(maxsize=1 << 16)
 def has_general_name(function: str | None) -> bool:
-    plain = re.sub(
-        r"\.(constprop|isra|part|cold|lto_priv)\b.*", "", without_templates(function or "")
-    )
-    *scopes, name = re.split(r"::|\.", plain)
+    *scopes, name = re.split(r"::|\.", short_name(function or ""))
     owner = scopes[-1] if scopes else ""
     if _ALLOCATOR_CLASS.match(owner):
         return True

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
-from vk_trace.analysis.blame.frame_names import is_helper, without_templates
+from vk_trace.analysis.blame.frame_names import is_helper
 from vk_trace.store.sites import Frame
 
 
@@ -34,7 +34,7 @@ def line_key(frame: Frame | None) -> Hashable:
         return None
     if frame.line:  # whichever instance of a template it is
         return frame.file, frame.line
-    return frame.module, without_templates(frame.name)
+    return frame.module, frame.short_name
 
 
 def sum_by_line(amounts: Iterable[tuple[Line, float]]) -> list[tuple[Line, float]]:
