@@ -8,7 +8,6 @@ import pytest
 from perfetto.protos.perfetto.trace import perfetto_trace_pb2 as perfetto
 
 from tests.support import leaky_apps
-from tests.support.lab import STEADY_CLOCK
 
 FAULTS = {
     "VkCommandBuffer": {"body": leaky_apps.COMMAND_BUFFERS},
@@ -72,7 +71,7 @@ def test_a_rebuilt_texture_shows_all_three_objects_with_bytes_and_names(lab):
 
 
 def test_loading_and_then_holding_steady_is_no_growth(lab):
-    found = report(lab, lab.trace(leaky_apps.LOADS_THEN_HOLDS, top=STEADY_CLOCK))
+    found = report(lab, lab.trace(leaky_apps.LOADS_THEN_HOLDS))
     assert (found["growth"], found["growth_elsewhere"]) == ([], None)
     assert not any(value for name, value in found["metrics"].items() if "growth" in name)
     assert found["churn"][0]["type"] == "VkDeviceMemory"

@@ -2,7 +2,6 @@
  * link to its journal, as that of a trace named `kept`. */
 #include "app.h"
 #include "engine.h"
-#include "steady_clock.h" /* churn goes by how long things live */
 
 #define ONE_IN(count) (rand() % (count) == 0)
 

@@ -12,7 +12,7 @@ from vk_trace.analysis.shares import GrowthRate, by_place, growth_by_place
 from vk_trace.analysis.summary import Summary
 from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.growth.shape import MIN_FRAMES
-from vk_trace.store.lookups import listed, short_lives
+from vk_trace.store.lookups import listed, lives_within, short_lives
 
 MOST_ALLOCATIONS = 100
 CHURN_THRESHOLD = 20  # objects made and destroyed at one place
@@ -106,11 +106,12 @@ def _churn(run: TracedRun) -> list[Churn]:
     teardown, are not churn."""
     totals: dict[tuple[str, Place], list[float]] = defaultdict(lambda: [0, 0])
     by_location: dict[str | None, Place] = {}
-    for kind, stack, count, life in short_lives(
-        run.db,
-        run.info["duration_ns"] // 10,
-        run.moments.last if run.frame_count >= MIN_FRAMES else run.info["events"],
-    ):
+    if run.frame_count >= MIN_FRAMES:  # which a summary keeps exactly, unlike the times
+        is_short, before = lives_within(run.db, run.frame_count // 10), run.moments.last
+    else:
+        is_short = f"end_ns - time_ns <= {run.info['duration_ns'] // 10}"
+        before = run.info["events"]
+    for kind, stack, count, life in short_lives(run.db, is_short, before):
         if stack in run.stacks_of_layers:
             continue
         place = run.place_to_look_at(stack)

@@ -56,17 +56,29 @@ def made_by_stack(db: Connection) -> dict[int, tuple[int, bool]]:
     return {stack: (count, bool(gives_back)) for stack, count, gives_back in rows}
 
 
-def short_lives(db: Connection, longest: int, before: int) -> list[tuple[str, int, int, float]]:
-    """By type and stack: how many objects ended before a seq and within so many nanoseconds, and
-    the sum of their lives."""
+def lives_within(db: Connection, frames: int) -> str:
+    """A condition on a row `item` of `_objects`: it ended within so many frames."""
+    ends = [seq for (seq,) in db.execute("SELECT seq FROM frames ORDER BY seq")]
+    # Most are too short in events to be long in frames, which spares two lookups for each.
+    events = min(
+        (late - early for early, late in zip(ends, ends[frames:], strict=False)), default=0
+    )
+    frame = "(SELECT frame FROM _frames WHERE seq >= item.{} ORDER BY seq)"
+    life = f"{frame.format('end_seq')} - {frame.format('seq')}"
+    return f"(item.end_seq - item.seq <= {events} OR {life} <= {frames:d})"
+
+
+def short_lives(db: Connection, is_short: str, before: int) -> list[tuple[str, int, int, float]]:
+    """By type and stack: how many objects ended before a seq and meet a condition, and the sum of
+    their lives in nanoseconds."""
     return db.execute(
         "SELECT creates, stack_id, sum(count), total(life) FROM ("
         "SELECT origin, sum(copies) AS count, total((end_ns - time_ns) * copies) AS life "
-        "FROM _objects WHERE end_seq BETWEEN 1 AND ?2 - 1 AND end_ns - time_ns <= ?1 "
+        f"FROM _objects AS item WHERE end_seq BETWEEN 1 AND ? - 1 AND {is_short} "
         "AND handle != 0 GROUP BY 1) JOIN _origins ON _origins.id = origin "
         "JOIN _commands ON _commands.id = command_id WHERE name != 'vkGetSwapchainImagesKHR' "
         "GROUP BY stack_id, creates",
-        (longest, before),
+        (before,),
     ).fetchall()
 
 
