@@ -2,8 +2,11 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
 
 from vk_trace.analysis.findings.kinds import findings_of
+from vk_trace.analysis.source import Sources, sources_of
 from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.analysis.traits import driver_title
 from vk_trace.analysis.unchecked import unchecked_in
@@ -32,6 +35,7 @@ class Summary:
         self.path, self.info, self.metrics = run.trace.path, run.info, run.metrics
         self.frames, self.driver = run.frame_count, driver_title(run.trace)
         self.findings, self.unchecked = findings_of(run), unchecked_in(run)
+        self.sources: Sources = {}
         self.violations = run.violations
         self.suppressed = [v for v in run.violations if v.is_own and v.suppressed]
         self.has_left_early = run.has_left_early
@@ -50,6 +54,11 @@ class Summary:
         ((self.injected, _, self.first_injected),) = run.rows(
             "SELECT count(*), min(number), command FROM faults"
         )
+
+    def with_source(self, run: TracedRun, folder: Path | None) -> Self:
+        """Only this reads any file but the trace."""
+        self.sources = sources_of(run, (finding.line for finding in self.findings), folder)
+        return self
 
     def broken_by(self, blame: str, layer: str | None = None) -> dict[str, int]:
         """How many times each rule, the commonest first."""

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 from vk_trace.analysis.findings.between import Between
 from vk_trace.analysis.inventory.alive import BLOCK, MEMORY, Inventory
 from vk_trace.analysis.inventory.sums import Totals, by_heap, by_line, by_type, by_use
 from vk_trace.analysis.moments import Moment, end_of, marks_of
 from vk_trace.analysis.phrases import ending_text
+from vk_trace.analysis.source import sources_of
 from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.text import excerpt
@@ -38,7 +40,7 @@ class Snapshot:
 
 
 class Interval:
-    def __init__(self, run: TracedRun, first: Moment, second: Moment) -> None:
+    def __init__(self, run: TracedRun, first: Moment, second: Moment, source: Path | None) -> None:
         if second.seq < first.seq:
             raise VkTraceError(f"{second} is before {first}: swap --from and --to")
         inventory = Inventory(run, [first.seq, second.seq])
@@ -47,6 +49,7 @@ class Interval:
         self.remarks = _remarks(run, first, second)
         self.totals = [Totals.of(inventory.alive(moment)) for moment in (0, 1)]
         self.findings = between.findings()
+        self.sources = sources_of(run, (finding.line for finding in self.findings), source)
         if first.seq == 0:  # since the start, everything is a gain
             for finding in self.findings:
                 finding.severity = "note"

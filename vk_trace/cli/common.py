@@ -13,6 +13,7 @@ from typing import Any
 import click
 
 from vk_trace import settings, trace
+from vk_trace.basics.text import quoted
 from vk_trace.cli.completion import among, files, profile_names, rule_ids
 
 FOUND_SOMETHING = 1
@@ -36,11 +37,24 @@ class _File(click.Path):
         return Path(os.path.expanduser(value))
 
 
+class _Folder(_File):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Path:
+        if not os.path.isdir(os.path.expanduser(value)):
+            self.fail(f"{quoted(str(value))} is not a folder", param, ctx)
+        return super().convert(value, param, ctx)
+
+
 FILE = _File()
 
 trace_argument = click.argument("path", metavar="TRACE", shell_complete=files)
 command_argument = click.argument(
     "cmd", nargs=-1, required=True, type=click.UNPROCESSED, shell_complete=files
+)
+source_option = click.option(
+    "--source",
+    type=_Folder(file_okay=False),
+    metavar="DIR",
+    help="Where source files may be read. [default: this repository, or else this folder]",
 )
 
 _COMPLETERS = {

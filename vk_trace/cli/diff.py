@@ -1,5 +1,6 @@
 import json
 from dataclasses import asdict
+from pathlib import Path
 
 import click
 
@@ -8,7 +9,7 @@ from vk_trace.analysis.traced_run import TracedRun, one_view_of
 from vk_trace.analysis.two_traces import compare
 from vk_trace.analysis.views import Interval
 from vk_trace.basics.text import printable
-from vk_trace.cli.common import MOMENTS, open_trace, progress, trace_argument
+from vk_trace.cli.common import MOMENTS, open_trace, progress, source_option, trace_argument
 from vk_trace.cli.completion import files, moments
 from vk_trace.report.alive import interval_text
 from vk_trace.report.as_json import interval_json
@@ -35,6 +36,7 @@ from vk_trace.report.layout import Lists, show
 )
 @click.option("--json", "as_json", is_flag=True, help="Print all of it as JSON.")
 @click.option("--all", "everything", is_flag=True, help="List every line, not only the first.")
+@source_option
 def command(
     path: str,
     new: str | None,
@@ -42,6 +44,7 @@ def command(
     second: str | None,
     as_json: bool,
     everything: bool,
+    source: Path | None,
 ) -> None:
     """Compare two moments of a trace by line, or two traces by metric and site."""
     if (new is None) == (first is None and second is None):
@@ -55,11 +58,11 @@ def command(
         end = find_moment(run, "end" if second is None else second)
         if second is None and end.seq < start.seq:
             end = last_event_of(run)
-        interval = Interval(run, start, end)
+        interval = Interval(run, start, end, source)
     if as_json:
         print(json.dumps(interval_json(interval), indent=2))
     else:
-        show(interval_text(interval, Lists(everything)))
+        show(interval_text(interval, Lists(everything, interval.sources)))
 
 
 def _of_traces(path: str, new: str, as_json: bool, everything: bool) -> None:

@@ -13,6 +13,7 @@ from vk_trace.cli.common import (
     MOMENTS,
     open_trace,
     progress,
+    source_option,
     trace_argument,
 )
 from vk_trace.cli.completion import moments
@@ -36,24 +37,33 @@ from vk_trace.report.terminal import overview_text
 )
 @click.option("--json", "as_json", is_flag=True, help="Print all of it as JSON.")
 @click.option("--all", "everything", is_flag=True, help="List every finding, not only the first.")
-def command(path: str, at: str | None, page: Path | None, as_json: bool, everything: bool) -> None:
+@source_option
+def command(
+    path: str,
+    at: str | None,
+    page: Path | None,
+    as_json: bool,
+    everything: bool,
+    source: Path | None,
+) -> None:
     """Say what went wrong with memory, and at which line."""
     with open_trace(path) as trace, progress("reading the trace"), one_view_of(trace):
         run = TracedRun(trace)
         moment = None if at is None else find_moment(run, at)
-        view = Snapshot(run, moment) if moment else Overview(run)
+        view = Snapshot(run, moment) if moment else Overview(run).with_source(run, source)
         if page:
             from vk_trace.report.page.render import render_page
 
-            overview = view if isinstance(view, Overview) else Overview(run)
+            overview = (
+                view if isinstance(view, Overview) else Overview(run).with_source(run, source)
+            )
             write_file(page, render_page(overview, Explorer(run, moment), everything))
     if page:
         click.echo(f"vk-trace: wrote {page}", err=True)
     if as_json:
         document = overview_json(view) if isinstance(view, Overview) else snapshot_json(view)
         print(json.dumps(document, indent=2))
-    elif not page:
-        lists = Lists(everything)
-        show(
-            overview_text(view, lists) if isinstance(view, Overview) else snapshot_text(view, lists)
-        )
+    elif not page and isinstance(view, Overview):
+        show(overview_text(view, Lists(everything, view.sources)))
+    elif not page and isinstance(view, Snapshot):
+        show(snapshot_text(view, Lists(everything)))

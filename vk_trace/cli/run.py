@@ -44,7 +44,9 @@ def command(cmd: tuple[str, ...], **layer_settings: Any) -> int:
 def _summarise(path: Path) -> bool:
     try:
         with open_trace(from_here(path)) as trace, one_view_of(trace):
-            click.echo("\n".join(summary_lines(Summary(TracedRun(trace)))), err=True)
+            traced = TracedRun(trace)
+            summary = Summary(traced).with_source(traced, None)
+            click.echo("\n".join(summary_lines(summary)), err=True)
     except Exception as error:  # the command's own status still counts
         click.echo(f"vk-trace: {explained(error)}", err=True)
         return False

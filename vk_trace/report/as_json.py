@@ -11,6 +11,7 @@ from vk_trace.analysis.findings.finding import Finding
 from vk_trace.analysis.inventory.alive import Allocation
 from vk_trace.analysis.inventory.sums import LineSum
 from vk_trace.analysis.overview import Overview
+from vk_trace.analysis.source import Sources
 from vk_trace.analysis.views import Interval, Snapshot
 
 Json = dict[str, Any]
@@ -22,7 +23,7 @@ def overview_json(report: Overview) -> Json:
     facts = "subject", "reason", "rules", "remainder", "count"
     unchecked = [_fields(gap, *facts) | _line(gap.line) for gap in report.unchecked]
     return {
-        "findings": list(map(_finding, report.findings)),
+        "findings": [_finding(finding, report.sources) for finding in report.findings],
         **({"unchecked": unchecked} if unchecked else {}),
         "occupancy": {"heaps": report.heaps_at_peak, "usages": report.uses, "holders": lines},
         "trace": report.info,
@@ -63,7 +64,7 @@ def interval_json(interval: Interval) -> Json:
     return {
         "trace": interval.info,
         **{key: asdict(moment) | {"totals": asdict(totals)} for key, moment, totals in ends},
-        "findings": list(map(_finding, interval.findings)),
+        "findings": [_finding(finding, interval.sources) for finding in interval.findings],
         "stayed": list(map(_line_sum, interval.stayed)),
         "went": list(map(_line_sum, interval.went)),
     }
@@ -81,9 +82,11 @@ def _fields(item: object, *names: str) -> Json:
     return {name: getattr(item, name) for name in names}
 
 
-def _finding(finding: Finding) -> Json:
+def _finding(finding: Finding, sources: Sources) -> Json:
     facts = _fields(finding, "kind", "severity", "summary", "rule", "vuid", "count", "bytes")
-    return facts | _line(finding.line) | _fields(finding, "details", "advice")
+    source = sources.get(finding.line.frame)
+    code = {"source": source and source.text, "source_is_newer": bool(source and source.is_newer)}
+    return facts | _line(finding.line) | code | _fields(finding, "details", "advice")
 
 
 def _line(line: Line) -> Json:

@@ -9,8 +9,10 @@ from rich.text import Text
 
 from vk_trace.analysis.blame.lines import Line
 from vk_trace.analysis.findings.finding import Finding
+from vk_trace.analysis.source import Sources
 from vk_trace.basics.text import printable
 from vk_trace.report.captions import rest_text
+from vk_trace.report.summary import source_lines
 
 T = TypeVar("T")
 
@@ -57,8 +59,8 @@ def _apart(entries: Sequence[tuple[str, Line]], least: int) -> list[int]:
 class Lists:
     """Shows the first few of each, or everything."""
 
-    def __init__(self, everything: bool) -> None:
-        self.everything = everything
+    def __init__(self, everything: bool, sources: Sources | None = None) -> None:
+        self.everything, self._sources = everything, sources or {}
 
     def first(
         self, items: Sequence[T], most: int = MOST_ROWS, indent: int = 2
@@ -85,6 +87,8 @@ class Lists:
         yield plain(f"  {finding.title}: ", STYLES[finding.severity]) + plain(finding.summary)
         if finding.line.frame:
             yield plain(f"    at {finding.line}", "bold")
+            source = self._sources.get(finding.line.frame)
+            yield from (plain(f"      {text}", "cyan") for text in source_lines(source))
             yield from (plain(f"    from {f}", "dim") for f in finding.line.callers[:callers])
         details, more = self.first(finding.details, MOST_DETAILS, indent=4)
         yield from (*(plain(f"    {detail}") for detail in details), *more)

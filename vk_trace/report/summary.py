@@ -3,8 +3,9 @@
 import shlex
 
 from vk_trace.analysis.phrases import ending_text
+from vk_trace.analysis.source import Source
 from vk_trace.analysis.summary import Summary
-from vk_trace.basics.text import counted, printable, size_text
+from vk_trace.basics.text import counted, excerpt, printable, size_text
 from vk_trace.report import captions
 
 MOST_LISTED = 5
@@ -33,6 +34,13 @@ def summary_lines(summary: Summary) -> list[str]:
     return [printable(line) for line in lines]
 
 
+def source_lines(source: Source | None) -> list[str]:
+    if not source:
+        return []
+    code = excerpt(source.text.strip().replace("\t", " "))
+    return [f"{source.number} | {code}", *filter(None, [source.caveat])]
+
+
 def _device(summary: Summary) -> list[str]:
     metrics = summary.metrics
     if not metrics.get("device.allocations"):
@@ -59,6 +67,8 @@ def _findings(summary: Summary) -> list[str]:
     for finding in summary.findings[:MOST_LISTED]:
         lines.append(f"{finding.title}: {finding.summary}")
         lines += [f"  at {finding.line}"] * bool(finding.line.frame)
+        source = summary.sources.get(finding.line.frame)
+        lines += [f"    {text}" for text in source_lines(source)]
         lines += [f"  {detail}" for detail in finding.details if finding.kind == "violation"]
     if rest := summary.findings[MOST_LISTED:]:
         lines.append(f"and {captions.rest_text(rest)}")
