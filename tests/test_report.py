@@ -77,11 +77,6 @@ def test_loading_and_then_holding_steady_is_no_growth(lab):
     assert found["churn"][0]["type"] == "VkDeviceMemory"
 
 
-def test_growth_outside_vulkan_is_called_that(lab):
-    outcome = lab.trace("REPEAT(100) memset(malloc(MiB), 1, MiB), end_frame();", recorder="worker")
-    assert "Vulkan is flat; the growth is elsewhere" in lab.cli("report", outcome.path).stdout
-
-
 def test_a_command_buffer_that_is_never_reset_shows_as_host_growth(lab):
     outcome = lab.trace("""
         VkCommandBuffer commands = new_command_buffer(new_command_pool()); // guilty

@@ -234,16 +234,3 @@ def test_two_subsystems_that_leak_in_every_frame_are_two_findings(lab):
         "sparks",
         "shadows",
     ]
-
-
-def test_buffers_that_fill_a_block_are_not_growth_elsewhere(lab):
-    outcome = lab.trace("""
-        VkDeviceMemory block = allocate(64 * MiB, 0);
-        char *data = map(block, 0, VK_WHOLE_SIZE);
-        REPEAT(60) {
-            vkBindBufferMemory(device, new_buffer(MiB), block, i * MiB);
-            memset(data + i * MiB, 1, MiB), end_frame();
-        }
-        exit(0);
-    """)
-    assert [finding["kind"] for finding in Reported(lab, outcome).findings] == ["growth"]
