@@ -75,7 +75,7 @@ def by_site(amounts):
 @pytest.mark.parametrize(
     ("first", "expected"),
     [
-        (16, {"chunk": 64 * MiB, "placed": 64 * MiB}),  # a window
+        (16, {"placed": 64 * MiB}),  # a window, which has no line
         (4, {"chunk": 32 * MiB, "placed": 32 * MiB}),  # an older alias
     ],
 )
@@ -88,16 +88,19 @@ def test_every_output_gives_the_bytes_to_the_same_owners(lab, first, expected, d
     assert by_function(end["lines"]) == expected
     assert by_function(between["stayed"]) == expected
     assert by_function(between["findings"]) == expected
-    assert sum(expected.values()) == reported.metrics["resources.peak_bytes"]
+    windows = end["usages"].get("windows", 0)
+    assert sum(expected.values()) + windows == reported.metrics["resources.peak_bytes"]
     rate = reported.metrics["growth.resource_bytes_per_frame"]
     assert rate == pytest.approx(sum(expected.values()) / 64)
 
     peak = json.loads(lab.cli("report --json --at peak", path).stdout)
     at_peak = by_function(report["occupancy"]["holders"])
-    assert at_peak == by_site((site["site"], site["bytes_at_peak"]) for site in report["sites"])
+    # A baseline has no room for a share without a site.
+    sites = at_peak | {"chunk": at_peak.get("chunk") or report["occupancy"]["usages"]["windows"]}
+    assert sites == by_site((site["site"], site["bytes_at_peak"]) for site in report["sites"])
     lab.cli("baseline -o base.json", path)
     shares = json.loads((lab.folder / "base.json").read_text())["sites"]["device.peak_bytes"]
-    assert (by_site(shares.items()), sum(shares.values())) == (at_peak, 128 * MiB)
+    assert (by_site(shares.items()), sum(shares.values())) == (sites, 128 * MiB)
     if detail == "full":  # a summary moves the moment back
         assert by_function(peak["lines"]) == at_peak == expected
         assert (peak["heaps"], peak["usages"]) == (
@@ -108,7 +111,9 @@ def test_every_output_gives_the_bytes_to_the_same_owners(lab, first, expected, d
 
 def test_leaks_that_lie_over_one_another_add_up_to_the_memory(lab):
     reported = report_on(lab, CHUNKS % (16, ""), TOP)
-    assert by_function(reported.findings) == {"chunk": 64 * MiB, "placed": 64 * MiB}
+    (finding,) = reported.findings
+    assert by_function([finding]) == {"placed": 64 * MiB}
+    assert "bound into 8 blocks (128 MiB), also left" in finding["details"]
     lab.cli("baseline -o base.json", reported.outcome.path)
     shares = json.loads((lab.folder / "base.json").read_text())["sites"]["leaks.bytes"]
     assert sum(shares.values()) == reported.metrics["leaks.bytes"] == 128 * MiB

@@ -4,10 +4,10 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from vk_trace.analysis.blame.places import UNUSED, Place
-from vk_trace.analysis.inventory.alive import Inventory, Owner, memory_at, tally_of
+from vk_trace.analysis.inventory.alive import Inventory, host_memory_at, memory_at, tally_of
+from vk_trace.analysis.inventory.owners import device_tree, host_tree
 from vk_trace.analysis.inventory.peaks import device_peak
-from vk_trace.analysis.inventory.sums import by_heap, by_line, by_use
-from vk_trace.analysis.phrases import objects_text
+from vk_trace.analysis.inventory.sums import by_heap, by_use
 from vk_trace.analysis.shares import GrowthRate, by_place, growth_by_place
 from vk_trace.analysis.summary import Summary
 from vk_trace.analysis.traced_run import TracedRun
@@ -52,15 +52,11 @@ class Overview(Summary):
         self.growth, self.churn = growth_by_place(run), _churn(run)
 
         peak = memory_at(run, device_peak(run))
-        in_use = tally_of(
-            (Owner(owner.type, owner.stack, usage=owner.usage), amount)  # the rest is not shown
-            for owner, amount, _ in peak.in_use()
-        )
+        in_use = tally_of(peak.in_use())
         self.heaps_at_peak = by_heap(peak.alive())
         self.uses = by_use(in_use)
-        self.lines = [
-            (s.amount.bytes, objects_text(s.counts, {}), s.line) for s in by_line(run, in_use)
-        ]
+        self.device_tree = device_tree(run, in_use)
+        self.host_tree = host_tree(run, host_memory_at(run, run.peak_seq("host.peak_bytes")))
         self.sites = _usage(run, peak)
         largest = sorted(peak.allocations, key=lambda memory: (-memory.size, memory.id))
         self.largest = [(m, run.places[m.owner.stack]) for m in largest[:MOST_ALLOCATIONS]]

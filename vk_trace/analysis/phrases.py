@@ -1,18 +1,22 @@
 """Phrases that findings, reports and the gate share."""
 
+import os
 import re
 import signal
+import string
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
-from vk_trace.basics.text import counted, size_text
+from vk_trace.basics.text import counted, excerpt, size_text
 from vk_trace.growth.rises import UNOWNED
+from vk_trace.store.looks import Look
 from vk_trace.store.metrics import is_bytes
 from vk_trace.trace import Leak, Violation
 
 MOST_TYPES = 3
-LONGEST_NAMES = 100
+MOST_NAMES, LONGEST_NAME = 3, 60
 
 _NOUNS = {"VkDeviceMemory": "allocation", UNOWNED: UNOWNED.removesuffix("s")}
 
@@ -37,9 +41,32 @@ def listing(parts: Sequence[str]) -> str:
     return " and ".join(filter(None, (", ".join(parts[:-1]), *parts[-1:])))
 
 
-def names_text(names: Sequence[str | None]) -> list[str]:
-    text = ", ".join(dict.fromkeys(n for some in names if some for n in some.split(",")))
-    return [f"named {text[:LONGEST_NAMES]}{'…' * (len(text) > LONGEST_NAMES)}"] if text else []
+def names_text(names: Collection[str]) -> list[str]:
+    shown = [excerpt(name, LONGEST_NAME) for name in islice(names, MOST_NAMES)]
+    more = [f"{len(names) - len(shown):,} more"] * (len(names) > len(shown))
+    return [f"named {listing(shown + more)}"] if names else []
+
+
+def looks_text(looks: Collection[Look]) -> str:
+    """What they have in common: the start of their names, and their shape or size."""
+    names = {look.name or "" for look in looks}
+    start = os.path.commonprefix(list(names))  # noqa: RUF071
+    if len(names) > 1 and (start := start.rstrip(string.digits)):
+        start += "…"
+    parts = [f"named {excerpt(start, LONGEST_NAME)}"] * bool(start)
+    if shape := _only({look.shape for look in looks}):
+        parts.append(f"{extent_text(*shape[1:4])} {shape[0]}")
+    elif size := _only({look.size for look in looks}):
+        parts.append(f"{size_text(size)} each")
+    return ", ".join(parts)
+
+
+def _only(values: set[Any]) -> Any:
+    return next(iter(values)) if len(values) == 1 else None
+
+
+def extent_text(width: int, height: int, depth: int | None) -> str:
+    return " × ".join(map(str, (width, height, depth)[: 2 + ((depth or 1) > 1)]))  # noqa: RUF001
 
 
 def frames_text(first: int, last: int) -> str:

@@ -12,6 +12,7 @@ from vk_trace.analysis.blame.tree import CallTree
 from vk_trace.analysis.phrases import ending_text
 from vk_trace.growth.histories import KeyMoments
 from vk_trace.growth.rises import Rise, find_rises
+from vk_trace.store.ownership import windows
 from vk_trace.trace import Leak, Trace, Violation, recorded_until
 
 F = TypeVar("F", bound=Callable[..., object])
@@ -80,6 +81,10 @@ class TracedRun:
     def blocks(self) -> set[int]:
         """The allocations that the app sub-allocates."""
         return {block for (block,) in self.rows("SELECT id FROM blocks")}
+
+    @cached_property
+    def windows(self) -> set[int]:
+        return set(windows(self.db, self.blocks))
 
     @cached_property
     def stacks_of_layers(self) -> set[int]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from vk_trace.analysis.findings.between import Between
 from vk_trace.analysis.inventory.alive import BLOCK, MEMORY, Inventory
+from vk_trace.analysis.inventory.owners import device_tree, host_tree
 from vk_trace.analysis.inventory.sums import Totals, by_heap, by_line, by_type, by_use
 from vk_trace.analysis.moments import Moment, end_of, marks_of
 from vk_trace.analysis.phrases import ending_text
@@ -36,6 +37,7 @@ class Snapshot:
         self.totals, self.heaps = Totals.of(tally), by_heap(tally)
         self.lines, self.types = by_line(run, tally), by_type(tally)
         self.uses = by_use({owner: n for owner, n in tally.items() if owner.type != MEMORY})
+        self.device_tree, self.host_tree = device_tree(run, tally), host_tree(run, tally)
         self.blocks = sorted(_blocks(inventory), key=lambda block: -block.unused)
 
 
@@ -50,9 +52,6 @@ class Interval:
         self.totals = [Totals.of(inventory.alive(moment)) for moment in (0, 1)]
         self.findings = between.findings()
         self.sources = sources_of(run, (finding.line for finding in self.findings), source)
-        if first.seq == 0:  # since the start, everything is a gain
-            for finding in self.findings:
-                finding.severity = "note"
         self.stayed, self.went = (
             sorted(by_line(run, tally), key=lambda total: BLOCK in total.counts)
             for tally in (between.stayed, between.went)

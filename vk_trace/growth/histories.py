@@ -4,11 +4,9 @@ import sqlite3
 from collections.abc import Iterable
 from itertools import accumulate
 
-from vk_trace.growth.shape import MIN_FRAMES, TEARDOWN, WARM_UP, Point, Shape
+from vk_trace.growth.shape import MIN_FRAMES, TEARDOWN, WARM_UP, Point, Shape, teardown_of
+from vk_trace.store.looks import Key, Life
 from vk_trace.store.lookups import ALIVE, OF_THE_APP, listed
-
-Key = tuple[str, int]  # a type, and a stack or 0
-Life = tuple[int, int | None, float]  # the frames of its creation and destruction, and how much
 
 _MIDDLE = 0.6
 
@@ -34,10 +32,7 @@ class KeyMoments:
         last = db.execute("SELECT frame FROM frames ORDER BY seq DESC LIMIT 1").fetchone()
         self.frame_count = count = last[0] + 1 if last else 0
         self.settled_frame = max(int(count * WARM_UP) - 1, 0)
-        frames = (
-            0, self.settled_frame, int(count * _MIDDLE),
-            count - 1 - int(count * TEARDOWN), count - 1,
-        )  # fmt: skip
+        frames = 0, self.settled_frame, int(count * _MIDDLE), teardown_of(count) - 1, count - 1
         query = "SELECT frame, seq FROM frames WHERE frame IN (?, ?, ?, ?, ?)"
         seqs = dict(db.execute(query, frames).fetchall())
         self.seqs = [seqs.get(frame, 0) for frame in frames]
@@ -115,7 +110,7 @@ def _is_only_replaced(lives: list[Life], shape: Shape) -> bool:
 
 def _leftovers(lives: list[Life], frame_count: int) -> Shape | None:
     """Each level's unloading may forget a few. They outlive all that the line ever gave back."""
-    teardown = frame_count - int(frame_count * TEARDOWN)
+    teardown = teardown_of(frame_count)
     longest = max((end - start for start, end, _ in lives if end and end < teardown), default=0)
     judged = teardown - longest - 1  # what is younger may still go
     kept = [

@@ -3,11 +3,13 @@
 import sqlite3
 from collections.abc import Iterable
 
-from vk_trace.growth.histories import Histories, Key, KeyMoments, curve_of, shape_of_lives
+from vk_trace.growth.guilt import innocent_looks
+from vk_trace.growth.histories import Histories, KeyMoments, curve_of, shape_of_lives
 from vk_trace.growth.shape import MIN_FRAMES, TEARDOWN, Shape, shape_of
-from vk_trace.store.lookups import NEVER, listed
+from vk_trace.store.looks import Key, Life, Lives, Look, lives_by_look, merged
+from vk_trace.store.lookups import NEVER, SEES_A_FRAME_END, listed
 from vk_trace.store.metrics import GROWTH_COLUMNS
-from vk_trace.store.ownership import parts_by_allocation
+from vk_trace.store.ownership import parts_by_allocation, windows
 
 MEASURES = tuple(GROWTH_COLUMNS.values())
 
@@ -37,6 +39,7 @@ class Rise:
         self.start, self.gain = shape.start, shape.gain
         self.is_scattered = False  # over many stacks, none of which grows by itself
         self.is_blocks = False  # those of a sub-allocator, whose stacks mean nothing
+        self.innocent: set[Look] = set()  # what else its stacks make
 
 
 def growth_rates(db: sqlite3.Connection) -> dict[str, float]:
@@ -62,6 +65,9 @@ class _Search:
         self._moments = moments
         self._survives = f"coalesce(destroyed_seq > {moments.before_teardown}, 1)"
         self._lines: dict[int, str] = {}  # by stack
+        # Where only some of what a line makes is kept.
+        self._guilty: dict[Key, Lives] = {}
+        self._innocent: dict[Key, set[Look]] = {}
 
     def rises(self) -> list[Rise]:
         has_late_memory = self._db.execute(
@@ -70,16 +76,17 @@ class _Search:
             (self._moments.first, self._moments.before_teardown, self._moments.last),
         ).fetchone()
         rows = self._db.execute("SELECT id FROM blocks") if has_late_memory else ()
-        blocks = listed(row[0] for row in rows)
+        shared = {row[0] for row in rows}
+        spanned = windows(self._db, shared)  # each comes with its block, whatever that is for
+        blocks = listed({*shared, *spanned, *spanned.values()})
 
         # A swapchain's images only repeat what the swapchain says.
-        rises = self._of(
-            "objects",
-            f"SELECT type AS kind, stack_id AS stack, copies AS amount, {_LIFE} FROM objects "
-            f"WHERE command != 'vkGetSwapchainImagesKHR' AND id NOT IN ({blocks})",
-        )
+        is_own = f"command != 'vkGetSwapchainImagesKHR' AND id NOT IN ({blocks})"
+        objects = f"type AS kind, stack_id AS stack, copies AS amount, {_LIFE}"
+        rises = self._of("objects", f"SELECT {objects} FROM objects WHERE {is_own}", is_own)
         bound = f"object_type AS kind, object_stack_id AS stack, size * copies AS amount, {_LIFE}"
-        rises += self._owned(self._of("resource_bytes", f"SELECT {bound} FROM bindings"))
+        placed = f"SELECT {bound} FROM bindings WHERE object_id NOT IN ({blocks})"
+        rises += self._owned(self._of("resource_bytes", placed))
         if has_late_memory:
             own = f"{_MEMORY.format('stack_id')} WHERE id NOT IN ({blocks})"
             rises += self._of("device_bytes", own)
@@ -108,13 +115,17 @@ class _Search:
             if loaders.issuperset(rise.stacks) or (loaders and rise.is_blocks):
                 rise.rate = 0
 
-    def _of(self, measure: str, rows: str) -> list[Rise]:
+    def _of(self, measure: str, rows: str, to_split: str = "") -> list[Rise]:
+        """The objects that meet the condition `to_split` are judged by their looks too, and later
+        measures go by that."""
         histories = Histories(self._db, self._moments, rows)
         gainers = {key for key, levels in histories.levels.items() if levels.is_suspect}
         kinds = {kind for kind, _ in gainers}
         lines = self._by_line([key for key in histories.levels if key[0] in kinds])
         suspects = [keys for keys in lines if gainers.intersection(keys)]
         histories.load(key for keys in suspects for key in keys)
+        if to_split:
+            self._split(suspects, to_split)
         by_type: dict[str, list[Rise]] = {}
         for keys in suspects:
             rise = self._rise(measure, histories, keys)
@@ -126,8 +137,29 @@ class _Search:
             found += self._without_replacements(histories, kind, rises)
         return found
 
+    def _split(self, lines: list[list[Key]], condition: str) -> None:
+        has_look = "(name NOT NULL OR type IN ('VkBuffer', 'VkImage', 'VkDeviceMemory'))"
+        condition += f" AND {has_look} AND {SEES_A_FRAME_END}"
+        lives = lives_by_look(self._db, (stack for keys in lines for _, stack in keys), condition)
+        for keys in lines:
+            of_line = merged(lives[key] for key in keys)
+            innocent = innocent_looks(of_line, self._moments.frame_count)
+            for key in keys if innocent else ():
+                self._innocent[key] = innocent
+                self._guilty[key] = {k: v for k, v in lives[key].items() if k not in innocent}
+
     def _rise(self, measure: str, histories: Histories, keys: list[Key]) -> Rise:
-        return Rise(measure, keys, shape_of_lives(histories.lives(keys), self._moments.frame_count))
+        split = [key for key in keys if key in self._guilty and measure != "host_bytes"]
+        lives: list[Life] = histories.lives([key for key in keys if key not in split])
+        lives += (
+            (created, destroyed, count * (1 if measure == "objects" else look.size or 0))
+            for key in split
+            for look, some in self._guilty[key].items()
+            for created, destroyed, count in some
+        )
+        rise = Rise(measure, keys, shape_of_lives(lives, self._moments.frame_count))
+        rise.innocent = {look for key in split for look in self._innocent[key]}
+        return rise
 
     def _by_line(self, keys: list[Key]) -> Iterable[list[Key]]:
         """The compiler may make several calls of one line, and each has its own stack."""

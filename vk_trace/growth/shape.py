@@ -101,6 +101,11 @@ class Shape:
         return later >= sum(gain for _, gain in usual) * (0.42 if was_faster_at_first else 0.25)
 
 
+def teardown_of(frame_count: int) -> int:
+    """The first frame in which a fall may be part of it."""
+    return frame_count - int(frame_count * TEARDOWN)
+
+
 def shape_of(samples: Sequence[Point]) -> Shape | None:
     """Of a total that was sampled, from its first sample on."""
     if len(samples) < MIN_FRAMES:
@@ -114,7 +119,7 @@ def _before_teardown(points: Sequence[Point], frame_count: int) -> tuple[list[Po
     kept = [point for point in points if point[0] < frame_count]
     if not kept or kept[0][0]:
         kept.insert(0, (0, 0))
-    tail = frame_count - 1 - int(frame_count * TEARDOWN)
+    tail = teardown_of(frame_count) - 1
     first = max(at for at, (frame, _) in enumerate(kept) if frame <= tail)
     high = max(reversed(range(first, len(kept))), key=lambda at: kept[at][1]) + 1
     return kept[:high], (kept[high][0] if high < len(kept) else frame_count) - 1

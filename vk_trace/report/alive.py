@@ -5,6 +5,7 @@ from itertools import starmap
 
 from rich.text import Text
 
+from vk_trace.analysis.findings.finding import NOTABLE_BYTES
 from vk_trace.analysis.inventory.alive import Amount
 from vk_trace.analysis.inventory.sums import LineSum, Totals
 from vk_trace.analysis.phrases import names_text, noun
@@ -12,6 +13,7 @@ from vk_trace.analysis.views import Block, Interval, Snapshot
 from vk_trace.basics.text import counted, size_text
 from vk_trace.report.captions import occupied_text, sizes_text
 from vk_trace.report.layout import STYLES, Lists, located, plain, sections
+from vk_trace.report.owners import tree_text
 
 MOST_ROWS = 10
 
@@ -28,7 +30,9 @@ def snapshot_text(snapshot: Snapshot, lists: Lists) -> Iterator[Text]:
     yield from sections(
         {
             "In all": _in_all(snapshot),
-            "By line": _lines(snapshot.lines, lists),
+            "Device memory": tree_text(snapshot.device_tree, lists),
+            "Host memory": tree_text(snapshot.host_tree, lists),
+            "Other objects": _lines([s for s in snapshot.lines if not s.amount.bytes], lists),
             "By type": lists.rows(list(starmap(_type_text, snapshot.types.items())), MOST_ROWS),
             "Blocks": lists.rows(list(map(_block_text, snapshot.blocks)), MOST_ROWS // 2),
         }
@@ -58,9 +62,12 @@ def _lines(sums: Sequence[LineSum], lists: Lists) -> Iterator[Text]:
     shown, more = lists.first(sums, MOST_ROWS)
     rows = []
     for total in shown:
-        size = size_text(total.amount.bytes) if total.amount.bytes else ""
-        names = "".join(f", {text}," for text in names_text(list(total.names)))
-        rows.append((f"{size:>12}  {total.contents}{names}", total.line))
+        amount = total.amount
+        words = [total.contents, *names_text(total.names)]
+        if amount.host_bytes >= max(amount.bytes, NOTABLE_BYTES * bool(amount.count), 1):
+            words.append(f"{size_text(amount.host_bytes)} on the host")
+        size = size_text(amount.bytes) * bool(amount.bytes)
+        rows.append((f"{size:>12}  {', '.join(words)}{',' * (len(words) > 1)}", total.line))
     yield from (*located(rows), *more)
 
 

@@ -9,6 +9,7 @@ from vk_trace.analysis.blame.lines import Line
 from vk_trace.analysis.blame.places import Place
 from vk_trace.analysis.findings.finding import Finding
 from vk_trace.analysis.inventory.alive import Allocation
+from vk_trace.analysis.inventory.owners import Branch, last_lines
 from vk_trace.analysis.inventory.sums import LineSum
 from vk_trace.analysis.overview import Overview
 from vk_trace.analysis.source import Sources
@@ -18,7 +19,10 @@ Json = dict[str, Any]
 
 
 def overview_json(report: Overview) -> Json:
-    lines = [{"bytes": n, "contents": text, **_line(line)} for n, text, line in report.lines]
+    lines = [
+        {"bytes": branch.size, "contents": branch.total.contents, **_line(branch.line)}
+        for branch in last_lines(report.device_tree)
+    ]
     elsewhere = (finding.summary for finding in report.findings if finding.kind == "elsewhere")
     facts = "subject", "reason", "rules", "remainder", "count"
     unchecked = [_fields(gap, *facts) | _line(gap.line) for gap in report.unchecked]
@@ -26,6 +30,7 @@ def overview_json(report: Overview) -> Json:
         "findings": [_finding(finding, report.sources) for finding in report.findings],
         **({"unchecked": unchecked} if unchecked else {}),
         "occupancy": {"heaps": report.heaps_at_peak, "usages": report.uses, "holders": lines},
+        "owners": _owners(report),
         "trace": report.info,
         "driver": report.driver,
         "devices": report.devices,
@@ -55,6 +60,7 @@ def snapshot_json(snapshot: Snapshot) -> Json:
         "usages": snapshot.uses,
         "types": {kind: {"count": n.count, "bytes": n.bytes} for kind, n in snapshot.types.items()},
         "lines": list(map(_line_sum, snapshot.lines)),
+        "owners": _owners(snapshot),
         "blocks": _rows(snapshot.blocks),
     }
 
@@ -84,6 +90,7 @@ def _fields(item: object, *names: str) -> Json:
 
 def _finding(finding: Finding, sources: Sources) -> Json:
     facts = _fields(finding, "kind", "severity", "summary", "rule", "vuid", "count", "bytes")
+    facts |= _fields(finding, "host_bytes", "names")
     source = sources.get(finding.line.frame)
     code = {"source": source and source.text, "source_is_newer": bool(source and source.is_newer)}
     return facts | _line(finding.line) | code | _fields(finding, "details", "advice")
@@ -106,6 +113,21 @@ def _line_sum(total: LineSum) -> Json:
     }
     facts = {"contents": total.contents, "types": types, "names": list(total.names)}
     return asdict(total.amount) | facts | _line(total.line)
+
+
+def _owners(view: Overview | Snapshot) -> Json:
+    return {
+        "device": list(map(_branch, view.device_tree)),
+        "host": list(map(_branch, view.host_tree)),
+    }
+
+
+def _branch(branch: Branch) -> Json:
+    """What its branches have, it leaves to them."""
+    facts = _line_sum(branch.total) | {"look": branch.look or None}
+    if branch.branches:
+        facts |= {"names": [], "stack": []}
+    return facts | {"branches": list(map(_branch, branch.branches))}
 
 
 def _allocation(memory: Allocation, place: Place) -> Json:

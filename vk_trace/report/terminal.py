@@ -10,6 +10,7 @@ from vk_trace.analysis.phrases import how_often, leak_amounts, noun
 from vk_trace.basics.text import counted, duration_text, size_text
 from vk_trace.report.captions import detail_text, heap_line, layer_line, occupied_text, sizes_text
 from vk_trace.report.layout import STYLES, Lists, located, plain, sections
+from vk_trace.report.owners import tree_text
 
 
 def overview_text(report: Overview, lists: Lists) -> Iterator[Text]:
@@ -58,9 +59,7 @@ def _device(report: Overview, lists: Lists) -> Iterator[Text]:
     yield from (plain(f"  {heap_line(heap)}{then.get(heap['heap'], '')}") for heap in report.heaps)
     if report.uses:
         yield plain(f"  by use: {sizes_text(report.uses)}")
-    shown, more = lists.first(report.lines)
-    rows = [(f"{size_text(size):>12} in {contents}", line) for size, contents, line in shown]
-    yield from (*located(rows), *more)
+    yield from tree_text(report.device_tree, lists)
 
 
 def _allocation(memory: Allocation) -> Text:
@@ -76,6 +75,7 @@ def _host(report: Overview, lists: Lists) -> Iterator[Text]:
         return
     peak = size_text(report.metrics["host.peak_bytes"])
     yield plain(f"  peak {peak}; by scope: {sizes_text(report.host_scopes) or 0}")
+    yield from tree_text(report.host_tree, lists)
     for row in lists.first(report.host_commands)[0]:
         source = f"{row['command'] or 'driver threads'} ({row['scope']} scope)"
         count = counted(row["blocks"], "allocation")

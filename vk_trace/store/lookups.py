@@ -12,6 +12,7 @@ NEVER = (1 << 63) - 1  # later than any seq or frame
 # Conditions: alive at the seq in parameter N, or in the first; not from another layer's stack.
 ALIVE = "created_seq <= ?{0} AND coalesce(destroyed_seq > ?{0}, 1)"
 ALIVE_AT = ALIVE.format(1)
+SEES_A_FRAME_END = "created_frame IS NOT destroyed_frame"
 OF_THE_APP = "coalesce({}, 0) NOT IN (SELECT stack_id FROM sites WHERE layer NOT NULL)"
 
 _KEYED_BY_SEQ = ("_queue_calls", "_bindings", "_operations", "_host_allocations")
@@ -56,6 +57,24 @@ def made_by_stack(db: Connection) -> dict[int, tuple[int, bool]]:
     return {stack: (count, bool(gives_back)) for stack, count, gives_back in rows}
 
 
+def orders_by_stack(db: Connection) -> list[tuple[int, int, int, int]]:
+    """What each asked for: a usage, 0 for memory, with the least and the greatest size."""
+    sized = "SELECT id, usage, size FROM _resources UNION ALL SELECT id, 0, size FROM _allocations"
+    return db.execute(
+        "SELECT stack_id, usage, least, most FROM ("
+        "SELECT origin AS id, usage, min(size) AS least, max(size) AS most "
+        f"FROM ({sized}) CROSS JOIN _objects USING (id) WHERE size GROUP BY 1, 2"
+        ") JOIN _origins USING (id)"
+    ).fetchall()
+
+
+def stacks_by_thread(db: Connection) -> dict[int, set[int]]:
+    found: dict[int, set[int]] = defaultdict(set)
+    for thread, stack in db.execute("SELECT thread, stack_id FROM _origins WHERE stack_id"):
+        found[thread].add(stack)
+    return found
+
+
 def lives_within(db: Connection, frames: int) -> str:
     """A condition on a row `item` of `_objects`: it ended within so many frames."""
     ends = [seq for (seq,) in db.execute("SELECT seq FROM frames ORDER BY seq")]
@@ -66,6 +85,17 @@ def lives_within(db: Connection, frames: int) -> str:
     frame = "(SELECT frame FROM _frames WHERE seq >= item.{} ORDER BY seq)"
     life = f"{frame.format('end_seq')} - {frame.format('seq')}"
     return f"(item.end_seq - item.seq <= {events} OR {life} <= {frames:d})"
+
+
+def stacks_that_keep(db: Connection, frames: int, count: int, before: int) -> set[int]:
+    """Those with so many objects that outlived so many frames, and ended before a seq."""
+    rows = db.execute(
+        "SELECT stack_id FROM (SELECT origin AS id, sum(copies) AS count FROM _objects AS item "
+        f"WHERE end_seq BETWEEN 1 AND ? AND NOT {lives_within(db, frames)} GROUP BY 1"
+        ") JOIN _origins USING (id) GROUP BY 1 HAVING sum(count) >= ?",
+        (before, count),
+    )
+    return {stack for (stack,) in rows}
 
 
 def short_lives(db: Connection, is_short: str, before: int) -> list[tuple[str, int, int, float]]:

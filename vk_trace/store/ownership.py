@@ -8,11 +8,12 @@ The rule stands below the recorder, because the growth metrics follow it too.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from sqlite3 import Connection
 from typing import NamedTuple
 
 from vk_trace.basics.coverage import Coverage
+from vk_trace.store.lookups import NEVER, listed
 
 
 class Part(NamedTuple):
@@ -47,6 +48,29 @@ def parts_by_allocation(db: Connection, life: str, condition: str) -> dict[int, 
         if born < died:
             bindings[row[:2]].append(Part._make((*row[2:], born, died, size)))
     return {number: list(divided(some, room or 0)) for (number, room), some in bindings.items()}
+
+
+def windows(db: Connection, blocks: Iterable[int]) -> dict[int, int]:
+    """Each with its allocation: the buffers that span a block while something else is placed in
+    it, and all others from their stacks that span theirs."""
+    room = "(SELECT size FROM _allocations WHERE id = allocation_id)"
+    spans = f"offset = 0 AND size >= {room} AND object_type = 'VkBuffer'"
+    life = f"created_seq, coalesce(destroyed_seq, {NEVER})"
+    query = f"SELECT allocation_id, coalesce(object_stack_id, 0), {life} FROM bindings WHERE "
+    spanning: dict[int, list[list[int]]] = defaultdict(list)
+    for block, *facts in db.execute(f"{query} allocation_id IN ({listed(blocks)}) AND {spans}"):
+        spanning[block].append(facts)
+    if not spanning:
+        return {}
+    placed = db.execute(f"{query} allocation_id IN ({listed(spanning)}) AND NOT ({spans})")
+    stacks = listed(
+        stack
+        for block, _, start, end in placed
+        for stack, born, died in spanning[block]
+        if born < end and start < died
+    )
+    is_chosen = f"coalesce(object_stack_id, 0) IN ({stacks}) AND {spans}"
+    return dict(db.execute(f"SELECT object_id, allocation_id FROM bindings WHERE {is_chosen}"))
 
 
 def divided(bindings: list[Part], room: int) -> Iterator[Part]:

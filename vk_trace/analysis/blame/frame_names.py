@@ -5,7 +5,6 @@ import re
 from functools import lru_cache
 
 from vk_trace.store import sites
-from vk_trace.store.short_names import short_name
 from vk_trace.store.sites import Frame
 
 # Allocators, bindings and standard libraries: never the line to look at, if there is another.
@@ -22,23 +21,7 @@ _LIBRARY_FILES = (
     "libplacebo", "libgtk", "libVulkanMemoryAllocator", "winevulkan",
 )  # fmt: skip
 
-# A name made only of these words, such as `make_buffer`, says nothing of what the thing is for.
-_VERBS = frozenset((
-    "new", "make", "create", "alloc", "allocate", "suballoc", "suballocate", "get", "acquire",
-    "obtain", "request", "reserve", "try", "free", "destroy", "release", "delete", "map", "unmap",
-    "bind", "flush",
-))  # fmt: skip
-_TYPES = frozenset(("buffer", "image", "sampler", "fence", "semaphore"))
-_GENERAL_WORDS = _VERBS | _TYPES | frozenset((
-    "buf", "img", "texture", "tex", "memory", "mem", "block", "chunk", "page",
-    "allocation", "resource", "res", "object", "command", "cmd", "event",
-    "view", "descriptor", "set", "pool", "heap", "arena", "handle", "sub", "vk",
-    "vulkan", "gpu", "gfx", "rhi", "device", "dev", "host", "local", "dedicated", "raw", "bound",
-    "mapped", "empty", "aligned", "impl", "internal", "helper", "inner", "core", "ex", "d", "with",
-    "and", "or", "from", "for", "in", "of", "a", "one", "data", "size", "type",
-))  # fmt: skip
-_ALLOCATOR_CLASS = re.compile(r"\w*(Allocator|MemoryPool|MemoryManager)$")
-_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
+_HEADERS = (".h", ".hh", ".hpp", ".hxx", ".inl")
 
 
 def is_script(frame: Frame) -> bool:
@@ -63,19 +46,5 @@ def is_library(frame: Frame) -> bool:
     )
 
 
-@lru_cache(maxsize=1 << 16)
-def has_general_name(function: str | None) -> bool:
-    *scopes, name = re.split(r"::|\.", short_name(function or ""))
-    owner = scopes[-1] if scopes else ""
-    if _ALLOCATOR_CLASS.match(owner):
-        return True
-    is_constructor = name in (owner, "__init__")
-    words = _words(owner) | {"new"} if is_constructor else _words(name)
-    if words <= _VERBS:  # such as Buffer::create, but not Minimap::create
-        words |= _words(owner)
-    return bool(words & (_VERBS | _TYPES)) and words <= _GENERAL_WORDS
-
-
-def _words(name: str) -> set[str]:
-    words = (word.lower() for word in _WORD.findall(name))
-    return {word if word in _GENERAL_WORDS else word.removesuffix("s") for word in words}
+def is_in_header(frame: Frame) -> bool:
+    return (frame.file or "").endswith(_HEADERS)

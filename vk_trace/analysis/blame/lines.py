@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 from vk_trace.analysis.blame.frame_names import is_helper
 from vk_trace.store.sites import Frame
@@ -35,6 +36,12 @@ def line_key(frame: Frame | None) -> Hashable:
     if frame.line:  # whichever instance of a template it is
         return frame.file, frame.line
     return frame.module, frame.short_name
+
+
+def shared_start(stacks: Iterable[Sequence[Frame]]) -> list[Frame]:
+    """The frames that all of them begin with."""
+    levels = zip(*stacks, strict=False)
+    return [same[0] for same in takewhile(lambda level: len(set(level)) == 1, levels)]
 
 
 def sum_by_line(amounts: Iterable[tuple[Line, float]]) -> list[tuple[Line, float]]:

@@ -1,9 +1,11 @@
 """A trace's stacks, and which of their frames could be the line to look at."""
 
+from collections import defaultdict
 from functools import cache
 from itertools import takewhile
 
 from vk_trace.analysis.blame import frame_names
+from vk_trace.analysis.blame.lines import shared_start
 from vk_trace.store import lookups, sites
 from vk_trace.store.sites import Frame
 from vk_trace.trace import Trace
@@ -27,6 +29,9 @@ class Stacks:
         self.is_library = cache(frame_names.is_library)
         self._is_start_up = cache(lambda frame: not sites.own_frames([frame]))
         self._preference = cache(self._rank)
+        self._entries: dict[int, int] = {}  # by stack: how many of its frames start its thread
+        for stacks in lookups.stacks_by_thread(trace.connection).values():
+            self._find_entry(stacks)
 
     def shown(self, stack: int | None) -> list[Frame]:
         """Without start-up code, or a Python binding's insides."""
@@ -39,9 +44,24 @@ class Stacks:
     def candidates(self, stack: int | None) -> list[Frame]:
         """The frames of the most telling kind that the stack has, innermost first."""
         frames = self.shown(stack)
+        frames = frames[: max(len(frames) - self._entries.get(stack or 0, 0), 1)]
         ranks = list(map(self._preference, frames))
         best = min(ranks, default=0)
         return [frame for frame, rank in zip(frames, ranks, strict=True) if rank == best]
+
+    def _find_entry(self, stacks: set[int]) -> None:
+        """A thread's entry is the first frame of the app that all of its stacks share. Without
+        symbols, the shared ones after it say no more."""
+        by_start: dict[Frame, dict[int, list[Frame]]] = defaultdict(dict)
+        for stack in stacks:  # one that was cut short starts somewhere else
+            if frames := self._frames.get(stack):
+                by_start[frames[-1]][stack] = self.shown(stack)[::-1]
+        for group in by_start.values():
+            trunk = shared_start(group.values())
+            length = len(list(takewhile(frame_names.is_helper, trunk))) + 1
+            length += len(list(takewhile(lambda frame: not frame.function, trunk[length:])))
+            for stack in group:
+                self._entries[stack] = min(self._entries.get(stack, length), length, len(trunk))
 
     def _rank(self, frame: Frame) -> int:
         is_own, is_telling = not self.is_library(frame), frame not in self._loop

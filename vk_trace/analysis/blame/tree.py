@@ -1,7 +1,7 @@
 """The call tree, from the Vulkan command outwards, and the line in it that matters.
 
 A function that creates for many callers is a helper. The line to look at is the first one, going
-outwards, that the well-behaved callers do not share.
+outwards, that the well-behaved callers do not share. What a function is called is no evidence.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 
-from vk_trace.analysis.blame.frame_names import has_general_name
+from vk_trace.analysis.blame.frame_names import is_in_header
 from vk_trace.analysis.blame.lines import Line, line_key, sum_by_line
 from vk_trace.analysis.blame.stacks import Stacks
 from vk_trace.store import lookups
@@ -21,38 +21,40 @@ from vk_trace.trace import Trace
 _MANY_CALLERS = 4
 _MANY_OBJECTS = 8
 
+_Orders = dict[int, tuple[int, int]]  # by usage: the least and the greatest size
+
 
 @dataclass(eq=False)
-class _Node:
+class Node:
     """One line, reached from the command through one chain of lines."""
 
     frame: Frame
-    callers: dict[Hashable, _Node] = field(default_factory=dict)
+    callers: dict[Hashable, Node] = field(default_factory=dict)
 
 
 class _Products:
     """What was made through each node."""
 
     def __init__(self) -> None:
-        self.made: Counter[_Node] = Counter()
-        self.giving_back: set[_Node] = set()  # before the teardown
-        self.lines_in: dict[tuple[str, Hashable], set[_Node]] = defaultdict(set)
+        self.made: Counter[Node] = Counter()
+        self.giving_back: set[Node] = set()  # before the teardown
+        self.lines_in: dict[tuple[str, Hashable], set[Node]] = defaultdict(set)
 
 
 class CallTree:
     def __init__(self, trace: Trace) -> None:
         self.stacks = Stacks(trace)
         self._db = trace.connection
-        self._lines: dict[int | None, Line] = {}
+        self._depths: dict[int | None, int] = {}
         key_of = cache(line_key)
-        roots: dict[Hashable, _Node] = {}
-        self._paths: dict[int, list[tuple[Frame, _Node]]] = {}
+        roots: dict[Hashable, Node] = {}
+        self._paths: dict[int, list[tuple[Frame, Node]]] = {}
         for stack in self.stacks.ids:
             path = self._paths[stack] = []
             level = roots
             for frame in self.stacks.candidates(stack):
                 key = key_of(frame)
-                node = level.get(key) or level.setdefault(key, _Node(frame))
+                node = level.get(key) or level.setdefault(key, Node(frame))
                 path.append((frame, node))
                 level = node.callers
 
@@ -70,19 +72,60 @@ class CallTree:
                 products.lines_in[path[0][0].name, line_key(path[1][0])].add(path[1][1])
         return products
 
+    @cached_property
+    def helpers(self) -> set[str]:
+        """The functions that make what their callers ask for, and do not choose it."""
+        return self._wrappers() | self._order_takers()
+
+    def _wrappers(self) -> set[str]:
+        """A function in a header that makes a single call."""
+        lines: dict[str, set[Hashable]] = defaultdict(set)
+        for frame in {frame for path in self._paths.values() for frame, _ in path}:
+            if is_in_header(frame):
+                lines[frame.name].add(line_key(frame))
+        return {function for function, keys in lines.items() if len(keys) == 1}
+
+    def _order_takers(self) -> set[str]:
+        """Those whose callers get different things. Where that is the first parting on the way
+        out, all inside it only pass the order on."""
+        orders: dict[Node, _Orders] = defaultdict(dict)
+        for stack, usage, least, most in lookups.orders_by_stack(self._db):
+            for node in self.nodes(stack):
+                low, high = orders[node].get(usage, (least, most))
+                orders[node][usage] = min(low, least), max(high, most)
+        is_parting = cache(lambda node: _differ([orders[c] for c in node.callers.values()]))
+        found = set()
+        for stack in self._paths:
+            nodes = self.nodes(stack)
+            partings = [at for at, node in enumerate(nodes) if len(node.callers) > 1]
+            for at in partings:
+                if is_parting(nodes[at]):
+                    found |= {n.frame.name for n in nodes[at * (at > partings[0]) : at + 1]}
+        return found
+
+    def nodes(self, stack: int | None) -> list[Node]:
+        return [node for _, node in self._paths.get(stack or 0, ())]
+
+    def line_at(self, stack: int | None, depth: int) -> Line:
+        path = self._paths.get(stack or 0)
+        return Line(path[depth][0] if path else None, self.stacks.shown(stack))
+
     def innermost(self, stack: int | None) -> Line:
         """The call itself, wherever it is."""
         frames = self.stacks.shown(stack)
         return Line(frames[0] if frames else None, frames)
 
-    def line_of(self, stack: int | None) -> Line:
-        """For a stack that is not compared with others: the first line outside helpers."""
-        if stack not in self._lines:
-            nodes, depth = self._nodes(stack), 0
-            while depth + 1 < len(nodes) and self._is_in_helper(nodes, depth):
+    def depth_of(self, stack: int | None) -> int:
+        """For a stack that is not compared with others: the first node outside helpers."""
+        if stack not in self._depths:
+            nodes, depth = self.nodes(stack), 0
+            while depth + 1 < len(nodes) and self._is_in_helper(nodes[depth], depth):
                 depth += 1
-            self._lines[stack] = self._line(stack, depth)
-        return self._lines[stack]
+            self._depths[stack] = depth
+        return self._depths[stack]
+
+    def line_of(self, stack: int | None) -> Line:
+        return self.line_at(stack, self.depth_of(stack))
 
     def by_line(self, amounts: Iterable[tuple[int | None, float]]) -> list[tuple[Line, float]]:
         """Sums stacks' amounts by their lines. The largest comes first."""
@@ -91,56 +134,57 @@ class CallTree:
             by_stack[stack or 0] += amount
         return sum_by_line((self.line_of(stack), amount) for stack, amount in by_stack.items())
 
-    def _is_in_helper(self, nodes: list[_Node], depth: int) -> bool:
-        node, caller = nodes[depth : depth + 2]
-        if has_general_name(node.frame.function):
-            return True
+    def is_frame_loop(self, node: Node) -> bool:
+        """All that a frame does is under such a function, so its callers tell nothing more."""
+        return node.frame.name in self.stacks.loop_functions
+
+    def _is_in_helper(self, node: Node, depth: int) -> bool:
         is_shared = len(node.callers) > (2 if depth else 1)
-        is_loop = node.frame.name in self.stacks.loop_functions
-        return not is_loop and (is_shared or has_general_name(caller.frame.function))
-
-    def _nodes(self, stack: int | None) -> list[_Node]:
-        return [node for _, node in self._paths.get(stack or 0, ())]
-
-    def _line(self, stack: int | None, depth: int) -> Line:
-        path = self._paths.get(stack or 0)
-        return Line(path[depth][0] if path else None, self.stacks.shown(stack))
+        return not self.is_frame_loop(node) and (is_shared or node.frame.name in self.helpers)
 
     def blame(self, culprits: Collection[int], growing: Collection[int] = ()) -> dict[int, Line]:
         """The line of each stack that misbehaves. All others are taken to behave, except that one
         which keeps what it makes is no counter-example to those that are only `growing`."""
-        guilty = {node for stack in culprits for node in self._nodes(stack)}
-        judge = _Judge(self, guilty)
-        return {s: self._line(s, judge.depth(self._nodes(s), s in growing)) for s in culprits}
+        judge = _Judge(self, {node for stack in culprits for node in self.nodes(stack)})
+        return {s: self.line_at(s, judge.depth(self.nodes(s), s in growing)) for s in culprits}
+
+
+def _differ(callers: list[_Orders]) -> bool:
+    """In usage, or in sizes whose ranges do not meet."""
+    asking = [orders for orders in callers if orders]
+    if len({frozenset(orders) for orders in asking}) != 1:
+        return bool(asking)
+    ranges = ([orders[usage] for orders in asking] for usage in asking[0])
+    return any(max(low for low, _ in some) > min(high for _, high in some) for some in ranges)
 
 
 class _Judge:
-    def __init__(self, tree: CallTree, guilty: set[_Node]) -> None:
+    def __init__(self, tree: CallTree, guilty: set[Node]) -> None:
         self._guilty = guilty
         self._tree = tree
-        self._callers: dict[_Node, tuple[list[_Node], int]] = {}
+        self._callers: dict[Node, tuple[list[Node], int]] = {}
 
-    def depth(self, path: list[_Node], is_growth: bool) -> int:
+    def depth(self, path: list[Node], is_growth: bool) -> int:
         depth = 0
         for at, node in enumerate(path[:-1]):
-            is_general = has_general_name(node.frame.function)
-            if node.frame.name in self._tree.stacks.loop_functions and not is_general:
+            if self._tree.is_frame_loop(node):
                 break
             innocent, guilty_functions = self._callers_of(node)
             is_next = at == depth
-            is_telling = not is_growth or len(innocent) > 1 or (is_next and is_general)
+            is_helper = is_next and node.frame.name in self._tree.helpers
+            is_telling = not is_growth or len(innocent) > 1 or is_helper
             if innocent and (is_telling or self._is_another_case(innocent[0], is_next)):
                 depth = at + 1
-            elif guilty_functions > 1 and not (is_general and is_next):
-                break  # all of its callers misbehave
-            elif is_general and is_next:
+            elif is_helper:
                 is_partial = at == 0 and self._is_partial(node, path[1])
                 if guilty_functions >= _MANY_CALLERS or (guilty_functions > 1 and is_partial):
                     break
                 depth = at + 1
+            elif guilty_functions > 1:
+                break  # all of its callers misbehave
         return depth
 
-    def _callers_of(self, node: _Node) -> tuple[list[_Node], int]:
+    def _callers_of(self, node: Node) -> tuple[list[Node], int]:
         """Those that behave, and how many functions don't."""
         if node not in self._callers:
             self._callers[node] = (
@@ -149,12 +193,12 @@ class _Judge:
             )
         return self._callers[node]
 
-    def _is_another_case(self, caller: _Node, is_next: bool) -> bool:
+    def _is_another_case(self, caller: Node, is_next: bool) -> bool:
         """One other caller that keeps a few objects is the same mistake, made once at the start."""
         products = self._tree.products
         return caller in products.giving_back or (is_next and products.made[caller] > _MANY_OBJECTS)
 
-    def _is_partial(self, node: _Node, caller: _Node) -> bool:
+    def _is_partial(self, node: Node, caller: Node) -> bool:
         """Whether the function's other products behave, as when only a texture's view is lost."""
         products = self._tree.products
         others = products.lines_in.get((node.frame.name, line_key(caller.frame)), ())

@@ -5,17 +5,23 @@ from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
 
-from vk_trace.analysis.blame.frame_names import has_general_name
 from vk_trace.analysis.blame.lines import line_key
+from vk_trace.analysis.blame.tree import Node
 from vk_trace.analysis.findings.causes import REPEATED, Left, Rhythm, find_causes, parts_of
-from vk_trace.analysis.findings.finding import Finding
+from vk_trace.analysis.findings.finding import (
+    NOTABLE_BYTES,
+    Finding,
+    host_text,
+    is_notable,
+    note_unless,
+)
+from vk_trace.analysis.findings.kept import Kept
 from vk_trace.analysis.inventory.alive import HOST, Amount, Inventory, Owner, Tally
-from vk_trace.analysis.inventory.sums import by_line
+from vk_trace.analysis.inventory.sums import LineSum, by_line
 from vk_trace.analysis.phrases import names_text, objects_text
 from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import counted, size_text
 
-_NOTABLE_HOST_BYTES = 64 << 10
 _IN_STEP = Rhythm(0, 0, REPEATED)  # two moments show no rhythm, so all are taken to share one
 
 
@@ -42,53 +48,97 @@ class Flow:
 
 
 Move = tuple[Flow, Flow, int]  # the one that gained, the one that lost, and how many
+Gain = tuple[Flow, int, Tally]  # how many more it has, and the owners that they are among
 
 
 class Between:
     def __init__(self, run: TracedRun, inventory: Inventory, first: int, second: int) -> None:
         self._run = run
+        self._first, self._second = inventory.seqs[first], inventory.seqs[second]
         self.stayed = inventory.stayed(first, second)
         self.went = inventory.went(first, second)
+        self._rises = {
+            (rise.type, stack): rise
+            for rise in run.rises
+            if rise.rate and rise.measure == "objects"
+            for stack in rise.stacks
+        }
         lines_of = cache(lambda stack: tuple(map(line_key, run.tree.stacks.shown(stack))))
         flows: dict[Hashable, Flow] = {}
         for tally in (self.stayed, self.went):
             for owner, amount in tally.items():
-                key = owner.kind, owner.is_block or lines_of(owner.stack)
+                key = owner.kind, owner.is_shared or (lines_of(owner.stack), self._grows(owner))
                 flow = flows.setdefault(key, Flow(owner))
                 (flow.stayed if tally is self.stayed else flow.went)[owner] = amount
         self.flows = list(flows.values())
 
+    def _grows(self, owner: Owner) -> bool:
+        """Whether the whole run shows that."""
+        rise = self._rises.get((owner.type, owner.stack))
+        return rise is not None and owner.look not in rise.innocent
+
     def findings(self) -> list[Finding]:
         """Of the lines that gained: what only takes the place of an older one is none."""
         others = self._run.stacks_of_layers
-        own = [f for f in self.flows if f.owner.stack not in others and not f.owner.is_block]
+        own = [f for f in self.flows if f.owner.stack not in others and not f.owner.is_shared]
         counts = {flow: flow.gain.count for flow in own}
-        _cancel(counts, self._same_line)
-        gainers = {flow.owner.stack for flow, count in counts.items() if count > 0}
+        _cancel(counts, lambda owner: (self._same_line(owner), self._grows(owner)))
         moves = _cancel(counts, self._same_make)
+        _cancel(counts, lambda owner: (self._same_place(owner), self._grows(owner)))
+        gainers = {flow.owner.stack for flow, count in counts.items() if count > 0}
+        gainers |= {gainer.owner.stack for gainer, *_ in moves}
+        kept, passing = self._kept_and_passing({flow: n for flow, n in counts.items() if n > 0})
         found = [
-            *self._more_objects(counts),
+            *self._more_objects(kept, is_kept=True),
+            *self._more_objects(passing, is_kept=False),
             *self._moved(moves),
             *self._more_bytes(own, gainers),
             *self._more_blocks(),
         ]
-        return sorted(found, key=lambda f: (not f.is_serious, -f.bytes, -f.count))
+        return sorted(found, key=lambda f: (not f.is_serious, -f.weight, -f.count))
 
-    def _more_objects(self, counts: dict[Flow, int]) -> Iterator[Finding]:
+    def _kept_and_passing(self, gains: dict[Flow, int]) -> tuple[list[Gain], list[Gain]]:
+        """What streams in and out is seldom at one level twice, so a gain alone proves nothing."""
+        end = max(self._second, self._run.moments.before_teardown)
+        stacks = {owner.stack for flow in gains for owner in flow.stayed}
+        judge = Kept(self._run, stacks, self._first, self._second, end)
+        kept, passing = [], []
+        for flow, count in gains.items():
+            looks = judge.counts({(owner.type, owner.stack) for owner in flow.stayed})
+            owners = {o: n for o, n in flow.stayed.items() if o.look in looks}
+            if self._grows(flow.owner):
+                kept.append((flow, count, owners or flow.stayed))
+            elif (lasting := round(sum(looks.values()))) >= count:
+                kept.append((flow, count, owners))
+            elif lasting:
+                kept.append((Flow(flow.owner, owners), lasting, owners))
+            else:
+                passing.append((flow, count, flow.stayed))
+        return kept, passing
+
+    def _more_objects(self, gains: list[Gain], is_kept: bool) -> Iterator[Finding]:
         left, gone = [], Counter[int]()
-        for flow, count in counts.items():
-            if count > 0:
-                kind, stack, size = flow.owner.type, flow.owner.stack, flow.share(count).bytes
-                names = ",".join(owner.name for owner in flow.stayed if owner.name)
-                left.append(Left(kind, stack, count, size, names, _IN_STEP))
-                gone[stack] += flow.gone.count + flow.gain.count - count
+        host = {flow.owner.stack: flow.gain for flow in self.flows if flow.owner.type == HOST}
+        for flow, count, owners in gains:
+            stack, amount = flow.owner.stack, flow.share(count)
+            amount.host_bytes = max(host.pop(stack, Amount()).host_bytes, 0)
+            names = tuple(owner.name for owner in owners if owner.name)
+            left.append(Left(flow.owner.type, stack, amount, names, _IN_STEP))
+            gone[stack] += flow.gone.count + flow.gain.count - count
         for cause in find_causes(self._run, [], left, is_for_good=False):
-            types, sizes = cause.left_by_type
-            more, summary = types.total(), f"{_more_text(types, sizes)}."
-            details = names_text([some.names for some in cause.left]) + parts_of(cause)
+            (types, sizes), more = cause.left_by_type, cause.left_amount
+            is_large = is_notable(more.bytes + more.host_bytes, types)
+            # Since the start, everything is a gain.
+            severity = note_unless(is_kept and is_large and self._first > 0)
+            summary = _more_text(types, sizes) + (
+                "." if is_kept else ", of those that come and go."
+            )
+            finding = Finding("growth", severity, summary, cause.line, more.count, more.bytes)
+            finding.host_bytes, finding.names = more.host_bytes, cause.left_names
+            finding.details = names_text(finding.names) + host_text(finding) + parts_of(cause)
             if count := sum(gone[stack] for stack in cause.lines):
-                details.append(f"{more + count:,} were made, and {count:,} went")
-            yield Finding("growth", "warning", summary, cause.line, more, sizes.total(), details)
+                finding.details.append(f"{more.count + count:,} were made, and {count:,} went")
+            yield finding
 
     def _moved(self, moves: list[Move]) -> Iterator[Finding]:
         """A menu may be loaded first by the start-up code, and later by the way back to it. But a
@@ -102,16 +152,25 @@ class Between:
                 count, size = total.amount.count, total.amount.bytes
                 more = _more_text(total.counts, total.sizes)
                 summary = f"{more}, but as many equal ones went from {line_text}."
-                names = names_text([*total.names])
-                yield Finding("growth", "note", summary, total.line, count, size, details=names)
+                yield _note(summary, total, count, size)
 
     def _same_line(self, owner: Owner) -> Hashable:
         return owner.type, self._run.tree.line_of(owner.stack).key
 
     def _same_make(self, owner: Owner) -> Hashable:
-        frames = self._run.tree.stacks.candidates(owner.stack)
-        maker = next((frame for frame in frames if not has_general_name(frame.function)), None)
-        return owner._replace(stack=0), line_key(maker) or owner.stack
+        """Equal things from one helper, whoever called it."""
+        return owner._replace(stack=0), self._helper_of(owner.stack) or owner.stack
+
+    def _same_place(self, owner: Owner) -> Hashable:
+        """A function with two callers may make one thing first for the one, then for the other."""
+        helper = self._helper_of(owner.stack)
+        is_pair = helper and len(helper.callers) == 2 and self._run.tree.depth_of(owner.stack) > 1
+        return (owner.type, helper) if is_pair else self._same_line(owner)
+
+    def _helper_of(self, stack: int) -> Node | None:
+        """The last node before the stack's line, or else that line."""
+        nodes = self._run.tree.nodes(stack)
+        return nodes[max(self._run.tree.depth_of(stack) - 1, 0)] if nodes else None
 
     def _more_bytes(self, flows: list[Flow], gainers: set[int]) -> Iterator[Finding]:
         """The stacks in `gainers` have more objects, which says enough."""
@@ -121,13 +180,13 @@ class Between:
             if flow.owner.stack in gainers and (is_host or count > 0):
                 continue
             # What one caller gained, another on its line may have lost.
-            groups[self._same_line(flow.owner) if is_host or count else flow].append(flow)
+            groups[self._same_place(flow.owner) if is_host or count else flow].append(flow)
         gains: dict[str, Tally] = defaultdict(dict)
         for group in groups.values():
             gain = sum((flow.gain for flow in group), Amount())
             gone = sum((flow.gone for flow in group), Amount())
             owner = max(group, key=lambda flow: flow.gain.bytes + flow.gain.host_bytes).owner
-            if gain.host_bytes >= _NOTABLE_HOST_BYTES:
+            if gain.host_bytes >= NOTABLE_BYTES:
                 gains["The driver's host memory for what was made here"][owner] = gain
             elif gain.bytes >= max(gone.bytes, 1):
                 words = "What was replaced here" if gone.count else "What is bound to these"
@@ -135,8 +194,7 @@ class Between:
         for words, tally in gains.items():
             for total in by_line(self._run, tally):
                 size = total.amount.bytes + total.amount.host_bytes
-                summary, names = f"{words} grew by {size_text(size)}.", names_text([*total.names])
-                yield Finding("growth", "note", summary, total.line, bytes=size, details=names)
+                yield _note(f"{words} grew by {size_text(size)}.", total, 0, size)
 
     def _more_blocks(self) -> Iterator[Finding]:
         sizes: Counter[int] = Counter()  # by stack
@@ -146,7 +204,7 @@ class Between:
                     sizes[owner.stack] += sign * (owner.size or 0) * amount.count
         size = sizes.total()
         count = max(sum(flow.gain.count for flow in self.flows if flow.owner.is_block), 0)
-        bound = sum(flow.gain.bytes for flow in self.flows if not flow.owner.is_block)
+        bound = sum(flow.gain.bytes for flow in self.flows if not flow.owner.is_shared)
         if max(bound, 0) < size / 2:
             more = f"{counted(count, 'more block')} (" if count else "Larger blocks (+"
             rest = f"only {size_text(bound)}" if bound > 0 else "nothing"
@@ -172,6 +230,11 @@ def _cancel(counts: dict[Flow, int], likeness: Callable[[Owner], Hashable]) -> l
             if not counts[others[-1]]:
                 others.pop()
     return moves
+
+
+def _note(summary: str, total: LineSum, count: int, size: int) -> Finding:
+    details, names = names_text(total.names), list(total.names)
+    return Finding("growth", "note", summary, total.line, count, size, details, names=names)
 
 
 def _more_text(counts: Counter[str], sizes: Counter[str]) -> str:

@@ -7,6 +7,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 
 from vk_trace.analysis.blame.lines import Line, sum_by_line
+from vk_trace.analysis.inventory.alive import Amount
 from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import counted, size_text
 from vk_trace.growth.rises import RESOURCE_TYPES, Rise
@@ -36,13 +37,12 @@ class Rhythm:
 
 @dataclass(frozen=True)
 class Left:
-    """The objects of one type from one stack that were never destroyed."""
+    """The objects of one type from one stack that were not destroyed."""
 
     type: str
     stack: int
-    count: int
-    bytes: int
-    names: str | None
+    amount: Amount
+    names: tuple[str, ...]
     rhythm: Rhythm
 
 
@@ -66,6 +66,10 @@ class Cause:
         return self.lines[max(self.weights, key=self.weights.__getitem__)]
 
     @property
+    def heaviest_first(self) -> list[int]:
+        return sorted(self.weights, key=self.weights.__getitem__, reverse=True)
+
+    @property
     def rhythm(self) -> Rhythm:
         rhythms = [left.rhythm for left in self.left] + [
             Rhythm(steps[0][0], steps[-1][0], len(steps))
@@ -83,9 +87,17 @@ class Cause:
         counts: Counter[str] = Counter()
         sizes: Counter[str] = Counter()
         for some in self.left:
-            counts[some.type] += some.count
-            sizes[some.type] += some.bytes
+            counts[some.type] += some.amount.count
+            sizes[some.type] += some.amount.bytes
         return counts, sizes
+
+    @property
+    def left_amount(self) -> Amount:
+        return sum((some.amount for some in self.left), Amount())
+
+    @property
+    def left_names(self) -> list[str]:
+        return list(dict.fromkeys(name for some in self.left for name in some.names))
 
     def gains(self, measure: str) -> Counter[str]:
         gains: Counter[str] = Counter()
@@ -142,8 +154,8 @@ def _weights(rises: list[Rise], left: list[Left]) -> dict[int, tuple[float, floa
             gain = 0 if rise.measure == "host_bytes" else rise.gain / len(rise.stacks)
             amounts[stack] = max(amounts[stack], gain)
     for some in left:
-        sizes[some.stack] = max(sizes[some.stack], some.bytes)
-        counts[some.stack] = max(counts[some.stack], some.count)
+        sizes[some.stack] = max(sizes[some.stack], some.amount.bytes)
+        counts[some.stack] = max(counts[some.stack], some.amount.count)
     return {stack: (sizes[stack], counts[stack]) for stack in sorted({*sizes, *counts})}
 
 
@@ -178,10 +190,14 @@ def _traits(run: TracedRun, cause: Cause) -> _Traits:
     line, stacks = cause.line, run.tree.stacks
     if not line.frame:
         return _Traits("", "", False, cause.types, cause.rhythm)
+    if not (line.frame.function or stacks.is_library(line.frame)):
+        # Without symbols, the best sign of one function is one call of it.
+        caller = next(iter(line.callers), line.frame)
+        return _Traits(f"under {caller.name}", "", False, cause.types, cause.rhythm)
     outwards = (frame.name for frame in (line.frame, *line.callers))
     outside_loop = [name for name in outwards if name not in stacks.loop_functions]
     scope = "" if line.frame.name in stacks.loop_functions else outside_loop[-1]
-    is_library = stacks.is_library(line.frame) or not line.frame.function
+    is_library = stacks.is_library(line.frame)
     return _Traits(line.frame.name, scope, is_library, cause.types, cause.rhythm)
 
 
@@ -204,11 +220,12 @@ def _belong_together(run: TracedRun, one: _Traits, other: _Traits) -> bool:
 
 def parts_of(cause: Cause) -> list[str]:
     """The cause's other lines, or else the callers of its one line, if it has several."""
-    column = 0 if all(size for size, _ in cause.weights.values()) else 1
-    lines, word = cause.lines, "at"
+    weights = _weights([], cause.left) or cause.weights  # a rise's are only estimates
+    column = 0 if all(size for size, _ in weights.values()) else 1
+    lines, word = {stack: cause.lines[stack] for stack in weights}, "at"
     if len({line.key for line in lines.values()}) == 1:
         lines, word = {s: Line(next(iter(o.callers), None)) for s, o in lines.items()}, "from"
-    parts = sum_by_line((lines[stack], weight[column]) for stack, weight in cause.weights.items())
+    parts = sum_by_line((lines[stack], weight[column]) for stack, weight in weights.items())
     if len(parts) == 1:
         return []
     return [

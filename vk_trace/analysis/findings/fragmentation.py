@@ -8,8 +8,8 @@ from functools import cached_property
 from operator import itemgetter
 from typing import NamedTuple
 
-from vk_trace.analysis.blame.lines import Line
-from vk_trace.analysis.findings.finding import Finding
+from vk_trace.analysis.blame.lines import Line, shared_start
+from vk_trace.analysis.findings.finding import Finding, note_unless
 from vk_trace.analysis.inventory.peaks import highest
 from vk_trace.analysis.phrases import frames_text
 from vk_trace.analysis.traced_run import TracedRun
@@ -24,6 +24,7 @@ _NEVER_REUSED, _NEVER_REUSED_BYTES = 8, 16 * _MIB
 _MOSTLY_EMPTY = 4  # times what is ever in use
 _WORTH_A_NOTE, _WORTH_A_WARNING = 64 * _MIB, 256 * _MIB
 _MOST_PARTS = 3
+_ALLOCATOR_FRAMES = 2  # beyond these, a single block's stack is that of some resource
 
 
 @dataclass
@@ -32,6 +33,7 @@ class _Block:
     size: int
     seq: int
     frame: int
+    stack: int
     touched: Coverage = field(default_factory=Coverage)  # ever
     bound: Coverage = field(default_factory=Coverage)
 
@@ -50,8 +52,9 @@ def find(run: TracedRun) -> Iterator[Finding]:
     level = "SELECT device_bytes FROM frames WHERE seq = ?"
     last = max((end, run.moments.last), key=lambda seq: (run.number(level, seq), seq))
     rows = run.rows(
-        "SELECT id, device_id, memory_type, size, created_seq, created_frame "
-        f"FROM device_allocations WHERE {ALIVE_AT} AND {OF_THE_APP.format('stack_id')}",
+        "SELECT id, device_id, memory_type, size, created_seq, created_frame, "
+        "coalesce(stack_id, 0) FROM device_allocations "
+        f"WHERE {ALIVE_AT} AND {OF_THE_APP.format('stack_id')}",
         last,
     )
     allocated = sum(row[3] for row in rows)
@@ -180,26 +183,47 @@ class _Heap:
         )
 
     def _mostly_empty(self, bound: int) -> Finding:
+        finding = Finding(
+            "fragmentation",
+            note_unless(self._size - bound >= _WORTH_A_WARNING),
+            f"{counted(len(self._blocks), 'block')} ({size_text(self._size)}) held at most "
+            f"{size_text(bound)} in the last quarter of the run.",
+            count=len(self._blocks),
+            bytes=self._unused,
+            when=self._run.during(self._run.frame_count * 3 // 4, self._run.frame_count - 1),
+        )
+        if self._most_bound() < self._size / 2:
+            self._blame_the_size(finding)
+        else:
+            self._blame_what_is_left(finding)
+        return finding
+
+    def _blame_the_size(self, finding: Finding) -> None:
+        """They were never half full, so nothing in them is at fault."""
+        stacks = [block.stack for block in self._blocks.values()]
+        finding.line, finding.stack_ids = _allocator(self._run, stacks), frozenset(stacks)
+        largest = size_text(max(block.size for block in self._blocks.values()))
+        most = size_text(self._most_bound())
+        finding.details = [f"They never held more than {most}, and the largest is {largest}."]
+        finding.advice = "Use smaller blocks, or start small and let them grow."
+
+    def _blame_what_is_left(self, finding: Finding) -> None:
         alive = [binding for binding in self._bindings if self._is_alive(binding)]
         first_in_block = {binding.block: binding for binding in reversed(alive)}
         pins = self._run.tree.by_line(
             (b.stack, self._blocks[b.block].size) for b in first_in_block.values()
         )
         lines = pins or self._run.tree.by_line(self._abandoned.items())
-        waste, largest = self._size - bound, max(block.size for block in self._blocks.values())
-        return Finding(
-            "fragmentation",
-            "warning" if waste >= max(_WORTH_A_WARNING, _MOSTLY_EMPTY * largest) else "note",
-            f"{counted(len(self._blocks), 'block')} ({size_text(self._size)}) held at most "
-            f"{size_text(bound)} in the last quarter of the run.",
-            lines[0][0] if lines else Line(),
-            len(self._blocks),
-            self._unused,
-            details=[
-                f"{size_text(size)} of blocks kept by resources from {line}"
-                for line, size in pins[:_MOST_PARTS]
-            ],
-            advice="Free empty blocks, keep long-lived resources apart from the others, or use "
-            "smaller blocks.",
-            when=self._run.during(self._run.frame_count * 3 // 4, self._run.frame_count - 1),
-        )
+        finding.line = lines[0][0] if lines else Line()
+        finding.details = [
+            f"{size_text(size)} of blocks kept by resources from {line}"
+            for line, size in pins[:_MOST_PARTS]
+        ]
+        finding.advice = "Free empty blocks, or keep long-lived resources apart from the others."
+
+
+def _allocator(run: TracedRun, stacks: list[int]) -> Line:
+    """The call that opened blocks, without the callers that only happened to need one."""
+    every = [run.tree.innermost(stack).stack for stack in stacks]
+    shared = shared_start(every)[:_ALLOCATOR_FRAMES] or every[0][:1]
+    return Line(next(iter(shared), None), shared)

@@ -1,10 +1,19 @@
 """Says how a cause grew: from what to what, in how many steps, and together with what."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 from vk_trace.analysis.findings.causes import Cause
-from vk_trace.analysis.findings.finding import Finding
-from vk_trace.analysis.phrases import frames_text, listing, names_text, noun, objects_text
+from vk_trace.analysis.findings.finding import Finding, host_text, is_notable, note_unless
+from vk_trace.analysis.findings.kept import Kept
+from vk_trace.analysis.phrases import (
+    frames_text,
+    listing,
+    looks_text,
+    names_text,
+    noun,
+    objects_text,
+)
 from vk_trace.analysis.traced_run import TracedRun, once_per_run
 from vk_trace.basics.text import counted, size_text
 from vk_trace.growth.rises import Rise
@@ -28,6 +37,10 @@ _OVERLAP = 0.9
 class Growth:
     def __init__(self, run: TracedRun, cause: Cause, may_query: bool) -> None:
         self._run = run
+        self._innocent = {look for rise in cause.rises for look in rise.innocent}
+        if self._innocent:  # the counts of their views and the like include the innocents'
+            told = [rise for rise in cause.rises if rise.innocent or rise.measure == "host_bytes"]
+            cause = replace(cause, rises=told) if any(rise.rate for rise in told) else cause
         self._cause = cause
         self._may_query = may_query
         self._counts = cause.gains("objects")
@@ -61,27 +74,33 @@ class Growth:
     def _is_aliased(self) -> bool:
         return any(rise.gain < rise.shape.gain for rise in self._rises(self._measure))
 
-    def finding(self) -> Finding:
+    def finding(self, kept: Kept) -> Finding:
+        keys = {(rise.type, stack) for rise in self._cause.rises for stack in rise.stacks}
+        looks = kept.looks(sorted(keys), self._innocent)
         host = self._cause.gains("host_bytes").total()
         advice = "Destroy or reuse the earlier ones."
         count, size = self._counts.total(), self._bytes
         if self._main.measure == "objects":
             more = objects_text(self._counts, self._cause.gains(self._measure), "more")
-            summary = f"{more}{self._range()} {self.course()}."
+            what = looks_text([k for k in looks if k.size] or looks) * bool(self._innocent)
+            summary = f"{more}{f' ({what})' * bool(what)}{self._range()} {self.course()}."
             advice = _ADVICE.get(self._main.type, advice)
         elif self._main.measure == "host_bytes":
             owner = noun(self._main.type)
             gain = f"{size_text(host)} {self.course()}"
             summary = f"The driver's host memory for {owner}s made here gains {gain}."
-            advice, size, host = "Reset them now and then, or replace them.", host, 0
+            advice, size = "Reset them now and then, or replace them.", host
         else:
             count, summary = self._enlargement()
             advice = "Look for a size or an offset that is never set back."
-        details = [f"per frame: {self._rates()}", *self._names()]
-        details += ["Their memory is shared, or has gone to others."] * self._is_aliased()
-        return Finding(
-            "growth", "warning", summary, count=count, bytes=size, details=details, advice=advice
-        )
+        severity = note_unless(is_notable(size + host * (size != host), self._counts))
+        finding = Finding("growth", severity, summary, count=count, bytes=size, advice=advice)
+        finding.host_bytes, finding.innocent = host, self._innocent
+        finding.names = list(dict.fromkeys(look.name for look in looks if look.name))
+        finding.details = [f"per frame: {self._rates()}", *names_text(finding.names)]
+        finding.details += ["Their memory is shared, or has gone to others."] * self._is_aliased()
+        finding.details += host_text(finding)
+        return finding
 
     def _range(self) -> str:
         if not self._bytes:
@@ -100,17 +119,6 @@ class Growth:
             f"{size_text(host)} of host memory" * bool(host),
         ]
         return listing([part for part in parts if part])
-
-    def _names(self) -> list[str]:
-        if not self._may_query:
-            return []
-        rows = self._run.rows(
-            "SELECT DISTINCT name FROM objects WHERE name NOT NULL "
-            f"AND stack_id IN ({listed(self._cause.lines)}) "
-            "AND coalesce(destroyed_seq > ?, 1) LIMIT 40",
-            self._run.moments.before_teardown,
-        )
-        return names_text([name for (name,) in rows])
 
     def _enlargement(self) -> tuple[int, str]:
         """The bytes rise and the count does not: each one replaces a smaller one."""

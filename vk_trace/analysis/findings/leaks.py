@@ -7,15 +7,17 @@ from dataclasses import dataclass, field
 from vk_trace.analysis.blame.lines import Line, line_key
 from vk_trace.analysis.findings.causes import Cause, Left, Rhythm, find_causes, parts_of
 from vk_trace.analysis.findings.crash import was_tearing_down
-from vk_trace.analysis.findings.finding import Finding, Severity
+from vk_trace.analysis.findings.finding import Finding, Severity, host_text
 from vk_trace.analysis.findings.growth import Growth
+from vk_trace.analysis.findings.kept import Kept
+from vk_trace.analysis.inventory.alive import Amount
 from vk_trace.analysis.phrases import names_text, objects_text
 from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import counted, size_text
 from vk_trace.store.lookups import OF_THE_APP, listed
 from vk_trace.store.ownership import parts_by_allocation
 
-_MOST_EXPLAINED = 20  # names and sizes take a query for each
+_MOST_EXPLAINED = 20  # sizes take a query for each
 
 
 @dataclass
@@ -33,13 +35,16 @@ class _LeftBehind:
         size = max(memory, sizes.total() - memory)
         amount = objects_text(counts, sizes) + f" ({size_text(size)})" * bool(size)
         summary = f"{amount} {'was' if counts.total() == 1 else 'were'} {self.when}."
-        details = names_text([some.names for some in cause.left])
+        finding = Finding("leak", self.severity, summary, Line(), counts.total(), size)
+        finding.advice, finding.host_bytes = self.advice, cause.left_amount.host_bytes
+        finding.names = cause.left_names
+        finding.details = names_text(finding.names) + host_text(finding)
         if blocks := {b for some in cause.left for b in self.blocks_by_stack.get(some.stack, ())}:
             room = size_text(sum(self.blocks[block][0] for block in blocks))
-            details.append(f"bound into {counted(len(blocks), 'block')} ({room}), also left")
-        return Finding(
-            "leak", self.severity, summary, Line(), counts.total(), size, details, self.advice
-        )
+            finding.details.append(
+                f"bound into {counted(len(blocks), 'block')} ({room}), also left"
+            )
+        return finding
 
 
 def find(run: TracedRun) -> Iterator[Finding]:
@@ -48,25 +53,31 @@ def find(run: TracedRun) -> Iterator[Finding]:
     # Where a count grows, its bytes belong to the finding even if they rise unevenly.
     rises = [p for p in run.rises if not p.is_blocks and (p.rate or growing.issuperset(p.stacks))]
     causes = find_causes(run, rises, left.objects)
-    has_more_objects = any(rise.measure == "objects" for rise in rises)
+    found = list(_findings(run, causes, left))
+    # The driver needs more to record the drawing of more things.
+    heaviest = max((finding.weight for finding in found if finding.count), default=0)
+    for finding in found:
+        if not finding.count and finding.bytes == finding.host_bytes < heaviest:
+            finding.severity = "note"
+    yield from (*found, *_of_blocks(run, left))
+
+
+def _findings(run: TracedRun, causes: list[Cause], left: _LeftBehind) -> Iterator[Finding]:
+    stacks = {stack for cause in causes if not cause.left for stack in cause.lines}
+    kept = Kept(run, stacks, 0, run.moments.last, end=run.moments.before_teardown)
     for rank, cause in enumerate(causes):
         finding = left.finding(cause) if cause.left else None
         if any(rise.rate for rise in cause.rises):
             growth = Growth(run, cause, may_query=rank < _MOST_EXPLAINED)
             if finding:
                 finding.details.insert(0, f"They grow {growth.course()}.")
-            finding = finding or growth.finding()
-            # The driver needs more to record the drawing of more things.
-            is_only_host = not cause.left and all(p.measure == "host_bytes" for p in cause.rises)
-            if has_more_objects and is_only_host:
-                finding.severity = "note"
+            finding = finding or growth.finding(kept)
         if finding:
             finding.line = _shared_line(cause)
             finding.details += parts_of(cause)
             finding.stack_ids = frozenset(cause.lines)
             finding.when = run.during(cause.rhythm.first, cause.rhythm.last)
             yield finding
-    yield from _of_blocks(run, left)
 
 
 def _shared_line(cause: Cause) -> Line:
@@ -119,21 +130,31 @@ def _fill(run: TracedRun, left: _LeftBehind, condition: str) -> None:
     # A sparse binding that was replaced is no longer the resource's. One whose memory was freed in
     # the teardown still tells its size.
     is_bound = f"object_id IN ({chosen}) AND (destroyed_seq IS NULL OR command NOT LIKE '%Sparse')"
+    windows = set()  # that are left with their blocks
     for allocation, parts in parts_by_allocation(run.db, "0, 1", is_bound).items():
         for part in parts:
+            if allocation in left.blocks and part.resource in run.windows:
+                windows.add(part.resource)
+                continue
             sizes[part.type, part.stack] += part.bytes
             if allocation in left.blocks:
                 left.blocks_by_stack[part.stack].add(allocation)
 
-    for kind, stack, count, names, *rhythm in run.rows(
-        "SELECT type, coalesce(stack_id, 0), count(*), group_concat(DISTINCT name), "
-        "min(created_frame), max(created_frame), count(DISTINCT created_frame) FROM objects "
-        f"WHERE {condition} AND id NOT IN ({listed(left.blocks)}) GROUP BY 1, 2"
+    rows = f"FROM objects WHERE {condition} AND id NOT IN ({listed({*left.blocks, *windows})})"
+    names: dict[tuple[str, int], list[str]] = defaultdict(list)
+    named = f"SELECT type, coalesce(stack_id, 0), name {rows} AND name NOT NULL"
+    for kind, stack, name in run.rows(named):
+        names[kind, stack].append(name)
+    leaks = (leak for leak in run.leaks if leak.kind == "leaked")
+    host = {(leak.type, leak.stack_id or 0): leak.host_bytes for leak in leaks}
+    for kind, stack, count, *rhythm in run.rows(
+        "SELECT type, coalesce(stack_id, 0), count(*), min(created_frame), max(created_frame), "
+        f"count(DISTINCT created_frame) {rows} GROUP BY 1, 2"
     ):
+        key = kind, stack
+        amount = Amount(count, sizes[key], host.get(key, 0))
         first, last, steps = (number or 0 for number in rhythm)
-        left.objects.append(
-            Left(kind, stack, count, sizes[kind, stack], names, Rhythm(first, last, steps))
-        )
+        left.objects.append(Left(*key, amount, tuple(names[key]), Rhythm(first, last, steps)))
 
 
 def _of_blocks(run: TracedRun, left: _LeftBehind) -> Iterator[Finding]:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from vk_trace.analysis.blame.lines import sum_by_line
+from vk_trace.analysis.findings.backlog import backlogs_of
 from vk_trace.analysis.findings.finding import Finding, note_unless
 from vk_trace.analysis.inventory.alive import InUse, memory_at, tally_of
 from vk_trace.analysis.inventory.peaks import device_peak, occupied_peak
@@ -22,9 +23,12 @@ _SHORT_LIFE = 1 / 20  # of the run
 def find(run: TracedRun) -> Iterator[Finding]:
     if run.frame_count < MIN_FRAMES or run.metrics.get("device.peak_bytes", 0) < _SPIKE_BYTES:
         return
+    backlogs = {stack for backlog in backlogs_of(run) for _, stack in backlog.keys}
     for seq in dict.fromkeys((occupied_peak(run), device_peak(run))):
         in_use = list(memory_at(run, seq).in_use())
-        total, brief = sum(amount.bytes for _, amount, _ in in_use), _exceptional(run, in_use)
+        total = sum(amount.bytes for _, amount, _ in in_use)
+        others = [one for one in in_use if not (one[0].is_window or one[0].stack in backlogs)]
+        brief = _exceptional(run, others)
         tally = tally_of(brief)
         size = sum(amount.bytes for amount in tally.values())
         if size < max(_SPIKE_BYTES, total * _SPIKE_SHARE):
@@ -36,6 +40,7 @@ def find(run: TracedRun) -> Iterator[Finding]:
         staged = sum(n.bytes for owner, n in tally.items() if owner.usage == "TRANSFER_SRC")
         heap = Counter(owner.heap for owner, *_ in brief).most_common(1)[0][0]
         counts = Counter({kind: amount.count for kind, amount in by_type(tally).items()})
+        looks = {owner.look for owner, *_ in in_use if owner.stack in lines}
         yield Finding(
             "spike",
             note_unless(size >= min(_LARGE, run.heap_sizes.get(heap or 0, _LARGE) / 2)),
@@ -48,6 +53,9 @@ def find(run: TracedRun) -> Iterator[Finding]:
             size,
             details=[f"{size_text(n)} at {line}" for line, n in parts if len(parts) > 1],
             advice="Work in smaller batches, or reuse one buffer, to lower the peak.",
+            names=[*dict.fromkeys(owner.name for owner in tally if owner.name)],
+            stack_ids=frozenset(lines),
+            innocent=looks - {owner.look for owner in tally},
             when=run.during(first, first + life - 1),
         )
         return

@@ -5,7 +5,9 @@ from collections.abc import Hashable, Iterator
 from statistics import median_low, mode
 from typing import NamedTuple
 
+from vk_trace.analysis.findings.backlog import backlogs_of
 from vk_trace.analysis.findings.finding import Finding, note_unless
+from vk_trace.analysis.inventory.peaks import highest
 from vk_trace.analysis.phrases import frames_text
 from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import counted, size_text
@@ -25,18 +27,24 @@ class _Memory(NamedTuple):
     seq: int
     free_seq: int | None
     frame: int
+    free_frame: int | None
+    name: str | None
 
 
 def find(run: TracedRun) -> Iterator[Finding]:
     # An import only wraps memory that the app already has.
     rows = run.rows(
         "SELECT id, size, memory_type, coalesce(memory.stack_id, 0), destroyed_stack_id, "
-        "memory.created_seq, memory.destroyed_seq, memory.created_frame "
+        "memory.created_seq, memory.destroyed_seq, memory.created_frame, "
+        "memory.destroyed_frame, memory.name "
         "FROM device_allocations AS memory JOIN objects USING (id) WHERE size >= ? "
         f"AND NOT imported AND {OF_THE_APP.format('memory.stack_id')} ORDER BY memory.created_seq",
         LARGE_ALLOCATION,
     )
-    allocations = [_Memory(*row) for row in rows]
+    # What goes with a backlog's batch has been kept too long, not too briefly.
+    batches = [batch for backlog in backlogs_of(run) for batch in backlog.batches]
+    purges = {frame for batch in batches for frame in range(batch.start, batch.end + 1)}
+    allocations = [memory for memory in map(_Memory._make, rows) if memory.free_frame not in purges]
     if len(_made_again(allocations)) < _TIMES:
         return
     groups: dict[Hashable, list[_Memory]] = defaultdict(list)
@@ -82,10 +90,12 @@ def _finding(run: TracedRun, group: list[_Memory], again: list[_Memory]) -> Find
         f"{frames_text(first, last)}.",
         freed if is_block else made,
         len(again),
-        size,
+        highest((memory.seq, memory.free_seq, memory.size) for memory in again)[1],
         details,
         advice="Keep an empty block for a while before freeing it."
         if is_block
         else "Keep it and reuse it, or sub-allocate. Drivers are slow to allocate.",
+        names=[*dict.fromkeys(memory.name for memory in again if memory.name)],
+        stack_ids=frozenset(memory.stack for memory in again),
         when=run.during(first, last),
     )

@@ -9,6 +9,7 @@ from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import counted, size_text
 from vk_trace.growth.rises import total_shape
 from vk_trace.growth.shape import PAUSE, Shape
+from vk_trace.store.lookups import ALIVE_AT, OF_THE_APP
 
 # Each total's name, and the least rise that is worth a word.
 _TOTALS = {
@@ -18,17 +19,21 @@ _TOTALS = {
     "host_bytes": ("The driver's host memory", 1 << 20),
 }
 _FAR_ABOVE = 1.25
+_TRIFLE = 1 / 16
 
 
 def find(run: TracedRun, found: list[Finding]) -> Iterator[Finding]:
     """So that a curve which ends far above where it settled never gets an all-clear."""
     kinds = {finding.kind for finding in found if finding.is_serious}
     blocks = next((rise for rise in run.rises if rise.is_blocks and rise.rate), None)
-    if blocks and "fragmentation" not in kinds and not _rate(run, "resource_bytes"):
+    inside = _rate(run, "resource_bytes")
+    if blocks and "fragmentation" not in kinds and inside < blocks.rate * _TRIFLE:
         finding = _finding(
             run, "resource_bytes", blocks.shape, "Memory in blocks", "and keeps rising"
         )
         finding.severity, finding.advice = "warning", ""
+        if not finding.line.frame:
+            _point_at_opener(run, finding)
         yield finding
         return
     for column, (name, least) in _TOTALS.items():
@@ -36,14 +41,29 @@ def find(run: TracedRun, found: list[Finding]) -> Iterator[Finding]:
         if not shape or not shape.late_steps:
             continue
         explained = sum(p.gain for p in run.rises if p.measure == column and p.rate)
-        if column == "device_bytes" and ("fragmentation" in kinds or _rate(run, "resource_bytes")):
+        if column == "device_bytes" and ("fragmentation" in kinds or inside):
             continue
+        if column == "resource_bytes" and explained and run.windows:
+            continue  # this total has all of each window
         rest = shape.end - shape.settled - explained
         if rest >= max(least, shape.settled * (_FAR_ABOVE - 1), explained / 4, 2 * shape.ripple):
             is_level = shape.last_frame - _clear_steps(shape)[-1][0] > shape.frame_count / 10
             outlook = "and then stays level" if is_level else "near the run's end"
             yield _finding(run, column, shape, name, outlook)
             return
+
+
+def _point_at_opener(run: TracedRun, finding: Finding) -> None:
+    """What is placed in a window is unseen, but what grows is the likeliest to need a block."""
+    late = run.rows(
+        "SELECT stack_id, size FROM device_allocations "
+        f"WHERE {ALIVE_AT} AND created_seq > ?2 AND {OF_THE_APP.format('stack_id')}",
+        run.moments.before_teardown,
+        run.moments.settled,
+    )
+    if lines := run.tree.by_line(late):
+        finding.line = lines[0][0]
+        finding.details.append("Most of the later blocks were opened for that line.")
 
 
 def _clear_steps(shape: Shape) -> list[tuple[int, float]]:
@@ -86,5 +106,7 @@ def _finding(run: TracedRun, column: str, shape: Shape, name: str, outlook: str)
         bytes=0 if column == "objects" else gain,
         details=[f"+{amount(n)} at {line}" for line, n in parts if len(parts) > 1 and line.frame],
         advice="Loading a level looks like this. If nothing was loaded, trace for longer.",
+        host_bytes=gain * (column == "host_bytes"),
+        stack_ids=frozenset(s for s in gains if parts[0][0].key == lines[s].key),
         when=run.during(steps[0][0], steps[-1][0]),
     )

@@ -39,6 +39,7 @@ class _Share:
     seq: int
     message: str
     earlier_stack: int | None
+    name: str | None  # of the object
 
 
 def find(run: TracedRun) -> Iterator[Finding]:
@@ -50,7 +51,8 @@ def find(run: TracedRun) -> Iterator[Finding]:
     by_rule: dict[str, list[_Share]] = defaultdict(list)
     for rule, seq, stack, *share in run.rows(
         "SELECT rule, violation_seq, violation_stack_id, coalesce(stack_id, 0), object_id, "
-        "object_stack_id, count, seq, message, earlier_stack_id FROM violation_causes ORDER BY seq"
+        "object_stack_id, count, seq, message, earlier_stack_id, "
+        "(SELECT name FROM objects WHERE id = object_id) FROM violation_causes ORDER BY seq"
     ):
         if violation := own.get((rule, seq, stack)):
             by_rule[rule].append(_Share(violation, *share))
@@ -72,6 +74,7 @@ def _finding(shares: list[_Share], line: Line, about: str = "") -> Finding:
         line,
         count,
         advice=violation.advice,
+        names=[*dict.fromkeys(share.name for share in shares if share.name)],
         rule=violation.rule,
         vuid=violation.vuid,
         stack_ids=frozenset(share.stack for share in shares),

@@ -13,16 +13,16 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from vk_trace.analysis.traced_run import TracedRun, once_per_run
-from vk_trace.store.lookups import NEVER, listed
+from vk_trace.store.looks import SHAPE, Look
+from vk_trace.store.lookups import ALIVE_AT, NEVER, listed
 from vk_trace.store.ownership import Part, parts_by_allocation
 
 MEMORY = "VkDeviceMemory"
 HOST = "host memory"  # the driver's, at the stack that made the object that it is for
-BLOCK = "block"
+BLOCK, WINDOW = "block", "window"
 DETAILED = ("VkBuffer", "VkImage", MEMORY)  # read one by one
 
 _ALLOCATION = "id, name, heap, size, copies, memory_type, created_frame, destroyed_frame"
-_SHAPE = "format, width, height, depth, mips, layers, samples"
 
 
 class Owner(NamedTuple):
@@ -32,12 +32,22 @@ class Owner(NamedTuple):
     size: int | None = None
     heap: int | None = None
     usage: str | None = None
-    shape: tuple[Any, ...] | None = None  # of an image, as in _SHAPE
+    shape: tuple[Any, ...] | None = None  # of an image, as in SHAPE
     is_block: bool = False
+    is_window: bool = False
 
     @property
     def kind(self) -> str:
-        return BLOCK if self.is_block else self.type
+        return BLOCK if self.is_block else WINDOW if self.is_window else self.type
+
+    @property
+    def is_shared(self) -> bool:
+        """Whoever happened to need a new one is innocent, so it has no line."""
+        return self.is_block or self.is_window
+
+    @property
+    def look(self) -> Look:
+        return Look(self.name, self.size, self.usage, self.shape)
 
 
 class Entry(NamedTuple):
@@ -74,6 +84,10 @@ class Amount:
     bytes: int = 0  # each byte of device memory has one owner, so these add up
     host_bytes: int = 0
 
+    @property
+    def weight(self) -> tuple[int, int]:
+        return self.bytes + self.host_bytes, self.count
+
     def __add__(self, other: Amount) -> Amount:
         return Amount(
             self.count + other.count, self.bytes + other.bytes, self.host_bytes + other.host_bytes
@@ -98,6 +112,7 @@ class Inventory:
     def __init__(self, run: TracedRun, seqs: Sequence[int], only_memory: bool = False) -> None:
         """`seqs` are in order. In a summary, each must be one of `moments`. With `only_memory` it
         has just the allocations and what is bound to them, which is quicker."""
+        self.seqs = seqs
         self.entries: dict[Entry, Amount] = defaultdict(Amount)
         self.allocations: list[Allocation] = []
         self._of_layers = run.stacks_of_layers
@@ -172,11 +187,12 @@ class Inventory:
 
     def _add_resources(self, run: TracedRun, ids: list[int]) -> dict[int, Owner]:
         resources = {}
-        columns = f"id, copies, type, name, size, heap, usage, {_SHAPE}"
+        columns = f"id, copies, type, name, size, heap, usage, {SHAPE}"
         for born, died, stack, number, count, kind, name, size, heap, usage, *shape in self._rows(
             run, columns, "resources", f"AND id IN ({listed(ids)})"
         ):
-            owner = Owner(kind, stack, name, size, heap, usage, tuple(shape) if shape[0] else None)
+            facts = name, size, heap, usage, tuple(shape) if shape[0] else None
+            owner = Owner(kind, stack, *facts, is_window=number in run.windows)
             resources[number] = owner
             self._whole(owner, born, died).count += count
         return resources
@@ -214,6 +230,15 @@ class Inventory:
 @once_per_run
 def memory_at(run: TracedRun, seq: int) -> Inventory:
     return Inventory(run, [seq], only_memory=True)
+
+
+def host_memory_at(run: TracedRun, seq: int) -> Tally:
+    rows = run.rows(
+        "SELECT coalesce(stack_id, 0), sum(size * copies) FROM host_allocations "
+        f"WHERE {ALIVE_AT} GROUP BY 1",
+        seq,
+    )
+    return {Owner(HOST, stack): Amount(host_bytes=size) for stack, size in rows}
 
 
 def _search(column: str, seqs: Sequence[int], values: Sequence[int]) -> str:

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 from functools import cache
 
 from vk_trace.analysis.blame.lines import Line
-from vk_trace.analysis.inventory.alive import BLOCK, HOST, MEMORY, Amount, Owner, Tally
+from vk_trace.analysis.inventory.alive import BLOCK, HOST, MEMORY, WINDOW, Amount, Owner, Tally
 from vk_trace.analysis.phrases import objects_text
 from vk_trace.analysis.traced_run import TracedRun
-from vk_trace.basics.text import counted, size_text
+from vk_trace.basics.text import counted
 
 # A resource goes under the first use whose pattern its usage flags match.
 _USES = {
@@ -29,6 +29,7 @@ _USES = {
         "uniform buffers": "UNIFORM",
         "other buffers": "",
     },
+    WINDOW: {"windows": ""},
 }
 
 
@@ -67,24 +68,25 @@ class LineSum:
     def contents(self) -> str:
         if BLOCK in self.counts:
             return f"unused, in {counted(self.counts[BLOCK], BLOCK)}"
+        if WINDOW in self.counts:
+            return f"{counted(self.counts[WINDOW], WINDOW)} on blocks, used or not"
         if not self.amount.count:
-            host = f"{size_text(self.amount.host_bytes)} of the driver's host memory"
-            return "newly bound memory" if self.amount.bytes else host
+            return "newly bound memory" if self.amount.bytes else "the driver's host memory"
         return objects_text(self.counts, self.sizes)
 
 
 def by_line(run: TracedRun, tally: Tally) -> list[LineSum]:
-    """The largest first. Blocks have no line, since whoever opened one is innocent."""
-    by_stack: dict[int | None, list[Owner]] = defaultdict(list)
-    for owner in sorted(tally, key=lambda owner: -tally[owner].bytes):
-        by_stack[None if owner.is_block else owner.stack].append(owner)
+    """The largest first."""
+    groups: dict[int | str, list[Owner]] = defaultdict(list)
+    for owner in sorted(tally, key=lambda owner: tally[owner].weight, reverse=True):
+        groups[owner.kind if owner.is_shared else owner.stack].append(owner)
     sums: dict[Hashable, LineSum] = {}
-    for stack, owners in by_stack.items():
-        line = run.tree.line_of(stack)
-        total = sums.setdefault(BLOCK if stack is None else line.key, LineSum(line))
+    for group, owners in groups.items():
+        line = run.tree.line_of(group) if isinstance(group, int) else Line()
+        total = sums.setdefault(line.key if isinstance(group, int) else group, LineSum(line))
         for owner in owners:
             total.add(owner, tally[owner])
-    return sorted(sums.values(), key=lambda total: _weight(total.amount), reverse=True)
+    return sorted(sums.values(), key=lambda total: total.amount.weight, reverse=True)
 
 
 def by_type(tally: Tally) -> dict[str, Amount]:
@@ -93,14 +95,14 @@ def by_type(tally: Tally) -> dict[str, Amount]:
     for owner, amount in tally.items():
         if owner.type != HOST:
             types[owner.kind] += amount
-    return dict(sorted(types.items(), key=lambda pair: _weight(pair[1]), reverse=True))
+    return dict(sorted(types.items(), key=lambda pair: pair[1].weight, reverse=True))
 
 
 def by_use(tally: Tally) -> dict[str, int]:
     """The largest first."""
     sizes: Counter[str] = Counter()
     for owner, amount in tally.items():
-        sizes[use_of(owner.type, owner.usage)] += amount.bytes
+        sizes[use_of(owner.kind, owner.usage)] += amount.bytes
     return dict((+sizes).most_common())
 
 
@@ -117,7 +119,3 @@ def by_heap(tally: Tally) -> list[dict[str, int]]:
 def use_of(kind: str, usage: str | None) -> str:
     uses = _USES.get(kind, {"unbound": ""})
     return next(use for use, flag in uses.items() if re.search(flag, usage or ""))
-
-
-def _weight(amount: Amount) -> tuple[int, int, int]:
-    return amount.bytes, amount.count, amount.host_bytes

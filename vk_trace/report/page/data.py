@@ -140,7 +140,7 @@ def _described(owner: Owner) -> tuple[Any, ...]:
         short(owner.name or ""),
         owner.size,
         owner.heap,
-        use_of(owner.type, owner.usage) if is_resource and owner.usage else "",
+        use_of(owner.kind, owner.usage) if is_resource and owner.usage else "",
         owner.usage or "",
         *(_shape(*owner.shape) if owner.shape else ("", "")),
     )
