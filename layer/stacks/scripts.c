@@ -15,17 +15,18 @@
 static const struct offsets {
     unsigned minor;
     size_t cframe, current_frame;            /* in PyThreadState, or in its cframe if it has one */
-    size_t code, previous;                   /* in _PyInterpreterFrame */
+    size_t code, previous, owner;            /* in _PyInterpreterFrame */
     size_t first_line, bytecode;             /* in PyCodeObject */
     size_t ascii_characters, wide_characters; /* in a compact string */
-} VERSIONS[] = {{11, 56, 8, 32, 48, 72, 184, 48, 72},
-                {12, 56, 0, 0, 8, 68, 192, 40, 56},
-                {13, 0, 72, 0, 8, 68, 200, 40, 56}};
+} VERSIONS[] = {{11, 56, 8, 32, 48, 69, 72, 184, 48, 72},
+                {12, 56, 0, 0, 8, 70, 68, 192, 40, 56},
+                {13, 0, 72, 0, 8, 70, 68, 200, 40, 56},
+                {14, 0, 72, 0, 8, 74, 68, 208, 40, 56}};
 
 /* The same in all of them. */
 enum {
     OBJECT_TYPE = 8, OBJECT_LENGTH = 16, STRING_STATE = 32, BYTES_CONTENT = 32,
-    FRAME_INSTRUCTION = 56, FRAME_OWNER = 70, FRAME_SIZE = 72, OWNED_BY_C_STACK = 3,
+    FRAME_INSTRUCTION = 56, LARGEST_FRAME = 80, FIRST_INTERNAL_OWNER = 3, REFERENCE_TAG = 1,
     CODE_FILE = 112, CODE_QUALIFIED_NAME = 128, CODE_LINE_TABLE = 136, CODE_SIZE = 144
 };
 
@@ -39,9 +40,9 @@ void scripts_start(void) {
     this_thread_state = module_symbol(0, "PyGILState_GetThisThreadState");
     is_finalizing = module_symbol(0, "Py_IsFinalizing") ?: module_symbol(0, "_Py_IsFinalizing");
     code_type = module_symbol(0, "PyCode_Type");
-    /* Builds without the GIL, and those that trace references, have larger objects. */
-    bool is_usual = !module_symbol(0, "_Py_DecRefShared") && !module_symbol(0, "_Py_ForgetReference");
-    if (!version || !this_thread_state || !is_finalizing || !code_type || !is_usual) return;
+    if (!version || !this_thread_state || !is_finalizing || !code_type) return;
+    /* Builds without the GIL have larger objects. So do those that trace references, before 3.13. */
+    if (module_symbol(0, "_Py_DecRefShared") || (*version < 0x030d0000 && module_symbol(0, "_Py_ForgetReference"))) return;
     module_keep_loaded((uintptr_t)version);
     for (size_t i = 0; i < sizeof VERSIONS / sizeof *VERSIONS; i++)
         if (*version >> 16 == (3u << 8 | VERSIONS[i].minor)) offsets = &VERSIONS[i];
@@ -114,11 +115,11 @@ static size_t walk(bool is_main, const char *state, struct stack_frame *frames, 
     const char *parent = offsets->cframe ? follow(is_main, state, offsets->cframe) : state;
     const char *address = follow(is_main, parent, offsets->current_frame);
     size_t count = 0;
-    char frame[FRAME_SIZE];
-    for (size_t steps = 0; count < most && steps < 2 * most && copy(is_main, frame, address, sizeof frame); steps++) {
+    char frame[LARGEST_FRAME];
+    for (size_t steps = 0; count < most && steps < 2 * most && copy(is_main, frame, address, offsets->owner + 1); steps++) {
         address = pointer_in(frame, offsets->previous);
-        if (offsets->minor >= 12 && frame[FRAME_OWNER] == OWNED_BY_C_STACK) continue;
-        const char *code = pointer_in(frame, offsets->code);
+        if (frame[offsets->owner] >= FIRST_INTERNAL_OWNER) continue;
+        const char *code = (const char *)((uintptr_t)pointer_in(frame, offsets->code) & ~(uintptr_t)REFERENCE_TAG);
         intptr_t offset = (intptr_t)pointer_in(frame, FRAME_INSTRUCTION) - (intptr_t)code - (intptr_t)offsets->bytecode;
         uint32_t id = offset >= 0 ? id_of(is_main, code) : 0; /* below 0, it has not begun */
         if (id) frames[count++] = (struct stack_frame){id, (uint64_t)offset};

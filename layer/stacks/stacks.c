@@ -63,6 +63,7 @@ static uint32_t look_up(uint64_t key, const struct stack *stack, size_t count, s
 
 /* A thread remembers its recent stacks, which spares a hot loop the lock. */
 static uint32_t intern(const struct stack *stack, size_t count, struct script script) {
+    if (!count && !script.count && !stack->layer) return 0;
     enum { REMEMBERED = 64 };
     static _Thread_local struct recent { uint64_t key; uint32_t id; } recents[REMEMBERED];
     uint64_t key = key_of(stack, count, script);
@@ -71,6 +72,7 @@ static uint32_t intern(const struct stack *stack, size_t count, struct script sc
     return recent->id;
 }
 
+/* Generated code leaves no frame of the machine's, but the interpreter still knows who called it. */
 static uint32_t intern_with_script(const struct stack *stack, size_t count) {
     struct stack_frame frames[kept_frames + 1];
     return intern(stack, count, (struct script){frames, script_frames(frames, kept_frames)});
@@ -92,7 +94,7 @@ void stack_drop(void) { section_leave(); }
 uint32_t stack_finish(const struct stack *stack) {
     size_t count = stack->count - stack->first < kept_frames ? stack->count - stack->first : kept_frames;
     uint32_t id = 0;
-    if ((count || stack->layer) && journal_is_open())
+    if (journal_is_open())
         id = stack->has_script && !stack->layer ? intern_with_script(stack, count) : intern(stack, count, (struct script){0});
     stack_drop();
     return id;
@@ -110,8 +112,8 @@ uint32_t stack_of_fault(const struct registers *registers) {
     struct stack stack = {0};
     struct stack_frame frames[kept_frames];
     size_t count = unwind_fault(registers, stack.addresses, kept_frames, &stack.files);
-    struct script script = {frames, count && scripts_are_present() ? script_frames(frames, kept_frames) : 0};
-    return count ? look_up(key_of(&stack, count, script), &stack, count, script) : 0;
+    struct script script = {frames, scripts_are_present() ? script_frames(frames, kept_frames) : 0};
+    return count || script.count ? look_up(key_of(&stack, count, script), &stack, count, script) : 0;
 }
 
 uint32_t stack_module_id(uintptr_t address) {

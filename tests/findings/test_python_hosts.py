@@ -3,6 +3,7 @@
 import pytest
 
 from tests.findings.reported import Reported
+from tests.survival.test_foreign_stacks import only_x86
 from tests.survival.test_hosts import pythons
 
 LIBRARY = """#include "app.h"
@@ -10,7 +11,9 @@ LIBRARY = """#include "app.h"
     void close_device(void) { stop(); }
     void take_memory(void) { allocate(MiB, 0); }
     void churn(void) { REPEAT(300) DESTROY(Sampler, new_sampler()); }
-    void finish_frame(void) { end_frame(); }"""
+    void finish_frame(void) { end_frame(); }
+    void *the_device(void) { return device; }
+    void *command(const char *name) { return vkGetDeviceProcAddr(device, name); }"""
 
 BINDING = """import ctypes
 library = ctypes.{loader}(__file__.replace("binding.py", "library.so"))
@@ -41,6 +44,17 @@ library.close_device()
 
 IN_A_THREAD = "worker = threading.Thread(target=loop); worker.start(); worker.join()"
 
+# As a JIT does, it calls Vulkan from anonymous memory, with nothing to unwind by.
+GENERATED = r"""import ctypes, mmap, struct
+library.the_device.restype = library.command.restype = pointer = ctypes.c_void_p
+page = mmap.mmap(-1, 4096, prot=mmap.PROT_READ | mmap.PROT_WRITE | mmap.PROT_EXEC)
+page.write(b"\x55\x48\xc7\xc5\x08\0\0\0\x41\xff\xd0\x5d\xc3")  # spoils rbp, and calls r8
+stub = ctypes.CFUNCTYPE(ctypes.c_int, *[pointer] * 5)(ctypes.addressof(ctypes.c_char.from_buffer(page)))
+def allocate():
+    info, memory = struct.pack("iPQI", 5, 0, 1 << 20, 0), ctypes.byref(pointer())
+    stub(library.the_device(), info, None, memory, {command})  # generated
+"""
+
 
 def host(lab, python, script, loader="CDLL"):
     (lab.folder / "site-packages").mkdir()
@@ -70,6 +84,25 @@ def test_the_stack_has_the_scripts_lines(lab, python, start, loader):
     for site in ("take_memory", "library.so.c:4", "Küche.upload*"):
         lab.write("vk-trace.toml", f'[[suppress]]\nrule = "object-leak"\nsite = "{site}"')
         assert lab.cli("check", reported.outcome.path).returncode == 0
+
+
+@only_x86
+@pytest.mark.parametrize(
+    ("start", "command"),
+    [
+        ("loop()", "library.command(b'vkAllocateMemory')"),
+        (IN_A_THREAD, "ctypes.CDLL('libvulkan.so.1').vkAllocateMemory"),
+    ],
+    ids=["direct", "through the loader"],
+)
+def test_a_call_from_generated_code_has_the_scripts_lines(lab, start, command):
+    script = SCRIPT.format(start=GENERATED.format(command=command) + start)
+    reported = Reported(lab, host(lab, pythons()[-1], script))
+    (finding,) = (finding for finding in reported.findings if finding["kind"] == "leak")
+    lines = [lab.line_of(marker, "игра.py") for marker in ("generated", "guilty", "caller")]
+    assert [f"игра.py:{frame['line']})" for frame in finding["stack"][:3]] == lines
+    (leak,) = reported.outcome.trace.leaks
+    assert (leak.count, leak.site, leak.location) == (20, None, f"allocate ({lines[0]}")
 
 
 def test_code_whose_address_is_reused_keeps_its_own_name(lab):

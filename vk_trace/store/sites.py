@@ -122,11 +122,16 @@ def in_brief(
         return layer, f"{layer} ({native[0].name})" if native else layer, None, None, None
     own = own_frames(native)
     compiled = frame_to_show(own)
-    if not compiled:
-        return None, None, None, None, None
-    shown = next((f for f in script if not is_installed(f.file or "")), compiled)
+    users = next((f for f in script if not is_installed(f.file or "")), None)
     # The user's own extension module is nearer to the call than their script is.
-    if compiled.file and not is_installed(compiled.module) and not is_interpreter(compiled):
-        shown = compiled
-    other = None if shown is compiled else compiled.location
+    if (
+        compiled
+        and compiled.file
+        and not (is_installed(compiled.module) or is_interpreter(compiled))
+    ):
+        users = compiled
+    shown = users or compiled or next(iter(script), None)
+    if not shown:
+        return None, None, None, None, None
+    other = compiled.location if compiled and compiled is not shown else None
     return site_of(own), shown.location, shown.file, shown.line, other
