@@ -88,13 +88,14 @@ static struct spin_lock lock;
 static struct table ids = {.is_off_heap = true};
 static uint32_t next_id = FIRST_CODE;
 
-/* It goes by content, since a code object's address is reused. 0 if it is not code. */
+/* It goes by content, since a code object's address is reused. 0 if it is not a script's code. */
 static uint32_t id_of(bool is_main, const char *address) {
     static char tail[MAX_TAIL];
     char code[CODE_SIZE];
     if (!copy(is_main, code, address, sizeof code) || pointer_in(code, OBJECT_TYPE) != code_type) return 0;
     struct code_record record = {.head.kind = RECORD_CODE};
     memcpy(&record.first_line, code + offsets->first_line, sizeof record.first_line);
+    if (!record.first_line) return 0; /* the interpreter's own, as under a constructor that it has sped up */
     size_t size = record.name_size = copy_string(is_main, tail, pointer_in(code, CODE_QUALIFIED_NAME), &record.name_width);
     size += record.file_size = copy_string(is_main, tail + size, pointer_in(code, CODE_FILE), &record.file_width);
 

@@ -105,6 +105,20 @@ def test_a_call_from_generated_code_has_the_scripts_lines(lab, start, command):
     assert (leak.count, leak.site, leak.location) == (20, None, f"allocate ({lines[0]}")
 
 
+@pytest.mark.parametrize("python", pythons(), ids=lambda path: path.rpartition("/")[2])
+def test_a_stack_stays_the_same_as_the_interpreter_speeds_its_code_up(lab, python):
+    start = """class Texture:
+    def __init__(self): allocate()
+def textures():
+    for _ in range(100): yield Texture()
+for _ in textures(): pass"""
+    outcome = host(lab, python, SCRIPT.format(start=start))
+    query = """SELECT DISTINCT depth, function FROM device_allocations JOIN stacks USING (stack_id)
+        WHERE module = 'python' ORDER BY depth"""
+    names = [function for _, function in outcome.rows(query)]
+    assert names == ["allocate", "Texture.__init__", "textures", "<module>"]
+
+
 def test_code_whose_address_is_reused_keeps_its_own_name(lab):
     loop = "for n in range(30): exec(compile('\\n' * n + 'allocate()', f'cell{n}.py', 'exec'))"
     outcome = host(lab, pythons()[-1], SCRIPT.format(start=loop))
