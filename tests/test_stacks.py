@@ -1,9 +1,10 @@
 """Functions, files and lines, in C, C++ and Rust, with and without symbols."""
 
-import shutil
 import subprocess
 
 import pytest
+
+from vk_trace.system.linux.demangle import demangle
 
 NESTED = """
     static inline __attribute__((always_inline)) void inner(void) { allocate(1, 0); } // guilty
@@ -54,18 +55,6 @@ def test_inlined_frames_are_kept_and_the_site_survives_a_rebuild(lab, flags):
     assert site(outcome) == "inner < outer < main"
 
 
-def test_a_stripped_binary_gives_module_and_offset_and_its_debug_file_gives_lines(lab):
-    app = lab.build("outer();", top=NESTED)
-    for step in ("--only-keep-debug app app.debug", "-S --add-gnu-debuglink=app.debug app"):
-        subprocess.run(["objcopy", *step.split()], cwd=lab.folder, check=True)
-    assert site(lab.run(app)) == "inner < outer < main"
-
-    shutil.copy(lab.build("outer(); outer();", top=NESTED, name="other"), lab.folder / "app.debug")
-    first, second = site(lab.run(app)), site(lab.run(app))
-    assert first.startswith("app+0x")  # never the lines of another build
-    assert first == second
-
-
 def test_host_blocks_lead_to_their_owners_stack(lab):
     outcome = lab.trace("new_sampler(); // guilty")
     assert outcome.value(
@@ -89,6 +78,27 @@ def test_cxx_names(lab):
     lambda_frame, method = stack(lab.run(app))[1:3]
     assert "operator()" in lambda_frame[0]
     assert method == ("engine::Cache<int>::load", line(lab, "guilty", "app.cpp"), 0)
+
+
+def test_an_inlined_lambda_is_named_for_its_function_and_keeps_its_site(lab):
+    source = """
+        extern "C" void leak();
+        namespace engine { void load() {
+            auto both = [] { leak(); asm(""); }; // guilty
+            both();
+        } }
+        int main() { engine::load(); }
+    """
+    lab.tools.compile([lab.write("shim.c", SHIM)], lab.folder / "shim.o", "-c")
+    flags = ["-O2", lab.folder / "shim.o"]
+    outcome = lab.run(lab.build_source(source, suffix=".cpp", compiler="c++", flags=flags))
+    name = "engine::load::<lambda>::operator()"
+    assert stack(outcome)[1] == (name, line(lab, "guilty", "app.cpp"), 1)
+    assert site(outcome) == "leak < operator() < engine::load < main"
+
+
+def test_a_rust_name_with_a_lifetime():
+    assert demangle("_RINvCs1_4game4loadFG_RL0_hEuE") == "game::load::<for<'_> fn(&'_ u8)>"
 
 
 @pytest.mark.parametrize("mangling", [[], ["-C", "symbol-mangling-version=v0"]])

@@ -95,7 +95,8 @@ def own_frames(frames: list[Frame]) -> list[Frame]:
 
 
 def site_of(own: list[Frame]) -> str | None:
-    return SEPARATOR.join(frame.name for frame in own) or None
+    """Stored baselines and suppressions know a lambda that gcc has inlined by its bare name."""
+    return SEPARATOR.join(frame.name.rpartition("::<lambda>::")[2] for frame in own) or None
 
 
 def is_packaged(file: str) -> bool:

@@ -124,17 +124,37 @@ struct module_facts module_facts(uintptr_t address) {
     return (struct module_facts){module.span, module.identity ?: module.span.end, module.bias, build.start, build.size};
 }
 
-/* The kernel's name for the open file, since realpath may allocate. */
-const char *module_path(uintptr_t address, char *buffer, size_t size) {
-    const char *path = module_at(address, true).path;
-    long file = syscall(SYS_openat, AT_FDCWD, path, O_PATH | O_CLOEXEC); /* no cancellation point */
-    if (file < 0) return path;
-    char link[48] = "/proc/thread-self/fd/", *digit = link + strlen(link);
-    for (long unit = 1000000000; unit; unit /= 10)
-        if (file >= unit || unit == 1) *digit++ = (char)('0' + file / unit % 10);
+static void append_number(char *text, uintptr_t number, unsigned base) {
+    if (number >= base) append_number(text, number / base, base);
+    strcat(text, (char[]){"0123456789abcdef"[number % base], '\0'});
+}
+
+static bool read_link(const char *link, char *buffer, size_t size) {
     ssize_t length = readlink(link, buffer, size - 1);
+    return length > 0 ? buffer[length] = '\0', true : false;
+}
+
+/* By the file's first mapping, which holds wherever the app's working folder is by now. */
+static bool path_of_mapping(const struct module *module, char *buffer, size_t size) {
+    char link[64] = "/proc/self/map_files/";
+    uintptr_t page = getauxval(AT_PAGESZ), end = 0;
+    MODULE_EACH(part, module, PT_LOAD) end = end ?: module->span.start + part->p_filesz;
+    append_number(link, module->span.start & -page, 16);
+    append_number(strcat(link, "-"), (end + page - 1) & -page, 16);
+    return read_link(link, buffer, size);
+}
+
+/* The kernel's name for the file, since realpath may allocate. */
+const char *module_path(uintptr_t address, char *buffer, size_t size) {
+    struct module module = module_at(address, true);
+    if (*module.path != '/' && path_of_mapping(&module, buffer, size)) return buffer;
+    long file = syscall(SYS_openat, AT_FDCWD, module.path, O_PATH | O_CLOEXEC); /* no cancellation point */
+    if (file < 0) return module.path;
+    char link[48] = "/proc/thread-self/fd/";
+    append_number(link, (uintptr_t)file, 10);
+    bool is_found = read_link(link, buffer, size);
     syscall(SYS_close, file);
-    return length > 0 ? buffer[length] = '\0', buffer : path;
+    return is_found ? buffer : module.path;
 }
 
 bool module_is_the_program(uintptr_t address) { return within(lasting[1].span, address); }

@@ -1,5 +1,7 @@
 """C++ and Rust names as their authors wrote them, without parameter lists."""
 
+from typing import Any
+
 from vk_trace.basics.text import from_app
 from vk_trace.system.linux.libraries import cxx_runtime, ffi, libc
 
@@ -18,12 +20,18 @@ def demangle(symbol: str) -> str:
 
 
 def _rust(symbol: str) -> str:
-    from rust_demangler import demangle
+    from rust_demangler import demangle, rust_v0
 
+    # Its own gives up at any lifetime, as in `dyn Fn(&T)`, and says so on stdout.
+    rust_v0.Printer.print_lifetime_from_index = _any_lifetime
     try:
         return str(demangle(symbol))
     except Exception:  # it raises many kinds for names that it does not understand
         return symbol
+
+
+def _any_lifetime(printer: Any, _index: int) -> None:
+    printer.out += "'_"
 
 
 def _cxx(symbol: str) -> str:
