@@ -11,13 +11,11 @@ _BATCH = 3  # objects
 
 def innocent_looks(lives: Lives, frame_count: int) -> set[Look]:
     """Those that have no part in the growth of the rest. None, if nothing grows."""
-    judge = _Judge(lives, frame_count)
-    guilty = judge.growing(list(lives)) if len(lives) > 1 else set()
-    if len(guilty) in (0, len(lives)) or not judge.grows(guilty):
+    if len(lives) < 2:
         return set()
-    # A cache whose contents change has more of one kind only because it has less of another.
-    is_added = judge.late_gain(lives) >= judge.late_gain(guilty) / 2
-    return lives.keys() - guilty if is_added else set()
+    judge = _Judge(lives, frame_count)
+    guilty = judge.growing(list(lives))
+    return lives.keys() - guilty if len(guilty) < len(lives) and judge.is_sure_of(guilty) else set()
 
 
 class _Judge:
@@ -25,42 +23,51 @@ class _Judge:
         self._lives = lives
         self._frame_count = frame_count
         self._teardown = teardown_of(frame_count)
-        # Among many parts, one that comes and goes will seem to rise by chance.
-        self._may_give_back = bool(shape_of_lives(lives_of(lives, lives), frame_count).rate)
+        self._all_grow = bool(shape_of_lives(lives_of(lives, lives), frame_count).rate)
 
     def growing(self, looks: list[Look]) -> set[Look]:
         parts = split(counts_of(self._lives, looks))
         if len(parts) == 1:
-            return set(looks) if self.grows(looks) else set()
+            return set(looks) if self._grow(looks) else set()
         found = {look for part in parts for look in self.growing(part)}
         others = [part for part in parts if found.isdisjoint(part)]
-        # These keep all that they get, but get too little to be judged alone.
+        # These keep most of what they get, but get too little to be judged alone.
         keepers = {
             look
             for part in others
-            if not self._given_back(part) and not (found and self._is_loaded(part))
+            if self._keep_most(part) and not (found and self._is_loaded(part))
             for look in part
         }
         rest = {look for part in others for look in part} - keepers
-        if self.grows(rest):  # a little of each is lost
+        if self._grow(rest):  # a little of each is lost
             return found | keepers | rest
-        if found or self.grows(keepers):
+        if found or self._grow(keepers):
             return found | keepers
-        return set(looks) if self.grows(looks) else set()
+        return set(looks) if self._grow(looks) else set()
 
-    def grows(self, looks: Collection[Look]) -> bool:
+    def is_sure_of(self, guilty: set[Look]) -> bool:
+        # A cache whose contents change has more of one kind only because it has less of another.
+        is_added = self._late_gain(self._lives) >= self._late_gain(guilty) / 2
+        stand_out = self._all_grow or self._given_back(guilty) <= self._given_back(self._lives) / 4
+        return is_added and stand_out and self._grow(guilty)
+
+    def _grow(self, looks: Collection[Look]) -> bool:
+        """Among many parts of a level whole, one that comes and goes will seem to by chance."""
         if not looks:
             return False
         shape = shape_of_lives(lives_of(self._lives, looks), self._frame_count)
-        return bool(shape.rate) and (self._may_give_back or self._given_back(looks) <= shape.gain)
+        return bool(shape.rate) and (self._all_grow or self._given_back(looks) <= shape.gain)
 
-    def late_gain(self, looks: Collection[Look]) -> float:
+    def _late_gain(self, looks: Collection[Look]) -> float:
         shape = Shape(curve_of(lives_of(self._lives, looks)), self._frame_count)
         return shape.end - shape.settled
 
     def _given_back(self, looks: Collection[Look]) -> float:
         lives = lives_of(self._lives, looks)
         return sum(count for _, end, count in lives if end is not None and end < self._teardown)
+
+    def _keep_most(self, looks: Collection[Look]) -> bool:
+        return self._given_back(looks) < sum(counts_of(self._lives, looks).values()) / 2
 
     def _is_loaded(self, looks: Collection[Look]) -> bool:
         """During warm-up, or in one batch."""

@@ -65,6 +65,7 @@ class _Search:
         self._moments = moments
         self._survives = f"coalesce(destroyed_seq > {moments.before_teardown}, 1)"
         self._lines: dict[int, str] = {}  # by stack
+        self._replacing: set[int] = set()  # the stacks whose gains another one loses
         # Where only some of what a line makes is kept.
         self._guilty: dict[Key, Lives] = {}
         self._innocent: dict[Key, set[Look]] = {}
@@ -217,6 +218,7 @@ class _Search:
                 during = [frame for frame in falls if frame >= steps[0][0]]
                 if len(during) >= len(steps) / 2 and during[-1] >= steps[-1][0] - lateness:
                     loss -= gain
+                    self._replacing.update(rise.stacks)
                     continue
             kept.append(rise)
         return kept
@@ -267,7 +269,7 @@ class _Search:
             f"AND coalesce(object_id, 0) NOT IN ({blocks}) "
             f"AND coalesce(object_id, 0) NOT IN ({young})",
         )
-        loaded = {stack for rise in others for stack in rise.stacks} - growing
+        loaded = self._replacing.union(*(rise.stacks for rise in others)) - growing
         return [
             rise
             for rise in rises

@@ -77,6 +77,11 @@ class CallTree:
         """The functions that make what their callers ask for, and do not choose it."""
         return self._wrappers() | self._order_takers()
 
+    @cached_property
+    def _makers(self) -> set[str]:
+        innermost = {path[0][0].name for path in self._paths.values() if path}
+        return (innermost & self.helpers) - self.stacks.loop_functions
+
     def _wrappers(self) -> set[str]:
         """A function in a header that makes a single call."""
         lines: dict[str, set[Hashable]] = defaultdict(set)
@@ -118,7 +123,10 @@ class CallTree:
     def depth_of(self, stack: int | None) -> int:
         """For a stack that is not compared with others: the first node outside helpers."""
         if stack not in self._depths:
-            nodes, depth = self.nodes(stack), 0
+            nodes = self.nodes(stack)
+            # What a helper that calls Vulkan itself has called, such as an allocator, is inside it.
+            inside = (at for at, node in enumerate(nodes) if node.frame.name in self._makers)
+            depth = max(inside, default=0)
             while depth + 1 < len(nodes) and self._is_in_helper(nodes[depth], depth):
                 depth += 1
             self._depths[stack] = depth

@@ -16,13 +16,20 @@ from vk_trace.analysis.findings.finding import (
     note_unless,
 )
 from vk_trace.analysis.findings.kept import Kept
+from vk_trace.analysis.findings.rounds import Rounds
 from vk_trace.analysis.inventory.alive import HOST, Amount, Inventory, Owner, Tally
-from vk_trace.analysis.inventory.sums import LineSum, by_line
+from vk_trace.analysis.inventory.sums import LineSum, Totals, by_line
 from vk_trace.analysis.phrases import names_text, objects_text
 from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import counted, size_text
 
 _IN_STEP = Rhythm(0, 0, REPEATED)  # two moments show no rhythm, so all are taken to share one
+
+# What streams in and out is seldom at one level twice, and a pool meets a new record now and then.
+_COME_AND_GO = ", of those that come and go"
+_FIRST_ROUND = ", which later rounds do not repeat"
+_NO_HABIT = ", which other rounds do not repeat"
+_TOO_MUCH_TO_EXCUSE = 1 / 10  # of the device memory
 
 
 @dataclass(eq=False)
@@ -57,6 +64,7 @@ class Between:
         self._first, self._second = inventory.seqs[first], inventory.seqs[second]
         self.stayed = inventory.stayed(first, second)
         self.went = inventory.went(first, second)
+        self._allocated = Totals.of(inventory.alive(first)).allocated
         self._rises = {
             (rise.type, stack): rise
             for rise in run.rises
@@ -87,36 +95,38 @@ class Between:
         _cancel(counts, lambda owner: (self._same_place(owner), self._grows(owner)))
         gainers = {flow.owner.stack for flow, count in counts.items() if count > 0}
         gainers |= {gainer.owner.stack for gainer, *_ in moves}
-        kept, passing = self._kept_and_passing({flow: n for flow, n in counts.items() if n > 0})
+        gains = self._judged({flow: count for flow, count in counts.items() if count > 0})
         found = [
-            *self._more_objects(kept, is_kept=True),
-            *self._more_objects(passing, is_kept=False),
+            *(one for excuse, some in gains.items() for one in self._more_objects(some, excuse)),
             *self._moved(moves),
             *self._more_bytes(own, gainers),
             *self._more_blocks(),
         ]
         return sorted(found, key=lambda f: (not f.is_serious, -f.weight, -f.count))
 
-    def _kept_and_passing(self, gains: dict[Flow, int]) -> tuple[list[Gain], list[Gain]]:
-        """What streams in and out is seldom at one level twice, so a gain alone proves nothing."""
+    def _judged(self, gains: dict[Flow, int]) -> dict[str, list[Gain]]:
+        """By the excuse that they have, if any."""
         end = max(self._second, self._run.moments.before_teardown)
         stacks = {owner.stack for flow in gains for owner in flow.stayed}
-        judge = Kept(self._run, stacks, self._first, self._second, end)
-        kept, passing = [], []
+        kept = Kept(self._run, stacks, self._first, self._second, end)
+        rounds = Rounds(self._run, self._first)
+        judged: dict[str, list[Gain]] = defaultdict(list)
         for flow, count in gains.items():
-            looks = judge.counts({(owner.type, owner.stack) for owner in flow.stayed})
-            owners = {o: n for o, n in flow.stayed.items() if o.look in looks}
-            if self._grows(flow.owner):
-                kept.append((flow, count, owners or flow.stayed))
-            elif (lasting := round(sum(looks.values()))) >= count:
-                kept.append((flow, count, owners))
-            elif lasting:
-                kept.append((Flow(flow.owner, owners), lasting, owners))
-            else:
-                passing.append((flow, count, flow.stayed))
-        return kept, passing
+            keys = {(owner.type, owner.stack) for owner in flow.stayed}
+            looks = kept.counts(keys)
+            owners = {o: n for o, n in flow.stayed.items() if o.look in looks} or flow.stayed
+            excuse = ""
+            if not self._grows(flow.owner):
+                if 0 < (lasting := round(sum(looks.values()))) < count:
+                    flow, count = Flow(flow.owner, owners), lasting
+                if not lasting:
+                    excuse = _COME_AND_GO
+                elif rounds.are_known and not rounds.is_habit(keys):
+                    excuse = _FIRST_ROUND if rounds.is_first else _NO_HABIT
+            judged[excuse].append((flow, count, owners))
+        return judged
 
-    def _more_objects(self, gains: list[Gain], is_kept: bool) -> Iterator[Finding]:
+    def _more_objects(self, gains: list[Gain], excuse: str) -> Iterator[Finding]:
         left, gone = [], Counter[int]()
         host = {flow.owner.stack: flow.gain for flow in self.flows if flow.owner.type == HOST}
         for flow, count, owners in gains:
@@ -128,11 +138,10 @@ class Between:
         for cause in find_causes(self._run, [], left, is_for_good=False):
             (types, sizes), more = cause.left_by_type, cause.left_amount
             is_large = is_notable(more.bytes + more.host_bytes, types)
+            is_huge = excuse == _NO_HABIT and more.bytes > self._allocated * _TOO_MUCH_TO_EXCUSE
             # Since the start, everything is a gain.
-            severity = note_unless(is_kept and is_large and self._first > 0)
-            summary = _more_text(types, sizes) + (
-                "." if is_kept else ", of those that come and go."
-            )
+            severity = note_unless(is_large and (is_huge or not excuse) and self._first > 0)
+            summary = f"{_more_text(types, sizes)}{excuse}."
             finding = Finding("growth", severity, summary, cause.line, more.count, more.bytes)
             finding.host_bytes, finding.names = more.host_bytes, cause.left_names
             finding.details = names_text(finding.names) + host_text(finding) + parts_of(cause)

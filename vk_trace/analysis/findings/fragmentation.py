@@ -2,13 +2,13 @@
 
 from bisect import bisect_left
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from operator import itemgetter
 from typing import NamedTuple
 
-from vk_trace.analysis.blame.lines import Line, shared_start
+from vk_trace.analysis.blame.lines import Line, shared_start, sum_by_line
 from vk_trace.analysis.findings.finding import Finding, note_unless
 from vk_trace.analysis.inventory.peaks import highest
 from vk_trace.analysis.phrases import frames_text
@@ -24,6 +24,7 @@ _NEVER_REUSED, _NEVER_REUSED_BYTES = 8, 16 * _MIB
 _MOSTLY_EMPTY = 4  # times what is ever in use
 _WORTH_A_NOTE, _WORTH_A_WARNING = 64 * _MIB, 256 * _MIB
 _MOST_PARTS = 3
+_KEEP_APART = "Keep long-lived resources apart from the others."
 _ALLOCATOR_FRAMES = 2  # beyond these, a single block's stack is that of some resource
 
 
@@ -155,71 +156,85 @@ class _Heap:
                 sizes[binding.stack] += size
         return sizes
 
+    @cached_property
+    def _pins(self) -> list[tuple[Line, float]]:
+        """The lines whose few resources keep most of the unused bytes from being freed."""
+        lines: dict[int, dict[Hashable, Line]] = defaultdict(dict)  # by block
+        for binding in filter(self._is_alive, self._bindings):
+            line = self._run.tree.line_of(binding.stack)
+            lines[binding.block][line.key] = line
+        pins = sum_by_line(
+            (line, block.size - block.bound.covered)
+            for number, block in self._blocks.items()
+            if block.bound.covered * _MOSTLY_EMPTY < block.size
+            for line in lines[number].values()
+        )
+        return pins if pins and pins[0][1] >= self._unused / 2 else []
+
+    def _pins_text(self) -> list[str]:
+        text = "{} is unused in blocks that a few resources from {} keep"
+        return [text.format(size_text(size), line) for line, size in self._pins[:1]]
+
+    def _abandoned_text(self, lines: list[tuple[Line, float]]) -> list[str]:
+        text = "{} left by resources from {}, and not used again"
+        return [text.format(size_text(size), line) for line, size in lines[:_MOST_PARTS]]
+
     def _growing(self) -> Finding:
         blocks, abandoned = self._blocks.values(), self._run.tree.by_line(self._abandoned.items())
         first_frame = min(block.frame for block in blocks)
         start = sum(block.size for block in blocks if block.frame == first_frame)
         needless = counted(len(self._needless), "block")
         later = [block.frame for block in blocks if block.frame > first_frame] or [first_frame]
+        lines = self._pins or abandoned
         return Finding(
             "fragmentation",
             "warning",
             f"Blocks grow from {size_text(start)} to {size_text(self._size)} "
             f"{frames_text(min(later), max(later))}, while what is bound in them never passes "
             f"{size_text(self._most_bound())}.",
-            abandoned[0][0] if abandoned else Line(),
+            lines[0][0] if lines else Line(),
             len(blocks),
             self._unused,
             details=[
                 f"{needless} opened despite room left by earlier resources",
-                *(
-                    f"{size_text(size)} left by resources from {line}, and not used again"
-                    for line, size in abandoned[:_MOST_PARTS]
-                ),
+                *self._pins_text(),
+                *self._abandoned_text(abandoned),
             ],
-            advice="Check that destroying these frees their sub-allocations, and that the "
-            "allocator merges neighbouring holes.",
+            advice=f"{_KEEP_APART} "
+            * bool(self._pins)
+            + "Check that destroying a resource frees its sub-allocation, and that the allocator "
+            "merges neighbouring holes.",
             when=self._run.during(min(later), max(later)),
         )
 
     def _mostly_empty(self, bound: int) -> Finding:
+        blocks, most = self._blocks.values(), self._most_bound()
         finding = Finding(
             "fragmentation",
             note_unless(self._size - bound >= _WORTH_A_WARNING),
-            f"{counted(len(self._blocks), 'block')} ({size_text(self._size)}) held at most "
+            f"{counted(len(blocks), 'block')} ({size_text(self._size)}) held at most "
             f"{size_text(bound)} in the last quarter of the run.",
-            count=len(self._blocks),
-            bytes=self._unused,
+            _allocator(self._run, [block.stack for block in blocks]),
+            len(blocks),
+            self._unused,
             when=self._run.during(self._run.frame_count * 3 // 4, self._run.frame_count - 1),
         )
-        if self._most_bound() < self._size / 2:
-            self._blame_the_size(finding)
+        if most < self._size / 2:  # then nothing in them is at fault
+            largest = size_text(max(block.size for block in blocks))
+            finding.details = [f"They never held over {size_text(most)}. The largest is {largest}."]
+            finding.advice = "Use smaller blocks, or start small and let them grow."
+        elif self._pins:
+            finding.line, finding.details = self._pins[0][0], self._pins_text()
+            finding.advice = _KEEP_APART
         else:
-            self._blame_what_is_left(finding)
+            empty = [block.size for block in blocks if not block.bound.covered]
+            finding.details = [
+                *[f"{counted(len(empty), 'block')} ({size_text(sum(empty))}) with nothing left"]
+                * bool(empty),
+                *self._abandoned_text(self._run.tree.by_line(self._abandoned.items())),
+            ]
+            finding.advice = "Free the blocks that are empty, and move the rest closer together."
         return finding
-
-    def _blame_the_size(self, finding: Finding) -> None:
-        """They were never half full, so nothing in them is at fault."""
-        stacks = [block.stack for block in self._blocks.values()]
-        finding.line, finding.stack_ids = _allocator(self._run, stacks), frozenset(stacks)
-        largest = size_text(max(block.size for block in self._blocks.values()))
-        most = size_text(self._most_bound())
-        finding.details = [f"They never held more than {most}, and the largest is {largest}."]
-        finding.advice = "Use smaller blocks, or start small and let them grow."
-
-    def _blame_what_is_left(self, finding: Finding) -> None:
-        alive = [binding for binding in self._bindings if self._is_alive(binding)]
-        first_in_block = {binding.block: binding for binding in reversed(alive)}
-        pins = self._run.tree.by_line(
-            (b.stack, self._blocks[b.block].size) for b in first_in_block.values()
-        )
-        lines = pins or self._run.tree.by_line(self._abandoned.items())
-        finding.line = lines[0][0] if lines else Line()
-        finding.details = [
-            f"{size_text(size)} of blocks kept by resources from {line}"
-            for line, size in pins[:_MOST_PARTS]
-        ]
-        finding.advice = "Free empty blocks, or keep long-lived resources apart from the others."
 
 
 def _allocator(run: TracedRun, stacks: list[int]) -> Line:

@@ -1,6 +1,6 @@
 """Findings for device memory that is freed, only to be allocated again."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Hashable, Iterator
 from statistics import median_low, mode
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from vk_trace.store.lookups import OF_THE_APP
 from vk_trace.store.terms import LARGE_ALLOCATION
 
 _TIMES = 20
+_SOON = 30  # frames; memory that is needed again later was rightly given back
 _LARGE = 64 << 20  # in each frame
 
 
@@ -57,12 +58,14 @@ def find(run: TracedRun) -> Iterator[Finding]:
 
 
 def _made_again(group: list[_Memory]) -> list[_Memory]:
-    """Those that each took the place of one that had been freed."""
-    frees = sorted((memory.free_seq for memory in group if memory.free_seq), reverse=True)
+    """Those that each took the place of one that had been freed shortly before."""
+    frees = deque(sorted((m.free_seq, m.free_frame or 0) for m in group if m.free_seq))
     again = []
     for memory in group:
-        if frees and frees[-1] < memory.seq:
-            frees.pop()
+        while frees and frees[0][1] < memory.frame - _SOON:
+            frees.popleft()
+        if frees and frees[0][0] < memory.seq:
+            frees.popleft()
             again.append(memory)
     return again
 
