@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from vk_trace.growth.histories import curve_of, shape_of_lives
 from vk_trace.growth.shape import PAUSE, WARM_UP, Shape, teardown_of
-from vk_trace.store.looks import Lives, Look, counts_of, lives_of, split
+from vk_trace.store.looks import PURPOSE, Lives, Look, counts_of, lives_of, split
 
 _BATCH = 3  # objects
 
@@ -26,7 +26,8 @@ class _Judge:
         self._all_grow = bool(shape_of_lives(lives_of(lives, lives), frame_count).rate)
 
     def growing(self, looks: list[Look]) -> set[Look]:
-        parts = split(counts_of(self._lives, looks))
+        counts = counts_of(self._lives, looks)
+        parts = split(counts)
         if len(parts) == 1:
             return set(looks) if self._grow(looks) else set()
         found = {look for part in parts for look in self.growing(part)}
@@ -41,7 +42,9 @@ class _Judge:
         rest = {look for part in others for look in part} - keepers
         if self._grow(rest):  # a little of each is lost
             return found | keepers | rest
-        if found or self._grow(keepers):
+        # In any pool, some sizes happen not to have been evicted yet.
+        is_pattern = self._all_grow or len(split(counts, PURPOSE)) > 1
+        if found or (is_pattern and self._grow(keepers)):
             return found | keepers
         return set(looks) if self._grow(looks) else set()
 

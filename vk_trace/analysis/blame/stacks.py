@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from functools import cache
-from itertools import takewhile
+from itertools import pairwise, takewhile
 
 from vk_trace.analysis.blame import frame_names
 from vk_trace.analysis.blame.lines import shared_start
@@ -11,6 +11,7 @@ from vk_trace.store.sites import Frame
 from vk_trace.trace import Trace
 
 _USUAL_FRAME_ENDING = 1 / 5  # of the frames; less is an upload's submit
+_MANY_CALLEES = 3
 
 
 class Stacks:
@@ -26,6 +27,7 @@ class Stacks:
         self._loop = {frame for (stack,) in endings for frame in self._frames.get(stack, ())}
         self.loop_functions = {"main", "<module>"} | {f.name for f in self._loop}
 
+        self._dispatchers = self._find_dispatchers()
         self.is_library = cache(frame_names.is_library)
         self._is_start_up = cache(lambda frame: not sites.own_frames([frame]))
         self._preference = cache(self._rank)
@@ -49,6 +51,16 @@ class Stacks:
         best = min(ranks, default=0)
         return [frame for frame, rank in zip(frames, ranks, strict=True) if rank == best]
 
+    def _find_dispatchers(self) -> set[Frame]:
+        """Single calls that lead to many functions, as in a queue of commands."""
+        callees: dict[Frame, set[str]] = defaultdict(set)
+        for callee, caller in {
+            pair for frames in self._frames.values() for pair in pairwise(frames)
+        }:
+            if callee.function:
+                callees[caller].add(callee.function)
+        return {frame for frame, names in callees.items() if len(names) >= _MANY_CALLEES}
+
     def _find_entry(self, stacks: set[int]) -> None:
         """A thread's entry is the first frame of the app that all of its stacks share. Without
         symbols, the shared ones after it say no more."""
@@ -64,7 +76,8 @@ class Stacks:
                 self._entries[stack] = min(self._entries.get(stack, length), length, len(trunk))
 
     def _rank(self, frame: Frame) -> int:
-        is_own, is_telling = not self.is_library(frame), frame not in self._loop
+        is_own = not self.is_library(frame)
+        is_telling = frame not in self._loop and frame not in self._dispatchers
         is_named = bool(frame.function) and not frame_names.is_helper(frame)
         qualities = (
             is_own and is_named and is_telling,

@@ -17,6 +17,7 @@ from vk_trace.analysis.phrases import (
 from vk_trace.analysis.traced_run import TracedRun, once_per_run
 from vk_trace.basics.text import counted, size_text
 from vk_trace.growth.rises import Rise
+from vk_trace.store.looks import Look
 from vk_trace.store.lookups import listed
 
 _BYTES = ("resource_bytes", "device_bytes")
@@ -75,14 +76,16 @@ class Growth:
         return any(rise.gain < rise.shape.gain for rise in self._rises(self._measure))
 
     def finding(self, kept: Kept) -> Finding:
-        keys = {(rise.type, stack) for rise in self._cause.rises for stack in rise.stacks}
-        looks = kept.looks(sorted(keys), self._innocent)
+        looks: dict[str, list[Look]] = defaultdict(list)  # by type
+        for key in sorted({(r.type, stack) for r in self._cause.rises for stack in r.stacks}):
+            looks[key[0]] += (look for look in kept.counts([key]) if look not in self._innocent)
         host = self._cause.gains("host_bytes").total()
         advice = "Destroy or reuse the earlier ones."
         count, size = self._counts.total(), self._bytes
         if self._main.measure == "objects":
             more = objects_text(self._counts, self._cause.gains(self._measure), "more")
-            what = looks_text([k for k in looks if k.size] or looks) * bool(self._innocent)
+            what = looks_text(looks["VkImage"] or looks["VkBuffer"] or looks[self._main.type])
+            what *= bool(self._innocent)
             summary = f"{more}{f' ({what})' * bool(what)}{self._range()} {self.course()}."
             advice = _ADVICE.get(self._main.type, advice)
         elif self._main.measure == "host_bytes":
@@ -96,7 +99,7 @@ class Growth:
         severity = note_unless(is_notable(size + host * (size != host), self._counts))
         finding = Finding("growth", severity, summary, count=count, bytes=size, advice=advice)
         finding.host_bytes, finding.innocent = host, self._innocent
-        finding.names = list(dict.fromkeys(look.name for look in looks if look.name))
+        finding.names = [*dict.fromkeys(k.name for some in looks.values() for k in some if k.name)]
         finding.details = [f"per frame: {self._rates()}", *names_text(finding.names)]
         finding.details += ["Their memory is shared, or has gone to others."] * self._is_aliased()
         finding.details += host_text(finding)

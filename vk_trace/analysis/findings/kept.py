@@ -43,9 +43,6 @@ class Kept:
                 found[look] = sum(count for start, _, count in staying[look] if start <= latest)
         return {look: count for look, count in found.items() if count}
 
-    def looks(self, keys: Iterable[Key], innocent: Set[Look]) -> list[Look]:
-        return [look for key in keys for look in self.counts([key]) if look not in innocent]
-
 
 def _purposes(lives: Lives, looks: list[Look]) -> Iterator[list[Look]]:
     parts = split(counts_of(lives, looks), PURPOSE)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from vk_trace.analysis.findings.backlog import backlogs_of
 from vk_trace.analysis.findings.finding import Finding, note_unless
-from vk_trace.analysis.inventory.peaks import highest
 from vk_trace.analysis.phrases import frames_text
 from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import counted, size_text
@@ -44,7 +43,7 @@ def find(run: TracedRun) -> Iterator[Finding]:
     )
     # What goes with a backlog's batch has been kept too long, not too briefly.
     batches = [batch for backlog in backlogs_of(run) for batch in backlog.batches]
-    purges = {frame for batch in batches for frame in range(batch.start, batch.end + 1)}
+    purges = {frame for batch in batches for frame in batch.destroyed}
     allocations = [memory for memory in map(_Memory._make, rows) if memory.free_frame not in purges]
     if len(_made_again(allocations)) < _TIMES:
         return
@@ -79,6 +78,7 @@ def _finding(run: TracedRun, group: list[_Memory], again: list[_Memory]) -> Find
     about = "about " * (len({memory.size for memory in again}) > 1)
     usual = size_text(median_low(memory.size for memory in again))
     first, last = again[0].frame, again[-1].frame
+    per_frame = size // (last - first + 1)
     calls = run.tree.innermost(again[0].stack), run.tree.innermost(free_stack)
     details = [
         f"{verb} at {line}" + f", by {call}" * (call.frame is not line.frame)
@@ -87,13 +87,13 @@ def _finding(run: TracedRun, group: list[_Memory], again: list[_Memory]) -> Find
     ]
     return Finding(
         "thrash",
-        note_unless(size / (last - first + 1) >= _LARGE and last > first),
+        note_unless(per_frame >= _LARGE and last > first),
         f"{'A block' if is_block else 'Memory'} of {about}{usual} is "
         f"allocated and freed again, {counted(len(again), 'time')} "
         f"{frames_text(first, last)}.",
         freed if is_block else made,
         len(again),
-        highest((memory.seq, memory.free_seq, memory.size) for memory in again)[1],
+        per_frame,
         details,
         advice="Keep an empty block for a while before freeing it."
         if is_block
