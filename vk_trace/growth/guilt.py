@@ -4,9 +4,9 @@ from collections.abc import Collection
 
 from vk_trace.growth.histories import curve_of, shape_of_lives
 from vk_trace.growth.shape import PAUSE, WARM_UP, Shape, teardown_of
-from vk_trace.store.looks import PURPOSE, Lives, Look, counts_of, lives_of, split
+from vk_trace.store.looks import Lives, Look, counts_of, lives_of, purpose_of, split
 
-_BATCH = 3  # objects
+_BATCH, _BEYOND_CHANCE = 3, 24  # objects
 
 
 def innocent_looks(lives: Lives, frame_count: int) -> set[Look]:
@@ -26,8 +26,7 @@ class _Judge:
         self._all_grow = bool(shape_of_lives(lives_of(lives, lives), frame_count).rate)
 
     def growing(self, looks: list[Look]) -> set[Look]:
-        counts = counts_of(self._lives, looks)
-        parts = split(counts)
+        parts = split(counts_of(self._lives, looks))
         if len(parts) == 1:
             return set(looks) if self._grow(looks) else set()
         found = {look for part in parts for look in self.growing(part)}
@@ -42,17 +41,25 @@ class _Judge:
         rest = {look for part in others for look in part} - keepers
         if self._grow(rest):  # a little of each is lost
             return found | keepers | rest
-        # In any pool, some sizes happen not to have been evicted yet.
-        is_pattern = self._all_grow or len(split(counts, PURPOSE)) > 1
-        if found or (is_pattern and self._grow(keepers)):
+        if found or self._grow(keepers):
             return found | keepers
         return set(looks) if self._grow(looks) else set()
 
     def is_sure_of(self, guilty: set[Look]) -> bool:
         # A cache whose contents change has more of one kind only because it has less of another.
         is_added = self._late_gain(self._lives) >= self._late_gain(guilty) / 2
-        stand_out = self._all_grow or self._given_back(guilty) <= self._given_back(self._lives) / 4
-        return is_added and stand_out and self._grow(guilty)
+        return is_added and self._grow(guilty) and (self._all_grow or self._stand_out(guilty))
+
+    def _stand_out(self, guilty: set[Look]) -> bool:
+        """In any pool, some sizes happen not to have been evicted yet."""
+        others = self._lives.keys() - guilty
+        if self._given_back(guilty) > self._given_back(self._lives) / 4:
+            return False
+        counts = counts_of(self._lives, guilty)
+        kept = sum(count * (look.size or 0) for look, count in counts.items())
+        evicted = sum(self._given_back([look]) * (look.size or 0) for look in others)
+        is_apart = set(map(purpose_of, guilty)).isdisjoint(map(purpose_of, others))
+        return is_apart or kept > evicted or sum(counts.values()) >= _BEYOND_CHANCE
 
     def _grow(self, looks: Collection[Look]) -> bool:
         """Among many parts of a level whole, one that comes and goes will seem to by chance."""

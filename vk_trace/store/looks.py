@@ -51,6 +51,10 @@ PURPOSE: list[Callable[[Look], Hashable]] = [
 TRAITS = [*PURPOSE, lambda look: (look.shape, look.size)]
 
 
+def purpose_of(look: Look) -> Hashable:
+    return tuple(trait(look) for trait in PURPOSE)
+
+
 def split(
     counts: Mapping[Look, float], traits: Iterable[Callable[[Look], Hashable]] = TRAITS
 ) -> list[list[Look]]:

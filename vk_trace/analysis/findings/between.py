@@ -7,6 +7,7 @@ from functools import cache
 
 from vk_trace.analysis.blame.lines import line_key
 from vk_trace.analysis.blame.tree import Node
+from vk_trace.analysis.findings import leaks
 from vk_trace.analysis.findings.causes import REPEATED, Left, Rhythm, find_causes, parts_of
 from vk_trace.analysis.findings.finding import (
     NOTABLE_BYTES,
@@ -65,12 +66,9 @@ class Between:
         self.stayed = inventory.stayed(first, second)
         self.went = inventory.went(first, second)
         self._allocated = Totals.of(inventory.alive(first)).allocated
-        self._rises = {
-            (rise.type, stack): rise
-            for rise in run.rises
-            if rise.rate and rise.measure == "objects"
-            for stack in rise.stacks
-        }
+        rising = {stack for rise in run.rises if rise.rate for stack in rise.stacks}
+        serious = (finding for finding in leaks.find(run) if finding.is_serious) if rising else ()
+        self._growth = {stack: found for found in serious for stack in found.stack_ids & rising}
         lines_of = cache(lambda stack: tuple(map(line_key, run.tree.stacks.shown(stack))))
         flows: dict[Hashable, Flow] = {}
         for tally in (self.stayed, self.went):
@@ -81,9 +79,8 @@ class Between:
         self.flows = list(flows.values())
 
     def _grows(self, owner: Owner) -> bool:
-        """Whether the whole run shows that."""
-        rise = self._rises.get((owner.type, owner.stack))
-        return rise is not None and owner.look not in rise.innocent
+        """Whether the report warns of that."""
+        return owner.stack in self._growth and self._growth[owner.stack].concerns(owner)
 
     def findings(self) -> list[Finding]:
         """Of the lines that gained: what only takes the place of an older one is none."""

@@ -12,7 +12,7 @@ from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import counted, size_text
 from vk_trace.growth.rises import RESOURCE_TYPES, Rise
 
-_ACCESSORIES = {
+ACCESSORIES = {
     "VkBufferView", "VkImageView", "VkDeviceMemory", "VkFramebuffer", "VkDescriptorSet",
     "VkSampler",
 }  # fmt: skip
@@ -166,6 +166,7 @@ class _Traits:
     is_library: bool
     types: set[str]
     rhythm: Rhythm
+    is_stripped: bool = False
 
 
 def _joined(run: TracedRun, causes: list[Cause]) -> list[Cause]:
@@ -193,7 +194,9 @@ def _traits(run: TracedRun, cause: Cause) -> _Traits:
     if not (line.frame.function or stacks.is_library(line.frame)):
         # Without symbols, the best sign of one function is one call of it.
         caller = next(iter(line.callers), line.frame)
-        return _Traits(f"under {caller.name}", "", False, cause.types, cause.rhythm)
+        return _Traits(
+            f"under {caller.name}", line.frame.module, False, cause.types, cause.rhythm, True
+        )
     outwards = (frame.name for frame in (line.frame, *line.callers))
     outside_loop = [name for name in outwards if name not in stacks.loop_functions]
     scope = "" if line.frame.name in stacks.loop_functions else outside_loop[-1]
@@ -206,15 +209,15 @@ def _belong_together(run: TracedRun, one: _Traits, other: _Traits) -> bool:
         return False
     is_one_resource = one.types | other.types <= RESOURCE_TYPES and one.types != other.types
     if one.function == other.function:
-        return bool(one.scope) or is_one_resource
+        return is_one_resource or bool(one.scope and not one.is_stripped)
     if one.rhythm.steps < REPEATED:
         return False
     if one.is_library and other.is_library:  # the user has no line to open in either
         return True
     # All that happens in every frame coincides, so then one must be the other's view or the like.
     is_constant = one.rhythm.steps > (one.rhythm.last - one.rhythm.first) * 0.9
-    is_accessory = one.types <= _ACCESSORIES and other.types & {"VkBuffer", "VkImage"}
-    is_related = is_accessory if is_constant else one.types != other.types
+    is_accessory = one.types <= ACCESSORIES and other.types & {"VkBuffer", "VkImage"}
+    is_related = is_accessory if is_constant or one.is_stripped else one.types != other.types
     return bool(one.scope and one.scope == other.scope and is_related)
 
 

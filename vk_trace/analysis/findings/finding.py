@@ -18,7 +18,7 @@ Kind = Literal[
 
 NOTABLE_BYTES = 64 << 10
 # A driver may keep more for an object than its callbacks tell, so many of them are notable too.
-_NOTABLE_COUNT = 32
+MANY = 32
 _HEAVY_TYPES = ("VkInstance", "VkDevice", "VkSwapchainKHR")
 
 
@@ -30,7 +30,7 @@ def is_notable(size: int, counts: Mapping[str, int]) -> bool:
     """Of a gain of so many bytes, on the device and the host, and so many objects by type."""
     unmeasured = sum(count for kind, count in counts.items() if kind not in DETAILED)
     is_heavy = any(counts.get(kind) for kind in _HEAVY_TYPES)
-    return size >= NOTABLE_BYTES or unmeasured >= _NOTABLE_COUNT or is_heavy
+    return size >= NOTABLE_BYTES or unmeasured >= MANY or is_heavy
 
 
 @dataclass

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from dataclasses import replace
 
-from vk_trace.analysis.findings.causes import Cause
-from vk_trace.analysis.findings.finding import Finding, host_text, is_notable, note_unless
+from vk_trace.analysis.findings.causes import ACCESSORIES, Cause
+from vk_trace.analysis.findings.finding import MANY, Finding, host_text, is_notable, note_unless
 from vk_trace.analysis.findings.kept import Kept
 from vk_trace.analysis.phrases import (
     frames_text,
@@ -33,14 +33,21 @@ _OCCASIONS = (
     "VkDescriptorPool", "VkCommandPool", "VkImage",
 )  # fmt: skip
 _OVERLAP = 0.9
+_SHARE_OF_THE_PEAK, _MUCH = 1 / 32, 16 << 20
 
 
 class Growth:
     def __init__(self, run: TracedRun, cause: Cause, may_query: bool) -> None:
         self._run = run
         self._innocent = {look for rise in cause.rises for look in rise.innocent}
-        if self._innocent:  # the counts of their views and the like include the innocents'
-            told = [rise for rise in cause.rises if rise.innocent or rise.measure == "host_bytes"]
+        heaviest = max(cause.rises, key=lambda rise: (rise.measure in _BYTES, rise.gain))
+        self._is_one_part = bool(heaviest.innocent)
+        if self._is_one_part:  # views have no look, so their count includes the innocents'
+            told = [
+                rise
+                for rise in cause.rises
+                if rise.innocent or rise.type not in ACCESSORIES or rise.measure == "host_bytes"
+            ]
             cause = replace(cause, rises=told) if any(rise.rate for rise in told) else cause
         self._cause = cause
         self._may_query = may_query
@@ -85,7 +92,7 @@ class Growth:
         if self._main.measure == "objects":
             more = objects_text(self._counts, self._cause.gains(self._measure), "more")
             what = looks_text(looks["VkImage"] or looks["VkBuffer"] or looks[self._main.type])
-            what *= bool(self._innocent)
+            what *= self._is_one_part
             summary = f"{more}{f' ({what})' * bool(what)}{self._range()} {self.course()}."
             advice = _ADVICE.get(self._main.type, advice)
         elif self._main.measure == "host_bytes":
@@ -96,14 +103,21 @@ class Growth:
         else:
             count, summary = self._enlargement()
             advice = "Look for a size or an offset that is never set back."
-        severity = note_unless(is_notable(size + host * (size != host), self._counts))
+        severity = note_unless(self._matters(size + host * (size != host)))
         finding = Finding("growth", severity, summary, count=count, bytes=size, advice=advice)
-        finding.host_bytes, finding.innocent = host, self._innocent
+        finding.host_bytes = host
         finding.names = [*dict.fromkeys(k.name for some in looks.values() for k in some if k.name)]
         finding.details = [f"per frame: {self._rates()}", *names_text(finding.names)]
         finding.details += ["Their memory is shared, or has gone to others."] * self._is_aliased()
         finding.details += host_text(finding)
         return finding
+
+    def _matters(self, size: int) -> bool:
+        """A few small steps are as likely to be a pool or a cache that is still filling."""
+        peak = sum(self._run.metrics.get(f"{m}.peak_bytes", 0) for m in ("device", "host"))
+        is_much = size >= min(peak * _SHARE_OF_THE_PEAK, _MUCH)
+        is_often = max(len(self._frames()), *self._counts.values(), 0) >= MANY
+        return is_notable(size * (is_much or is_often), self._counts)
 
     def _range(self) -> str:
         if not self._bytes:

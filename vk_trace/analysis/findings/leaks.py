@@ -12,7 +12,7 @@ from vk_trace.analysis.findings.growth import Growth
 from vk_trace.analysis.findings.kept import Kept
 from vk_trace.analysis.inventory.alive import Amount
 from vk_trace.analysis.phrases import names_text, objects_text
-from vk_trace.analysis.traced_run import TracedRun
+from vk_trace.analysis.traced_run import TracedRun, once_per_run
 from vk_trace.basics.text import counted, size_text
 from vk_trace.store.lookups import OF_THE_APP, listed
 from vk_trace.store.ownership import parts_by_allocation
@@ -47,7 +47,8 @@ class _LeftBehind:
         return finding
 
 
-def find(run: TracedRun) -> Iterator[Finding]:
+@once_per_run
+def find(run: TracedRun) -> list[Finding]:
     left = _left_behind(run)
     growing = {s for rise in run.rises if rise.rate and not rise.is_blocks for s in rise.stacks}
     # Where a count grows, its bytes belong to the finding even if they rise unevenly.
@@ -59,7 +60,7 @@ def find(run: TracedRun) -> Iterator[Finding]:
     for finding in found:
         if not finding.count and finding.bytes == finding.host_bytes < heaviest:
             finding.severity = "note"
-    yield from (*found, *_of_blocks(run, left))
+    return [*found, *_of_blocks(run, left)]
 
 
 def _findings(run: TracedRun, causes: list[Cause], left: _LeftBehind) -> Iterator[Finding]:
@@ -76,6 +77,7 @@ def _findings(run: TracedRun, causes: list[Cause], left: _LeftBehind) -> Iterato
             finding.line = _shared_line(cause)
             finding.details += parts_of(cause)
             finding.stack_ids = frozenset(cause.lines)
+            finding.innocent = {look for rise in cause.rises for look in rise.innocent}
             finding.when = run.during(cause.rhythm.first, cause.rhythm.last)
             yield finding
 
