@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from vk_trace.store.short_names import short_name
-from vk_trace.store.sites import Frame, short_location
+from vk_trace.basics.short_names import short_location, short_name
+from vk_trace.store.sites import Frame
 
 SHORTENED = {
     "std::shared_ptr<a::B> a::Device::make<a::B, std::pair<int, char> >": "a::Device::make",
@@ -78,5 +78,7 @@ def test_a_template_is_short_in_messages_and_whole_in_the_trace_and_the_json(lab
     full = "int* gfx::scene<int>"
     (leak,) = outcome.trace.leaks
     assert (leak.site, leak.location) == (f"leak < {full} < main", f"{full} ({where}")
-    finding = json.loads(lab.cli("report --json", outcome.path).stdout)["findings"][0]
-    assert finding["location"]["function"] == full
+    report = json.loads(lab.cli("report --json", outcome.path).stdout)
+    assert report["findings"][0]["location"]["function"] == full
+    assert leak.location in report["stacks"][str(leak.stack_id)]
+    assert "gfx::scene (" not in json.dumps([report[key] for key in ("sites", "allocations")])

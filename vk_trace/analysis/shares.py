@@ -10,6 +10,7 @@ from vk_trace.analysis.inventory.alive import MEMORY, Allocation, Amount, memory
 from vk_trace.analysis.inventory.peaks import fullest_moment
 from vk_trace.analysis.phrases import amount_text
 from vk_trace.analysis.traced_run import TracedRun
+from vk_trace.basics.short_names import short_location
 from vk_trace.store.lookups import ALIVE_AT, OF_THE_APP
 from vk_trace.store.metrics import GROWTH_COLUMNS
 
@@ -50,7 +51,7 @@ class Change:
     place: Place | None  # None if the site is gone
 
     def text(self, metric: str) -> str:
-        where = self.place.location if self.place else None
+        where = short_location(self.place.location or "") if self.place else None
         place = f"at {where}, in {self.site}" if where else f"at {self.site}"
         if self.site in (BLOCKS.site, UNUSED.site):
             place = self.site

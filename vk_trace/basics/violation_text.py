@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Protocol
 
+from vk_trace.basics.short_names import short_location
+
 
 class Worded(Protocol):
     @property
@@ -22,7 +24,12 @@ def violation_lines(
 ) -> list[str]:
     """What and when; what happened; where; where other calls were; what to do."""
     vuid = f" ({violation.vuid})" if violation.vuid else ""
-    calls = [f"the {command} is at {place}" for command, place in others if place]
-    details = violation.message, location and f"at {location}", *calls, violation.advice
+    calls = [f"the {command} is at {short_location(place)}" for command, place in others if place]
+    details = (
+        violation.message,
+        location and f"at {short_location(location)}",
+        *calls,
+        violation.advice,
+    )
     heading = f"{violation.severity} {violation.rule}{vuid}, {when}"
     return [heading, *(f"  {line}" for line in details if line)]

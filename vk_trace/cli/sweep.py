@@ -17,6 +17,7 @@ from vk_trace import trace as traces
 from vk_trace.analysis.blame.tree import CallTree
 from vk_trace.analysis.phrases import signal_name
 from vk_trace.basics.errors import VkTraceError
+from vk_trace.basics.short_names import short_location
 from vk_trace.basics.text import counted, printable
 from vk_trace.cli.common import (
     FOUND_SOMETHING,
@@ -182,10 +183,11 @@ class Sweep:
 def _call(tree: CallTree, stack: int, command: str | None, location: str | None) -> tuple[str, str]:
     """Its command and place. A wrapper's own line would not tell one caller from another."""
     caller = tree.line_of(stack).frame
+    location = short_location(location or "")
     is_wrapped = location and caller and str(caller) != location
     return (
         command or "a driver thread",
-        f"{location}, for {caller}" if is_wrapped else location or "",
+        f"{location}, for {caller}" if is_wrapped else location,
     )
 
 

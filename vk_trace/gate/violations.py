@@ -9,6 +9,7 @@ from vk_trace.analysis.findings.finding import Finding
 from vk_trace.analysis.findings.kinds import findings_of
 from vk_trace.analysis.phrases import how_often, leak_amounts
 from vk_trace.analysis.traced_run import TracedRun
+from vk_trace.basics.short_names import short_location
 from vk_trace.basics.text import counted
 from vk_trace.basics.violation_text import violation_lines
 from vk_trace.gate.allowance import allowed_offences
@@ -66,7 +67,8 @@ class RuleCheck:
         before, now = self._before.get(offence, self._before.get(whole_site, 0)), self._now[offence]
         if 0 < before < now and v.rule not in COUNTED:
             self._notes.append(
-                f"{v.rule} at {v.location or offence.site} rose from {before:,} to {now:,} times."
+                f"{v.rule} at {short_location(v.location or '') or offence.site} "
+                f"rose from {before:,} to {now:,} times."
             )
         return offence in self._known
 
@@ -102,7 +104,8 @@ class RuleCheck:
         frame, entries = finding.line.frame, self._config.suppressions
         if not entries or frame not in self._run.tree.stacks.shown(violation.stack_id):
             return False
-        return any(entry.covers(violation.rule, None, str(frame)) for entry in entries)
+        spellings = (frame.location, str(frame)) if frame else ()
+        return any(entry.covers(violation.rule, None, at) for entry in entries for at in spellings)
 
     def _failure(self, violations: list[Violation], finding: Finding | None) -> Outcome:
         first = replace(violations[0], count=sum(v.count for v in violations))

@@ -46,7 +46,7 @@ def overview_json(report: Overview) -> Json:
         "allocations": list(starmap(_allocation, report.largest)),
         "churn": _rows(report.churn),
         "host_commands": report.host_commands,
-        "stacks": {stack: list(map(str, frames)) for stack, frames in report.stacks.items()},
+        "stacks": {stack: [f.location for f in frames] for stack, frames in report.stacks.items()},
         "layers": _rows(report.layers),
     }
 

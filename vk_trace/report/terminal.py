@@ -7,6 +7,7 @@ from rich.text import Text
 from vk_trace.analysis.inventory.alive import Allocation
 from vk_trace.analysis.overview import Churn, Overview
 from vk_trace.analysis.phrases import how_often, leak_amounts, noun
+from vk_trace.basics.short_names import short_location
 from vk_trace.basics.text import counted, duration_text, size_text
 from vk_trace.report.captions import detail_text, heap_line, layer_line, occupied_text, sizes_text
 from vk_trace.report.layout import STYLES, Lists, located, plain, sections
@@ -44,7 +45,7 @@ def overview_text(report: Overview, lists: Lists) -> Iterator[Text]:
 
 def _suppressed(report: Overview) -> Iterator[str]:
     for v in report.suppressed:
-        where = f", at {v.location}" if v.location else ""
+        where = f", at {short_location(v.location)}" if v.location else ""
         yield f"{v.severity} {v.rule}, {how_often(v)}{where} (suppressed)"
 
 

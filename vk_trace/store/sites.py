@@ -1,9 +1,8 @@
 """Which frames of a stack are the app's own, and how they are written."""
 
 import os
-import re
 
-from vk_trace.store.short_names import short_name
+from vk_trace.basics.short_names import short_name
 
 _GLUE = ("libvulkan.so", "libVkLayer_", "libvulkan-1")
 _RUNTIME = (
@@ -60,12 +59,6 @@ class Frame:
             line = f":{self.line}" if self.line else ""
             return f" ({os.path.basename(self.file)}{line})"
         return f" ({os.path.basename(self.module)})" if self.function else ""
-
-
-def short_location(location: str) -> str:
-    """A frame's `str`, from its stored `location`."""
-    where = re.search(r" \(([^()]|\([^()]*\))*\)$", location)  # a file's name may have brackets
-    return short_name(location[: where.start()]) + where[0] if where else location
 
 
 def is_glue(module: str) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from vk_trace.analysis.blame.lines import Line
+from vk_trace.basics.short_names import short_location
 from vk_trace.trace import Trace
 
 
@@ -19,13 +20,15 @@ class Place:
     stack_id: int | None = field(default=None, compare=False)
 
     def __str__(self) -> str:
-        return self.location or self.site or "an unknown place"
+        return short_location(self.location or "") or self.site or "an unknown place"
 
     def at(self, line: Line) -> Place:
         """The same site, with another of its lines to look at."""
         frame = line.frame
         return (
-            Place(self.site, str(frame), frame.file, frame.line, self.stack_id) if frame else self
+            Place(self.site, frame.location, frame.file, frame.line, self.stack_id)
+            if frame
+            else self
         )
 
 

@@ -73,10 +73,10 @@ class Stacks:
         )
 
     def describe(self, stack: int) -> tuple[str, str]:
-        """A stack's site, and its location as people read it."""
+        """A stack's site and location."""
         query = "SELECT site, location FROM sites WHERE stack_id = ?"
         site, location = self._writer.db.execute(query, (stack,)).fetchone() or (None, None)
-        return site or "", sites.short_location(location or "")
+        return site or "", location or ""
 
     def _frames_at(self, path: str, build_id: bytes, address: int) -> list[sites.Frame]:
         key = path, build_id, address

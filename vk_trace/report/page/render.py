@@ -10,6 +10,7 @@ from vk_trace.analysis.explorer import Explorer
 from vk_trace.analysis.overview import Overview
 from vk_trace.analysis.phrases import how_often, leak_amounts
 from vk_trace.basics.errors import VkTraceError
+from vk_trace.basics.short_names import short_location
 from vk_trace.basics.text import counted, duration_text, printable, size_text
 from vk_trace.report.captions import detail_text, layer_line, rest_text
 from vk_trace.report.page.data import packed, short
@@ -31,6 +32,7 @@ def render_page(report: Overview, explorer: Explorer, everything: bool) -> str:
         finalize=_tidy,
     )
     templates.filters.update(
+        short_location=short_location,
         size=size_text,
         duration=duration_text,
         counted=counted,

@@ -15,11 +15,6 @@ _BYTES, _STRINGS = 1, 3  # kinds of section
 
 _images: list[Any] = []  # libelf keeps pointers to them
 
-# Now, since later the app may be waiting with the loader's lock held.
-for _function in dir(dw):
-    if _function.startswith(("elf_", "gelf_")):
-        getattr(dw, _function)
-
 
 def open_elf(path: str) -> Any:
     """NULL if there is no such file, which the other functions take for an empty one."""

@@ -45,6 +45,12 @@ def short_name(function: str) -> str:
     return short.replace("{{closure}}", "{closure}").replace(":#", "#").strip() or function
 
 
+def short_location(location: str) -> str:
+    """A frame's `str`, from its stored `location`."""
+    where = re.search(r" \(([^()]|\([^()]*\))*\)$", location)  # a file's name may have brackets
+    return short_name(location[: where.start()]) + where[0] if where else location
+
+
 def _pieces(name: str) -> Iterator[str]:
     """Words, operators and separators. Whatever is in brackets is one piece, with them."""
     start = 0
