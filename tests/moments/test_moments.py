@@ -5,6 +5,8 @@ import json
 import pytest
 
 from tests.moments.apps import THUMBNAIL, TRADES, TRADES_TOP, game
+from vk_trace.analysis.traced_run import TracedRun
+from vk_trace.analysis.views import Live
 
 STEPS = """
     VkDeviceMemory kept = allocate(MiB, 0);
@@ -43,6 +45,17 @@ def test_its_mended_twin_has_no_warning_though_things_were_replaced(lab):
     found = diff(lab, game(lab), "menu", "menu#3")
     assert [f for f in found["findings"] if f["severity"] != "note"] == []
     assert ["thumbnail"] in [line["names"] for line in found["stayed"]]
+
+
+@pytest.mark.parametrize("arguments", [["bad"], []])
+def test_watch_judges_as_a_diff_does(lab, arguments):
+    outcome = game(lab, *arguments)
+    watched = Live(TracedRun(outcome.trace)).findings["From menu#3 to menu#4"]
+    found = diff(lab, outcome, "menu#3", "menu#4")["findings"]
+    assert [(f.severity, f.summary) for f in watched] == [
+        (f["severity"], f["summary"]) for f in found
+    ]
+    assert any(f.is_serious for f in watched) == bool(arguments)
 
 
 def test_what_was_made_since_the_start_is_no_warning(lab):
@@ -158,3 +171,28 @@ def test_bytes_by_line_and_holes_with_aliased_buffers(lab):
     assert [line["bytes"] >> 10 for line in both["lines"][:3]] == [640, 256, 128]
     assert [line["bytes"] >> 10 for line in one["lines"][:2]] == [640, 384]
     assert (both["blocks"][0]["holes"], both["blocks"][0]["largest_hole"]) == (2, 512 << 10)
+
+
+def test_where_marks_recur_only_a_gain_that_recurs_or_is_large_is_a_warning(lab):
+    outcome = lab.trace("""
+        allocate(64 * MiB, 0);
+        REPEAT(6) {
+            end_frame(), MARK("menu");
+            if (i == 0) allocate(32 * MiB, 0);
+            if (i == 2) allocate(MiB, 0);
+            if (i == 3) allocate(16 * MiB, 0);
+            allocate(128 * KiB, 0);
+        }
+        exit(0);
+    """)
+    severities = {
+        finding["bytes"]: finding["severity"]
+        for first in (1, 3, 4)
+        for finding in diff(lab, outcome, f"menu#{first}", f"menu#{first + 1}")["findings"]
+    }
+    assert severities == {
+        32 << 20: "note",
+        1 << 20: "note",
+        16 << 20: "warning",
+        128 << 10: "warning",
+    }

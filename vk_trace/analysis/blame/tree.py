@@ -20,6 +20,7 @@ from vk_trace.trace import Trace
 
 _MANY_CALLERS = 4
 _MANY_OBJECTS = 8
+_FAR_APART = 4  # times
 
 _Orders = dict[int, tuple[int, int]]  # by usage: the least and the greatest size
 
@@ -158,12 +159,15 @@ class CallTree:
 
 
 def _differ(callers: list[_Orders]) -> bool:
-    """In usage, or in sizes whose ranges do not meet."""
+    """In usage, or in sizes that chance does not explain."""
     asking = [orders for orders in callers if orders]
     if len({frozenset(orders) for orders in asking}) != 1:
         return bool(asking)
-    ranges = ([orders[usage] for orders in asking] for usage in asking[0])
-    return any(max(low for low, _ in some) > min(high for _, high in some) for some in ranges)
+    for usage in asking[0]:
+        least, most = zip(*(orders[usage] for orders in asking), strict=True)
+        if max(least) > min(most) or max(most) > _FAR_APART * min(most):
+            return True
+    return False
 
 
 class _Judge:

@@ -116,7 +116,7 @@ class Between:
             if not self._grows(flow.owner):
                 if 0 < (lasting := round(sum(looks.values()))) < count:
                     flow, count = Flow(flow.owner, owners), lasting
-                if not lasting:
+                if not lasting or flow.owner.stack in self._growth:
                     excuse = _COME_AND_GO
                 elif rounds.are_known and not rounds.is_habit(keys):
                     excuse = _FIRST_ROUND if rounds.is_first else _NO_HABIT

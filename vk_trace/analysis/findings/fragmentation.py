@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Collection, Hashable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from operator import itemgetter
@@ -214,7 +214,7 @@ class _Heap:
             note_unless(self._size - bound >= _WORTH_A_WARNING),
             f"{counted(len(blocks), 'block')} ({size_text(self._size)}) held at most "
             f"{size_text(bound)} in the last quarter of the run.",
-            _allocator(self._run, [block.stack for block in blocks]),
+            _allocator(self._run, blocks),
             len(blocks),
             self._unused,
             when=self._run.during(self._run.frame_count * 3 // 4, self._run.frame_count - 1),
@@ -237,8 +237,9 @@ class _Heap:
         return finding
 
 
-def _allocator(run: TracedRun, stacks: list[int]) -> Line:
-    """The call that opened blocks, without the callers that only happened to need one."""
-    every = [run.tree.innermost(stack).stack for stack in stacks]
-    shared = shared_start(every)[:_ALLOCATOR_FRAMES] or every[0][:1]
-    return Line(next(iter(shared), None), shared)
+def _allocator(run: TracedRun, blocks: Collection[_Block]) -> Line:
+    """The call that opened the largest, without the callers that only happened to need one."""
+    largest = run.tree.innermost(max(blocks, key=lambda block: block.size).stack)
+    calls = (run.tree.innermost(block.stack) for block in blocks)
+    shared = shared_start(call.stack for call in calls if call.frame is largest.frame)
+    return Line(largest.frame, shared[:_ALLOCATOR_FRAMES])

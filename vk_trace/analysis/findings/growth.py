@@ -85,7 +85,7 @@ class Growth:
     def finding(self, kept: Kept) -> Finding:
         looks: dict[str, list[Look]] = defaultdict(list)  # by type
         for key in sorted({(r.type, stack) for r in self._cause.rises for stack in r.stacks}):
-            looks[key[0]] += (look for look in kept.counts([key]) if look not in self._innocent)
+            looks[key[0]] += kept.counts([key], self._innocent)
         host = self._cause.gains("host_bytes").total()
         advice = "Destroy or reuse the earlier ones."
         count, size = self._counts.total(), self._bytes

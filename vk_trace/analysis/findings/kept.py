@@ -30,13 +30,13 @@ class Kept:
         keepers = {stack for _, stack in self._staying}
         self._gone = lives_by_look(run.db, keepers, f"destroyed_seq <= {end}")
 
-    def counts(self, keys: Iterable[Key]) -> dict[Look, float]:
+    def counts(self, keys: Iterable[Key], innocent: Set[Look] = frozenset()) -> dict[Look, float]:
         """Of the keys of one line."""
         keys = list(keys)
         staying, gone = (merged(some[k] for k in keys) for some in (self._staying, self._gone))
         every = merged((staying, gone))
         found = {}
-        for part in _purposes(every, list(every)):
+        for part in _purposes(every, [look for look in every if look not in innocent]):
             ended = lives_of(gone, part)
             latest = self._last_frame - _usual_life(ended) if ended else NEVER
             for look in part:
