@@ -2,13 +2,17 @@
 
 import contextlib
 import json
+import os
 import re
+import time
+from urllib.parse import unquote, urlsplit
 
 import pytest
 from playwright.sync_api import sync_playwright
 
 from tests.moments.apps import TRADES, TRADES_TOP, game
 from tests.support import machine
+from tests.support.lab import STEADY_CLOCK
 from vk_trace.analysis import explorer
 from vk_trace.analysis.explorer import Explorer
 from vk_trace.analysis.overview import Overview
@@ -23,8 +27,36 @@ CROWDED = """
     VkDeviceMemory full = allocate(MiB, 0), half = allocate(2 * MiB, 0);
     REPEAT(1024) vkBindBufferMemory(device, new_buffer(KiB), full, i * KiB);
     REPEAT(4096) vkBindBufferMemory(device, new_buffer(256), half, i * 512);
+    VkDeviceMemory spanned = allocate(MiB / 2, 0);
+    REPEAT(2) vkBindBufferMemory(device, new_buffer(i ? 128 * KiB : MiB / 2), spanned, 0);
     REPEAT(30) vkBindBufferMemory(device, new_buffer(64 * KiB), allocate(64 * KiB, 0), 0);
     exit(0);
+"""
+
+# One stack makes the albums, which are kept, and the tiles, which are not.
+ALBUMS_TOP = """
+    VkBuffer load(const char *name, VkDeviceMemory block, int slot) {
+        VkBuffer buffer = new_buffer(256 * KiB); // guilty
+        NAME(BUFFER, buffer, name);
+        vkBindBufferMemory(device, buffer, block, slot * 256 * KiB);
+        return buffer;
+    }
+"""
+ALBUMS = """
+    VkDeviceMemory block = allocate(20 * MiB, 0);
+    VkBuffer made[80];
+    REPEAT(80) {
+        if (i % 2 && i > 8) DESTROY(Buffer, made[i - 8]);
+        made[i] = load(i % 2 ? "tile" : "album", block, i);
+        if (i % 2) end_frame();
+    }
+    exit(0);
+"""
+
+# No frame's end sees the thrashing allocation, and nor does the peak.
+BRIEF = """
+    release(allocate(64 * MiB, 0));
+    REPEAT(100) release(allocate(8 * MiB, 0)), end_frame();
 """
 
 SHARE_PAINTED = """canvas => {
@@ -64,6 +96,12 @@ def rows(page, table):
     return [row.split("\t") for row in page.locator(f"{table} tr:has(td)").all_inner_texts()]
 
 
+def branches(page, which="tr"):
+    """The amount, title and contents of each row of the tree."""
+    cells = (row.locator("td").all_inner_texts() for row in page.locator(f"#tree {which}").all())
+    return [(amount, title.split("\n")[0], contents) for amount, _, title, contents in cells]
+
+
 def reading_at(lab, outcome, moment):
     totals = json.loads(lab.cli("report --json --at", moment, outcome.path).stdout)["totals"]
     sizes = [size_text(totals[key]) for key in ("allocated", "occupied", "host_bytes")]
@@ -83,8 +121,7 @@ def test_one_drag_explains_a_leak_on_each_visit_to_the_menu(lab):
         page.mouse.down()
         page.mouse.move(end, y + 80, steps=3)
         page.mouse.up()
-        assert rows(page, "#lines")[0][:3] == [guilty, "2 images, 2 image views", "512 KiB"]
-        assert f"{guilty}  512 KiB" in page.locator("#flame text").all_text_contents()
+        assert ("512 KiB", guilty, "2 images") in branches(page)
         (row,) = rows(page, "#resources")
         assert row[:5] == ["image", "thumbnail", "2", "256 KiB", "512 KiB"]
         assert row[5:] == ["R8G8B8A8_UNORM", "256 × 256", "sampled", "0", guilty]  # noqa: RUF001
@@ -104,20 +141,31 @@ def test_what_another_caller_frees_does_not_hide_a_gain(lab):
     with opened(lab, lab.run(lab.build(TRADES, top=TRADES_TOP)), "--at", "m#2") as page:
         first = page.locator("#from option", has_text=re.compile("^m ")).get_attribute("value")
         page.select_option("#from", first)
-        assert [row[2] for row in rows(page, "#lines")] == ["65 MiB", "1 MiB"]
+        page.check("#others")
+        assert sorted(row[3] for row in rows(page, "#resources")) == ["1 MiB", "65 MiB"]
+        assert page.inner_text("#measures [value=bytes]") == "Device 66 MiB"
 
 
-def test_the_flame_graph_and_the_table_zoom_search_and_sort(lab):
+def test_the_tree_and_the_table_fold_narrow_search_and_sort(lab):
     with opened(lab, game(lab), "--at", "frame:15") as page:
+        every = branches(page)
+        page.locator("#tree [aria-expanded=true]").first.click()
+        assert len(branches(page)) < len(every)
+        page.keyboard.press("Enter")
+        assert branches(page) == every
+
+        page.locator("#tree .title", has_text="load_level").first.click()
+        assert [row[4] for row in rows(page, "#resources")] == ["10 MiB"]
+        assert page.inner_text("#tree a").startswith("APART void load_level")
+        assert f"main ({lab.line_of('close_menu(), load_level()')}" in page.inner_text("#tree ol")
+        assert branches(page) == every
+        page.click("#focus")
+
         page.fill("#search", "LOAD_LEVEL")
-        assert page.inner_text("#matches").startswith("12.5 MiB")
-        page.select_option("#measure", "count")
-        assert page.inner_text("#matches").startswith("30 objects")
-        place = centre_of(page, "#flame", re.compile("^load_level"))
-        page.mouse.move(*place)
-        page.wait_for_selector("#flame .hovertext")
-        page.mouse.click(*place)
-        page.wait_for_selector("#scope:has-text('load_level')")
+        device, host, objects = page.locator("#measures button").all_inner_texts()
+        assert (device, objects) == ("Device 12.5 MiB", "Objects 30")
+        page.click("#measures [value=host]")
+        assert page.inner_text("#measures [aria-pressed=true]") == host
         assert [row[4] for row in rows(page, "#resources")] == ["10 MiB", "2.5 MiB"]
         assert rows(page, "#uses") == [
             ["vertex and index buffers", "10 MiB"],
@@ -130,14 +178,59 @@ def test_the_flame_graph_and_the_table_zoom_search_and_sort(lab):
         assert [row[0] for row in rows(page, "#resources")] == ["buffer"]
 
 
+def test_a_finding_shows_its_code_and_picks_its_frames_branch_and_resources(lab):
+    outcome = lab.trace(ALBUMS, top=ALBUMS_TOP)
+    number = int(lab.line_of("guilty").removeprefix("app.c:")[:-1])
+    with opened(lab, outcome) as page:
+        finding = page.locator(".finding").first
+        assert finding.locator(".source code").count() == 7
+        assert finding.locator(".here").inner_text() == ALBUMS_TOP.splitlines()[2]
+        link = finding.locator("a").get_attribute("href")
+        assert link == f"vscode://file{lab.folder}/app.c:{number}"
+
+        assert page.is_hidden("#span")
+        finding.locator("button").click()
+        assert page.locator("#span").bounding_box()["width"] > 500
+        ((amount, title, contents),) = branches(page, ".picked")
+        assert (amount, title.startswith("named album"), contents) == ("10 MiB", True, "40 buffers")
+        assert [row[1:3] for row in rows(page, "#resources")] == [["album", "40"]]
+        page.click("#focus")
+        assert page.is_hidden("#span")
+        assert branches(page, ".picked") == []
+        assert [row[1] for row in rows(page, "#resources")] == ["album", "tile"]
+
+
+def test_a_finding_is_picked_at_a_moment_when_its_objects_are_alive(lab):
+    with opened(lab, lab.trace(BRIEF, top=STEADY_CLOCK)) as page:
+        page.locator(".finding", has_text="thrash").locator("button").click()
+        assert [row[:4] for row in rows(page, "#resources")] == [["allocation", "", "1", "8 MiB"]]
+
+
+def test_source_and_its_path_stay_text(lab):
+    folder = lab.folder / """a "b" <i>#?%20'"""
+    folder.mkdir()
+    outcome = lab.trace(f"allocate(MiB, 0); // {HOSTILE}")
+    moved = (lab.folder / "app.c").rename(folder / "app.c")
+    os.utime(moved, (time.time() + 5,) * 2)
+    with opened(lab, outcome, "--source", folder) as page:
+        page.locator("#tree .title").first.click()
+        assert page.locator("main img, main b, main i:not([class])").count() == 0
+        for part in ("#findings", "#tree"):
+            assert HOSTILE in page.inner_text(part)
+            assert "app.c is newer than the trace" in page.inner_text(part)
+            link = urlsplit(page.get_attribute(f"{part} a", "href"))
+            assert unquote(link.path).rpartition(":")[0] == str(moved)
+
+
 def test_crowded_blocks_are_drawn_as_full_as_they_are_and_equal_allocations_once(lab):
     with opened(lab, lab.trace(CROWDED, on_violation="quiet"), "--at", "end") as page:
-        half, full, equal = page.locator(".allocation").all_inner_texts()
+        half, full, spanned, equal = page.locator(".allocation").all_inner_texts()
         assert "4,096 resources · 1 MiB unused in 4,096 holes" in half
         assert "1,024 resources · full" in full
+        assert "384 KiB under a window" in spanned
         assert equal.startswith("30 × 64 KiB")  # noqa: RUF001
         painted = [canvas.evaluate(SHARE_PAINTED) for canvas in page.locator("canvas").all()]
-        assert painted == pytest.approx([0.5, 1, 1], abs=0.02)
+        assert painted == pytest.approx([0.5, 1, 0.6, 1], abs=0.02)
 
 
 def test_a_thinned_page_says_so_and_its_totals_stay_exact(lab, monkeypatch):
@@ -145,7 +238,8 @@ def test_a_thinned_page_says_so_and_its_totals_stay_exact(lab, monkeypatch):
     monkeypatch.setattr(explorer, "MOST_ROWS", 0)
     monkeypatch.setattr(data, "_LIMITS", (3,))
     run = TracedRun(outcome.trace)
-    views = Overview(run), Explorer(run, None)
+    overview = Overview(run)
+    views = overview, Explorer(run, None, overview.findings, None)
     outcome.trace.close()  # presenting needs no trace
     lab.write("page.html", render_page(*views, everything=False))
     with opened(lab) as page:

@@ -57,7 +57,8 @@ def command(
             overview = (
                 view if isinstance(view, Overview) else Overview(run).with_source(run, source)
             )
-            write_file(page, render_page(overview, Explorer(run, moment), everything))
+            explorer = Explorer(run, moment, overview.findings, source)
+            write_file(page, render_page(overview, explorer, everything))
     if page:
         click.echo(f"vk-trace: wrote {page}", err=True)
     if as_json:

@@ -3,6 +3,8 @@
 const FIRST_STRIPS = 12;
 const MORE_STRIPS = 100;
 
+const isWindow = ({ owner }) => owner.noun === "window";
+
 // Those alive at the moment. Equal ones share a strip, unless they are blocks with something inside.
 function stripsAt(data, from, moment) {
   const strips = new Map();
@@ -45,13 +47,13 @@ function piecesOf(strip) {
 // Each column of pixels is filled as high as its bytes are occupied, however small the resources.
 function paint(canvas, size, pieces) {
   const [pen, scale] = [canvas.getContext("2d"), canvas.width / size];
-  const columns = Array.from({ length: canvas.width }, () => [0, 0, 0, 0]);
+  const columns = Array.from({ length: canvas.width }, () => [0, 0, 0, 0, 0]);
   for (const piece of pieces) {
     const [left, right] = [piece.start * scale, piece.end * scale];
     for (let x = Math.floor(left); x < Math.min(right, canvas.width); x++)
-      columns[x][(piece.owner.noun === "image") + 2 * piece.isOld] += Math.min(right, x + 1) - Math.max(left, x);
+      columns[x][isWindow(piece) ? 4 : (piece.owner.noun === "image") + 2 * piece.isOld] += Math.min(right, x + 1) - Math.max(left, x);
   }
-  const tints = ["--buffer", "--image", "--old-buffer", "--old-image"].map(colour);
+  const tints = ["--buffer", "--image", "--old-buffer", "--old-image", "--window"].map(colour);
   columns.forEach((shares, x) => shares.reduce((bottom, share, at) => {
     pen.fillStyle = tints[at];
     pen.fillRect(x, bottom - share * canvas.height, 1, share * canvas.height);
@@ -67,11 +69,13 @@ function stripElement(strip, width) {
   const unused = holes.reduce((sum, hole) => sum + hole, 0);
   const largest = holes.length > 1 ? `, the largest ${sizeText(holes.reduce((a, b) => Math.max(a, b)))}` : "";
   const resources = strip.ranges.reduce((sum, range) => sum + range.many, 0);
+  const unknown = pieces.filter(isWindow).reduce((sum, piece) => sum + piece.end - piece.start, 0);
+  const covered = unknown ? `${sizeText(unknown)} under a window, used or not` : "full";
   const oneOf = (set, noun) => (set.size > 1 ? `${numberText(set.size)} ${noun}` : [...set][0]);
   const facts = [
     `heap ${strip.owner.heap}`,
     resources && counted(resources, "resource") + (strip.count > 1 ? " each" : ""),
-    !resources ? "empty" : unused ? `${sizeText(unused)} unused in ${counted(holes.length, "hole")}${largest}` : "full",
+    !resources ? "empty" : unused ? `${sizeText(unused)} unused in ${counted(holes.length, "hole")}${largest}` : covered,
     oneOf(strip.lines, "lines"),
   ];
   const canvas = element("canvas", { className: "unused", width, height: 18 });

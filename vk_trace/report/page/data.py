@@ -3,17 +3,21 @@
 import base64
 import gzip
 import json
+import os
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
+from urllib.parse import quote
 
 from vk_trace.analysis.blame.lines import Line
 from vk_trace.analysis.blame.places import NO_SITE
 from vk_trace.analysis.explorer import Explorer
-from vk_trace.analysis.inventory.alive import HOST, MEMORY, Allocation, Amount, Owner
+from vk_trace.analysis.inventory.alive import BLOCK, HOST, MEMORY, WINDOW, Allocation, Amount, Owner
+from vk_trace.analysis.inventory.owners import Branch
 from vk_trace.analysis.inventory.sums import use_of
 from vk_trace.analysis.phrases import noun
+from vk_trace.analysis.source import Source
 from vk_trace.basics.text import counted, excerpt, printable
 
 # With the libraries, which take 5.6 MB, a page then stays under 10 MB.
@@ -23,6 +27,7 @@ MOST_BYTES = 3_200_000
 _LIMITS = (60_000, 15_000, 3000, 300)
 _LONGEST_TEXT = 160
 _OTHER_STACKS = -1
+_SHARED = {BLOCK: "unused, in blocks", WINDOW: "windows on blocks, used or not"}
 
 Ranges = tuple[tuple[int, ...], ...]
 
@@ -42,11 +47,27 @@ def short(text: object) -> str:
     return excerpt(printable(text), _LONGEST_TEXT)
 
 
+def editor_link(source: Source) -> str:
+    path = quote(os.fsencode(source.path.as_posix().lstrip("/")))
+    return f"vscode://file/{path}:{source.number}"
+
+
+class _Shown(NamedTuple):
+    """Owners that the page does not tell apart."""
+
+    owner: Owner
+    branch: int | None  # the outermost that has them
+    findings: tuple[int, ...]
+
+
 class _Packer:
     def __init__(self, explorer: Explorer, limit: int) -> None:
-        self._lines, self._inventory, self._limit = explorer.lines, explorer.inventory, limit
+        self._explorer, self._inventory, self._limit = explorer, explorer.inventory, limit
         self.notes: list[str] = []
-        self._owners: dict[Owner, int] = {}
+        self._texts: dict[str, int] = {}
+        self._text = cache(lambda text: self._texts.setdefault(short(text), len(self._texts)))
+        self._branches: list[tuple[Any, ...]] = []
+        self._owners: dict[_Shown, int] = {}
         self._numbers = self._number_owners()
 
     def _number_owners(self) -> dict[Owner, int]:
@@ -58,12 +79,18 @@ class _Packer:
         ranked = [owner for owner, _ in weights.most_common()]
         stacks = list(dict.fromkeys(owner.stack for owner in ranked))
         kept = set(stacks[: self._limit])
+        branches = self._number_branches(set(ranked[: self._limit]), kept)
+        findings: dict[Owner, tuple[int, ...]] = defaultdict(tuple)
+        for number, focus in enumerate(self._explorer.foci):
+            for owner in focus.owners:
+                findings[owner] += (number,)
         numbers = {}
         for rank, owner in enumerate(ranked):
-            shown = owner
+            alike = owner
             if rank >= self._limit:
                 stack = owner.stack if owner.stack in kept else _OTHER_STACKS
-                shown = owner._replace(stack=stack, name="(several, merged)", size=None, shape=None)
+                alike = owner._replace(stack=stack, name="(several, merged)", size=None, shape=None)
+            shown = _Shown(alike, branches.get(owner), findings[owner])
             numbers[owner] = self._owners.setdefault(shown, len(self._owners))
         if merged := len(ranked[self._limit :]):
             lost = f", and {counted(len(stacks) - len(kept), 'stack')} are not told apart"
@@ -73,17 +100,49 @@ class _Packer:
             )
         return numbers
 
+    def _number_branches(self, apart: set[Owner], stacks: set[int]) -> dict[Owner, int]:
+        """Each follows its parent. One with only merged owners is left out."""
+        outermost: dict[Owner, int] = {}
+        waiting: list[tuple[Branch, int | None]] = [(top, None) for top in self._explorer.tree]
+        for branch, parent in waiting:
+            if any(o in apart or (o.stack in stacks and not branch.look) for o in branch.owners):
+                number = len(self._branches)
+                self._branches.append((parent, *self._branch_facts(branch)))
+                # The driver's host memory is known by line, and not by look.
+                outermost |= {o: number for o in branch.owners if o.type != HOST or not branch.look}
+                waiting += ((below, number) for below in branch.branches)
+        return outermost
+
+    def _branch_facts(self, branch: Branch) -> tuple[Any, ...]:
+        source = self._explorer.sources.get(branch.line.frame)
+        code = source and (short(source.text.strip()), editor_link(source), source.caveat)
+        look = branch.look or _SHARED.get(next(iter(branch.owners)).kind, "")
+        return self._text(branch.line.frame or NO_SITE), short(look), code
+
     def data(self) -> dict[str, Any]:
         entries: dict[tuple[int, ...], Amount] = defaultdict(Amount)
         for entry, amount in self._inventory.entries.items():
             entries[self._numbers[entry.owner], *entry[1:]] += amount
         rows = sorted((*key, a.count, a.bytes, a.host_bytes) for key, a in entries.items())
         return {
-            "owners": list(map(_described, self._owners)),
+            "owners": [(*_described(s.owner), s.branch, s.findings) for s in self._owners],
+            "branches": self._branches,
+            "findings": list(self._findings()),
             "entries": list(zip(*rows, strict=True)),  # by column, which packs better
             "allocations": list(self._allocations()),
-            **self._stacks(),
+            "stacks": self._stacks(),
+            "texts": list(self._texts),
         }
+
+    def _findings(self) -> Iterator[dict[str, Any]]:
+        for focus in self._explorer.foci:
+            finding = focus.finding
+            yield {
+                "severity": finding.severity,
+                "title": short(finding.title + f" at {finding.line}" * bool(finding.line.frame)),
+                "times": [time / 1e9 for time in finding.when or ()],
+                "moment": focus.moment,
+            }
 
     def _allocations(self) -> Iterator[tuple[Any, ...]]:
         """The largest first, while there is room."""
@@ -117,17 +176,14 @@ class _Packer:
                 ranges.append([*kind, part.offset, 1])
         return tuple(map(tuple, ranges))
 
-    def _stacks(self) -> dict[str, Any]:
-        """Each is its line to look at, and then its frames from the outermost."""
-        texts: dict[str, int] = {}
-        number = cache(lambda frame: texts.setdefault(short(frame), len(texts)))
+    def _stacks(self) -> dict[int, list[int]]:
+        """Each is its line to look at, and then its frames from the innermost."""
         stacks = {}
-        for stack in {owner.stack for owner in self._owners}:
-            line = self._lines.get(stack, Line())
+        for stack in {shown.owner.stack for shown in self._owners}:
+            line = self._explorer.lines.get(stack, Line())
             unknown = "(other stacks)" if stack == _OTHER_STACKS else NO_SITE
-            frames = [line.frame or unknown, *reversed(line.stack), *[unknown] * (not line.stack)]
-            stacks[stack] = list(map(number, frames))
-        return {"stacks": stacks, "frames": list(texts)}
+            stacks[stack] = list(map(self._text, [line.frame or unknown, *line.stack]))
+        return stacks
 
 
 def _described(owner: Owner) -> tuple[Any, ...]:
@@ -136,7 +192,7 @@ def _described(owner: Owner) -> tuple[Any, ...]:
     return (
         "resource" if is_resource else "block" if owner.is_block else kind,
         short(noun(owner.kind)),
-        owner.stack,
+        None if owner.is_shared else owner.stack,
         short(owner.name or ""),
         owner.size,
         owner.heap,

@@ -2,11 +2,13 @@
 
 const data = await readData();
 const showResources = await resourceTable();
-const view = { from: null, to: data.first, zoom: [], rows: [] };
+// The focus is a finding or a branch. It has a title, and says which owners it has.
+const view = { from: null, to: data.first, rows: [], focus: null, measure: null };
 const timeline = new Timeline(data, pick);
-const flame = new Flame((zoom) => {
-  view.zoom = zoom;
-  showRows();
+const tree = new Tree((branch) => {
+  const has = (owner) => isUnder(owner.branch, branch);
+  view.focus = view.focus?.branch === branch ? null : { branch, title: titleOf(branch), has };
+  showOwners({ keepsShape: true });
 });
 
 function momentText(at) {
@@ -49,30 +51,61 @@ function pick(from, to) {
   $("from").value = from ?? "";
   $("to").value = to;
   $("to-label").textContent = isRange ? "to" : "at";
-  $("side").hidden = $("net-label").hidden = $("zoom").disabled = !isRange;
-  $("flame-title").textContent = !isRange ? "Alive" : $("side").value === "stayed" ? "Stayed" : "Went";
+  $("side").hidden = $("net-label").hidden = !isRange;
+  $("tree-title").textContent = !isRange ? "Alive" : $("side").value === "stayed" ? "Stayed" : "Went";
   $("map-time").textContent = `At ${momentText(to)}${isRange ? "; pale is older than the range" : ""}.`;
-  timeline.show(from, to);
   showReading();
   view.rows = chosenRows();
-  if (!view.rows.some((row) => isUnder(row.owner, view.zoom))) view.zoom = [];
-  showRows();
+  showOwners();
   showBlocks(stripsAt(data, from, to), totalOf(tally(data, to).filter((row) => isAllocation(row.owner))).count);
 }
 
-// All but the blocks follow the flame graph's zoom too.
-function showRows() {
-  const rows = view.rows.filter((row) => isUnder(row.owner, view.zoom));
-  const total = totalOf(rows);
-  const wanted = $("measure").value;
-  const measure = [wanted, "count", "host"].find((some) => total[some]) ?? wanted;
-  const nameOf = (value) => [...$("measure").options].find((option) => option.value === value).text;
-  $("empty").hidden = total[wanted] > 0;
-  $("empty").textContent = total[measure] ? `No ${nameOf(wanted)} here, so this is by ${nameOf(measure)}.` : "Nothing.";
-  flame.show(rows, view.zoom, measure, $("search").value);
-  showTotals(rows, measure);
-  $("scope").textContent = [$("flame-title").textContent, ...view.zoom.slice(-1)].join(", under ");
-  showResources(rows.filter(({ owner }) => owner.kind === "resource" || ($("others").checked && owner.kind !== "host")));
+// The times of the range, or else of the finding in focus.
+function pickedTimes() {
+  const times = view.from === null ? view.focus?.times ?? [] : [view.from, view.to].map((moment) => data.moments[moment].time);
+  return times[0] < times[1] ? times : null;
+}
+
+function foundRows() {
+  const search = $("search").value.toLowerCase();
+  const matches = (text) => text.toLowerCase().includes(search);
+  return search ? view.rows.filter(({ owner }) => matches(owner.name) || owner.stack.some(matches)) : view.rows;
+}
+
+// The user's if there is any of it, or else the memory that there is more of.
+function measureFor(total) {
+  const own = total.host > total.bytes ? ["host"] : ["bytes", "count"];
+  return [view.measure, ...own].find((measure) => total[measure]) ?? "bytes";
+}
+
+// The tree has all that is found, and the tables what of that is in focus.
+function showOwners({ keepsShape } = {}) {
+  const { focus } = view;
+  const found = foundRows();
+  const rows = focus?.has ? found.filter((row) => focus.has(row.owner)) : found;
+  const total = totalOf(found);
+  const measure = keepsShape ? tree.measure : measureFor(rows.length && !focus?.branch ? totalOf(rows) : total);
+  for (const button of $("measures").children) {
+    button.firstElementChild.textContent = MEASURES[button.value](total[button.value]);
+    Object.assign(button, { ariaPressed: button.value === measure, disabled: !total[button.value] });
+  }
+  $("empty").hidden = total[measure] > 0;
+  tree.show(found, measure, focus, keepsShape);
+  showTotals(rows);
+  showFocus();
+  const resources = rows.filter(({ owner }) => owner.kind === "resource");
+  const withOthers = $("others").checked || (focus?.has && !resources.length);
+  showResources(withOthers ? rows.filter(({ owner }) => owner.kind !== "host") : resources);
+}
+
+function showFocus() {
+  const { focus } = view;
+  timeline.show(view.from, view.to, focus?.times ?? []);
+  $("zoom").disabled = !pickedTimes();
+  $("focus").hidden = !focus;
+  $("focus").firstElementChild.textContent = focus?.title ?? "";
+  $("scope").textContent = [$("tree-title").textContent, ...(focus?.has ? [focus.title] : [])].join(": ");
+  for (const button of document.querySelectorAll("[data-finding]")) button.ariaPressed = +button.dataset.finding === focus?.number;
 }
 
 function pickInOrder(from, to) {
@@ -90,15 +123,20 @@ function offerMoments() {
 }
 
 function linkFindings() {
-  for (const [number, , , , [start, end]] of data.findings) {
+  data.findings.forEach(({ title, times, moment }, number) => {
+    const has = (owner) => owner.findings.includes(number);
+    const focus = { number, title, times, has: data.owners.some(has) ? has : null };
     const button = document.querySelector(`[data-finding="${number}"]`);
-    button.hidden = false;
+    button.hidden = !focus.has && !times.length;
     button.onclick = () => {
-      const to = data.moments.findIndex((moment) => moment.time >= end);
-      pickInOrder(start === end ? null : data.moments.findLastIndex((moment) => moment.time <= start), to);
+      Object.assign(view, { focus, measure: null });
+      $("search").value = "";
+      tree.forget();
+      timeline.zoom(timeline.whole);
+      pick(null, moment);
       $("explorer").scrollIntoView({ behavior: "smooth" });
     };
-  }
+  });
 }
 
 offerMoments();
@@ -106,13 +144,20 @@ linkFindings();
 $("earlier").onclick = () => pickInOrder(view.from, Math.max(view.to - 1, 0));
 $("later").onclick = () => pickInOrder(view.from, Math.min(view.to + 1, data.moments.length - 1));
 $("side").onchange = $("net").onchange = () => pick(view.from, view.to);
-$("measure").onchange = $("others").onchange = $("search").oninput = showRows;
+$("others").onchange = $("search").oninput = () => showOwners();
+for (const button of $("measures").children) button.onclick = () => {
+  view.measure = button.value;
+  showOwners();
+};
+$("focus").onclick = () => {
+  view.focus = null;
+  showOwners({ keepsShape: true });
+};
 $("unzoom").onclick = () => timeline.zoom(timeline.whole);
 $("zoom").onclick = () => {
-  const [start, end] = [view.from, view.to].map((moment) => data.moments[moment].time);
-  const edge = (end - start) / 20 || 1e-6;
+  const [start, end] = pickedTimes();
+  const edge = (end - start) / 20;
   timeline.zoom([start - edge, end + edge]);
 };
-addEventListener("resize", showRows);
 pick(null, view.to);
 document.body.dataset.ready = "";

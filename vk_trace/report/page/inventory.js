@@ -5,10 +5,13 @@ const BLOCKS = "(blocks)";
 async function readData() {
   const bytes = Uint8Array.from(atob($("data").textContent), (character) => character.charCodeAt(0));
   const data = await new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
-  const owners = data.owners.map(([kind, noun, stack, name, size, heap, use, usage, format, shape]) => {
+  const branches = [];
+  for (const [parent, line, look, source] of data.branches)
+    branches.push({ number: branches.length, parent: branches[parent] ?? null, line: data.texts[line], look, source });
+  const owners = data.owners.map(([kind, noun, frames, name, size, heap, use, usage, format, shape, branch, findings]) => {
     // Whoever happened to open a block is not charged with it.
-    const [line, ...path] = kind === "block" ? [BLOCKS, BLOCKS] : data.stacks[stack].map((at) => data.frames[at]);
-    return { kind, noun, name, size, heap, use, usage, format, shape, line, path, source: `${noun}\n${line}` };
+    const [line, ...stack] = frames === null ? [BLOCKS] : data.stacks[frames].map((at) => data.texts[at]);
+    return { kind, noun, name, size, heap, use, usage, format, shape, line, stack, findings, branch: branches[branch] ?? null, source: `${noun}\n${line}` };
   });
   const moments = data.moments.map(([name, time, frame, isMark]) => ({ name, time, frame, isMark }));
   return { ...data, owners, moments };
@@ -36,6 +39,8 @@ function sumsBy(rows, keyOf) {
   return sums;
 }
 
+const ranked = (sums) => [...sums.values()].sort((a, b) => b.bytes - a.bytes || b.count - a.count);
+
 // A row for each owner: its count, its device bytes and its host bytes.
 function tally(data, moment, isWanted = () => true) {
   const [owners = [], born, died, since, until, counts, sizes, hosts] = data.entries;
@@ -52,7 +57,7 @@ const stayed = (data, from, to) => tally(data, to, (born) => born > from);
 const went = (data, from, to) => tally(data, from, (born, died) => died <= to);
 
 // Leaves out what took the place of an equal one, and all of a line that has no more of that
-// type, unless they are twice as large. between.py has the same rule.
+// type, unless they are twice as large.
 function withoutReplacements(rows, opposite) {
   const [own, other] = [rows, opposite].map((some) => sumsBy(some, (row) => row.owner.source));
   const equals = new Map(opposite.map((row) => [row.owner, row]));

@@ -2,23 +2,25 @@
 
 from importlib.util import find_spec
 from pathlib import Path
+from textwrap import dedent
 
 import jinja2
 from markupsafe import Markup
 
-from vk_trace.analysis.explorer import Explorer
+from vk_trace.analysis.explorer import MOST_FINDINGS, Explorer
 from vk_trace.analysis.overview import Overview
 from vk_trace.analysis.phrases import how_often, leak_amounts
+from vk_trace.analysis.source import Source
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.short_names import short_location
 from vk_trace.basics.text import counted, duration_text, printable, size_text
 from vk_trace.report.captions import detail_text, layer_line, rest_text
-from vk_trace.report.page.data import packed, short
+from vk_trace.report.page.data import editor_link, packed, short
 
 FOLDER = Path(__file__).parent
-SCRIPTS = ("text", "inventory", "timeline", "flame", "tables", "blocks", "explorer")
+SCRIPTS = ("text", "inventory", "timeline", "tree", "tables", "blocks", "explorer")
 
-LIMITS = {"findings": 50, "rows": 15, "frames": 16, "details": 8}
+LIMITS = {"findings": MOST_FINDINGS, "rows": 15, "frames": 16, "details": 8}
 LONGEST_TEXT = 400
 
 
@@ -41,8 +43,10 @@ def render_page(report: Overview, explorer: Explorer, everything: bool) -> str:
         leak_amounts=leak_amounts,
         rest=rest_text,
         layer_line=layer_line,
+        editor_link=editor_link,
+        code=_code,
     )
-    data, notes = _explorer_data(report, explorer)
+    data, notes = _explorer_data(explorer)
     return templates.get_template("page.html").render(
         report=report,
         limits=LIMITS | ({"findings": len(report.findings)} if everything else {}),
@@ -55,20 +59,21 @@ def render_page(report: Overview, explorer: Explorer, everything: bool) -> str:
     )
 
 
-def _explorer_data(report: Overview, explorer: Explorer) -> tuple[str, list[str]]:
+def _explorer_data(explorer: Explorer) -> tuple[str, list[str]]:
     moments, marks = explorer.moments, explorer.marks
     rest = {
         "moments": [(short(m.name), m.time_ns / 1e9, m.frame, m in marks) for m in moments],
         "first": moments.index(explorer.first),
         "series": explorer.series,
-        "findings": [
-            (number, f.severity, f.rule or f.kind, short(f.line), [time / 1e9 for time in f.when])
-            for number, f in enumerate(report.findings[: LIMITS["findings"]])
-            if f.when
-        ],
     }
     data, notes = packed(explorer, rest)
     return data, explorer.notes + notes
+
+
+def _code(source: Source) -> list[tuple[int, str]]:
+    """Without the indentation that all of the lines have."""
+    text = dedent("\n".join(source.lines.values()).expandtabs(4))
+    return list(zip(source.lines, text.split("\n"), strict=True))
 
 
 def _tidy(value: object) -> object:

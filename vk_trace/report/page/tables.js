@@ -1,6 +1,4 @@
-// The totals by line, use and heap, and the table of resources.
-
-const MOST_LINES = 8;
+// The totals by use and heap, and the table of resources.
 
 // Headings that end in # are those of numbers.
 function fillTable(id, headings, rows) {
@@ -9,27 +7,9 @@ function fillTable(id, headings, rows) {
   $(id).replaceChildren(...(rows.length ? [head] : []), ...rows.map((row) => element("tr", {}, ...row.map(cell("td")))));
 }
 
-const ranked = (sums, measure) =>
-  [...sums.values()].sort((a, b) => b[measure] - a[measure] || b.bytes - a.bytes || b.count - a.count);
-
-function contentsOf(rows) {
-  const types = ranked(sumsBy(rows, (row) => row.owner.noun), "bytes").filter((type) => type.count);
-  const words = types.slice(0, 3).map((type) => counted(type.count, type.key));
-  const others = totalOf(types.slice(3)).count;
-  const text = [...words, ...(others ? [counted(others, "other object")] : [])].join(", ");
-  return rows[0].owner.kind === "block" ? `unused, in ${text}` : text || (totalOf(rows).bytes ? "bound memory" : "host memory");
-}
-
-function showTotals(rows, measure) {
-  const lines = ranked(sumsBy(rows, (row) => row.owner.line), measure);
-  const sizes = (sum) => [sum.bytes, sum.host].map((size) => (size ? sizeText(size) : ""));
-  const cells = lines.slice(0, MOST_LINES).map((sum) => [element("code", {}, sum.key), contentsOf(sum.rows), ...sizes(sum)]);
-  const rest = lines.slice(MOST_LINES);
-  if (rest.length) cells.push([counted(rest.length, "more line"), counted(totalOf(rest).count, "object"), ...sizes(totalOf(rest))]);
-  fillTable("lines", ["Line", "What", "Device#", "Host#"], cells);
-
+function showTotals(rows) {
   const inMemory = rows.filter((row) => row.bytes);
-  const uses = ranked(sumsBy(inMemory, (row) => (isAllocation(row.owner) ? "unused" : row.owner.use || "other")), "bytes");
+  const uses = ranked(sumsBy(inMemory, (row) => (isAllocation(row.owner) ? "unused" : row.owner.use || "other")));
   fillTable("uses", ["Use", "Bytes#"], uses.map((sum) => [sum.key, sizeText(sum.bytes)]));
   const heaps = [...sumsBy(inMemory, (row) => row.owner.heap).values()].sort((a, b) => a.key - b.key);
   const unused = (sum) => totalOf(sum.rows.filter((row) => isAllocation(row.owner))).bytes;

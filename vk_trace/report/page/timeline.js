@@ -13,6 +13,8 @@ class Timeline {
     this.whole = [0, Math.max(...data.moments.map((moment) => moment.time)) * 1.005 || 1];
     this.range = this.whole;
     this.picked = [null, 0];
+    this.span = [];
+    this.timed = data.findings.filter((finding) => finding.times.length);
     this.draw();
     this.listen(onPick);
     addEventListener("resize", () => this.zoom(this.range));
@@ -32,7 +34,7 @@ class Timeline {
   }
 
   draw() {
-    const lanes = Math.min(this.data.findings.length, MOST_LANES);
+    const lanes = Math.min(this.timed.length, MOST_LANES);
     const panels = [...(lanes ? [{ height: 14 + 8 * lanes }] : []), ...this.panels()];
     const height = panels.reduce((sum, panel) => sum + panel.height, 0);
     const grid = { gridcolor: colour("--line"), zeroline: false, fixedrange: true };
@@ -77,10 +79,10 @@ class Timeline {
   }
 
   findings(lanes) {
-    const traces = this.data.findings.map(([, severity, title, line, times], at) => ({
+    const traces = this.timed.map(({ severity, title, times }, at) => ({
       x: times, y: times.map(() => -(at % lanes)), mode: "lines+markers", showlegend: false, cliponaxis: false,
       line: { width: 4, color: colour(severity === "note" ? "--performance" : `--${severity}`) }, marker: { size: 6 },
-      text: escaped(`${severity} ${title} at ${line}`), hoverinfo: "text",
+      text: escaped(title), hoverinfo: "text",
     }));
     const label = { tickvals: [(1 - lanes) / 2], ticktext: ["Findings "] };
     return [traces.reverse(), { range: [0.5 - lanes, 0.5], showgrid: false, ...label }];
@@ -137,14 +139,18 @@ class Timeline {
     }, true);
   }
 
-  show(from, to) {
-    this.picked = [from, to];
-    const [left, right] = [from ?? to, to].map((moment) => this.pixelOf(this.data.moments[moment].time));
+  // `span` is the times of the finding in focus.
+  show(from, to, span = this.span) {
+    Object.assign(this, { picked: [from, to], span });
+    this.cover($("selection"), [from ?? to, to].map((moment) => this.data.moments[moment].time));
+    this.cover($("span"), span);
+  }
+
+  cover(band, times) {
+    const [left, right] = times.map((time) => this.pixelOf(time));
     const [start, end] = [Math.max(left, MARGIN.l), Math.min(right, MARGIN.l + this.width)];
-    $("selection").hidden = end < start;
-    Object.assign($("selection").style, {
-      left: `${start - 1}px`, width: `${end - start + 2}px`, top: `${MARGIN.t}px`, bottom: `${MARGIN.b}px`,
-    });
+    band.hidden = !times.length || end < start;
+    Object.assign(band.style, { left: `${start - 1}px`, width: `${end - start + 2}px`, top: `${MARGIN.t}px`, bottom: `${MARGIN.b}px` });
   }
 
   zoom(range) {
