@@ -9,10 +9,10 @@ from contextlib import closing
 
 import pytest
 
-import vk_trace
 from vk_trace.analysis.blame.lines import Line
 from vk_trace.analysis.source import sources_of
 from vk_trace.analysis.traced_run import TracedRun
+from vk_trace.store import lookups
 from vk_trace.store.sites import Frame
 
 GUILTY = "void keep_minimap(void) { allocate(64 * MiB, 0); } // guilty"
@@ -26,7 +26,7 @@ def first_finding(lab, *arguments):
 
 
 @pytest.fixture
-def read(cube, tmp_path):
+def read(cube, tmp_path, monkeypatch):
     """What is shown for a frame, once these files are in the folder of sources."""
     root = tmp_path / "checkout"
     root.mkdir()
@@ -40,9 +40,9 @@ def read(cube, tmp_path):
             else:
                 path.write_bytes(content.encode() if isinstance(content, str) else content)
         frame = Frame(function, recorded.replace("ROOT", str(root)), number, "app", 0)
-        line = Line(frame, [Frame(callee, None, None, "app", 0), frame])
-        with vk_trace.open(cube.path) as trace:
-            source = sources_of(TracedRun(trace), [line], root).get(frame)
+        stack = [Frame(callee, None, None, "app", 0), frame]
+        monkeypatch.setattr(lookups, "stacks", lambda db: {1: stack})
+        source = sources_of(TracedRun(cube.trace), [Line(frame, stack)], root).get(frame)
         return source and source.text
 
     return read
@@ -90,6 +90,7 @@ def test_the_default_is_the_repository_or_else_the_working_folder(cube, tmp_path
     monkeypatch.chdir(tmp_path / "build")
     (tmp_path / "above.c").write_text(CODE), (tmp_path / "build/here.c").write_text(CODE)
     lines = [Line(Frame("load", name, 2, "app", 0)) for name in ("../above.c", "here.c")]
+    monkeypatch.setattr(lookups, "stacks", lambda db: {1: [line.frame for line in lines]})
 
     def found():
         return [s.path.name for s in sources_of(TracedRun(cube.trace), lines, None).values()]

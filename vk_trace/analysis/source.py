@@ -6,10 +6,11 @@ under one folder are read, and none that is hidden.
 
 import contextlib
 import re
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 from vk_trace.analysis.blame.lines import Line
@@ -17,6 +18,7 @@ from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.reading import decoded, read_bytes
 from vk_trace.basics.text import excerpt, storable
+from vk_trace.store import lookups
 from vk_trace.store.sites import Frame, is_packaged
 
 _AROUND = 3  # lines on each side
@@ -28,6 +30,10 @@ _SUFFIXES = frozenset((
     ".ipp", ".tpp", ".tcc", ".ixx", ".cppm", ".cu", ".cuh", ".m", ".mm", ".rs", ".py", ".pyx",
     ".zig", ".go", ".d", ".odin", ".nim", ".swift", ".cs", ".kt", ".jai", ".pas", ".adb", ".hs",
 ))  # fmt: skip
+_WORD = re.compile(r"\w+")
+_COMMAND = re.compile(r"\bvk[A-Z]")
+
+_Call = tuple[str | None, int, str | None]  # a function, its line, and the function that it calls
 
 
 @dataclass(frozen=True)
@@ -53,37 +59,42 @@ Sources = dict[Frame | None, Source]
 def sources_of(run: TracedRun, lines: Iterable[Line], folder: Path | None) -> Sources:
     """For the frames of those that can be shown. The default folder is the repository."""
     try:
-        checkout = _Checkout(folder, _start_of(run))
+        checkout = _Checkout(run, folder)
     except OSError:  # the working folder is gone
         return {}
     return {line.frame: source for line in lines if (source := checkout.source(line))}
 
 
 class _Checkout:
-    def __init__(self, folder: Path | None, start: float) -> None:
+    def __init__(self, run: TracedRun, folder: Path | None) -> None:
         here = Path.cwd()
         self._root = folder.resolve() if folder else _repository_of(here)
         # A relative path starts where the compiler ran, which is often here.
         self._bases = [self._root, *[here] * (self._root in here.parents)]
-        self._start = start
-        self._find, self._read = cache(self._longest_tail), cache(self._permitted_lines)
+        self._run, self._start = run, _start_of(run)
+        self._file, self._lines = cache(self._find), cache(_lines_of)
 
     def source(self, line: Line) -> Source | None:
         recorded, number = (line.frame.file, line.frame.line) if line.frame else (None, None)
         if not (isinstance(recorded, str) and isinstance(number, int)):
             return None
-        try:
-            path = self._find(recorded)
-            if not path or not 0 < number <= len(lines := self._read(path)):
-                return None
-            is_newer = path.stat().st_mtime > self._start
-        except (OSError, ValueError):  # no file can have that name
+        path, lines, is_newer = self._file(recorded)
+        if not 0 < number <= len(lines):
             return None
         around = range(max(number - _AROUND, 1), min(number + _AROUND, len(lines)) + 1)
         near = {n: storable(excerpt(lines[n - 1], _LONGEST_LINE)) for n in around}
-        if path != Path(recorded) and not _fits(line, lines[:number], near.values()):
-            return None
         return Source(path, number, near, is_newer)
+
+    def _find(self, recorded: str) -> tuple[Path, list[str], bool]:
+        """With no lines if it cannot be shown."""
+        # No file can have that name; it is too large; its links go in a circle.
+        with contextlib.suppress(OSError, ValueError, VkTraceError, RuntimeError):
+            path = self._longest_tail(recorded)
+            if path and _is_source(real := path.resolve(), self._root):
+                lines = self._lines(real)
+                if path == Path(recorded) or _fits(lines, self._calls[recorded]):
+                    return path, lines, path.stat().st_mtime > self._start
+        return Path(), [], False
 
     def _longest_tail(self, recorded: str) -> Path | None:
         """The trace may have been recorded in another checkout."""
@@ -96,13 +107,15 @@ class _Checkout:
         paths = (base.joinpath(*tail) for tail in tails for base in self._bases)
         return next((path for path in paths if path.exists()), None)
 
-    def _permitted_lines(self, path: Path) -> list[str]:
-        with contextlib.suppress(VkTraceError, RuntimeError):  # too large; a loop of links
-            real = path.resolve()
-            if real.is_relative_to(self._root) and _is_source(real, self._root):
-                text = decoded(read_bytes(real))
-                return [] if "\0" in text else text.removesuffix("\n").split("\n")
-        return []
+    @cached_property
+    def _calls(self) -> dict[str | None, set[_Call]]:
+        """By file."""
+        calls = defaultdict(set)
+        for stack in lookups.stacks(self._run.db).values():
+            for frame, callee in zip(stack, [None, *(f.function for f in stack)], strict=False):
+                if isinstance(frame.line, int):
+                    calls[frame.file].add((frame.function, frame.line, callee))
+        return calls
 
 
 def _repository_of(here: Path) -> Path:
@@ -111,23 +124,36 @@ def _repository_of(here: Path) -> Path:
 
 
 def _is_source(path: Path, root: Path) -> bool:
+    if not path.is_relative_to(root):
+        return False
     is_hidden = any(name.startswith(".") for name in path.relative_to(root).parts)
     return not is_hidden and path.suffix.lower() in _SUFFIXES and path.is_file()
 
 
-def _fits(line: Line, above: list[str], near: Iterable[str]) -> bool:
-    """Many projects have a src/main.c. The right one names the function, or what the line calls."""
-    assert line.frame
-    inner = line.stack[: line.stack.index(line.frame)] if line.frame in line.stack else ()
-    called = _name_pattern(inner[-1]) if inner else r"\bvk[A-Z]"
-    clues = (_name_pattern(line.frame), above), (called, near)
-    return any(pattern and re.search(pattern, "\n".join(text)) for pattern, text in clues)
+def _lines_of(path: Path) -> list[str]:
+    text = decoded(read_bytes(path))
+    return [] if "\0" in text else text.removesuffix("\n").split("\n")
 
 
-def _name_pattern(frame: Frame) -> str | None:
-    """For the function's name as the source has it, if that tells anything."""
-    words = re.findall(r"\w+", re.split(r"[<{.\[]", frame.function or "")[0])
-    return rf"\b{words[-1]}\b" if words and words[-1] not in ("main", "operator") else None
+def _fits(lines: list[str], calls: set[_Call]) -> bool:
+    """Many projects have a src/main.c. For most of the trace's calls, the right one names the
+    function that makes it, or at that line the one that is called."""
+    words = set(_WORD.findall("\n".join(lines)))
+    votes = []
+    for function, number, callee in calls:
+        near = "\n".join(lines[max(number - 1 - _AROUND, 0) : number + _AROUND])
+        own, called = _written_name(function), _written_name(callee)
+        if own in words or (called in _WORD.findall(near) if called else _COMMAND.search(near)):
+            votes.append(True)
+        elif own or called:
+            votes.append(False)
+    return any(votes) and 2 * sum(votes) >= len(votes)
+
+
+def _written_name(function: str | None) -> str | None:
+    """As the source has it, if it tells anything."""
+    words = _WORD.findall(re.split(r"[<{.\[]", function or "")[0])
+    return words[-1] if words and words[-1] not in ("main", "operator") else None
 
 
 def _start_of(run: TracedRun) -> float:
