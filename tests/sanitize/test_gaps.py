@@ -142,8 +142,8 @@ SAFE = """
     __errno_location __stack_chk_fail abort clock_gettime close fstat getcontext getpagesize getpid
     getrlimit madvise makecontext memcmp memcpy memset mmap mprotect munmap open poll
     process_vm_readv pthread_self pthread_setcancelstate pthread_sigmask pwrite raise read readlink
-    recv send shutdown sigaction sigaddset sigdelset sigemptyset sigfillset sigtimedwait strcat strchr
-    strerrordesc_np strlen strncat strtol strtoul swapcontext syscall write
+    recv send shutdown sigaction sigaddset sigdelset sigemptyset sigfillset sigtimedwait stpcpy strcat
+    strchr strerrordesc_np strlen strncat strtol strtoul swapcontext syscall write
 """.split()  # noqa: SIM905
 
 

@@ -11,7 +11,7 @@ _BATCH, _BEYOND_CHANCE = 3, 24  # objects
 
 def innocent_looks(lives: Lives, frame_count: int) -> set[Look]:
     """Those that have no part in the growth of the rest. None, if nothing grows."""
-    if len(lives) < 2:
+    if len(split(counts_of(lives, lives))) == 1:
         return set()
     judge = _Judge(lives, frame_count)
     guilty = judge.growing(list(lives))

@@ -18,7 +18,7 @@ _LEAST_SHARE = 0.01
 def tree_text(tree: Sequence[Branch], lists: Lists) -> Iterator[Text]:
     """The heaviest branches. None is heavier than its parent, so they hang together."""
     every = list(_flattened(tree, ()))
-    is_device = any(branch.total.amount.bytes for branch in tree)
+    is_device = any(branch.total.amount.bytes for branch in tree[:1])
     least = max(
         sum(branch.size for branch in tree) * _LEAST_SHARE, 0 if is_device else NOTABLE_BYTES
     )

@@ -39,7 +39,7 @@ def words_of(name: str | None) -> tuple[str, ...]:
 
 
 def _first_words(count: int, look: Look) -> Hashable:
-    return words_of(look.name)[:count]
+    return look.name and words_of(look.name)[:count]
 
 
 # The most telling first. The first say what a thing is for, which its size may not.
@@ -59,7 +59,10 @@ def split(
     counts: Mapping[Look, float], traits: Iterable[Callable[[Look], Hashable]] = TRAITS
 ) -> list[list[Look]]:
     """By the first trait in which they differ. Those that are like too few others stay together."""
-    for trait in traits if len(counts) > 1 else ():
+    is_enough = len(counts) > 1 and sum(counts.values()) > _FEWEST
+    for trait in traits if is_enough else ():
+        if len(set(map(trait, counts))) == 1:
+            continue
         groups: dict[Hashable, list[Look]] = defaultdict(list)
         for look in counts:
             groups[trait(look)].append(look)

@@ -137,7 +137,7 @@ static bool read_link(const char *link, char *buffer, size_t size) {
 /* By the file's first mapping, which holds wherever the app's working folder is by now. */
 static bool path_of_mapping(const struct module *module, char *buffer, size_t size) {
     char link[64] = "/proc/self/map_files/";
-    uintptr_t page = getauxval(AT_PAGESZ), end = 0;
+    uintptr_t page = (uintptr_t)getpagesize(), end = 0;
     MODULE_EACH(part, module, PT_LOAD) end = end ?: module->span.start + part->p_filesz;
     append_number(link, module->span.start & -page, 16);
     append_number(strcat(link, "-"), (end + page - 1) & -page, 16);

@@ -30,12 +30,13 @@ class Stacks:
         self._dispatchers = self._find_dispatchers()
         self.is_library = cache(frame_names.is_library)
         self._is_start_up = cache(lambda frame: not sites.own_frames([frame]))
+        self.shown = cache(self._shown)
         self._preference = cache(self._rank)
         self._entries: dict[int, int] = {}  # by stack: how many of its frames start its thread
         for stacks in lookups.stacks_by_thread(trace.connection).values():
             self._find_entry(stacks)
 
-    def shown(self, stack: int | None) -> list[Frame]:
+    def _shown(self, stack: int | None) -> list[Frame]:
         """Without start-up code, or a Python binding's insides."""
         frames = [f for f in self._frames.get(stack or 0, ()) if not self._is_start_up(f)]
         if any(map(frame_names.is_script, frames)):

@@ -83,30 +83,37 @@ class CallTree:
         innermost = {path[0][0].name for path in self._paths.values() if path}
         return (innermost & self.helpers) - self.stacks.loop_functions
 
-    def _wrappers(self) -> set[str]:
-        """A function in a header that makes a single call."""
+    @cached_property
+    def _single_calls(self) -> set[str]:
+        """The functions that lead to Vulkan from one line only."""
         lines: dict[str, set[Hashable]] = defaultdict(set)
         for frame in {frame for path in self._paths.values() for frame, _ in path}:
-            if is_in_header(frame):
-                lines[frame.name].add(line_key(frame))
+            lines[frame.name].add(line_key(frame))
         return {function for function, keys in lines.items() if len(keys) == 1}
 
+    def _wrappers(self) -> set[str]:
+        frames = {frame for path in self._paths.values() for frame, _ in path}
+        return {frame.name for frame in frames if is_in_header(frame)} & self._single_calls
+
     def _order_takers(self) -> set[str]:
-        """Those whose callers get different things. Where that is the first parting on the way
-        out, all inside it only pass the order on."""
+        """Those whose callers get different things, and those inside that pass the order on: all
+        up to the first parting, and then those that make a single call."""
         orders: dict[Node, _Orders] = defaultdict(dict)
         for stack, usage, least, most in lookups.orders_by_stack(self._db):
             for node in self.nodes(stack):
                 low, high = orders[node].get(usage, (least, most))
                 orders[node][usage] = min(low, least), max(high, most)
         is_parting = cache(lambda node: _differ([orders[c] for c in node.callers.values()]))
-        found = set()
+        found: set[str] = set()
         for stack in self._paths:
-            nodes = self.nodes(stack)
-            partings = [at for at, node in enumerate(nodes) if len(node.callers) > 1]
-            for at in partings:
-                if is_parting(nodes[at]):
-                    found |= {n.frame.name for n in nodes[at * (at > partings[0]) : at + 1]}
+            functions, is_first = [], True
+            for node in self.nodes(stack):
+                if is_first or node.frame.name in self._single_calls:
+                    functions.append(node.frame.name)
+                if len(node.callers) > 1:
+                    is_first = False
+                    if is_parting(node):
+                        found.update(functions, [node.frame.name])
         return found
 
     def nodes(self, stack: int | None) -> list[Node]:

@@ -105,7 +105,8 @@ class Growth:
             advice = "Look for a size or an offset that is never set back."
         severity = note_unless(self._matters(size + host * (size != host)))
         finding = Finding("growth", severity, summary, count=count, bytes=size, advice=advice)
-        finding.host_bytes = host
+        finding.host_bytes, frames = host, self._frames()
+        finding.when = self._run.during(frames[0], frames[-1])
         finding.names = [*dict.fromkeys(k.name for some in looks.values() for k in some if k.name)]
         finding.details = [f"per frame: {self._rates()}", *names_text(finding.names)]
         finding.details += ["Their memory is shared, or has gone to others."] * self._is_aliased()

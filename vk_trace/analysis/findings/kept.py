@@ -32,7 +32,8 @@ class Kept:
 
     def counts(self, keys: Iterable[Key], innocent: Set[Look] = frozenset()) -> dict[Look, float]:
         """Of the keys of one line."""
-        keys = list(keys)
+        if not (keys := [key for key in keys if key in self._staying]):
+            return {}
         staying, gone = (merged(some[k] for k in keys) for some in (self._staying, self._gone))
         every = merged((staying, gone))
         found = {}

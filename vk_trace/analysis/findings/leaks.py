@@ -65,6 +65,10 @@ def find(run: TracedRun) -> list[Finding]:
 
 def _findings(run: TracedRun, causes: list[Cause], left: _LeftBehind) -> Iterator[Finding]:
     stacks = {stack for cause in causes if not cause.left for stack in cause.lines}
+    if stacks:  # only names and looks are asked of them, which most do not have
+        named = run.rows("SELECT DISTINCT coalesce(stack_id, 0) FROM objects WHERE name NOT NULL")
+        split = (stack for rise in run.rises if rise.innocent for stack in rise.stacks)
+        stacks &= {*(stack for (stack,) in named), *split}
     kept = Kept(run, stacks, 0, run.moments.last, end=run.moments.before_teardown)
     for rank, cause in enumerate(causes):
         finding = left.finding(cause) if cause.left else None
@@ -78,7 +82,7 @@ def _findings(run: TracedRun, causes: list[Cause], left: _LeftBehind) -> Iterato
             finding.details += parts_of(cause)
             finding.stack_ids = frozenset(cause.lines)
             finding.innocent = {look for rise in cause.rises for look in rise.innocent}
-            finding.when = run.during(cause.rhythm.first, cause.rhythm.last)
+            finding.when = finding.when or run.during(cause.rhythm.first, cause.rhythm.last)
             yield finding
 
 

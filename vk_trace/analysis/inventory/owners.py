@@ -9,7 +9,7 @@ from functools import cached_property
 
 from vk_trace.analysis.blame.lines import Line
 from vk_trace.analysis.blame.tree import CallTree, Node
-from vk_trace.analysis.inventory.alive import Amount, Tally
+from vk_trace.analysis.inventory.alive import Tally
 from vk_trace.analysis.inventory.sums import LineSum, by_use
 from vk_trace.analysis.phrases import looks_text
 from vk_trace.analysis.traced_run import TracedRun
@@ -37,9 +37,9 @@ class Branch:
         """Whether no callers part under it."""
         return all(branch.look for branch in self.branches)
 
-    @property
+    @cached_property
     def size(self) -> int:
-        return self.total.amount.bytes + self.total.amount.host_bytes
+        return _size(self.owners)
 
 
 def owner_tree(run: TracedRun, tally: Tally) -> list[Branch]:
@@ -72,7 +72,7 @@ class _Grower:
         self._tree = tree
         self._owners = by_stack
         self._nodes = {stack: tree.nodes(stack) for stack in by_stack}
-        self._weights = {s: sum(some.values(), Amount()).weight for s, some in by_stack.items()}
+        self._weights = {s: _size(some) for s, some in by_stack.items()}
 
     def branches(self, stacks: list[int], depth: int) -> list[Branch]:
         groups = self._groups(stacks, depth)
@@ -112,11 +112,14 @@ class _Grower:
 
 def _parts(line: Line, owners: Tally) -> list[Branch]:
     """Of one line, where the stack says no more."""
+    if len(owners) == 1:
+        return []
     counts: Counter[Look] = Counter()
     for owner, amount in owners.items():
         counts[owner.look] += amount.count
-    is_named = any(look.name for look in counts)
-    parts = split(counts, PURPOSE if is_named else TRAITS)
+    parts = split(counts, PURPOSE if any(look.name for look in counts) else TRAITS)
+    if len(parts) == 1:
+        return []
     numbers = {look: number for number, part in enumerate(parts) for look in part}
     branches = [Branch(line, "", {}) for _ in parts]
     for owner, amount in owners.items():
@@ -124,8 +127,12 @@ def _parts(line: Line, owners: Tally) -> list[Branch]:
     for branch, part in zip(branches, parts, strict=True):
         uses = by_use(branch.owners)
         branch.look = looks_text(part) or (next(iter(uses)) if len(uses) == 1 else "others")
-    return _largest_first(branches) if len(parts) > 1 else []
+    return _largest_first(branches)
 
 
 def _largest_first(branches: list[Branch]) -> list[Branch]:
-    return sorted(branches, key=lambda branch: branch.total.amount.weight, reverse=True)
+    return sorted(branches, key=lambda branch: -branch.size)
+
+
+def _size(owners: Tally) -> int:
+    return sum(amount.bytes + amount.host_bytes for amount in owners.values())
