@@ -17,6 +17,9 @@ IS_UBUNTU := $(shell grep -s '^ID.*ubuntu' /etc/os-release)
 BROWSER_PACKAGES := $(if $(IS_UBUNTU),,chromium chromium-common)
 INSTALL_BROWSER := $(if $(IS_UBUNTU),$(BIN)/playwright install --with-deps chromium)
 
+# Debian 12 lacks the newest Python. Where micromamba is at hand, the tests get it from conda-forge.
+NEWEST_PYTHON := $(if $(shell command -v micromamba),build/python/bin/python3.14)
+
 LAVAPIPE := VK_ICD_FILENAMES="$$(ls /usr/share/vulkan/icd.d/lvp_icd*.json | paste -sd:)"
 SCREEN := $(if $(DISPLAY),,xvfb-run -a -s '-noreset -screen 0 1280x1024x24')
 BUILT_FROM := pyproject.toml vk_trace/settings.py vk_trace/system/linux/loader.py vk_trace/system/linux/libdw.h \
@@ -35,13 +38,13 @@ demo: .venv/built
 		"SELECT scope, command, count(*) AS blocks, sum(size) AS bytes \
 		FROM host_allocations GROUP BY 1, 2 ORDER BY bytes DESC LIMIT 5"
 
-test: .venv/dev
+test: .venv/dev $(NEWEST_PYTHON)
 	@$(PACKAGES) $(DEMO_PACKAGES) $(PEER_PACKAGES) $(TEST_PACKAGES) $(BROWSER_PACKAGES)
 	$(INSTALL_BROWSER)
 	$(BIN)/pytest $(PARALLEL) -m 'not builds_a_copy'
 
 # The wheel, other Pythons, and the layer under ASan and TSan: each test compiles its own copy.
-test-builds: .venv/dev
+test-builds: .venv/dev $(NEWEST_PYTHON)
 	@$(PACKAGES) $(DEMO_PACKAGES) $(TEST_PACKAGES) $(BROWSER_PACKAGES)
 	$(INSTALL_BROWSER)
 	$(BIN)/pytest $(PARALLEL) -m builds_a_copy
@@ -79,6 +82,9 @@ docs: .venv/dev
 
 clean:
 	rm -rf .venv build dist vk_trace/built
+
+build/python/bin/python3.14:
+	micromamba create --quiet --yes --prefix "$(CURDIR)/build/python" --channel conda-forge python=3.14
 
 build/mesa/unpacked: .ci/unpack-mesa
 	@$(PACKAGES) $(DEMO_PACKAGES)

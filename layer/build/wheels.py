@@ -7,13 +7,14 @@ import sys
 import tempfile
 from pathlib import Path
 
-from layer.build.compile import project
+from layer.build.compile import ROOT, project
 
 _ELSEWHERE = (
     "/usr/bin",
     "~/.pyenv/versions/*/bin",
     "~/.local/share/uv/python/*/bin",
     "/opt/python/*/bin",
+    f"{ROOT}/build/python/bin",  # see the Makefile
 )
 _HAS_HEADERS = "import os, sysconfig; os.stat(sysconfig.get_path('include') + '/Python.h')"
 
