@@ -41,3 +41,9 @@ def report_on(lab, body, top="", **options):
 def in_engine(lab, body, top="", **options):
     """The body runs between loading a scene and giving everything back."""
     return report_on(lab, f"load_scene();\n{body}\ntidy();", ENGINE + top, **options)
+
+
+def many_callers(count, call):
+    """Functions `f0`, `f1`, ..., each on a line of its own, and a table of them."""
+    functions = "".join(f"APART void f{n}(void) {{ {call}; }}\n" for n in range(count))
+    return functions + f"void (*callers[])(void) = {{{', '.join(f'f{n}' for n in range(count))}}};"

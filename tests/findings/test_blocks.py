@@ -108,3 +108,31 @@ def test_much_that_is_mapped_at_once(lab):
     finding = report_on(lab, body % "").first("mapped")
     assert (finding["severity"], finding["count"], finding["bytes"]) == ("note", 5, 640 * MiB)
     assert report_on(lab, body % "unmap(m);").findings == []
+
+
+def test_a_few_named_resources_that_keep_some_of_the_blocks_are_the_line(lab):
+    top = "APART void load(size_t size, const char *name) { KEEP(make_buffer(size, VERTICES)), NAME(BUFFER, next[-1].buffer, name); } // guilty"
+    body = """load(2 * MiB, "terrain");
+        REPEAT(20) load(4 * MiB, "terrain");
+        REPEAT(24) load(PAGE, "collider"), load(8 * MiB - PAGE, "cell");
+        draw(5);
+        REPEAT(24) discard(&next[-1 - 2 * i]);
+        draw(100);"""
+    finding = in_engine(lab, body, top).first("fragmentation", marker=None)
+    assert (finding["severity"], finding["names"]) == ("warning", ["collider"])
+    assert finding["details"][0].startswith("24 resources (1.5 MiB) from that line keep 1")
+
+
+def test_a_spike_is_seen_under_windows(lab):
+    body = """VkDeviceMemory chunks[2];
+        VkBuffer windows[2], uploads[12];
+        REPEAT(20) end_frame();
+        REPEAT(2) {
+            vkBindBufferMemory(device, windows[i] = new_buffer(16 * MiB), chunks[i] = allocate(16 * MiB, 0), 0);
+            for (int n = 0; n < (i ? 0 : 12); n++) vkBindBufferMemory(device, uploads[n] = new_buffer(MiB), chunks[0], n * MiB); // guilty
+            end_frame();
+            for (int n = 0; n < (i ? 0 : 12); n++) DESTROY(Buffer, uploads[n]);
+        }
+        REPEAT(100) end_frame();
+        exit(0);"""
+    assert report_on(lab, body).first("spike")["bytes"] == 12 * MiB

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.findings.reported import ENGINE, Reported, in_engine, place, report_on
+from tests.findings.reported import ENGINE, Reported, in_engine, many_callers, place, report_on
 from tests.support import leaky_apps
 
 KiB, MiB = 1 << 10, 1 << 20
@@ -86,12 +86,6 @@ def test_doubling(lab):
     finding = in_engine(lab, body).first("growth")
     assert finding["summary"].startswith("One buffer is replaced 7 times")
     assert finding["summary"].endswith("from 64 KiB to 8 MiB.")
-
-
-def many_callers(count, call):
-    """Functions `f0`, `f1`, ..., each on a line of its own, and a table of them."""
-    functions = "".join(f"APART void f{n}(void) {{ {call}; }}\n" for n in range(count))
-    return functions + f"void (*callers[])(void) = {{{', '.join(f'f{n}' for n in range(count))}}};"
 
 
 def test_a_little_from_each_of_many_stacks_is_one_finding(lab):

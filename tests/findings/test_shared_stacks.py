@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.findings.reported import in_engine
+from tests.findings.reported import in_engine, many_callers
 
 MiB = 1 << 20
 
@@ -113,3 +113,11 @@ def test_a_pool_whose_sizes_are_evicted_at_random_does_not_grow(lab):
             draw(1);
         }"""
     assert in_engine(lab, body).rates == {}
+
+
+def test_a_backlog_of_a_little_from_each_of_many_callers_is_one_finding(lab):
+    top = STREAMING + many_callers(40, "garbage[garbage_count++] = make_buffer(MiB, STAGING)")
+    body = "REPEAT(200) { callers[rand() % 40](), draw(1); if (i % 40 == 39) collect(); }"
+    reported = in_engine(lab, body, top)
+    assert reported.findings == [reported.first("backlog", marker=None)]
+    assert reported.findings[0]["bytes"] == 40 * MiB

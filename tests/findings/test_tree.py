@@ -35,7 +35,7 @@ def layered(lab, weights):
 def test_it_opens_where_the_bytes_divide_behind_helpers_of_any_depth(lab):
     reported = layered(lab, 6)
     assert outline(reported.report["owners"]["device"]) == [
-        ("xy_backend", 34, ("graph", 20), ("xy_tensors", 14, ("history", 8), ("weights", 6)))
+        ("xy_backend", 34, ("graph", 20), ("xy_context", 14, ("history", 8), ("weights", 6)))
     ]
     holders = reported.report["occupancy"]["holders"]
     assert [(h["location"]["function"], h["bytes"] >> 20) for h in holders] == [
@@ -49,8 +49,9 @@ def test_it_opens_where_the_bytes_divide_behind_helpers_of_any_depth(lab):
 
 def test_a_helper_with_one_large_caller_hides_none_of_the_small_ones(lab):
     assert outline(layered(lab, 800).report["owners"]["device"]) == [
-        ("xy_tensors", 808, ("weights", 800), ("history", 8)),
+        ("weights", 800),
         ("graph", 20),
+        ("history", 8),
     ]
 
 
@@ -104,11 +105,8 @@ def test_the_line_that_runs_every_command_is_not_the_line(lab):
         APART void stream(void) { upload(), discard(--next); }
         APART void blur(void) { DESTROY(Sampler, new_sampler()); }
         void (*volatile commands[])(void) = {upload, stream, blur};
-        APART void execute(int command) { commands[command](); }
-        APART void *backend(void *unused) { REPEAT(3) execute(i); return unused; }"""
-    body = """pthread_t thread;
-        REPEAT(40) pthread_create(&thread, NULL, backend, NULL), pthread_join(thread, NULL), draw(1);"""
-    in_engine(lab, body, top).first("growth")
+        APART void frame(void) { REPEAT(3) commands[i](); draw(1); }"""
+    in_engine(lab, "REPEAT(40) frame();", top).first("growth")
 
 
 def test_the_drivers_host_memory_is_charged_to_the_line_that_made_its_object(lab):

@@ -80,9 +80,9 @@ class _Judge:
         return self._given_back(looks) < sum(counts_of(self._lives, looks).values()) / 2
 
     def _is_loaded(self, looks: Collection[Look]) -> bool:
-        """During warm-up, or in one batch."""
+        """In one batch, or during warm-up. Where a name sets them apart, most of them will do."""
         lives = lives_of(self._lives, looks)
-        first, last = min(life[0] for life in lives), max(life[0] for life in lives)
-        is_batch = sum(count for *_, count in lives) >= _BATCH
-        is_at_once = is_batch and last - first <= self._frame_count * PAUSE
-        return is_at_once or last < self._frame_count * WARM_UP
+        frames, count = [life[0] for life in lives], sum(life[2] for life in lives)
+        is_at_once = count >= _BATCH and max(frames) - min(frames) <= self._frame_count * PAUSE
+        early = sum(n for start, _, n in lives if start < self._frame_count * WARM_UP)
+        return is_at_once or early >= count * (2 / 3 if any(look.name for look in looks) else 1)

@@ -87,15 +87,15 @@ def lives_within(db: Connection, frames: int) -> str:
     return f"(item.end_seq - item.seq <= {events} OR {life} <= {frames:d})"
 
 
-def stacks_that_keep(db: Connection, frames: int, count: int, before: int) -> set[int]:
-    """Those with so many objects that outlived so many frames, and ended before a seq."""
-    rows = db.execute(
-        "SELECT stack_id FROM (SELECT origin AS id, sum(copies) AS count FROM _objects AS item "
-        f"WHERE end_seq BETWEEN 1 AND ? AND NOT {lives_within(db, frames)} GROUP BY 1"
-        ") JOIN _origins USING (id) GROUP BY 1 HAVING sum(count) >= ?",
-        (before, count),
-    )
-    return {stack for (stack,) in rows}
+def long_lives(db: Connection, frames: int, before: int) -> list[tuple[str, int, int]]:
+    """By type and stack: how many objects outlived so many frames, and ended before a seq."""
+    return db.execute(
+        "SELECT creates, stack_id, sum(count) FROM (SELECT origin, sum(copies) AS count "
+        f"FROM _objects AS item WHERE end_seq BETWEEN 1 AND ? AND NOT {lives_within(db, frames)} "
+        "GROUP BY 1) JOIN _origins ON _origins.id = origin "
+        "JOIN _commands ON _commands.id = command_id GROUP BY 1, 2",
+        (before,),
+    ).fetchall()
 
 
 def short_lives(db: Connection, is_short: str, before: int) -> list[tuple[str, int, int, float]]:

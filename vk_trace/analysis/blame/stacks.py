@@ -1,6 +1,6 @@
 """A trace's stacks, and which of their frames could be the line to look at."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from functools import cache
 from itertools import pairwise, takewhile
 
@@ -27,7 +27,7 @@ class Stacks:
         self._loop = {frame for (stack,) in endings for frame in self._frames.get(stack, ())}
         self.loop_functions = {"main", "<module>"} | {f.name for f in self._loop}
 
-        self._dispatchers = self._find_dispatchers()
+        self.dispatchers = self._find_dispatchers()
         self.is_library = cache(frame_names.is_library)
         self._is_start_up = cache(lambda frame: not sites.own_frames([frame]))
         self.shown = cache(self._shown)
@@ -53,14 +53,15 @@ class Stacks:
         return [frame for frame, rank in zip(frames, ranks, strict=True) if rank == best]
 
     def _find_dispatchers(self) -> set[Frame]:
-        """Single calls that lead to many functions, as in a queue of commands."""
-        callees: dict[Frame, set[str]] = defaultdict(set)
-        for callee, caller in {
-            pair for frames in self._frames.values() for pair in pairwise(frames)
-        }:
-            if callee.function:
-                callees[caller].add(callee.function)
-        return {frame for frame, names in callees.items() if len(names) >= _MANY_CALLEES}
+        """The calls in a frame loop that lead to many functions, as in a queue of commands."""
+        calls = {pair for frames in self._frames.values() for pair in pairwise(frames)}
+        callees = Counter(caller for _, caller in {(a.function, b) for a, b in calls if a.function})
+        found = {frame for frame, count in callees.items() if count >= _MANY_CALLEES}
+        wrapped = found
+        while wrapped:  # such as by std::function
+            wrapped = {b for a, b in calls if a in wrapped and frame_names.is_helper(a)} - found
+            found |= wrapped
+        return {frame for frame in found if frame.name in self.loop_functions}
 
     def _find_entry(self, stacks: set[int]) -> None:
         """A thread's entry is the first frame of the app that all of its stacks share. Without
@@ -77,8 +78,7 @@ class Stacks:
                 self._entries[stack] = min(self._entries.get(stack, length), length, len(trunk))
 
     def _rank(self, frame: Frame) -> int:
-        is_own = not self.is_library(frame)
-        is_telling = frame not in self._loop and frame not in self._dispatchers
+        is_own, is_telling = not self.is_library(frame), frame not in self._loop
         is_named = bool(frame.function) and not frame_names.is_helper(frame)
         qualities = (
             is_own and is_named and is_telling,

@@ -10,6 +10,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass, field
 from functools import cache, cached_property
+from itertools import takewhile
 
 from vk_trace.analysis.blame.frame_names import is_in_header
 from vk_trace.analysis.blame.lines import Line, line_key, sum_by_line
@@ -120,8 +121,10 @@ class CallTree:
         return [node for _, node in self._paths.get(stack or 0, ())]
 
     def line_at(self, stack: int | None, depth: int) -> Line:
-        path = self._paths.get(stack or 0)
-        return Line(path[depth][0] if path else None, self.stacks.shown(stack))
+        """A call that runs every command says less than any inside it."""
+        frames = [frame for frame, _ in self._paths.get(stack or 0, ())[: depth + 1]]
+        telling = [*takewhile(lambda frame: frame not in self.stacks.dispatchers, frames)]
+        return Line(next(reversed(telling or frames[:1]), None), self.stacks.shown(stack))
 
     def innermost(self, stack: int | None) -> Line:
         """The call itself, wherever it is."""

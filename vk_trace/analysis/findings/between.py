@@ -10,6 +10,7 @@ from vk_trace.analysis.blame.tree import Node
 from vk_trace.analysis.findings import leaks
 from vk_trace.analysis.findings.causes import REPEATED, Left, Rhythm, find_causes, parts_of
 from vk_trace.analysis.findings.finding import (
+    MUCH,
     NOTABLE_BYTES,
     Finding,
     host_text,
@@ -30,7 +31,7 @@ _IN_STEP = Rhythm(0, 0, REPEATED)  # two moments show no rhythm, so all are take
 _COME_AND_GO = ", of those that come and go"
 _FIRST_ROUND = ", which later rounds do not repeat"
 _NO_HABIT = ", which other rounds do not repeat"
-_TOO_MUCH_TO_EXCUSE = 1 / 10  # of the device memory
+_TOO_MUCH_TO_EXCUSE = 1 / 10  # of the device memory, if that is MUCH
 
 
 @dataclass(eq=False)
@@ -65,7 +66,8 @@ class Between:
         self._first, self._second = inventory.seqs[first], inventory.seqs[second]
         self.stayed = inventory.stayed(first, second)
         self.went = inventory.went(first, second)
-        self._allocated = Totals.of(inventory.alive(first)).allocated
+        allocated = Totals.of(inventory.alive(first)).allocated
+        self._too_much = max(allocated * _TOO_MUCH_TO_EXCUSE, MUCH)
         rising = {stack for rise in run.rises if rise.rate for stack in rise.stacks}
         serious = (finding for finding in leaks.find(run) if finding.is_serious) if rising else ()
         self._growth = {stack: found for found in serious for stack in found.stack_ids & rising}
@@ -135,7 +137,7 @@ class Between:
         for cause in find_causes(self._run, [], left, is_for_good=False):
             (types, sizes), more = cause.left_by_type, cause.left_amount
             is_large = is_notable(more.bytes + more.host_bytes, types)
-            is_huge = excuse == _NO_HABIT and more.bytes > self._allocated * _TOO_MUCH_TO_EXCUSE
+            is_huge = excuse == _NO_HABIT and more.bytes >= self._too_much
             # Since the start, everything is a gain.
             severity = note_unless(is_large and (is_huge or not excuse) and self._first > 0)
             summary = f"{_more_text(types, sizes)}{excuse}."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
 from vk_trace.analysis.blame.lines import Line, sum_by_line
@@ -71,7 +71,7 @@ class Cause:
 
     @property
     def rhythm(self) -> Rhythm:
-        rhythms = [left.rhythm for left in self.left] + [
+        rhythms = [left.rhythm for left in self.left] or [
             Rhythm(steps[0][0], steps[-1][0], len(steps))
             for steps in (rise.shape.steps for rise in self.rises)
         ]
@@ -114,9 +114,14 @@ class Cause:
 
 
 def find_causes(
-    run: TracedRun, rises: list[Rise], left: list[Left], is_for_good: bool = True
+    run: TracedRun,
+    rises: list[Rise],
+    left: list[Left],
+    is_for_good: bool = True,
+    together: Iterable[list[int]] = (),
 ) -> list[Cause]:
-    """What is left, but not for good, may yet be destroyed, and is judged as what grows is."""
+    """What is left, but not for good, may yet be destroyed, and is judged as what grows is.
+    Each list of stacks in `together` is known to have one cause."""
     weights = _weights(rises, left)
     if not weights:
         return []
@@ -131,8 +136,8 @@ def find_causes(
             key = leaders[key]
         return key
 
-    for rise in rises:
-        first, *others = dict.fromkeys(map(leader_of, rise.stacks))
+    for stacks in (*together, *(rise.stacks for rise in rises)):
+        first, *others = dict.fromkeys(map(leader_of, stacks))
         leaders |= dict.fromkeys(others, first)
     causes: dict[Hashable, Cause] = defaultdict(Cause)
     for stack, weight in weights.items():

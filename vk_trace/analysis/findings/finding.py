@@ -16,7 +16,7 @@ Kind = Literal[
     "elsewhere", "spike", "thrash", "mapped",
 ]  # fmt: skip
 
-NOTABLE_BYTES = 64 << 10
+NOTABLE_BYTES, MUCH = 64 << 10, 16 << 20
 # A driver may keep more for an object than its callbacks tell, so many of them are notable too.
 MANY = 32
 _HEAVY_TYPES = ("VkInstance", "VkDevice", "VkSwapchainKHR")

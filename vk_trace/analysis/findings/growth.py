@@ -2,9 +2,17 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from itertools import chain
 
 from vk_trace.analysis.findings.causes import ACCESSORIES, Cause
-from vk_trace.analysis.findings.finding import MANY, Finding, host_text, is_notable, note_unless
+from vk_trace.analysis.findings.finding import (
+    MANY,
+    MUCH,
+    Finding,
+    host_text,
+    is_notable,
+    note_unless,
+)
 from vk_trace.analysis.findings.kept import Kept
 from vk_trace.analysis.phrases import (
     frames_text,
@@ -33,7 +41,7 @@ _OCCASIONS = (
     "VkDescriptorPool", "VkCommandPool", "VkImage",
 )  # fmt: skip
 _OVERLAP = 0.9
-_SHARE_OF_THE_PEAK, _MUCH = 1 / 32, 16 << 20
+_SHARE_OF_THE_PEAK = 1 / 32
 
 
 class Growth:
@@ -107,7 +115,8 @@ class Growth:
         finding = Finding("growth", severity, summary, count=count, bytes=size, advice=advice)
         finding.host_bytes, frames = host, self._frames()
         finding.when = self._run.during(frames[0], frames[-1])
-        finding.names = [*dict.fromkeys(k.name for some in looks.values() for k in some if k.name)]
+        every = sorted(chain(*looks.values()), key=lambda look: -(look.size or 0))
+        finding.names = [*dict.fromkeys(look.name for look in every if look.name)]
         finding.details = [f"per frame: {self._rates()}", *names_text(finding.names)]
         finding.details += ["Their memory is shared, or has gone to others."] * self._is_aliased()
         finding.details += host_text(finding)
@@ -116,7 +125,7 @@ class Growth:
     def _matters(self, size: int) -> bool:
         """A few small steps are as likely to be a pool or a cache that is still filling."""
         peak = sum(self._run.metrics.get(f"{m}.peak_bytes", 0) for m in ("device", "host"))
-        is_much = size >= min(peak * _SHARE_OF_THE_PEAK, _MUCH)
+        is_much = size >= min(peak * _SHARE_OF_THE_PEAK, MUCH)
         is_often = max(len(self._frames()), *self._counts.values(), 0) >= MANY
         return is_notable(size * (is_much or is_often), self._counts)
 

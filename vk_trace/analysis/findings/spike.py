@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from vk_trace.analysis.blame.lines import sum_by_line
-from vk_trace.analysis.findings.backlog import backlogs_of
+from vk_trace.analysis.findings import backlog
 from vk_trace.analysis.findings.finding import Finding, note_unless
 from vk_trace.analysis.inventory.alive import InUse, memory_at, tally_of
 from vk_trace.analysis.inventory.peaks import device_peak, occupied_peak
@@ -23,12 +23,13 @@ _SHORT_LIFE = 1 / 20  # of the run
 def find(run: TracedRun) -> Iterator[Finding]:
     if run.frame_count < MIN_FRAMES or run.metrics.get("device.peak_bytes", 0) < _SPIKE_BYTES:
         return
-    backlogs = {stack for backlog in backlogs_of(run) for _, stack in backlog.keys}
+    backlogs = backlog.find(run)
     for seq in dict.fromkeys((occupied_peak(run), device_peak(run))):
-        in_use = list(memory_at(run, seq).in_use())
+        in_use = [one for one in memory_at(run, seq).in_use() if not one[0].is_window]
         total = sum(amount.bytes for _, amount, _ in in_use)
-        others = [one for one in in_use if not (one[0].is_window or one[0].stack in backlogs)]
-        brief = _exceptional(run, others)
+        brief = _exceptional(
+            run, [o for o in in_use if not any(b.concerns(o[0]) for b in backlogs)]
+        )
         tally = tally_of(brief)
         size = sum(amount.bytes for amount in tally.values())
         if size < max(_SPIKE_BYTES, total * _SPIKE_SHARE):

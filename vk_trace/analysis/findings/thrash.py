@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from vk_trace.analysis.findings.backlog import backlogs_of
 from vk_trace.analysis.findings.finding import Finding, note_unless
-from vk_trace.analysis.phrases import frames_text
+from vk_trace.analysis.phrases import frames_text, names_text
 from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import counted, size_text
-from vk_trace.store.lookups import OF_THE_APP
+from vk_trace.store.lookups import OF_THE_APP, listed
 from vk_trace.store.terms import LARGE_ALLOCATION
 
 _TIMES = 20
@@ -47,13 +47,24 @@ def find(run: TracedRun) -> Iterator[Finding]:
     allocations = [memory for memory in map(_Memory._make, rows) if memory.free_frame not in purges]
     if len(_made_again(allocations)) < _TIMES:
         return
+    blocks = _true_blocks(run, allocations)
     groups: dict[Hashable, list[_Memory]] = defaultdict(list)
     for memory in allocations:
-        same = memory.size if memory.id in run.blocks else run.tree.line_of(memory.stack).key
+        same = memory.size if memory.id in blocks else run.tree.line_of(memory.stack).key
         groups[memory.memory_type, same].append(memory)
     for group in groups.values():
         if len(again := _made_again(group)) >= _TIMES:
-            yield _finding(run, group, again)
+            yield _finding(run, group, again, is_block=group[0].id in blocks)
+
+
+def _true_blocks(run: TracedRun, allocations: list[_Memory]) -> set[int]:
+    """One that holds just a window and a resource of its own size was made for that resource."""
+    sizes = {memory.id: memory.size for memory in allocations if memory.id in run.blocks}
+    rows = run.rows(
+        f"SELECT allocation_id, max(size) FROM bindings WHERE allocation_id IN ({listed(sizes)}) "
+        f"AND object_id NOT IN ({listed(run.windows)}) GROUP BY 1 HAVING count(*) = 1"
+    ) if run.windows else []  # fmt: skip
+    return sizes.keys() - {number for number, size in rows if size > sizes[number] / 2}
 
 
 def _made_again(group: list[_Memory]) -> list[_Memory]:
@@ -69,9 +80,9 @@ def _made_again(group: list[_Memory]) -> list[_Memory]:
     return again
 
 
-def _finding(run: TracedRun, group: list[_Memory], again: list[_Memory]) -> Finding:
+def _finding(run: TracedRun, group: list[_Memory], again: list[_Memory], is_block: bool) -> Finding:
     again = [next(memory for memory in group if memory.free_seq), *again]
-    is_block, size = group[0].id in run.blocks, sum(memory.size for memory in again)
+    size = sum(memory.size for memory in again)
     made = run.tree.by_line((memory.stack, 1) for memory in again)[0][0]
     free_stack = mode(memory.free_stack or 0 for memory in group if memory.free_seq)
     freed = run.tree.line_of(free_stack)
@@ -85,6 +96,7 @@ def _finding(run: TracedRun, group: list[_Memory], again: list[_Memory]) -> Find
         for verb, line, call in zip(("allocated", "freed"), (made, freed), calls, strict=True)
         if line.frame
     ]
+    names = [*dict.fromkeys(memory.name for memory in again if memory.name and not is_block)]
     return Finding(
         "thrash",
         note_unless(per_frame >= _LARGE and last > first),
@@ -94,11 +106,11 @@ def _finding(run: TracedRun, group: list[_Memory], again: list[_Memory]) -> Find
         freed if is_block else made,
         len(again),
         per_frame,
-        details,
+        details + names_text(names),
         advice="Keep an empty block for a while before freeing it."
         if is_block
         else "Keep it and reuse it, or sub-allocate. Drivers are slow to allocate.",
-        names=[*dict.fromkeys(memory.name for memory in again if memory.name)],
+        names=names,
         stack_ids=frozenset(memory.stack for memory in again),
         when=run.during(first, last),
     )

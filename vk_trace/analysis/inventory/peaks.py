@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from vk_trace.analysis.traced_run import TracedRun, once_per_run
-from vk_trace.store.lookups import ALIVE_AT, NEVER
+from vk_trace.store.lookups import ALIVE_AT, NEVER, listed
 
 
 @once_per_run
@@ -23,10 +23,12 @@ def device_peak(run: TracedRun) -> int:
 
 
 def occupied_peak(run: TracedRun) -> int:
-    """The moment of resources.peak_bytes, which a trace of format 1 does not state."""
-    if "resources.peak_bytes" in run.metrics:
+    """The moment of resources.peak_bytes, which a trace of format 1 does not state. That counts
+    windows too, which hide how much is placed under them."""
+    if "resources.peak_bytes" in run.metrics and not run.windows:
         return run.peak_seq("resources.peak_bytes")
-    return highest(run.rows("SELECT created_seq, destroyed_seq, size FROM bindings"))[0]
+    placed = f"FROM bindings WHERE object_id NOT IN ({listed(run.windows)})"
+    return highest(run.rows(f"SELECT created_seq, destroyed_seq, size * copies {placed}"))[0]
 
 
 def highest(lives: Iterable[tuple[int, int | None, int]]) -> tuple[int, int]:
