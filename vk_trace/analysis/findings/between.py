@@ -1,12 +1,10 @@
 """What stayed and what went between two moments, and the findings in that."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass, field
-from functools import cache
+from collections.abc import Hashable, Iterator
+from functools import cache, partial
 
 from vk_trace.analysis.blame.lines import line_key
-from vk_trace.analysis.blame.tree import Node
 from vk_trace.analysis.findings import leaks
 from vk_trace.analysis.findings.causes import REPEATED, Left, Rhythm, find_causes, parts_of
 from vk_trace.analysis.findings.finding import (
@@ -20,6 +18,7 @@ from vk_trace.analysis.findings.finding import (
 from vk_trace.analysis.findings.kept import Kept
 from vk_trace.analysis.findings.rounds import Rounds
 from vk_trace.analysis.inventory.alive import HOST, Amount, Inventory, Owner, Tally
+from vk_trace.analysis.inventory.flows import Flow, Move, cancel, same_line, same_make, same_place
 from vk_trace.analysis.inventory.sums import LineSum, Totals, by_line
 from vk_trace.analysis.phrases import names_text, objects_text
 from vk_trace.analysis.traced_run import TracedRun
@@ -34,29 +33,6 @@ _NO_HABIT = ", which other rounds do not repeat"
 _TOO_MUCH_TO_EXCUSE = 1 / 10  # of the device memory, if that is MUCH
 
 
-@dataclass(eq=False)
-class Flow:
-    """Of one type, from one chain of lines."""
-
-    owner: Owner  # one of them
-    stayed: Tally = field(default_factory=dict)
-    went: Tally = field(default_factory=dict)
-
-    @property
-    def gone(self) -> Amount:
-        return sum(self.went.values(), Amount())
-
-    @property
-    def gain(self) -> Amount:
-        return sum(self.stayed.values(), Amount()) - self.gone
-
-    def share(self, count: int) -> Amount:
-        """So many of the objects that it gained."""
-        gain = self.gain
-        return Amount(count, max(gain.bytes, 0) * count // gain.count)
-
-
-Move = tuple[Flow, Flow, int]  # the one that gained, the one that lost, and how many
 Gain = tuple[Flow, int, Tally]  # how many more it has, and the owners that they are among
 
 
@@ -86,12 +62,12 @@ class Between:
 
     def findings(self) -> list[Finding]:
         """Of the lines that gained: what only takes the place of an older one is none."""
-        others = self._run.stacks_of_layers
+        tree, others = self._run.tree, self._run.stacks_of_layers
         own = [f for f in self.flows if f.owner.stack not in others and not f.owner.is_shared]
         counts = {flow: flow.gain.count for flow in own}
-        _cancel(counts, lambda owner: (self._same_line(owner), self._grows(owner)))
-        moves = _cancel(counts, self._same_make)
-        _cancel(counts, lambda owner: (self._same_place(owner), self._grows(owner)))
+        cancel(counts, lambda owner: (same_line(tree, owner), self._grows(owner)))
+        moves = cancel(counts, partial(same_make, tree))
+        cancel(counts, lambda owner: (same_place(tree, owner), self._grows(owner)))
         gainers = {flow.owner.stack for flow, count in counts.items() if count > 0}
         gainers |= {gainer.owner.stack for gainer, *_ in moves}
         gains = self._judged({flow: count for flow, count in counts.items() if count > 0})
@@ -162,24 +138,6 @@ class Between:
                 summary = f"{more}, but as many equal ones went from {line_text}."
                 yield _note(summary, total, count, size)
 
-    def _same_line(self, owner: Owner) -> Hashable:
-        return owner.type, self._run.tree.line_of(owner.stack).key
-
-    def _same_make(self, owner: Owner) -> Hashable:
-        """Equal things from one helper, whoever called it."""
-        return owner._replace(stack=0), self._helper_of(owner.stack) or owner.stack
-
-    def _same_place(self, owner: Owner) -> Hashable:
-        """A function with two callers may make one thing first for the one, then for the other."""
-        helper = self._helper_of(owner.stack)
-        is_pair = helper and len(helper.callers) == 2 and self._run.tree.depth_of(owner.stack) > 1
-        return (owner.type, helper) if is_pair else self._same_line(owner)
-
-    def _helper_of(self, stack: int) -> Node | None:
-        """The last node before the stack's line, or else that line."""
-        nodes = self._run.tree.nodes(stack)
-        return nodes[max(self._run.tree.depth_of(stack) - 1, 0)] if nodes else None
-
     def _more_bytes(self, flows: list[Flow], gainers: set[int]) -> Iterator[Finding]:
         """The stacks in `gainers` have more objects, which says enough."""
         groups: dict[Hashable, list[Flow]] = defaultdict(list)
@@ -188,7 +146,9 @@ class Between:
             if flow.owner.stack in gainers and (is_host or count > 0):
                 continue
             # What one caller gained, another on its line may have lost.
-            groups[self._same_place(flow.owner) if is_host or count else flow].append(flow)
+            groups[same_place(self._run.tree, flow.owner) if is_host or count else flow].append(
+                flow
+            )
         gains: dict[str, Tally] = defaultdict(dict)
         for group in groups.values():
             gain = sum((flow.gain for flow in group), Amount())
@@ -216,28 +176,11 @@ class Between:
         if max(bound, 0) < size / 2:
             more = f"{counted(count, 'more block')} (" if count else "Larger blocks (+"
             rest = f"only {size_text(bound)}" if bound > 0 else "nothing"
-            summary = f"{more}{size_text(size)}), with {rest} more bound."
+            has_windows = any(f.owner.is_window and f.gain.count > 0 for f in self.flows)
+            unseen = " What uses their windows cannot be seen." * has_windows
+            summary = f"{more}{size_text(size)}), with {rest} more bound.{unseen}"
             opener = [f"most of it was allocated for {self._run.tree.by_line(sizes.items())[0][0]}"]
             yield Finding("fragmentation", "note", summary, count=count, bytes=size, details=opener)
-
-
-def _cancel(counts: dict[Flow, int], likeness: Callable[[Owner], Hashable]) -> list[Move]:
-    """Sets what flows gained against what their likes lost."""
-    losers: dict[Hashable, list[Flow]] = defaultdict(list)
-    for flow, count in counts.items():
-        if count < 0:
-            losers[likeness(flow.owner)].append(flow)
-    moves = []
-    for flow in counts if losers else ():
-        others = losers[likeness(flow.owner)]
-        while counts[flow] > 0 and others:
-            count = min(counts[flow], -counts[others[-1]])
-            moves.append((flow, others[-1], count))
-            counts[flow] -= count
-            counts[others[-1]] += count
-            if not counts[others[-1]]:
-                others.pop()
-    return moves
 
 
 def _note(summary: str, total: LineSum, count: int, size: int) -> Finding:

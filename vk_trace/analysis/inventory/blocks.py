@@ -16,7 +16,7 @@ _ROOM_TO_SPARE = 4  # times the request, so that alignment and holes of odd size
 
 
 @dataclass
-class Block:
+class BlockUse:
     pool: tuple[int, int]  # device and memory type
     size: int
     seq: int
@@ -46,7 +46,9 @@ class BlockHistory:
             "SELECT id, device_id, memory_type, size, created_seq, created_frame, "
             f"coalesce(stack_id, 0) FROM device_allocations WHERE id IN ({listed(ids)})"
         )
-        self.blocks = {block: Block((device, kind), *rest) for block, device, kind, *rest in rows}
+        self.blocks = {
+            block: BlockUse((device, kind), *rest) for block, device, kind, *rest in rows
+        }
         rows = run.rows(
             "SELECT created_seq, iif(destroyed_seq <= ?1, destroyed_seq, NULL), allocation_id, "
             "offset, size, coalesce(object_stack_id, 0), object_id FROM bindings "
@@ -65,7 +67,7 @@ class BlockHistory:
         start, end = (bisect_left(self._levels, (seq,)) for seq in (since + 1, until))
         return max(level for _, level in self._levels[start - 1 : end])
 
-    def _replay(self) -> Iterator[Block]:
+    def _replay(self) -> Iterator[BlockUse]:
         vacated: dict[tuple[int, int], int] = defaultdict(int)  # by pool
         starts = ((b.created, b) for b in self.bindings)
         ends = ((b.destroyed, b) for b in self.bindings if b.destroyed)
