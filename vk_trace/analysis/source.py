@@ -10,15 +10,14 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cache, cached_property
+from functools import cache
 from pathlib import Path
 
 from vk_trace.analysis.blame.lines import Line
-from vk_trace.analysis.traced_run import TracedRun
+from vk_trace.analysis.traced_run import TracedRun, once_per_run
 from vk_trace.basics.errors import VkTraceError
 from vk_trace.basics.reading import decoded, read_bytes
 from vk_trace.basics.text import excerpt, storable
-from vk_trace.store import lookups
 from vk_trace.store.sites import Frame, is_packaged
 
 _AROUND = 3  # lines on each side
@@ -92,7 +91,7 @@ class _Checkout:
             path = self._longest_tail(recorded)
             if path and _is_source(real := path.resolve(), self._root):
                 lines = self._lines(real)
-                if path == Path(recorded) or _fits(lines, self._calls[recorded]):
+                if path == Path(recorded) or _fits(lines, _calls_by_file(self._run)[recorded]):
                     return path, lines, path.stat().st_mtime > self._start
         return Path(), [], False
 
@@ -107,15 +106,14 @@ class _Checkout:
         paths = (base.joinpath(*tail) for tail in tails for base in self._bases)
         return next((path for path in paths if path.exists()), None)
 
-    @cached_property
-    def _calls(self) -> dict[str | None, set[_Call]]:
-        """By file."""
-        calls = defaultdict(set)
-        for stack in lookups.stacks(self._run.db).values():
-            for frame, callee in zip(stack, [None, *(f.function for f in stack)], strict=False):
-                if isinstance(frame.line, int):
-                    calls[frame.file].add((frame.function, frame.line, callee))
-        return calls
+
+@once_per_run
+def _calls_by_file(run: TracedRun) -> dict[str | None, set[_Call]]:
+    calls = defaultdict(set)
+    for callee, frame in run.tree.stacks.calls:
+        if isinstance(frame.line, int):
+            calls[frame.file].add((frame.function, frame.line, callee.function if callee else None))
+    return calls
 
 
 def _repository_of(here: Path) -> Path:

@@ -15,6 +15,7 @@ ALIVE_AT = ALIVE.format(1)
 SEES_A_FRAME_END = "created_frame IS NOT destroyed_frame"
 OF_THE_APP = "coalesce({}, 0) NOT IN (SELECT stack_id FROM sites WHERE layer NOT NULL)"
 
+_BRIEF_LIFE, _FIRST_OBJECTS = 10_000, 20_000  # events, and objects
 _KEYED_BY_SEQ = ("_queue_calls", "_bindings", "_operations", "_host_allocations")
 
 
@@ -58,13 +59,16 @@ def made_by_stack(db: Connection) -> dict[int, tuple[int, bool]]:
 
 
 def orders_by_stack(db: Connection) -> list[tuple[int, int, int, int]]:
-    """What each asked for: a usage, 0 for memory, with the least and the greatest size."""
-    sized = "SELECT id, usage, size FROM _resources UNION ALL SELECT id, 0, size FROM _allocations"
+    """What each asked for: a usage, 0 for memory, with the least and the greatest size. Of what a
+    long run destroys at once, the first will do."""
     return db.execute(
         "SELECT stack_id, usage, least, most FROM ("
-        "SELECT origin AS id, usage, min(size) AS least, max(size) AS most "
-        f"FROM ({sized}) CROSS JOIN _objects USING (id) WHERE size GROUP BY 1, 2"
-        ") JOIN _origins USING (id)"
+        "SELECT origin AS id, coalesce(usage, 0) AS usage, min(bytes) AS least, max(bytes) AS most "
+        "FROM (SELECT origin, usage, coalesce(_resources.size, _allocations.size) AS bytes "
+        "FROM _objects LEFT JOIN _resources USING (id) LEFT JOIN _allocations USING (id) "
+        "WHERE end_seq - seq NOT BETWEEN 0 AND ? OR id <= ?) WHERE bytes GROUP BY 1, 2"
+        ") JOIN _origins USING (id)",
+        (_BRIEF_LIFE, _FIRST_OBJECTS),
     ).fetchall()
 
 

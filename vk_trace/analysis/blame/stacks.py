@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from functools import cache
-from itertools import pairwise, takewhile
+from itertools import takewhile
 
 from vk_trace.analysis.blame import frame_names
 from vk_trace.analysis.blame.lines import shared_start
@@ -18,6 +18,10 @@ class Stacks:
     def __init__(self, trace: Trace) -> None:
         self._frames = lookups.stacks(trace.connection)
         self.ids = list(self._frames)
+        # Each is a callee, or None for the Vulkan command, and its caller.
+        self.calls = {
+            pair for f in self._frames.values() for pair in zip([None, *f], f, strict=False)
+        }
 
         endings = trace.connection.execute(
             "SELECT stack_id FROM frames GROUP BY 1 HAVING count(*) >= ?",
@@ -54,7 +58,7 @@ class Stacks:
 
     def _find_dispatchers(self) -> set[Frame]:
         """The calls in a frame loop that lead to many functions, as in a queue of commands."""
-        calls = {pair for frames in self._frames.values() for pair in pairwise(frames)}
+        calls = [(callee, caller) for callee, caller in self.calls if callee]
         callees = Counter(caller for _, caller in {(a.function, b) for a, b in calls if a.function})
         found = {frame for frame, count in callees.items() if count >= _MANY_CALLEES}
         wrapped = found

@@ -10,7 +10,6 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass, field
 from functools import cache, cached_property
-from itertools import takewhile
 
 from vk_trace.analysis.blame.frame_names import is_in_header
 from vk_trace.analysis.blame.lines import Line, line_key, sum_by_line
@@ -122,9 +121,11 @@ class CallTree:
 
     def line_at(self, stack: int | None, depth: int) -> Line:
         """A call that runs every command says less than any inside it."""
-        frames = [frame for frame, _ in self._paths.get(stack or 0, ())[: depth + 1]]
-        telling = [*takewhile(lambda frame: frame not in self.stacks.dispatchers, frames)]
-        return Line(next(reversed(telling or frames[:1]), None), self.stacks.shown(stack))
+        path, dispatchers = self._paths.get(stack or 0), self.stacks.dispatchers
+        if path and dispatchers:
+            outer = (at for at in range(1, depth + 1) if path[at][0] in dispatchers)
+            depth = next(outer, depth + 1) - 1
+        return Line(path[depth][0] if path else None, self.stacks.shown(stack))
 
     def innermost(self, stack: int | None) -> Line:
         """The call itself, wherever it is."""

@@ -48,7 +48,7 @@ def owner_tree(run: TracedRun, tally: Tally) -> list[Branch]:
     by_stack: dict[int, Tally] = defaultdict(dict)
     for owner, amount in tally.items():
         (shared[owner.kind] if owner.is_shared else by_stack[owner.stack])[owner] = amount
-    branches = _Grower(run.tree, by_stack).branches(list(by_stack), 0)
+    branches = _Grower(run.tree, by_stack).roots()
     return _largest_first([*branches, *(Branch(Line(), "", some) for some in shared.values())])
 
 
@@ -74,8 +74,10 @@ class _Grower:
         self._nodes = {stack: tree.nodes(stack) for stack in by_stack}
         self._weights = {s: _size(some) for s, some in by_stack.items()}
 
-    def branches(self, stacks: list[int], depth: int) -> list[Branch]:
-        groups = self._groups(stacks, depth)
+    def roots(self) -> list[Branch]:
+        return self._grown_from(self._groups(list(self._owners), 0), 0)
+
+    def _grown_from(self, groups: list[list[int]], depth: int) -> list[Branch]:
         return _largest_first([b for group in groups for b in self._grown(group, depth)])
 
     def _groups(self, stacks: list[int], depth: int) -> list[list[int]]:
@@ -89,13 +91,15 @@ class _Grower:
         """The branch of stacks that are alike up to a depth, or those that take its place."""
         heaviest = max(stacks, key=self._weights.__getitem__)
         nodes, own_depth = self._nodes[heaviest], self._tree.depth_of(heaviest)
-        owners = {o: n for stack in stacks for o, n in self._owners[stack].items()}
+        owners: Tally = {}
+        for stack in stacks:
+            owners |= self._owners[stack]
         for at in range(depth, len(nodes)):
             if self._tree.is_frame_loop(nodes[at]) or len(stacks) == 1:
                 break
-            if len(self._groups(stacks, at + 1)) > 1:
+            if len(groups := self._groups(stacks, at + 1)) > 1:
                 line = self._tree.line_at(heaviest, min(max(own_depth, depth), at))
-                branch = Branch(line, "", owners, self.branches(stacks, at + 1))
+                branch = Branch(line, "", owners, self._grown_from(groups, at + 1))
                 yield from branch.branches if self._is_idle(branch) else [branch]
                 return
         line = self._tree.line_at(heaviest, min(max(own_depth, depth), len(nodes) - 1))
