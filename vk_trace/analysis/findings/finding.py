@@ -70,7 +70,8 @@ class Finding:
         is_failure = self.kind in ("crash", "failed-calls") and self.is_serious
         is_failure |= self.kind == "violation" and self.severity == "error"
         is_remark = self.kind == "growth" and not self.is_serious  # such as a level being loaded
-        return severity, kind if is_failure else 100 + is_remark, -self.weight, kind, -self.count
+        place = (0, kind) if is_failure else (1, is_remark)
+        return severity, *place, -self.weight, kind, -self.count
 
     def concerns(self, owner: Owner) -> bool:
         return owner.stack in self.stack_ids and owner.look not in self.innocent
