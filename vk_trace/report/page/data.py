@@ -16,7 +16,7 @@ from vk_trace.analysis.explorer import Explorer
 from vk_trace.analysis.inventory.alive import BLOCK, HOST, MEMORY, WINDOW, Allocation, Amount, Owner
 from vk_trace.analysis.inventory.owners import Branch
 from vk_trace.analysis.inventory.sums import use_of
-from vk_trace.analysis.phrases import noun
+from vk_trace.analysis.phrases import extent_text, noun
 from vk_trace.analysis.source import Source
 from vk_trace.basics.text import counted, excerpt, printable
 
@@ -202,8 +202,9 @@ def _described(owner: Owner) -> tuple[Any, ...]:
     )
 
 
-def _shape(format: str, *numbers: int | None) -> tuple[str, str]:
-    width, height, depth, *others = numbers
-    extent = " × ".join(map(str, (width, height, depth)[: 2 + ((depth or 1) > 1)]))  # noqa: RUF001
+def _shape(
+    format: str, width: int, height: int, depth: int | None, *others: int | None
+) -> tuple[str, str]:
+    extent = extent_text(width, height, depth)
     words = zip(others, ("mip", "layer", "sample"), strict=True)
     return format, ", ".join([extent, *(counted(n, word) for n, word in words if n and n > 1)])
