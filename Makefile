@@ -7,7 +7,7 @@ BUILD_PACKAGES := gcc libc6-dev python3 python3-dev python3-venv
 DEMO_PACKAGES := libvulkan1 mesa-vulkan-drivers vulkan-tools libdw1 xvfb xauth
 PEER_PACKAGES := vulkan-validationlayers gfxreconstruct
 TEST_PACKAGES := libvulkan-dev cmake g++ gdb git sqlite3 ffmpeg glmark2-x11 libgl1-mesa-dri fonts-dejavu-core \
-	libjemalloc2 clang llvm dwz $(if $(shell command -v rustc),,rustc)
+	libjemalloc2 clang llvm dwz glslang-tools spirv-tools $(if $(shell command -v rustc),,rustc)
 REAL_PACKAGES := wine wine64 gcc-mingw-w64-x86-64-win32 vkd3d-demos mangohud qml-qt6 \
 	qml6-module-qtquick qml6-module-qtquick-window qml6-module-qtqml-workerscript qt6-qpa-plugins
 
