@@ -3,7 +3,9 @@
  * The build numbers each `struct x_record` as RECORD_X, and Python sees it as an `XRecord`. One that
  * ends in `tail` has a `tail_size` first. A release is logged before it happens and an acquisition
  * after, so that a handle or address is never seen twice at once. A memory command logs its arguments
- * before the driver can crash on them, and a RECORD_RETURN afterwards. */
+ * before the driver can crash on them, and a RECORD_RETURN afterwards.
+ *
+ * The journals of earlier releases are still recovered, so a released record keeps its place and its fields. */
 #pragma once
 #include <stdint.h>
 
@@ -146,7 +148,14 @@ struct create_record {
     uint8_t first;   /* 0 for the later objects of one call */
 };
 
-enum resource_flags { RESOURCE_DEDICATED_NV = 1, RESOURCE_NO_REQUIREMENTS = 2 };
+enum resource_flags {
+    RESOURCE_DEDICATED_NV = 1,
+    RESOURCE_NO_REQUIREMENTS = 2,
+    RESOURCE_LINEAR = 4,
+    RESOURCE_SPARSE = 8,
+    RESOURCE_PARTLY_RESIDENT = 16,
+    RESOURCE_ALIAS = 32
+};
 
 /* All 0 for a buffer. */
 struct image_shape {
@@ -168,10 +177,13 @@ struct description {
     uint64_t parameters; /* a digest of its create info */
     uint8_t flags;
     struct image_shape shape;
+    uint64_t create_flags;
+    uint64_t length; /* of a buffer, as the app gave it */
+    uint32_t external_types;
 };
 
-/* A new buffer or image. */
-struct resource_record { struct head head; struct origin origin; uint64_t handle; struct description description; };
+/* What earlier releases wrote for a resource_record: its description ends with the shape. */
+struct short_resource_record { struct head head; struct origin origin; uint64_t handle; char description[59]; };
 
 /* The requirements of one plane of a disjoint image. */
 struct plane_record {
@@ -465,5 +477,10 @@ struct stray_record {
 enum gap { GAP_NONE, GAP_NO_SECOND_VIEW, GAP_LAYER_BELOW, GAP_NO_ROOM, GAP_SIGNAL_BLOCKED, GAP_NOT_OURS };
 
 struct unchecked_record { struct head head; struct origin origin; uint8_t gap; };
+
+/* ---- Later additions ---- */
+
+/* A new buffer or image. */
+struct resource_record { struct head head; struct origin origin; uint64_t handle; struct description description; };
 
 #pragma pack(pop)

@@ -3,10 +3,14 @@
 #include "vulkan/intercept.h"
 #include "vulkan/infos.h"
 
+static uint8_t flag_if(bool holds, enum resource_flags flag) { return holds ? flag : 0; }
+
 static void record_resource(struct call *call, uint64_t handle, const VkMemoryRequirements *needs,
-                            uint64_t usage, uint64_t parameters, uint8_t flags, struct image_shape shape) {
-    RECORD(call, resource_record, RECORD_RESOURCE, .handle = handle,
-           .description = {needs->size, needs->alignment, needs->memoryTypeBits, usage, parameters, flags, shape});
+                            struct description description) {
+    description.size = needs->size;
+    description.alignment = needs->alignment;
+    description.type_bits = needs->memoryTypeBits;
+    RECORD(call, resource_record, RECORD_RESOURCE, .handle = handle, .description = description);
 }
 
 INTERCEPT(vkCreateBuffer) {
@@ -18,9 +22,19 @@ INTERCEPT(vkCreateBuffer) {
     BELOW(call->dispatch, vkGetBufferMemoryRequirements)(device, *pBuffer, &needs);
     const VkDedicatedAllocationBufferCreateInfoNV *nv =
         find_struct(info->pNext, VK_STRUCTURE_TYPE_DEDICATED_ALLOCATION_BUFFER_CREATE_INFO_NV);
+    const VkExternalMemoryBufferCreateInfo *external =
+        find_struct(info->pNext, VK_STRUCTURE_TYPE_EXTERNAL_MEMORY_BUFFER_CREATE_INFO);
     uint64_t usage = buffer_usage(info);
-    record_resource(call, HANDLE(*pBuffer), &needs, usage, HASH(info->flags, info->size, usage, info->sharingMode),
-                    nv && nv->dedicatedAllocation ? RESOURCE_DEDICATED_NV : 0, (struct image_shape){0});
+    struct description description = {
+        .usage = usage,
+        .parameters = HASH(info->flags, info->size, usage, info->sharingMode),
+        .create_flags = info->flags,
+        .length = info->size,
+        .external_types = external ? external->handleTypes : 0,
+        .flags = RESOURCE_LINEAR | flag_if(nv && nv->dedicatedAllocation, RESOURCE_DEDICATED_NV) |
+                 flag_if(info->flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT, RESOURCE_SPARSE) |
+                 flag_if(info->flags & VK_BUFFER_CREATE_SPARSE_RESIDENCY_BIT, RESOURCE_PARTLY_RESIDENT)};
+    record_resource(call, HANDLE(*pBuffer), &needs, description);
     return result;
 }
 
@@ -39,16 +53,26 @@ INTERCEPT(vkCreateImage) {
     VkMemoryRequirements needs = {0};
     const VkDedicatedAllocationImageCreateInfoNV *nv =
         find_struct(info->pNext, VK_STRUCTURE_TYPE_DEDICATED_ALLOCATION_IMAGE_CREATE_INFO_NV);
-    uint8_t flags = nv && nv->dedicatedAllocation ? RESOURCE_DEDICATED_NV : 0;
+    const VkExternalMemoryImageCreateInfo *external =
+        find_struct(info->pNext, VK_STRUCTURE_TYPE_EXTERNAL_MEMORY_IMAGE_CREATE_INFO);
     if (has_requirements(info)) BELOW(call->dispatch, vkGetImageMemoryRequirements)(device, *pImage, &needs);
-    else flags |= RESOURCE_NO_REQUIREMENTS;
-    uint64_t usage = image_usage(info);
-    uint64_t parameters = HASH(image_flags(info), info->imageType, info->format, info->extent.width,
-                               info->extent.height, info->extent.depth, info->mipLevels, info->arrayLayers,
-                               info->samples, info->tiling, usage, info->sharingMode, info->initialLayout);
-    struct image_shape shape = {info->format, info->extent.width, info->extent.height, info->extent.depth,
-                                (uint8_t)info->mipLevels, info->arrayLayers, (uint8_t)info->samples};
-    record_resource(call, HANDLE(*pImage), &needs, usage, parameters, flags, shape);
+    uint64_t usage = image_usage(info), flags = image_flags(info);
+    struct description description = {
+        .usage = usage,
+        .parameters = HASH(flags, info->imageType, info->format, info->extent.width, info->extent.height,
+                           info->extent.depth, info->mipLevels, info->arrayLayers, info->samples, info->tiling,
+                           usage, info->sharingMode, info->initialLayout),
+        .create_flags = flags,
+        .external_types = external ? external->handleTypes : 0,
+        .flags = flag_if(nv && nv->dedicatedAllocation, RESOURCE_DEDICATED_NV) |
+                 flag_if(!has_requirements(info), RESOURCE_NO_REQUIREMENTS) |
+                 flag_if(info->tiling == VK_IMAGE_TILING_LINEAR, RESOURCE_LINEAR) |
+                 flag_if(flags & VK_IMAGE_CREATE_SPARSE_BINDING_BIT, RESOURCE_SPARSE) |
+                 flag_if(flags & VK_IMAGE_CREATE_SPARSE_RESIDENCY_BIT, RESOURCE_PARTLY_RESIDENT) |
+                 flag_if(flags & VK_IMAGE_CREATE_ALIAS_BIT, RESOURCE_ALIAS),
+        .shape = {info->format, info->extent.width, info->extent.height, info->extent.depth,
+                  (uint8_t)info->mipLevels, info->arrayLayers, (uint8_t)info->samples}};
+    record_resource(call, HANDLE(*pImage), &needs, description);
     return result;
 }
 

@@ -7,6 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from vk_trace.basics.coverage import Coverage
+from vk_trace.built.records import OriginFields
+from vk_trace.recorder.model.gauges import Gauges, NewPeaks
+from vk_trace.recorder.model.objects import REMEMBERED_DEAD, Object, Root
+from vk_trace.recorder.model.origins import Clock, Origin
 from vk_trace.recorder.model.tables import Entry, Roster, Table
 from vk_trace.recorder.writer.inserter import Inserter
 
@@ -55,3 +59,16 @@ def test_the_inserter_hands_back_an_error_and_goes_on():
             with pytest.raises(sqlite3.Error, match=error):
                 inserter.wait()
     assert db.execute("SELECT n FROM numbers").fetchall() == [(0,), (7,)]
+
+
+def test_a_root_remembers_the_last_to_die_with_each_handle():
+    origin = Origin(1, bytes(OriginFields.SIZE), "", Clock(), Gauges(NewPeaks()))
+    root, dead = Root(1, origin, None), []
+    for number in range(REMEMBERED_DEAD + 100):
+        dead.append(Object(number, origin, root, None))
+        dead[-1].key = number // 2
+        root.objects.add(dead[-1])
+        root.bury(dead[-1], origin)
+    found = [root.find_dead("", handle) for handle in range(len(dead) // 2)]
+    assert found == [None] * 50 + dead[101::2]
+    assert root.find_dead("VkImage", 60) is None

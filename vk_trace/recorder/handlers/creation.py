@@ -61,13 +61,19 @@ class Creation:
         self.bring_to_life(caller, new, record.handle)
 
     def on_resource(self, record: records.ResourceRecord) -> None:
-        caller = self._context.caller(record.origin)
+        self._add_resource(self._context.caller(record.origin), record.handle, record.description)
+
+    def on_short_resource(self, record: records.ShortResourceRecord) -> None:
+        description = record.description.ljust(records.DescriptionFields.SIZE, b"\0")
+        self._add_resource(self._context.caller(record.origin), record.handle, description)
+
+    def _add_resource(self, caller: Caller, handle: int, description: bytes) -> None:
         new = self._context.being_created(caller)
         assert isinstance(new, Resource)
-        new.description = self._description(record.description)
+        new.description = self._description(description)
         if caller.call.follows_refusal:
             new.needs_own_row = True
-        self.bring_to_life(caller, new, record.handle)
+        self.bring_to_life(caller, new, handle)
 
     def _description(self, key: bytes) -> Description:
         description = self._state.descriptions.get(key)

@@ -75,8 +75,7 @@ class Destruction:
             self._bindings.unbind(doomed)
         if self._sanitizers and root.number in self._sanitizers:
             self._sanitizers[root.number].forget(doomed.id)
-        root.objects.remove(doomed)
-        doomed.is_alive = False
+        root.bury(doomed, caller)
         if doomed.family:
             doomed.family.living -= 1
         doomed.origin.gauges.objects.remove(1)

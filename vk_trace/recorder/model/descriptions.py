@@ -22,6 +22,13 @@ class Description(Saved):
             self.needs = Requirements(fields.size, fields.alignment, fields.type_bits)
         self.usage = fields.usage
         self.parameters = fields.parameters  # a digest of the create info
+        self.create_flags = fields.create_flags
+        self.length = fields.length  # the size in a buffer's create info
+        self.external_types = fields.external_types
+        self.is_linear = bool(fields.flags & records.RESOURCE_LINEAR)  # as every buffer is
+        self.is_sparse = bool(fields.flags & records.RESOURCE_SPARSE)
+        self.is_partly_resident = bool(fields.flags & records.RESOURCE_PARTLY_RESIDENT)
+        self.may_alias = bool(fields.flags & records.RESOURCE_ALIAS)
         self.dedicated_nv = bool(fields.flags & records.RESOURCE_DEDICATED_NV)
         self.shape = fields.shape  # its `struct image_shape`
 

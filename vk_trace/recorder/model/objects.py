@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import final
+from typing import Final, final
 
 from mypy_extensions import i32
 
@@ -12,6 +12,8 @@ from vk_trace.recorder.model.allocators import Allocator
 from vk_trace.recorder.model.layout import Layout
 from vk_trace.recorder.model.origins import Origin
 from vk_trace.recorder.model.tables import Entry, Roster, Table
+
+REMEMBERED_DEAD: Final = 2048  # for each instance or device
 
 
 class Object(Entry):
@@ -23,6 +25,7 @@ class Object(Entry):
         super().__init__(0)
         self.id = id
         self.origin = origin
+        self.ended_by: Origin | None = None  # its destroy or free, or its pool's
         self.seq = 0
         self.time = 0
         self.name = ""
@@ -76,6 +79,8 @@ class Root(Object):
         self.number = origin.root_number  # the layer's
         self.instance: Root = instance or self
         self.objects: Table[Object] = Table()  # live ones, which may legally share a handle
+        self._dead: list[Object] = []  # a ring
+        self._deaths = 0
         self.has_leaks = False
         self.is_interposed = False  # of an instance: the loader's own calls are seen too
         self.internal_bytes: dict[int, int] = {}  # of an instance, by scope
@@ -86,6 +91,25 @@ class Root(Object):
         while found is not None and found.type != type:
             found = self.objects.find_older(found)
         return found
+
+    def bury(self, item: Object, ended_by: Origin) -> None:
+        self.objects.remove(item)
+        item.is_alive, item.ended_by = False, ended_by
+        if isinstance(item, Root) or item.type == "VkDescriptorSet":  # too large, and too many
+            return
+        if self._deaths < REMEMBERED_DEAD:
+            self._dead.append(item)
+        else:
+            self._dead[self._deaths % REMEMBERED_DEAD] = item
+        self._deaths += 1
+
+    def find_dead(self, type: str, handle: int) -> Object | None:
+        """The last to be destroyed with this handle, if that was lately. It is slow."""
+        for age in range(1, len(self._dead) + 1):
+            item = self._dead[(self._deaths - age) % REMEMBERED_DEAD]
+            if item.key == handle and item.type == type:
+                return item
+        return None
 
     def objects_by_age(self) -> list[Object]:
         return sorted(self.objects.entries(), key=lambda item: item.seq)
