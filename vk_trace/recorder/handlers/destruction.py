@@ -7,7 +7,7 @@ from vk_trace.recorder.handlers.allocation import account
 from vk_trace.recorder.handlers.binding import Bindings
 from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.handlers.mapping import Mappings
-from vk_trace.recorder.handlers.work import Work
+from vk_trace.recorder.handlers.use.work import Work
 from vk_trace.recorder.model.calls import Caller
 from vk_trace.recorder.model.events import Destroy, DestroyWithAllocator, Leak
 from vk_trace.recorder.model.memory import Memory, Resource

@@ -16,12 +16,12 @@ from vk_trace.recorder.handlers.frames import Frames
 from vk_trace.recorder.handlers.host import HostAllocations
 from vk_trace.recorder.handlers.mapping import Mappings
 from vk_trace.recorder.handlers.planning import Planner
-from vk_trace.recorder.handlers.references import References
 from vk_trace.recorder.handlers.returns import Returns
 from vk_trace.recorder.handlers.sparse import SparseBinds
 from vk_trace.recorder.handlers.stacks import Stacks
 from vk_trace.recorder.handlers.strays import Strays
-from vk_trace.recorder.handlers.work import Work
+from vk_trace.recorder.handlers.use.references import References
+from vk_trace.recorder.handlers.use.work import Work
 from vk_trace.recorder.journal.reader import size_at
 
 

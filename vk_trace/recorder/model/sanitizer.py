@@ -3,17 +3,17 @@
 from typing import final
 
 from vk_trace.basics.saved import Saved
-from vk_trace.recorder.model.command_buffers import (
+from vk_trace.recorder.model.memory import Binding, Memory, Resource
+from vk_trace.recorder.model.objects import Object
+from vk_trace.recorder.model.origins import Origin
+from vk_trace.recorder.model.shaders import Slot
+from vk_trace.recorder.model.use.command_buffers import (
     CommandBuffer,
     DescriptorSet,
     Pipeline,
     SetLayout,
 )
-from vk_trace.recorder.model.memory import Binding, Memory, Resource
-from vk_trace.recorder.model.objects import Object
-from vk_trace.recorder.model.origins import Origin
-from vk_trace.recorder.model.queues import Batch, Queues, Signal
-from vk_trace.recorder.model.shaders import Slot
+from vk_trace.recorder.model.use.queues import Batch, Queues, Signal
 
 
 @final

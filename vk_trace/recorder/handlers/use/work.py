@@ -5,13 +5,13 @@ from typing import Final, final
 from vk_trace.built import records
 from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.model.calls import Caller
-from vk_trace.recorder.model.command_buffers import CommandBuffer
 from vk_trace.recorder.model.events import Filled, InUse
 from vk_trace.recorder.model.layout import DEVICE_LOCAL
 from vk_trace.recorder.model.memory import TRANSFERS, Memory, Resource
 from vk_trace.recorder.model.objects import Object
-from vk_trace.recorder.model.queues import Batch
 from vk_trace.recorder.model.sanitizer import Sanitizer, Use
+from vk_trace.recorder.model.use.command_buffers import CommandBuffer
+from vk_trace.recorder.model.use.queues import Batch
 
 _POLLED_TYPES: Final = ("VkEvent", "VkQueryPool")
 

@@ -6,15 +6,15 @@ from vk_trace.built import records
 from vk_trace.built.records import DescriptorPlaceFields
 from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.model.calls import Caller
-from vk_trace.recorder.model.command_buffers import (
+from vk_trace.recorder.model.objects import Object
+from vk_trace.recorder.model.sanitizer import Sanitizer
+from vk_trace.recorder.model.shaders import slots_by_entry
+from vk_trace.recorder.model.use.command_buffers import (
     CommandBuffer,
     DescriptorSet,
     Pipeline,
     SetLayout,
 )
-from vk_trace.recorder.model.objects import Object
-from vk_trace.recorder.model.sanitizer import Sanitizer
-from vk_trace.recorder.model.shaders import slots_by_entry
 
 
 @final

@@ -1,0 +1,1 @@
+"""Which submit reads or writes which range of which resource, and whether that is certain."""
