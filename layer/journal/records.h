@@ -483,4 +483,26 @@ struct unchecked_record { struct head head; struct origin origin; uint8_t gap; }
 /* A new buffer or image. */
 struct resource_record { struct head head; struct origin origin; uint64_t handle; struct description description; };
 
+/* Stale bytes are mapped ones that the device has changed, and no invalidate has brought to the host. */
+enum readback_sign {
+    READBACK_READY,       /* stale bytes, after a wait or a map */
+    READBACK_TOUCHED,     /* stale bytes in pages that the host has used at some time */
+    READBACK_READ,        /* stale bytes in pages that it has just touched for the first time, and not changed */
+    READBACK_INVALIDATED, /* not before the work, so far as can be told */
+    READBACK_COPIED       /* a command copies from the buffer */
+};
+
+/* About a buffer in non-coherent memory, under a profile. Its origin is the map. All signs but
+ * READBACK_READ come once, and only for a buffer that has no usage but transfers. */
+struct readback_record {
+    struct head head;
+    struct origin origin;
+    struct origin submit; /* zeros, unless there has been just one since the bind */
+    uint64_t buffer;
+    uint64_t offset;
+    uint64_t size;
+    uint32_t page_size;
+    uint8_t sign;
+};
+
 #pragma pack(pop)

@@ -18,7 +18,7 @@ def name(case):
 
 
 def test_every_rule_has_a_case():
-    needing_a_profile = {"write-not-flushed", "invalidate-unflushed"}
+    needing_a_profile = {"write-not-flushed", "invalidate-unflushed", "never-invalidated"}
     in_tests_of_sanitize = {
         "free-in-use",
         "destroy-in-use",

@@ -1,15 +1,8 @@
 /* Device memory under a profile: full heaps, unmappable types, and shadows for non-coherent ones. */
 #include "options/imports.h"
-#include "options/profile/profile.h"
-#include "options/profile/shadow.h"
+#include "options/profile/checks.h"
+#include "options/profile/readbacks.h"
 #include "vulkan/infos.h"
-
-struct allocation {
-    VkDeviceSize size, charged;
-    uint32_t heap;
-    bool visible;
-    struct shadow *shadow; /* for non-coherent memory */
-};
 
 static bool charge(struct gpu *gpu, uint32_t heap, VkDeviceSize size) {
     uint64_t used = gpu->heap_used[heap];
@@ -19,10 +12,16 @@ static bool charge(struct gpu *gpu, uint32_t heap, VkDeviceSize size) {
     return true;
 }
 
+static void drop_shadow(struct allocation *allocation) {
+    readbacks_detach(allocation);
+    shadow_free(allocation->shadow);
+    allocation->shadow = NULL;
+}
+
 static void release(struct gpu *gpu, struct allocation *allocation) {
     if (!allocation) return;
     gpu->heap_used[allocation->heap] -= allocation->charged;
-    shadow_free(allocation->shadow);
+    drop_shadow(allocation);
     free(allocation);
 }
 
@@ -37,6 +36,7 @@ static bool add_shadow(struct dispatch *device, VkDeviceMemory memory, struct al
     if (DOWN(device, vkMapMemory)(device->device, memory, 0, VK_WHOLE_SIZE, 0, &real)) return false;
     allocation->shadow = shadow_new(memory, real, is_imported(device, memory), allocation->size,
                                     simulation_of(device)->gpu->backing.atom_size);
+    check_at_exit(device);
     return allocation->shadow;
 }
 
@@ -57,7 +57,7 @@ INSTEAD(vkAllocateMemory) {
     if (!allocation) return VK_ERROR_OUT_OF_HOST_MEMORY;
     uint32_t flags = layout->type_flags[type], heap = layout->type_heaps[type];
     if (!charge(gpu, heap, charged)) return free(allocation), VK_ERROR_OUT_OF_DEVICE_MEMORY;
-    *allocation = (struct allocation){size, charged, heap, flags & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT, NULL};
+    *allocation = (struct allocation){size, charged, heap, .visible = flags & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT};
 
     VkMemoryAllocateInfo real = *pAllocateInfo;
     real.memoryTypeIndex = gpu->backing.real_types[type];
@@ -88,6 +88,11 @@ static struct allocation *lock_and_find(struct dispatch *device, VkDeviceMemory 
     return (struct allocation *)table_get(&simulation_of(device)->allocations, HANDLE(memory)) ?: &unknown;
 }
 
+BEFORE(vkFreeMemory) {
+    check_touches(call->dispatch, lock_and_find(call->dispatch, memory));
+    mutex_unlock(&call->dispatch->lock);
+}
+
 INSTEAD(vkGetDeviceMemoryCommitment) {
     *pCommittedMemoryInBytes = lock_and_find(call->dispatch, memory)->size; /* the real memory is not lazy */
     mutex_unlock(&call->dispatch->lock);
@@ -99,8 +104,7 @@ static bool map(struct dispatch *device, const VkMemoryMapInfo *info, void **dat
     struct allocation *allocation = lock_and_find(device, info->memory);
     if (allocation->shadow && info->flags & VK_MEMORY_MAP_PLACED_BIT_EXT) {
         /* Only the driver can map at a given address, so this allocation stays coherent. */
-        shadow_free(allocation->shadow);
-        allocation->shadow = NULL;
+        drop_shadow(allocation);
         DOWN(device, vkUnmapMemory)(device->device, info->memory);
     }
     bool answered = allocation->shadow || !allocation->visible;
@@ -128,35 +132,45 @@ INSTEAD(vkMapMemory2) {
     return *ppData ? VK_SUCCESS : VK_ERROR_MEMORY_MAP_FAILED;
 }
 
+static void after_map(struct call *call, VkDeviceMemory memory) {
+    struct origin origin = call_origin(call);
+    struct allocation *allocation = lock_and_find(call->dispatch, memory);
+    if (allocation->shadow) {
+        uint64_t waits = simulation_of(call->dispatch)->waits;
+        allocation->map = origin;
+        if (allocation->waits_at_map != waits) readbacks_note_ready(call->dispatch, allocation); /* some apps map for each write */
+        allocation->waits_at_map = waits;
+    }
+    mutex_unlock(&call->dispatch->lock);
+}
+
+AFTER(vkMapMemory) { after_map(call, memory); }
+AFTER(vkMapMemory2) { after_map(call, pMemoryMapInfo->memory); }
+
 INSTEAD(vkUnmapMemory) { if (!unmap(call->dispatch, memory)) next(device, memory); }
 
 INSTEAD(vkUnmapMemory2) { return unmap(call->dispatch, pMemoryUnmapInfo->memory) ? VK_SUCCESS : next(device, pMemoryUnmapInfo); }
 
 /* ---- Ranges. Visible types are all backed by coherent ones, so the driver needs neither call. ---- */
 
-static VkResult apply_to_ranges(struct call *call, uint32_t count, const VkMappedMemoryRange *ranges,
-                                void (*apply)(struct call *, struct shadow *, const VkMappedMemoryRange *)) {
-    EACH(range, ranges, count) {
+INSTEAD(vkFlushMappedMemoryRanges) {
+    EACH(range, pMemoryRanges, memoryRangeCount) {
         struct shadow *shadow = lock_and_find(call->dispatch, range->memory)->shadow;
-        if (shadow) apply(call, shadow, range);
+        if (shadow) shadow_flush(shadow, shadow_range(shadow, range));
         mutex_unlock(&call->dispatch->lock);
     }
     return VK_SUCCESS;
 }
 
-INSTEAD(vkFlushMappedMemoryRanges) { return apply_to_ranges(call, memoryRangeCount, pMemoryRanges, shadow_flush); }
-INSTEAD(vkInvalidateMappedMemoryRanges) { return apply_to_ranges(call, memoryRangeCount, pMemoryRanges, shadow_invalidate); }
-
-/* Journals the host's writes that are still unflushed. */
-static void check_writes(struct call *call) {
-    struct dispatch *device = call->dispatch;
-    mutex_lock(&device->lock);
-    TABLE_EACH(slot, &simulation_of(device)->allocations) {
-        struct shadow *shadow = ((struct allocation *)slot->value)->shadow;
-        if (shadow) shadow_submit(call, shadow);
+INSTEAD(vkInvalidateMappedMemoryRanges) {
+    EACH(named, pMemoryRanges, memoryRangeCount) {
+        struct allocation *allocation = lock_and_find(call->dispatch, named->memory);
+        if (allocation->shadow) {
+            struct range range = shadow_range(allocation->shadow, named);
+            readbacks_note_invalidate(call->dispatch, allocation, range);
+            shadow_invalidate(call, allocation->shadow, range);
+        }
+        mutex_unlock(&call->dispatch->lock);
     }
-    mutex_unlock(&device->lock);
+    return VK_SUCCESS;
 }
-
-BEFORE(vkQueueSubmit) { check_writes(call); }
-BEFORE(vkQueueSubmit2) { check_writes(call); }

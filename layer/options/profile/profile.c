@@ -1,6 +1,7 @@
 /* What the app is told under a profile. */
 #include "options/profile/profile.h"
 
+#include "options/profile/checks.h"
 #include "vulkan/infos.h"
 #include "vulkan/layout.h"
 
@@ -39,12 +40,14 @@ static void on_describe(struct dispatch *device, struct device_facts *facts) {
 }
 
 static void on_close(struct dispatch *dispatch) {
+    checks_forget(dispatch);
     release_allocations(simulation_of(dispatch));
+    table_free_values(&simulation_of(dispatch)->buffers);
     table_free_values(&simulation_of(dispatch)->gpus);
     table_clear(&simulation_of(dispatch)->transient_images);
 }
 
-HOOKS = {.open = on_open, .describe = on_describe, .close = on_close};
+HOOKS = {.after_fork = checks_after_fork, .open = on_open, .describe = on_describe, .settle = check_before_destroy, .close = on_close};
 
 AFTER(vkGetPhysicalDeviceToolProperties) {
     if (pToolProperties && *pToolCount && gpu_of(call->dispatch, physicalDevice))

@@ -13,7 +13,22 @@ struct gpu {
 struct simulation {
     struct table gpus; /* an instance's, by physical device */
     struct gpu *gpu;   /* a device's */
-    struct table allocations, transient_images;
+    struct table allocations, buffers, transient_images;
+    uint64_t submits, waits;
+    struct origin last_submit;
+    bool has_waited; /* since that */
+};
+
+struct allocation {
+    VkDeviceSize size, charged;
+    uint32_t heap;
+    bool visible;
+
+    /* For non-coherent memory. */
+    struct shadow *shadow;
+    struct origin map;    /* the latest */
+    uint64_t waits_at_map;
+    struct table buffers; /* those of the simulation's that are bound here */
 };
 
 /* Rewrites the driver's memoryTypeBits. */

@@ -1,7 +1,8 @@
-"""Handlers for mapping, flushing and invalidating, and for the host's writes under a profile."""
+"""Handlers for mapping, flushing and invalidating, and for either side's writes under a profile."""
 
 from typing import Final, final
 
+from vk_trace.built import records
 from vk_trace.built.records import MapRecord, RangeRecord, UnmapRecord, WrittenRecord
 from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.model.events import (
@@ -9,11 +10,13 @@ from vk_trace.recorder.model.events import (
     Mapped,
     MappingEnded,
     NeverFlushed,
+    NeverInvalidated,
     Range,
     Unmap,
     WritesDiscarded,
 )
-from vk_trace.recorder.model.memory import Mapping, Memory, Unflushed
+from vk_trace.recorder.model.memory import Binding, Mapping, Memory, Resource, Unflushed
+from vk_trace.recorder.model.readbacks import Readbacks, Stale
 
 _WHOLE_SIZE: Final = (1 << 64) - 1
 
@@ -72,6 +75,43 @@ class Mappings:
                 lost.about = write.resource
                 self._context.judge.judge(lost)
             memory.unflushed = None
+        if memory.readbacks:
+            self._judge_stale(memory, memory.readbacks.wanted())
+            memory.readbacks = None
+
+    def cut_off(self, memory: Memory) -> None:
+        """The app has died, perhaps of what it read, and the layer has had no last look."""
+        if memory.readbacks:
+            self._judge_stale(memory, memory.readbacks.wanted(ready_at=memory.device.submits))
+
+    def _judge_stale(self, memory: Memory, found: list[Stale]) -> None:
+        for stale in found:
+            event = NeverInvalidated(stale.map, memory, stale.start, stale.end - stale.start)
+            event.sign, event.earlier = stale.sign, stale.submit
+            event.about = stale.buffer if isinstance(stale.buffer, Resource) else None
+            self._context.judge.judge(event)
+
+    def on_readback(self, record: records.ReadbackRecord) -> None:
+        context = self._context
+        caller = context.caller(record.origin)
+        buffer = context.resource(caller, "VkBuffer", record.buffer)
+        if not buffer or not buffer.binding:
+            return
+        memory, sign = buffer.binding.memory, record.sign
+        readbacks = memory.readbacks = memory.readbacks or Readbacks()
+        if sign in (records.READBACK_INVALIDATED, records.READBACK_COPIED):
+            readbacks.explain(buffer)
+            return
+        start, end = record.offset, record.offset + record.size
+        if sign == records.READBACK_READ:
+            is_its_own = _has_pages_to_itself(buffer.binding, start, end, record.page_size)
+        else:  # the device may have written them for an alias
+            is_its_own = len(memory.resources_at(start, end)) == 1
+        if is_its_own:
+            buffer.needs_own_row = True
+            submit = context.caller(record.submit).frozen() if any(record.submit) else None
+            stale = Stale(sign, buffer, start, end, caller.frozen(), submit, memory.device.submits)
+            readbacks.add(stale)
 
     def on_range(self, record: RangeRecord) -> None:
         caller = self._context.caller(record.origin)
@@ -85,10 +125,14 @@ class Mappings:
         memory = request.memory
         if memory.mapping:
             memory.mapping.synced = True
-        if memory.unflushed and request.size and "Flush" in request.command:
-            atom = memory.device.atom_size  # the simulation flushes whole atoms
-            start, end = request.offset, request.offset + request.size
-            memory.unflushed = _outside(memory.unflushed, start - start % atom, end + -end % atom)
+        if not request.size or not (memory.unflushed or memory.readbacks):
+            return
+        atom, end = memory.device.atom_size, request.offset + request.size
+        start, end = request.offset - request.offset % atom, end + -end % atom  # as simulated
+        if memory.unflushed and "Flush" in request.command:
+            memory.unflushed = _outside(memory.unflushed, start, end)
+        if memory.readbacks:
+            memory.readbacks.forget_reads(start, end)
 
     def on_written(self, record: WrittenRecord) -> None:
         caller = self._context.caller(record.origin)
@@ -111,6 +155,16 @@ class Mappings:
         else:
             joined = Unflushed(start, end, caller.frozen(), memory.resource_at(start, end))
         memory.unflushed = [*_outside(known, start, end), joined]
+
+
+def _has_pages_to_itself(own: Binding, start: int, end: int, page: int) -> bool:
+    """Else the host may have read a neighbour. The oldest of several exact aliases has them."""
+    return all(
+        (other.offset, other.size) == (own.offset, own.size)
+        and other.resource.id >= own.resource.id
+        for other in own.memory.bindings.members
+        if other.overlaps(start - start % page, end + -end % page)
+    )
 
 
 def _outside(writes: list[Unflushed], start: int, end: int) -> list[Unflushed]:

@@ -227,6 +227,12 @@ class NeverFlushed(Operation):
     """Bytes that were unflushed at a submit, which is its origin, and stayed so."""
 
 
+class NeverInvalidated(Operation):
+    """Bytes that the device wrote and the mapping never got. Its origin is that of the map."""
+
+    sign: int  # an `enum readback_sign`: why the host seems to have wanted them
+
+
 class WritesDiscarded(Operation):
     """Unflushed bytes in a range that is being invalidated."""
 

@@ -14,6 +14,7 @@ from vk_trace.recorder.model.descriptions import UNDESCRIBED, Requirements
 from vk_trace.recorder.model.layout import Heap, MemoryType, by_name
 from vk_trace.recorder.model.objects import Device, Object
 from vk_trace.recorder.model.origins import Origin
+from vk_trace.recorder.model.readbacks import Readbacks
 from vk_trace.recorder.model.tables import Member, Roster
 
 NO_HEAP: Final = -1
@@ -196,6 +197,7 @@ class Memory(Object):
         self.committed = 0
         self.mapping: Mapping | None = None
         self.unflushed: list[Unflushed] | None = None
+        self.readbacks: Readbacks | None = None
         self.bindings: Roster[Binding] = Roster()
         self.coverage = Coverage()  # of its bindings, until it is freed
         self.readback_buffers = 0

@@ -13,7 +13,8 @@ def built_in_rules() -> list[Rule]:
         properties,
         sanitize,
         scopes,
+        simulation,
     )
 
     modules = callbacks, scopes, objects, properties, allocation, mapping, binding, sanitize
-    return [found for module in modules for found in rules_in(vars(module))]
+    return [found for module in (*modules, simulation) for found in rules_in(vars(module))]
