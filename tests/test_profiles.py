@@ -1,5 +1,6 @@
 """Other GPUs' memory on lavapipe."""
 
+import json
 import sqlite3
 
 import pytest
@@ -162,6 +163,42 @@ def test_discrete_has_a_small_heap_unmappable_memory_and_4096_allocations(lab):
         ("map-not-host-visible", 1),
         ("mem-count-limit", 1),
     ]
+
+
+HINT = "The profile may be why"
+
+
+@pytest.mark.parametrize(
+    ("ending", "words"),
+    [("stop(), exit(4);", "status 4"), ("_exit(4);", "status 4"), ("abort();", "SIGABRT")],
+)
+def test_a_failure_that_nothing_explains_may_be_the_profiles(lab, ending, words):
+    app = lab.build(f"new_sampler(); {ending}")
+    ran, checked = lab.cli("run -o t.db --profile mobile", app), lab.cli("check t.db")
+    hint = json.loads(lab.cli("report t.db --json").stdout)["profile_hint"]
+    assert f"{words}, and no finding says why. {HINT}" in hint
+    report = lab.cli("report t.db").stdout
+    lab.cli("report t.db --html page.html")
+    page = (lab.folder / "page.html").read_text()
+    for text in (ran.stderr, checked.stdout + checked.stderr, report, page):
+        assert hint in text
+
+
+@pytest.mark.parametrize(
+    ("options", "code"),
+    [
+        ("--profile mobile", ""),
+        ("", "exit(4);"),
+        ("--profile mobile", "raise(SIGTERM);"),
+        ("--profile discrete", "map(allocate(1, 0), 0, 1), exit(4);"),
+        ("--profile discrete", "REPEAT(2) allocate(200 * MiB, 3); exit(4);"),
+        ("--profile mobile --fail device:1", "allocate(1, 0), exit(4);"),
+    ],
+)
+def test_other_runs_do_not_blame_the_profile(lab, options, code):
+    ran = lab.cli(f"run -o t.db {options}", lab.build(code))
+    assert "vk-trace report t.db" in ran.stderr
+    assert HINT not in ran.stderr
 
 
 def test_budgets_are_the_profiles(lab):

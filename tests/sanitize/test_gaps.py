@@ -3,13 +3,18 @@
 import json
 import re
 import signal
+import sqlite3
 import subprocess
 
 import pytest
 
+import vk_trace
 from tests.sanitize.apps import own_rules
 from tests.sanitize.test_mappings import OUT, PAGE, PART, STALE, app_of, check
 from tests.support import machine
+from vk_trace.analysis.summary import Summary
+from vk_trace.analysis.traced_run import TracedRun
+from vk_trace.report.summary import summary_lines
 from vk_trace.system import built
 
 # Answers as the kernel does for a GPU's pages.
@@ -44,10 +49,12 @@ def test_the_summary_and_the_report_say_which_checks_were_weaker(lab, gap):
     code = f"{first}\n REPEAT(3) {{ {PART} // here\n data[512] = 1 + i; unmap(memory); }}"
     ran = summary_of(lab, app_of(lab, code, top=top), env=env)
     assert ran.returncode == 0
-    for text in (ran.stderr, lab.cli("report t.db").stdout):
-        assert re.search(
-            f"3 mappings got fewer checks of {OUT} and {STALE}: .*{words}", " ".join(text.split())
-        )
+    assert "  unchecked 3 mappings got fewer checks: see the report\n" in ran.stderr
+    assert re.search(f"sanitize: a mapping gets fewer checks: .*{words}", ran.stderr)
+    for command in ("report t.db", "check t.db"):
+        text = " ".join(lab.cli(command).stdout.split())
+        assert re.search(f"3 mappings got fewer checks of {OUT} and {STALE}: .*{words}", text)
+        assert f"at main ({lab.line_of('// here')}" in text.partition("fewer checks")[2]
     report = json.loads(lab.cli("report --json t.db").stdout)
     (row,) = report["unchecked"]
     assert (row["count"], row["rules"]) == (3, [OUT, STALE])
@@ -55,9 +62,31 @@ def test_the_summary_and_the_report_say_which_checks_were_weaker(lab, gap):
     assert (OUT in ran.stderr.partition("findings")[2].partition("unchecked")[0]) == (
         gap != "exported memory"
     )
-    assert words in lab.cli("check t.db").stdout
     lab.cli("report t.db --html page.html")
     assert "3 mappings got fewer checks" in (lab.folder / "page.html").read_text()
+
+
+def test_many_rows_are_one_line_of_the_summary_and_all_are_in_the_rest(lab):
+    summary_of(lab, app_of(lab, PAGE, top=NO_SECOND_VIEW))
+    subjects = ["draw", "read", "wait", "submit"] * 3
+    with sqlite3.connect(lab.folder / "t.db") as db:
+        db.executemany(
+            "INSERT INTO unchecked SELECT ?, ?, rules, remainder, ?, stack_id FROM unchecked LIMIT 1",
+            [(subject, f"<reason {n}>", 12_000 - 1000 * n) for n, subject in enumerate(subjects)],
+        )
+    db.close()
+    with vk_trace.open(lab.folder / "t.db") as trace:
+        lines = summary_lines(Summary(TracedRun(trace)))
+    assert [line for line in lines if "checks" in line] == [
+        "  unchecked 12,000+ draws, 11,000+ reads, 10,000+ waits and more got fewer checks: see the report"
+    ]
+    checked = lab.cli("check t.db --junit junit.xml --markdown notes.md").stdout
+    lab.cli("report t.db --html page.html")
+    files = [(lab.folder / name).read_text() for name in ("junit.xml", "notes.md", "page.html")]
+    for text in (checked, lab.cli("report t.db").stdout, *files):
+        assert re.findall(r"reason (\d+)", text) == [str(n) for n in range(12)]
+    assert "<reason" not in files[2]
+    assert len(json.loads(lab.cli("report --json t.db").stdout)["unchecked"]) == 13
 
 
 def test_so_they_do_when_addresses_run_short(lab):

@@ -44,7 +44,8 @@ class Overview(Summary):
         super().__init__(run)
         self.caveat, self.all_clear = run.caveat, _all_clear(run)
         # Whether no findings mean that all is well.
-        self.is_whole = run.has_ended_well and run.info["status"] != "incomplete"
+        is_whole = run.has_ended_well and run.info["status"] != "incomplete"
+        self.is_whole = is_whole and not self.profile_hint
         self.devices = run.trace.query("SELECT * FROM devices")
         self.host_commands = run.trace.query("SELECT * FROM host_totals ORDER BY blocks DESC")
         self.leaks = run.leaks

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Self
 
 from vk_trace.analysis.findings.kinds import findings_of
+from vk_trace.analysis.profile_hint import profile_hint
 from vk_trace.analysis.source import Sources, sources_of
 from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.analysis.traits import driver_title
@@ -35,6 +36,7 @@ class Summary:
         self.path, self.info, self.metrics = run.trace.path, run.info, run.metrics
         self.frames, self.driver = run.frame_count, driver_title(run.trace)
         self.findings, self.unchecked = findings_of(run), unchecked_in(run)
+        self.profile_hint = profile_hint(run)
         self.sources: Sources = {}
         self.violations = run.violations
         self.suppressed = [v for v in run.violations if v.is_own and v.suppressed]

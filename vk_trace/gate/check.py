@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from vk_trace import trace as traces
+from vk_trace.analysis.profile_hint import profile_hint
 from vk_trace.analysis.traced_run import TracedRun, one_view_of
 from vk_trace.analysis.unchecked import unchecked_in
 from vk_trace.basics.errors import VkTraceError
@@ -66,14 +67,19 @@ class _Check:
 
     def verdict(self, path: Path, came_with: Path | None) -> Verdict:
         notes = [f"It is another process of the run that wrote {came_with}."] * bool(came_with)
+        hint = None
         try:
             with traces.open(path) as trace, one_view_of(trace):
                 self.has_handlers |= bool(trace.info["handlers"])
-                return Verdict(str(path), list(self._outcomes(trace, came_with, notes)), notes)
+                run = TracedRun(trace)
+                if hint := profile_hint(run):
+                    notes.append(hint)
+                outcomes = list(self._outcomes(run, came_with, notes))
+                return Verdict(str(path), outcomes, notes, unchecked=[*map(str, unchecked_in(run))])
         except OutOfTimeError:
             raise
         except Exception as error:
-            return Verdict(str(path), refusal=explained(error))
+            return Verdict(str(path), refusal=". ".join(filter(None, (explained(error), hint))))
 
     def absentees(self) -> list[Verdict]:
         known = self._programs
@@ -83,18 +89,16 @@ class _Check:
         return [Verdict(str(p), refusal=refusal.format(p)) for p in known if p not in self._ran]
 
     def _outcomes(
-        self, trace: Trace, came_with: Path | None, notes: list[str]
+        self, run: TracedRun, came_with: Path | None, notes: list[str]
     ) -> Iterator[Outcome]:
-        config, figures = self._config, self._usable_figures(trace, notes)
-        run = TracedRun(trace)
+        config, figures = self._config, self._usable_figures(run.trace, notes)
         if figures:
             refusals.require_same_course(run, figures)
-        ending = endings.ending_of(trace.info)
+        ending = endings.ending_of(run.info)
         if ending == endings.UNSEEN:
             notes.append("How the app ended was not seen, so it may have crashed.")
         elif not endings.is_success(ending) and (not figures or figures.is_format_1):
             notes.append(f"The app {endings.in_words(ending)}.")
-        notes += map(str, unchecked_in(run))
         measures = Measures(run, figures)
         yield from RuleCheck(run, config, figures, notes).outcomes()
         yield from _limits(measures, config)

@@ -26,7 +26,7 @@ def _first(items: list[T], noun: str) -> tuple[list[T], list[str]]:
 
 def _notes(verdict: Verdict) -> list[str]:
     notes, more = _first(verdict.notes, "note")
-    return [excerpt(note, LONGEST_MESSAGE) for note in notes] + more
+    return [excerpt(note, LONGEST_MESSAGE) for note in (*notes, *more, *verdict.unchecked)]
 
 
 def _tally(verdict: Verdict) -> str:
@@ -69,7 +69,7 @@ def as_junit(verdicts: Sequence[Verdict], sources: Sequence[str]) -> bytes:
             if not outcome.passed:
                 lines = _lines(outcome)
                 ElementTree.SubElement(case, "failure", message=lines[0]).text = "\n".join(lines)
-        if notes := "\n".join(map(printable, (*verdict.notes, *sources))):
+        if notes := "\n".join(map(printable, (*verdict.notes, *verdict.unchecked, *sources))):
             ElementTree.SubElement(suite, "system-out").text = notes
     ElementTree.indent(root)
     text = ElementTree.tostring(root, encoding="unicode", xml_declaration=True)

@@ -26,6 +26,7 @@ class Verdict:
     outcomes: list[Outcome] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     refusal: str | None = None  # why it could not be checked
+    unchecked: list[str] = field(default_factory=list)  # notes that are never left out
 
     @property
     def failures(self) -> list[Outcome]:

@@ -207,7 +207,8 @@ class LiveRecorder:
     def _announce_gaps(self) -> None:
         for gap in list(self._state.unchecked.values())[self._announced_gaps :]:
             self._announced_gaps += 1
-            say(f"sanitize: a {gap.subject} gets fewer checks: {gap.reason}")
+            if gap.subject == "mapping":  # a stray pointer may crash the app with no other word
+                say(f"sanitize: a mapping gets fewer checks: {gap.reason}")
 
     def _check_suppressions(self, ids: list[str]) -> None:
         for pattern in settings.items(self._run["suppress"]):

@@ -29,6 +29,7 @@ def overview_json(report: Overview) -> Json:
     return {
         "findings": [_finding(finding, report.sources) for finding in report.findings],
         **({"unchecked": unchecked} if unchecked else {}),
+        **({"profile_hint": report.profile_hint} if report.profile_hint else {}),
         "occupancy": {"heaps": report.heaps_at_peak, "usages": report.uses, "holders": lines},
         "owners": _owners(report),
         "trace": report.info,

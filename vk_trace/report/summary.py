@@ -5,6 +5,7 @@ import shlex
 from vk_trace.analysis.phrases import ending_text
 from vk_trace.analysis.source import Source
 from vk_trace.analysis.summary import Summary
+from vk_trace.analysis.unchecked import unchecked_in_brief
 from vk_trace.basics.text import counted, excerpt, printable, size_text
 from vk_trace.report import captions
 
@@ -19,7 +20,8 @@ def summary_lines(summary: Summary) -> list[str]:
         "leaks": _leaks(summary),
         "ended": [ending_text(info)] * summary.has_left_early,
         "findings": _findings(summary),
-        "unchecked": list(map(str, summary.unchecked)),
+        "unchecked": _unchecked(summary),
+        "profile": [summary.profile_hint] if summary.profile_hint else [],
         "driver": _breaks(summary.driver, summary.broken_by("driver")),
         "loader": _breaks("The Vulkan loader", summary.broken_by("loader")),
         "layers": [captions.layer_line(layer) for layer in summary.layers if layer.did_something],
@@ -75,6 +77,11 @@ def _findings(summary: Summary) -> list[str]:
     if summary.suppressed:
         lines.append(f"{counted(len(summary.suppressed), 'violation')} suppressed")
     return lines or ["none"]
+
+
+def _unchecked(summary: Summary) -> list[str]:
+    rows = summary.unchecked
+    return [f"{unchecked_in_brief(rows)}: see the report"] if rows else []
 
 
 def _leaks(summary: Summary) -> list[str]:

@@ -21,15 +21,15 @@ def overview_text(report: Overview, lists: Lists) -> Iterator[Text]:
     profile = f", as {info['profile']}" if info["profile"] else ""
     yield plain(info["command"] or "", "bold")
     yield plain(f"{length} on {report.driver}{profile}", "dim")
-    if report.caveat:
-        yield plain(report.caveat, STYLES["warning"])
+    for caveat in filter(None, (report.caveat, report.profile_hint)):
+        yield plain(caveat, STYLES["warning"])
     if not report.findings:
         yield from (Text(), plain(report.all_clear, "bold green" if report.is_whole else "bold"))
     layers = [layer for layer in report.layers if lists.everything or layer.did_something]
     yield from sections(
         {
             "Findings": lists.findings(report.findings),
-            "Unchecked": (plain(f"  {gap}") for gap in report.unchecked),
+            "Unchecked": _unchecked(report),
             "Suppressed": lists.rows(list(_suppressed(report)), style="dim"),
             "Device memory": _device(report, lists),
             "Allocations at the peak": (_allocation(m) for m, _ in lists.first(report.largest)[0]),
@@ -41,6 +41,14 @@ def overview_text(report: Overview, lists: Lists) -> Iterator[Text]:
             "Loader findings": lists.rows(_blamed_on(report, "loader")),
         }
     )
+
+
+def _unchecked(report: Overview) -> Iterator[Text]:
+    for gap in report.unchecked:
+        yield plain(f"  {gap.summary}")
+        if gap.line.frame:
+            yield plain(f"    first at {gap.line}")
+        yield plain(f"    {gap.remainder}.", "dim")
 
 
 def _suppressed(report: Overview) -> Iterator[str]:
