@@ -193,6 +193,15 @@ static void on_internal_free(void *user, size_t size, VkInternalAllocationType t
 
 /* ---- Choosing a wrapper ---- */
 
+/* A validation layer below must still see that the app left a function out. */
+static void leave_out_the_same(VkAllocationCallbacks *ours, const VkAllocationCallbacks *apps) {
+    if (!apps->pfnAllocation) ours->pfnAllocation = NULL;
+    if (!apps->pfnReallocation) ours->pfnReallocation = NULL;
+    if (!apps->pfnFree) ours->pfnFree = NULL;
+    if (!apps->pfnInternalAllocation && apps->pfnInternalFree) ours->pfnInternalAllocation = NULL;
+    if (!apps->pfnInternalFree && apps->pfnInternalAllocation) ours->pfnInternalFree = NULL;
+}
+
 static struct wrapper *new_wrapper(struct call *call, const VkAllocationCallbacks *apps) {
     static _Atomic uint32_t last_id;
     struct wrapper *wrapper = calloc(1, sizeof *wrapper);
@@ -202,7 +211,7 @@ static struct wrapper *new_wrapper(struct call *call, const VkAllocationCallback
                                 .is_apps = apps,
                                 .id = ++last_id,
                                 .dispatch = call->dispatch};
-    if (apps) wrapper->apps = *apps;
+    if (apps) wrapper->apps = *apps, leave_out_the_same(&wrapper->ours, apps);
     apps = &wrapper->apps;
     struct allocator_record record = {.head.kind = RECORD_ALLOCATOR,
                                       .origin = thread_origin(call->thread),

@@ -47,17 +47,27 @@ static struct range range_of(const VkMemoryMapInfo *info, size_t size) {
     return (struct range){info->offset, info->size == VK_WHOLE_SIZE ? size : info->offset + info->size};
 }
 
-/* The driver is asked for a little more, so that there are bytes to compare. */
+/* The driver is asked for a little more, so that there are bytes to compare. Not so a profile or a
+ * layer below, which go by what is mapped: a validation layer would pass a flush outside the app's range. */
 static struct map widen(struct dispatch *device, VkMemoryMapInfo asked) {
     struct map map = {.asked = asked, .wider = asked};
     if (asked.flags & VK_MEMORY_MAP_PLACED_BIT_EXT || !lock_views()) return map;
     size_t size = map.size = table_get(&sanitizer_of(device)->sizes, HANDLE(asked.memory)), end = range_of(&asked, size).end;
     unlock_views();
     map.is_valid = asked.offset < size && asked.size && (asked.size == VK_WHOLE_SIZE || asked.size <= size - asked.offset);
-    if (!map.is_valid || device->options[OPTION_profile]) return map; /* a profile goes by what is mapped */
+    if (!map.is_valid || device->options[OPTION_profile] || device->link.next) return map;
     map.wider.offset -= least(asked.offset, WIDENING);
     map.wider.size = size - end <= WIDENING ? VK_WHOLE_SIZE : end + WIDENING - map.wider.offset;
     return map;
+}
+
+/* What can be read of the bytes around a mapping. One that a layer kept narrow still has the rest of its pages. */
+static struct range around(const struct dispatch *device, const struct map *map, uintptr_t base) {
+    struct range range = range_of(&map->wider, map->size);
+    if (!device->link.next || device->options[OPTION_profile]) return range;
+    size_t before = least(range.start, (base + range.start) % page_size());
+    size_t after = least(map->size - range.end, -(base + range.end) % page_size());
+    return (struct range){range.start - least(before, WIDENING), range.end + least(after, WIDENING)};
 }
 
 /* Called with the lock held. Changes `data` to the app's pointer. */
@@ -68,12 +78,12 @@ static enum gap open_view(struct dispatch *device, struct origin origin, const s
     if (table_get(&sanitizer->views, record.memory)) return GAP_NONE; /* a second map breaks a rule, and the first pointer stays good */
     journal_append(&record, sizeof record); /* first, so that the recorder knows what ran during the copy */
     uintptr_t base = (uintptr_t)*data - mapped.start;
-    struct view draft = {device, record.view, record.memory, mapped, range_of(&map->wider, map->size), base, base,
+    struct view draft = {device, record.view, record.memory, mapped, around(device, map, base), base, base,
                          .is_whole = sanitizer->is_software && !device->link.next};
     struct view *view = view_new(draft, map->size);
     if (!view || !table_put(&sanitizer->views, record.memory, HANDLE(view))) return view_free(view), GAP_NO_ROOM;
     *data = (void *)(view->apps + mapped.start);
-    return view->gap == GAP_NO_SECOND_VIEW && sanitizer->is_software && device->link.next ? GAP_LAYER_BELOW : view->gap;
+    return view->gap && device->link.next ? GAP_LAYER_BELOW : view->gap;
 }
 
 static VkResult end_map(struct call *call, const struct map *map, VkResult result, void **data) {
