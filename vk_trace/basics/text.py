@@ -75,8 +75,14 @@ def duration_text(nanoseconds: float) -> str:
     return f"{nanoseconds:,.1f} s"
 
 
+def plural(noun: str) -> str:
+    if noun.endswith("y") and not noun.endswith(("ay", "ey")):
+        return noun[:-1] + "ies"
+    return noun + ("es" if noun.endswith(("s", "x", "ch", "sh")) else "s")
+
+
 def counted(count: float, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{count:,} {noun if count == 1 else plural(noun)}"
 
 
 def first_few(names: list[str]) -> str:

@@ -8,7 +8,7 @@ from vk_trace.analysis.inventory.alive import Allocation
 from vk_trace.analysis.overview import Churn, Overview
 from vk_trace.analysis.phrases import how_often, leak_amounts, noun
 from vk_trace.basics.short_names import short_location
-from vk_trace.basics.text import counted, duration_text, size_text
+from vk_trace.basics.text import counted, duration_text, plural, size_text
 from vk_trace.report.captions import detail_text, heap_line, layer_line, occupied_text, sizes_text
 from vk_trace.report.layout import STYLES, Lists, located, plain, sections
 from vk_trace.report.owners import tree_text
@@ -92,8 +92,8 @@ def _host(report: Overview, lists: Lists) -> Iterator[Text]:
 
 
 def _churn(item: Churn) -> Text:
-    life = duration_text(item.mean_life_ns)
-    return plain(f"  {item.count:>12,} {noun(item.type)}s, living {life} each, at {item.place}")
+    kinds, life = plural(noun(item.type)), duration_text(item.mean_life_ns)
+    return plain(f"  {item.count:>12,} {kinds}, living {life} each, at {item.place}")
 
 
 def _at_exit(report: Overview, lists: Lists) -> list[Text]:

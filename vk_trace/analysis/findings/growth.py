@@ -23,7 +23,7 @@ from vk_trace.analysis.phrases import (
     objects_text,
 )
 from vk_trace.analysis.traced_run import TracedRun, once_per_run
-from vk_trace.basics.text import counted, size_text
+from vk_trace.basics.text import counted, plural, size_text
 from vk_trace.growth.rises import Rise
 from vk_trace.store.looks import Look
 from vk_trace.store.lookups import listed
@@ -106,7 +106,7 @@ class Growth:
         elif self._main.measure == "host_bytes":
             owner = noun(self._main.type)
             gain = f"{size_text(host)} {self.course()}"
-            summary = f"The driver's host memory for {owner}s made here gains {gain}."
+            summary = f"The driver's host memory for {plural(owner)} made here gains {gain}."
             advice, size = "Reset them now and then, or replace them.", host
         else:
             count, summary = self._enlargement()
@@ -160,7 +160,8 @@ class Growth:
                 f"from {size_text(sizes[0])} to {size_text(sizes[-1])}."
             )
         start, end = size_text(rise.start), size_text(rise.start + rise.gain)
-        summary = f"{kind.capitalize()}s made here grow from {start} to {end} {self.course()}."
+        kinds = plural(kind).capitalize()
+        summary = f"{kinds} made here grow from {start} to {end} {self.course()}."
         return len(frames), summary
 
     def _sizes_in_turn(self, rise: Rise) -> list[int]:
