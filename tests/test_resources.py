@@ -55,8 +55,8 @@ def test_the_relation_and_its_metrics(lab):
 def test_sparse_binds_replace_one_another(lab):
     outcome = lab.trace(
         """VkDeviceMemory first = allocate(64 * 256, LOCAL), second = allocate(64 * 256, LOCAL);
-        VkBuffer buffer = new_buffer(MiB);
-        VkImage image = image_with(.extent = {30, 30, 1});
+        VkBuffer buffer = MAKE(Buffer, NULL, TYPE(BUFFER_CREATE_INFO), .flags = VK_BUFFER_CREATE_SPARSE_BINDING_BIT, .size = MiB);
+        VkImage image = image_with(.flags = VK_IMAGE_CREATE_SPARSE_BINDING_BIT | VK_IMAGE_CREATE_SPARSE_RESIDENCY_BIT, .extent = {30, 30, 1});
         PAGES(0, 10, first, 0);
         PAGES(2, 3, second, 0);
         PAGES(4, 4, VK_NULL_HANDLE, 0);

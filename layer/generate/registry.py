@@ -11,6 +11,8 @@ FLAG_SETS = {
     "HEAP_FLAGS": ("VkMemoryHeapFlagBits", "VK_MEMORY_HEAP_"),
     "ALLOCATE_FLAGS": ("VkMemoryAllocateFlagBits", "VK_MEMORY_ALLOCATE_"),
     "HANDLE_TYPES": ("VkExternalMemoryHandleTypeFlagBits", "VK_EXTERNAL_MEMORY_HANDLE_TYPE_"),
+    "BUFFER_FLAGS": ("VkBufferCreateFlagBits", "VK_BUFFER_CREATE_"),
+    "IMAGE_FLAGS": ("VkImageCreateFlagBits", "VK_IMAGE_CREATE_"),
     "BUFFER_USAGES": ("VkBufferUsageFlagBits2", "VK_BUFFER_USAGE_2_"),
     "IMAGE_USAGES": ("VkImageUsageFlagBits", "VK_IMAGE_USAGE_"),
 }
@@ -45,10 +47,22 @@ def write_registry(path: Path, version: str, journal_format: int) -> None:
         "VERSION": version,
         "JOURNAL_FORMAT": journal_format,
         "COMMANDS: tuple[tuple[str, str, str, str, str], ...]": tuple(commands),
+        "DESTROYED_PARAMETERS": {
+            command.name: handles.array.removeprefix("&")
+            for command in all_commands()
+            if (handles := destroyed_by(command))
+        },
+        "NEWEST_MINOR": max(int(name.rpartition("_")[2]) for name in vk.versions),
+        "EXTENSIONS": tuple(vk.extensions),
         "RESULTS": {field.value: field.name for field in vk.enums["VkResult"].fields},
         "FORMATS": {
             field.value: field.name.removeprefix("VK_FORMAT_")
             for field in vk.enums["VkFormat"].fields
+        },
+        "PLANE_COUNTS": {
+            field.value: len(vk.formats[field.name].planes)
+            for field in vk.enums["VkFormat"].fields
+            if field.name in vk.formats and vk.formats[field.name].planes
         },
         "DRIVER_IDS": {field.name: field.value for field in vk.enums["VkDriverId"].fields},
         "OBJECT_TYPES": types_by_value("VkObjectType", "VK_OBJECT_TYPE_"),

@@ -154,7 +154,9 @@ enum resource_flags {
     RESOURCE_LINEAR = 4,
     RESOURCE_SPARSE = 8,
     RESOURCE_PARTLY_RESIDENT = 16,
-    RESOURCE_ALIAS = 32
+    RESOURCE_ALIAS = 32,
+    RESOURCE_NEEDS_DEDICATED = 64,
+    RESOURCE_MODIFIER = 128 /* its tiling is a DRM format modifier */
 };
 
 /* All 0 for a buffer. */
@@ -180,6 +182,7 @@ struct description {
     uint64_t create_flags;
     uint64_t length; /* of a buffer, as the app gave it */
     uint32_t external_types;
+    uint8_t is_whole; /* 0 where a short_resource_record lacks the last fields and most flags */
 };
 
 /* What earlier releases wrote for a resource_record: its description ends with the shape. */
@@ -276,7 +279,7 @@ struct sparse_record {
     uint64_t size;
 };
 
-/* A box of one mip level of an image, counted in tiles. */
+/* What earlier releases wrote for a region_record. The box is counted in tiles. */
 struct tile_box { uint32_t aspect; uint32_t mip; uint32_t layer; uint32_t first[3]; uint32_t count[3]; };
 
 struct tiles_record { struct head head; struct origin origin; struct sparse_bind bind; struct tile_box box; };
@@ -503,6 +506,50 @@ struct readback_record {
     uint64_t size;
     uint32_t page_size;
     uint8_t sign;
+};
+
+/* The tail is the name of one that the app has enabled. */
+struct extension_record { struct head head; uint16_t tail_size; struct origin origin; char tail[]; };
+
+enum features {
+    FEATURE_PROTECTED = 1,
+    FEATURE_DEVICE_COHERENT = 2,
+    FEATURE_DEVICE_ADDRESS = 4,
+    FEATURE_CAPTURE_REPLAY = 8,
+    FEATURE_ADDRESS_EXT = 16 /* of VK_EXT_buffer_device_address, which has no allocation flags */
+};
+
+/* Follows the device_record. The alignment of host pointers is 0 unless they can be imported. */
+struct features_record { struct head head; struct origin origin; uint32_t features; uint64_t import_alignment; };
+
+enum external_step { EXTERNAL_IMPORT_FD, EXTERNAL_EXPORT_FD, EXTERNAL_ASK_FD, EXTERNAL_IMPORT_POINTER, EXTERNAL_ASK_POINTER };
+
+/* The value is the descriptor or the pointer. An export has the memory instead. */
+struct external_record {
+    struct head head;
+    struct origin origin;
+    uint8_t step;
+    uint32_t handle_type;
+    int64_t value;
+    uint64_t memory;
+};
+
+/* The answer to EXTERNAL_ASK_POINTER. */
+struct pointer_types_record { struct head head; struct origin origin; uint32_t handle_type; int64_t pointer; uint32_t type_bits; };
+
+/* The extent of a tile, for some aspects of a new image that may be partly resident. */
+struct granularity_record { struct head head; struct origin origin; uint64_t image; uint32_t aspects; uint32_t tile[3]; };
+
+/* A sparse bind of texels in one subresource. */
+struct region_record {
+    struct head head;
+    struct origin origin;
+    struct sparse_bind bind;
+    uint32_t aspect;
+    uint32_t mip;
+    uint32_t layer;
+    int32_t offset[3];
+    uint32_t extent[3];
 };
 
 #pragma pack(pop)

@@ -7,6 +7,7 @@
 #include "calls/neighbours.h"
 #include "host/callbacks.h"
 #include "intercepts.h"
+#include "vulkan/features.h"
 #include "vulkan/objects.h"
 #include "vulkan/properties.h"
 #include "vulkan/tracing.h"
@@ -42,6 +43,7 @@ static VkResult create_instance(struct call *call, const VkInstanceCreateInfo *i
                                 const VkAllocationCallbacks *allocator, VkInstance *instance) {
     struct dispatch *entry = call->dispatch;
     choose_queries(entry, info);
+    record_extensions(call, info->enabledExtensionCount, info->ppEnabledExtensionNames);
     if (!dispatch_open_options(entry)) return VK_ERROR_OUT_OF_HOST_MEMORY;
     VkResult result = BELOW(entry, vkCreateInstance)(info, host_choose(call, allocator), instance);
     if (result == VK_SUCCESS) {
@@ -86,6 +88,7 @@ VkResult wrap_vkCreateDevice(VkPhysicalDevice physical, const VkDeviceCreateInfo
         entry->device = *device;
         dispatch_publish(entry, *device);
         record_device(&call, info);
+        record_features(&call, info);
         record_created(&call, device, 1, 0);
     }
     call_leave(&call, result);

@@ -1,11 +1,13 @@
 /* Device memory. Each intercept journals its arguments, then calls down. */
 #include "vulkan/intercept.h"
+#include "vulkan/external.h"
 #include "vulkan/infos.h"
 
 INTERCEPT(vkAllocateMemory) {
     call_wants_return(call);
     RECORD(call, allocate_record, RECORD_ALLOCATE, .size = pAllocateInfo->allocationSize,
            .memory_type = pAllocateInfo->memoryTypeIndex, .options = options_of(pAllocateInfo));
+    record_imports(call, pAllocateInfo);
     VkResult result = next(device, pAllocateInfo, pAllocator, pMemory);
     if (result == VK_SUCCESS) call->return_value = HANDLE(*pMemory);
     return result;

@@ -2,15 +2,29 @@
  * creation, because an app may rely on the answer it got for an identical resource. */
 #include "vulkan/intercept.h"
 #include "vulkan/infos.h"
+#include "vulkan/sparse.h"
 
 static uint8_t flag_if(bool holds, enum resource_flags flag) { return holds ? flag : 0; }
 
 static void record_resource(struct call *call, uint64_t handle, const VkMemoryRequirements *needs,
                             struct description description) {
+    description.is_whole = true;
     description.size = needs->size;
     description.alignment = needs->alignment;
     description.type_bits = needs->memoryTypeBits;
     RECORD(call, resource_record, RECORD_RESOURCE, .handle = handle, .description = description);
+}
+
+/* Only a resource with external handle types may. The device has these queries only where they are legal. */
+#define NEEDS_DEDICATED(query, info) needs_dedicated(call->dispatch, #query, #query "KHR", info)
+
+static bool needs_dedicated(struct dispatch *device, const char *query, const char *alias, const void *info) {
+    typedef void (*ask)(VkDevice, const void *, VkMemoryRequirements2 *);
+    VkMemoryDedicatedRequirements dedicated = {.sType = VK_STRUCTURE_TYPE_MEMORY_DEDICATED_REQUIREMENTS};
+    VkMemoryRequirements2 answer = {.sType = VK_STRUCTURE_TYPE_MEMORY_REQUIREMENTS_2, .pNext = &dedicated};
+    ask below = (ask)(device->link.get_device_proc(device->device, alias) ?: device->link.get_device_proc(device->device, query));
+    if (below) below(device->device, info, &answer);
+    return dedicated.requiresDedicatedAllocation;
 }
 
 INTERCEPT(vkCreateBuffer) {
@@ -34,6 +48,9 @@ INTERCEPT(vkCreateBuffer) {
         .flags = RESOURCE_LINEAR | flag_if(nv && nv->dedicatedAllocation, RESOURCE_DEDICATED_NV) |
                  flag_if(info->flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT, RESOURCE_SPARSE) |
                  flag_if(info->flags & VK_BUFFER_CREATE_SPARSE_RESIDENCY_BIT, RESOURCE_PARTLY_RESIDENT)};
+    VkBufferMemoryRequirementsInfo2 which = {VK_STRUCTURE_TYPE_BUFFER_MEMORY_REQUIREMENTS_INFO_2, NULL, *pBuffer};
+    if (description.external_types && NEEDS_DEDICATED(vkGetBufferMemoryRequirements2, &which))
+        description.flags |= RESOURCE_NEEDS_DEDICATED;
     record_resource(call, HANDLE(*pBuffer), &needs, description);
     return result;
 }
@@ -67,12 +84,17 @@ INTERCEPT(vkCreateImage) {
         .flags = flag_if(nv && nv->dedicatedAllocation, RESOURCE_DEDICATED_NV) |
                  flag_if(!has_requirements(info), RESOURCE_NO_REQUIREMENTS) |
                  flag_if(info->tiling == VK_IMAGE_TILING_LINEAR, RESOURCE_LINEAR) |
+                 flag_if(info->tiling == VK_IMAGE_TILING_DRM_FORMAT_MODIFIER_EXT, RESOURCE_MODIFIER) |
                  flag_if(flags & VK_IMAGE_CREATE_SPARSE_BINDING_BIT, RESOURCE_SPARSE) |
                  flag_if(flags & VK_IMAGE_CREATE_SPARSE_RESIDENCY_BIT, RESOURCE_PARTLY_RESIDENT) |
                  flag_if(flags & VK_IMAGE_CREATE_ALIAS_BIT, RESOURCE_ALIAS),
         .shape = {info->format, info->extent.width, info->extent.height, info->extent.depth,
                   (uint8_t)info->mipLevels, info->arrayLayers, (uint8_t)info->samples}};
+    VkImageMemoryRequirementsInfo2 which = {VK_STRUCTURE_TYPE_IMAGE_MEMORY_REQUIREMENTS_INFO_2, NULL, *pImage};
+    if (description.external_types && has_requirements(info) && NEEDS_DEDICATED(vkGetImageMemoryRequirements2, &which))
+        description.flags |= RESOURCE_NEEDS_DEDICATED;
     record_resource(call, HANDLE(*pImage), &needs, description);
+    if (description.flags & RESOURCE_PARTLY_RESIDENT) record_granularities(call, *pImage);
     return result;
 }
 

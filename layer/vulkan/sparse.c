@@ -1,4 +1,6 @@
 /* Sparse binds. They are recorded as they are queued, though the device makes them later. */
+#include "vulkan/sparse.h"
+
 #include "vulkan/intercept.h"
 
 static void record_spans(struct call *call, uint64_t resource, bool is_image, uint32_t count,
@@ -8,31 +10,25 @@ static void record_spans(struct call *call, uint64_t resource, bool is_image, ui
                .bind = {resource, HANDLE(bind->memory), bind->memoryOffset, is_image});
 }
 
-static struct tile_box box_of(const VkSparseImageMemoryBind *bind, VkExtent3D tile) {
-    const VkImageSubresource *part = &bind->subresource;
-    VkOffset3D at = bind->offset;
-    VkExtent3D size = bind->extent; /* whole tiles, except at the image's edge */
-    return (struct tile_box){
-        part->aspectMask, part->mipLevel, part->arrayLayer,
-        {(uint32_t)at.x / tile.width, (uint32_t)at.y / tile.height, (uint32_t)at.z / tile.depth},
-        {(size.width + tile.width - 1) / tile.width, (size.height + tile.height - 1) / tile.height,
-         (size.depth + tile.depth - 1) / tile.depth}};
-}
-
-static void record_tiles(struct call *call, const VkSparseImageMemoryBindInfo *info) {
+void record_granularities(struct call *call, VkImage image) {
     enum { MOST_ASPECTS = 8 };
     VkSparseImageMemoryRequirements aspects[MOST_ASPECTS];
     uint32_t count = MOST_ASPECTS;
-    BELOW(call->dispatch, vkGetImageSparseMemoryRequirements)(call->dispatch->device, info->image, &count, aspects);
+    BELOW(call->dispatch, vkGetImageSparseMemoryRequirements)(call->dispatch->device, image, &count, aspects);
+    for (uint32_t i = 0; i < count; i++) {
+        VkExtent3D tile = aspects[i].formatProperties.imageGranularity;
+        RECORD(call, granularity_record, RECORD_GRANULARITY, .image = HANDLE(image),
+               .aspects = aspects[i].formatProperties.aspectMask, .tile = {tile.width, tile.height, tile.depth});
+    }
+}
+
+static void record_regions(struct call *call, const VkSparseImageMemoryBindInfo *info) {
     EACH(bind, info->pBinds, info->bindCount)
-        for (uint32_t i = 0; i < count; i++) {
-            VkExtent3D tile = aspects[i].formatProperties.imageGranularity;
-            if (!(aspects[i].formatProperties.aspectMask & bind->subresource.aspectMask)) continue;
-            if (tile.width && tile.height && tile.depth)
-                RECORD(call, tiles_record, RECORD_TILES, .box = box_of(bind, tile),
-                       .bind = {HANDLE(info->image), HANDLE(bind->memory), bind->memoryOffset, true});
-            break;
-        }
+        RECORD(call, region_record, RECORD_REGION,
+               .bind = {HANDLE(info->image), HANDLE(bind->memory), bind->memoryOffset, true},
+               .aspect = bind->subresource.aspectMask, .mip = bind->subresource.mipLevel,
+               .layer = bind->subresource.arrayLayer, .offset = {bind->offset.x, bind->offset.y, bind->offset.z},
+               .extent = {bind->extent.width, bind->extent.height, bind->extent.depth});
 }
 
 INTERCEPT(vkQueueBindSparse) {
@@ -43,7 +39,7 @@ INTERCEPT(vkQueueBindSparse) {
             record_spans(call, HANDLE(info->buffer), false, info->bindCount, info->pBinds);
         EACH(info, batch->pImageOpaqueBinds, batch->imageOpaqueBindCount)
             record_spans(call, HANDLE(info->image), true, info->bindCount, info->pBinds);
-        EACH(info, batch->pImageBinds, batch->imageBindCount) record_tiles(call, info);
+        EACH(info, batch->pImageBinds, batch->imageBindCount) record_regions(call, info);
     }
     return next(queue, bindInfoCount, pBindInfo, fence);
 }

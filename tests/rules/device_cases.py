@@ -48,6 +48,13 @@ def bind_image2(offset):
         .image = image, .memory = memory, .memoryOffset = {offset}}})"""
 
 
+def feature(struct, type, fields):
+    return f"""static VkPhysicalDevice{struct} on = {{TYPE(PHYSICAL_DEVICE_{type}), {fields}}};
+        device_chain = &on;"""
+
+
+COHERENCE = feature("CoherentMemoryFeaturesAMD", "COHERENT_MEMORY_FEATURES_AMD", "NULL, 1")
+PROTECTION = feature("Vulkan11Features", "VULKAN_1_1_FEATURES", ".protectedMemory = 1")
 DEDICATED_NV = """(&(VkDedicatedAllocationMemoryAllocateInfoNV){
     TYPE(DEDICATED_ALLOCATION_MEMORY_ALLOCATE_INFO_NV), .buffer = buffer})"""
 BUFFER_NV = """MAKE(Buffer, NULL, TYPE(BUFFER_CREATE_INFO), .size = 512, .usage = 1,
@@ -68,8 +75,7 @@ CASES = [
         "props-required-type",
         "",
         says="deviceCoherentMemory",
-        before="""static VkPhysicalDeviceCoherentMemoryFeaturesAMD on = {
-            TYPE(PHYSICAL_DEVICE_COHERENT_MEMORY_FEATURES_AMD), NULL, 1}; device_chain = &on;""",
+        before=COHERENCE,
         script="""IN(vkGetPhysicalDeviceMemoryProperties)
             ((VkPhysicalDeviceMemoryProperties *)call->answer)->memoryTypeCount -= BAD;""",
     ),
@@ -122,8 +128,10 @@ CASES = [
         script=BUDGET % "[0] = MiB",
     ),
     Case("mem-count-portability", MANY.format(4096, "LOCAL")),
-    Case("mem-count-portability", MANY.format(80, "PROTECTED"), says="protected"),
-    Case("mem-slow-type", "release(allocate(1, BAD ? AMD_COHERENT : COHERENT));"),
+    Case(
+        "mem-count-portability", MANY.format(80, "PROTECTED"), says="protected", before=PROTECTION
+    ),
+    Case("mem-slow-type", "release(allocate(1, BAD ? AMD_COHERENT : COHERENT));", before=COHERENCE),
     Case(
         "mem-unknown-handle",
         "VkDeviceMemory memory = allocate(1, LOCAL); release(memory); release(BAD ? memory : 0);",

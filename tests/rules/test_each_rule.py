@@ -5,11 +5,19 @@ import re
 
 import pytest
 
-from tests.rules import device_cases, host_cases
+from tests.rules import (
+    device_cases,
+    external_cases,
+    handle_cases,
+    host_cases,
+    pairing_cases,
+    sparse_cases,
+)
 from tests.support import machine
 from vk_trace.rules import built_in_rules
 
-CASES = [*host_cases.CASES, *device_cases.CASES]
+MODULES = host_cases, device_cases, handle_cases, external_cases, pairing_cases, sparse_cases
+CASES = [case for module in MODULES for case in module.CASES]
 RULES = {rule.id: rule for rule in built_in_rules()}
 
 

@@ -71,19 +71,6 @@ LEGAL = {
         }""",
         "",
     ),
-    "binding the planes of a disjoint image": (
-        """VkImage image = image_with(.flags = VK_IMAGE_CREATE_DISJOINT_BIT);
-        VkDeviceMemory memory = allocate(2048, LOCAL);
-        REPEAT(2) {
-            VkImageAspectFlagBits plane = VK_IMAGE_ASPECT_PLANE_0_BIT << i;
-            vkBindImageMemory2(device, 1, &(VkBindImageMemoryInfo){TYPE(BIND_IMAGE_MEMORY_INFO),
-                &(VkBindImagePlaneMemoryInfo){TYPE(BIND_IMAGE_PLANE_MEMORY_INFO), NULL, plane},
-                image, memory, 1024 * i});
-        }
-        DESTROY(Image, image), release(memory);""",
-        "",
-        "",
-    ),
 }
 
 

@@ -66,8 +66,7 @@ static VkResult create(const char *command, Thing *device, Allocator allocator, 
 }
 
 static void destroy(const char *command, Thing *device, Thing *thing) {
-    script(command, device, thing ? &thing->allocator : NULL, NULL);
-    unmake(thing);
+    if (!script(command, device, thing ? &thing->allocator : NULL, NULL)) unmake(thing);
 }
 
 /* ---- Instance and device ---- */
@@ -97,7 +96,7 @@ static VkResult EnumerateDeviceExtensionProperties(Thing *physical, const char *
         {"VK_EXT_memory_budget", 1},         {"VK_EXT_pageable_device_local_memory", 1},
         {"VK_NV_dedicated_allocation", 1},   {"VK_KHR_external_memory_fd", 1},
         {"VK_EXT_external_memory_host", 1},  {"VK_KHR_deferred_host_operations", 1},
-        {"VK_EXT_debug_marker", 1}};
+        {"VK_EXT_debug_marker", 1},          {"VK_TEST_future_extension", 1}};
     if (list) memcpy(list, OFFERED, sizeof OFFERED);
     return *count = COUNT(OFFERED), VK_SUCCESS;
 }
@@ -118,6 +117,8 @@ static void GetPhysicalDeviceProperties2(Thing *physical, VkPhysicalDeviceProper
             ((VkPhysicalDeviceMaintenance3Properties *)item)->maxMemoryAllocationSize = 512 * MiB;
         if (item->sType == VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_1_PROPERTIES)
             ((VkPhysicalDeviceVulkan11Properties *)item)->maxMemoryAllocationSize = 512 * MiB;
+        if (item->sType == VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_EXTERNAL_MEMORY_HOST_PROPERTIES_EXT)
+            ((VkPhysicalDeviceExternalMemoryHostPropertiesEXT *)item)->minImportedHostPointerAlignment = 4096;
         if (item->sType == VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DRIVER_PROPERTIES) {
             strcpy(((VkPhysicalDeviceDriverProperties *)item)->driverName, "test driver");
             script("vkGetPhysicalDeviceProperties2", NULL, NULL, item);
@@ -153,7 +154,7 @@ static void GetPhysicalDeviceMemoryProperties2(Thing *physical, VkPhysicalDevice
 
 static void GetPhysicalDeviceQueueFamilyProperties(Thing *physical, uint32_t *count,
                                                    VkQueueFamilyProperties *family) {
-    if (family) *family = (VkQueueFamilyProperties){VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT, 3};
+    if (family) *family = (VkQueueFamilyProperties){VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT | VK_QUEUE_SPARSE_BINDING_BIT, 3};
     *count = 1;
 }
 static void GetPhysicalDeviceFormatProperties(Thing *physical, VkFormat format, VkFormatProperties *can) {
@@ -211,6 +212,11 @@ static void GetDeviceMemoryCommitment(Thing *device, Thing *memory, VkDeviceSize
     script("vkGetDeviceMemoryCommitment", device, NULL, bytes);
 }
 
+static VkResult GetMemoryHostPointerPropertiesEXT(Thing *device, uint32_t type, const void *pointer,
+                                                  VkMemoryHostPointerPropertiesEXT *answer) {
+    return answer->memoryTypeBits = 1 << CACHED, VK_SUCCESS;
+}
+
 static VkResult CreateBuffer(Thing *device, const VkBufferCreateInfo *info, Allocator allocator, Thing **buffer) {
     VkResult result = create("vkCreateBuffer", device, allocator, buffer);
     if (result) return result;
@@ -233,6 +239,7 @@ static void GetRequirements(Thing *device, Thing *resource, VkMemoryRequirements
 static void GetRequirements2(Thing *device, const VkImageMemoryRequirementsInfo2 *info,
                              VkMemoryRequirements2 *answer) {
     GetRequirements(device, (Thing *)info->image, &answer->memoryRequirements);
+    if (answer->pNext) script("vkGetMemoryRequirements2", device, NULL, answer->pNext);
 }
 static void GetImageSparseMemoryRequirements(Thing *device, Thing *image, uint32_t *count,
                                              VkSparseImageMemoryRequirements *needs) {
@@ -256,6 +263,11 @@ static VkResult add_to_pool(const char *command, Thing *pool, uint32_t count, Th
 }
 static VkResult AllocateCommandBuffers(Thing *device, const VkCommandBufferAllocateInfo *info, Thing **buffers) {
     return add_to_pool("vkAllocateCommandBuffers", (Thing *)info->commandPool, info->commandBufferCount, buffers);
+}
+/* Handles that are not dispatchable need not be unique. */
+static VkResult AllocateDescriptorSets(Thing *device, const VkDescriptorSetAllocateInfo *info, uint64_t *sets) {
+    for (uint32_t i = 0; i < info->descriptorSetCount; i++) sets[i] = 0x5e7;
+    return VK_SUCCESS;
 }
 static void CmdSetLineWidth(Thing *buffer) {
     script("vkCmdSetLineWidth", buffer->device, &buffer->allocator, NULL);
@@ -293,7 +305,9 @@ static VkResult CreateRayTracingPipelinesKHR(Thing *device, Thing *operation, Th
     return VK_OPERATION_DEFERRED_KHR;
 }
 static VkResult DeferredOperationJoinKHR(Thing *device, Thing *operation) {
-    return create("vkDeferredOperationJoinKHR", device, NULL, operation->deferred_pipeline);
+    VkResult joined = VK_SUCCESS;
+    return script("vkDeferredOperationJoinKHR", device, NULL, &joined)
+               ?: make(device, NULL, VK_SYSTEM_ALLOCATION_SCOPE_OBJECT, operation->deferred_pipeline) ?: joined;
 }
 
 /* ---- Everything else ---- */
@@ -304,7 +318,8 @@ static VkResult DeferredOperationJoinKHR(Thing *device, Thing *operation) {
     }
 #define DESTROY(Type) \
     static void Destroy##Type(Thing *device, Thing *thing) { destroy("vkDestroy" #Type, device, thing); }
-#define SIMPLE_TYPES(X) X(Sampler) X(Fence) X(Semaphore) X(CommandPool) X(PipelineCache)
+#define SIMPLE_TYPES(X) \
+    X(Sampler) X(Fence) X(Semaphore) X(CommandPool) X(PipelineCache) X(DescriptorPool) X(DescriptorSetLayout)
 #define DESTROYED_TYPES(X) \
     SIMPLE_TYPES(X) X(Buffer) X(Image) X(Pipeline) X(PipelineBinaryKHR) X(DeferredOperationKHR)
 SIMPLE_TYPES(CREATE)
@@ -338,6 +353,7 @@ static PFN_vkVoidFunction GetDeviceProcAddr(void *handle, const char *name) {
         OWN(CreateExternalComputeQueueNV) OWN(DestroyExternalComputeQueueNV) OWN(GetExternalComputeQueueDataNV)
         SIMPLE_TYPES(CREATOR) DESTROYED_TYPES(DESTROYER)
         {"vkRegisterDeviceEventEXT", CreateFence},
+        {"vkCreateFutureSampler", CreateSampler},
         {"vkGetBufferMemoryRequirements", GetRequirements},
         {"vkGetImageMemoryRequirements", GetRequirements},
         {"vkGetBufferMemoryRequirements2", GetRequirements2},
@@ -351,6 +367,8 @@ static PFN_vkVoidFunction GetDeviceProcAddr(void *handle, const char *name) {
         OWN(GetImageSparseMemoryRequirements) NOTHING(QueueBindSparse)
         NOTHING(WaitForFences) NOTHING(GetFenceStatus) NOTHING(WaitSemaphores) NOTHING(QueueSubmit2)
         NOTHING(CmdFillBuffer) NOTHING(GetFenceFdKHR) NOTHING(GetSemaphoreFdKHR)
+        OWN(GetMemoryHostPointerPropertiesEXT) NOTHING(GetMemoryFdKHR) NOTHING(GetMemoryFdPropertiesKHR)
+        OWN(AllocateDescriptorSets) NOTHING(FreeDescriptorSets) NOTHING(ResetDescriptorPool)
         NOTHING(DebugMarkerSetObjectNameEXT)};
     for (size_t i = 0; i < COUNT(COMMANDS); i++)
         if (!strcmp(name, COMMANDS[i].name)) return COMMANDS[i].function;

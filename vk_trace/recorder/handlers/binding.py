@@ -4,8 +4,9 @@ from typing import Final, final
 
 from vk_trace.built.records import BindRecord, BindStatusRecord
 from vk_trace.recorder.handlers.context import Context
-from vk_trace.recorder.model.calls import Caller
-from vk_trace.recorder.model.events import Bind
+from vk_trace.recorder.model.calls import Call, Caller
+from vk_trace.recorder.model.events import Bind, Pairing, PlanesBound
+from vk_trace.recorder.model.layout import PROTECTED
 from vk_trace.recorder.model.memory import NO_HEAP, Binding, Memory, Resource
 
 
@@ -20,13 +21,16 @@ class Bindings:
         caller = context.caller(record.origin)
         memory = context.memory(caller, record.memory)
         kind = "VkBuffer" if "Buffer" in caller.command.name else "VkImage"
-        resource = context.resource(caller, kind, record.resource)
+        resource = context.resource_to_bind(caller, kind, record.resource)
         if memory and resource:
             needs = resource.needs_of(record.plane)
             bind = Bind(caller, memory, record.offset, needs.size if needs else 0)
             bind.resource = bind.about = resource
             bind.plane, bind.needs = record.plane, needs
+            _note_plane(caller.call, bind)
             context.request(caller, bind)
+            if not _is_ordinary(bind) and resource.description.is_whole:
+                context.judge.judge(Pairing(bind))
 
     def on_bind_status(self, record: BindStatusRecord) -> None:
         caller = self._context.caller(record.origin)
@@ -47,6 +51,8 @@ class Bindings:
         binding = Binding(resource, bind.memory, bind.offset, bind.size)
         if bind.plane:
             resource.in_parts().bindings[bind.plane] = binding
+            if planes := caller.call.planes.pop(resource.id, 0):  # once for each image
+                self._context.judge.judge(PlanesBound(bind, planes))
         else:
             resource.binding = binding
         self.enter(binding, bind.seq)
@@ -89,6 +95,21 @@ class Bindings:
     def vacate(self, memory: Memory) -> None:
         """It is being freed, perhaps with resources still in it."""
         self._occupied.remove(memory.coverage.covered)
+
+
+def _note_plane(call: Call, bind: Bind) -> None:
+    if not call.pending:
+        call.planes.clear()
+    named, plane = call.planes.get(bind.resource.id, 0), bind.plane or 1
+    bind.is_repeated = bool(named & plane)
+    call.planes[bind.resource.id] = named | plane
+
+
+def _is_ordinary(bind: Bind) -> bool:
+    """Most are, and so are spared some rules."""
+    memory = bind.memory
+    is_special = bind.plane or memory.has_chain or memory.flags & PROTECTED
+    return bind.resource.description.is_ordinary and not is_special
 
 
 def _end_of(binding: Binding) -> int:

@@ -6,7 +6,7 @@ from vk_trace.built.records import OriginFields
 from vk_trace.built.registry import OBJECT_TYPES
 from vk_trace.built.rows import Rows
 from vk_trace.recorder.model.calls import Call, Caller
-from vk_trace.recorder.model.events import Operation, UnknownMemory
+from vk_trace.recorder.model.events import DeadHandle, Operation, UnknownMemory
 from vk_trace.recorder.model.gauges import Gauges
 from vk_trace.recorder.model.memory import Memory, Resource
 from vk_trace.recorder.model.objects import Device, Object
@@ -64,17 +64,38 @@ class Context:
         found = caller.root.find(type, handle)
         return found if isinstance(found, Resource) else None
 
-    def memory(self, caller: Caller, handle: int) -> Memory | None:
+    def memory(self, caller: Caller, handle: int, struct: str = "") -> Memory | None:
         """Reports a handle that is none."""
         found = caller.root.find("VkDeviceMemory", handle)
         if isinstance(found, Memory):
             return found
-        self.report_unknown_memory(caller, handle)
+        self.report_dead(caller, "VkDeviceMemory", handle, struct)
         return None
 
-    def report_unknown_memory(self, caller: Caller, handle: int) -> None:
-        others = [root.find("VkDeviceMemory", handle) for root in self.state.roots.values()]
-        self.judge.judge(UnknownMemory(caller, handle, next(filter(None, others), None)))
+    def resource_to_bind(
+        self, caller: Caller, type: str, handle: int, struct: str = ""
+    ) -> Resource | None:
+        """Reports a handle that is none."""
+        found = self.resource(caller, type, handle)
+        if found is None:
+            self.report_dead(caller, type, handle, struct)
+        return found
+
+    def report_dead(self, caller: Caller, type: str, handle: int, struct: str = "") -> None:
+        root = caller.root
+        if type == "VkDeviceMemory":
+            event: DeadHandle = UnknownMemory(caller, root.type, type, handle, struct)
+        elif root.knows_all(type):
+            event = DeadHandle(caller, root.type, type, handle, struct)
+        else:
+            return
+        if dead := root.find_dead(type, handle):
+            event.dead, event.earlier = dead, dead.ended_by
+            event.about = dead if isinstance(dead, Resource) else None
+        else:
+            others = [other.find(type, handle) for other in self.state.roots.values()]
+            event.elsewhere = next(filter(None, others), None)
+        self.judge.judge(event)
 
     def request(self, caller: Caller, operation: Operation) -> None:
         """Judges it now. It takes effect with its call's result."""

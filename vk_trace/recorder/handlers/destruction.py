@@ -36,9 +36,10 @@ class Destruction:
         if self._sanitizers and root.number in self._sanitizers:
             self._work.destroying(caller, doomed)
         if doomed is None:
-            if kind == "VkDeviceMemory":
-                context.report_unknown_memory(caller, record.handle)
+            context.report_dead(caller, kind, record.handle)
             return
+        if kind == "VkDescriptorSet" and root.objects.find_older(doomed):
+            root.doubtful_types.add(kind)  # the app may mean another pool's, with the same handle
         if self._is_watched:
             context.judge.judge(Destroy(caller, doomed))
         if doomed.allocator or call.given:

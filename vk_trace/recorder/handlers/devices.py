@@ -5,7 +5,7 @@ from typing import Final, final
 
 from vk_trace.basics.text import flag_words, from_app
 from vk_trace.built import records
-from vk_trace.built.registry import DRIVER_IDS, HEAP_FLAGS
+from vk_trace.built.registry import DRIVER_IDS, EXTENSIONS, HEAP_FLAGS, NEWEST_MINOR
 from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.model.events import Budget, Properties
 from vk_trace.recorder.model.layout import Layout
@@ -33,10 +33,20 @@ class Devices:
         device.max_allocation_count = facts.max_allocation_count
         device.max_allocation_size = facts.max_allocation_size
         device.dedicated_aliasing = bool(facts.dedicated_aliasing)
+        device.may_hide_creates = facts.api_version >> 12 & 0x3FF > NEWEST_MINOR
         self._judge_layout(caller, device.layout, bool(facts.device_coherent))
         for heap in device.layout.heaps:
             self._context.state.gauges.series(heap.series)  # an unused heap has a metric too
         self._add_rows(device, facts)
+
+    def on_features(self, record: records.FeaturesRecord) -> None:
+        device = self._context.caller(record.origin).root
+        assert isinstance(device, Device)
+        device.features, device.import_alignment = record.features, record.import_alignment or 1
+
+    def on_extension(self, record: records.ExtensionRecord) -> None:
+        if from_app(record.tail) not in EXTENSIONS:
+            self._context.caller(record.origin).root.may_hide_creates = True
 
     def _add_rows(self, device: Device, facts: records.DeviceFactsFields) -> None:
         rows, name, driver = self._context.rows, _text(facts.name), _text(facts.driver_name)

@@ -12,6 +12,7 @@ from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.handlers.creation import Creation
 from vk_trace.recorder.handlers.destruction import Destruction
 from vk_trace.recorder.handlers.devices import Devices
+from vk_trace.recorder.handlers.external import Externals
 from vk_trace.recorder.handlers.frames import Frames
 from vk_trace.recorder.handlers.host import HostAllocations
 from vk_trace.recorder.handlers.mapping import Mappings
@@ -48,6 +49,7 @@ class Dispatcher:
             stacks, Devices(context), Strays(context), sparse, self.frames, self.returns,
             self._creation, self._allocation, self._mappings, self._bindings, self._references,
             self._work, self._destruction, self._allocators, self._host,
+            Externals(context),
         ]  # fmt: skip
         self._by_kind: Final[dict[int, tuple[Any, Any]]] = {
             kind: (record, getattr(handler, f"on_{name}"))

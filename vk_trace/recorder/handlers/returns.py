@@ -121,6 +121,8 @@ class Returns:
     # ---- Deferred operations ----
 
     def _defer(self, caller: Caller, handle: int) -> bool:
+        # The app may learn of the end in a way that the layer does not see.
+        caller.root.doubtful_types.add(caller.command.creates)
         operation = caller.root.find(_OPERATION, handle)
         if operation:
             if caller.command.creates:

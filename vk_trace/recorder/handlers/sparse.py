@@ -3,16 +3,20 @@
 from bisect import bisect_left, bisect_right
 from typing import Final, final
 
-from vk_trace.built.records import SparseBindFields, SparseRecord, TileBoxFields, TilesRecord
+from vk_trace.built import records
 from vk_trace.recorder.handlers.binding import Bindings
 from vk_trace.recorder.handlers.context import Context
-from vk_trace.recorder.model.calls import Caller
 from vk_trace.recorder.model.events import SparseBind
-from vk_trace.recorder.model.memory import Memory, SparseBinding
+from vk_trace.recorder.model.memory import Lane, Memory, Region, SparseBinding
 from vk_trace.recorder.model.unstored import End
 from vk_trace.recorder.writer.lives import add_sparse_binding
 
 _MOST_ROWS: Final = 1 << 20  # no image has as many: the extent is garbage
+
+# The structs that hold the resource and the memory.
+_BUFFER_BYTES: Final = "VkSparseBufferMemoryBindInfo", "VkSparseMemoryBind"
+_IMAGE_BYTES: Final = "VkSparseImageOpaqueMemoryBindInfo", "VkSparseMemoryBind"
+_IMAGE_TEXELS: Final = "VkSparseImageMemoryBindInfo", "VkSparseImageMemoryBind"
 
 
 @final
@@ -21,31 +25,52 @@ class SparseBinds:
         self._context: Final = context
         self._bindings: Final = bindings
 
-    def on_sparse(self, record: SparseRecord) -> None:
-        if request := self._request(self._context.caller(record.origin), record.bind):
+    def on_granularity(self, record: records.GranularityRecord) -> None:
+        context = self._context
+        if image := context.resource(context.caller(record.origin), "VkImage", record.image):
+            image.in_parts().tiles[record.aspects] = record.tile
+
+    def on_sparse(self, record: records.SparseRecord) -> None:
+        structs = _IMAGE_BYTES if records.SparseBindFields(record.bind).is_image else _BUFFER_BYTES
+        if request := self._request(record.origin, record.bind, structs):
+            request.offset, request.size = record.offset, record.size
             request.spans.append(((), record.offset, record.size))
+            self._judge(request)
 
-    def on_tiles(self, record: TilesRecord) -> None:
-        request = self._request(self._context.caller(record.origin), record.bind)
-        needs, box = request.resource.needs_of(0) if request else None, TileBoxFields(record.box)
-        (x, y, z), (width, height, depth) = box.first, box.count
-        if request and needs and height * depth <= _MOST_ROWS:
-            tile = needs.alignment  # for a sparse resource, this is the size of a tile
-            for plane in range(z, z + depth):
-                for row in range(y, y + height):
-                    lane = box.aspect, box.mip, box.layer, plane, row
-                    request.spans.append((lane, x * tile, width * tile))
+    def on_region(self, record: records.RegionRecord) -> None:
+        request = self._request(record.origin, record.bind, _IMAGE_TEXELS)
+        if not request:
+            return
+        region = request.region = Region(record.aspect, record.mip, record.layer)
+        region.offset, region.extent = record.offset, record.extent
+        region.tile = request.resource.in_parts().tile_of(region.aspect)
+        if all(region.tile):
+            first = [at // tile for at, tile in zip(region.offset, region.tile, strict=True)]
+            count = [
+                -(-size // tile) for size, tile in zip(region.extent, region.tile, strict=True)
+            ]
+            _add_rows(request, (region.aspect, region.mip, region.layer), first, count)
+        self._judge(request)
 
-    def _request(self, caller: Caller, raw: bytes) -> SparseBind | None:
-        context, bind = self._context, SparseBindFields(raw)
-        kind = "VkImage" if bind.is_image else "VkBuffer"
-        resource = context.resource(caller, kind, bind.resource)
+    def on_tiles(self, record: records.TilesRecord) -> None:
+        if request := self._request(record.origin, record.bind, _IMAGE_TEXELS):
+            box = records.TileBoxFields(record.box)
+            _add_rows(request, (box.aspect, box.mip, box.layer), box.first, box.count)
+
+    def _request(self, origin: bytes, raw: bytes, structs: tuple[str, str]) -> SparseBind | None:
+        context, bind = self._context, records.SparseBindFields(raw)
+        caller, kind = context.caller(origin), "VkImage" if bind.is_image else "VkBuffer"
+        resource = context.resource_to_bind(caller, kind, bind.resource, structs[0])
         if not resource:
             return None
-        memory = context.memory(caller, bind.memory) if bind.memory else None
+        memory = context.memory(caller, bind.memory, structs[1]) if bind.memory else None
         request = SparseBind(caller, resource, memory, bind.memory_offset)
         caller.call.pending.append(request)
         return request
+
+    def _judge(self, request: SparseBind) -> None:
+        if request.resource.description.is_whole:
+            self._context.judge.judge(request)
 
     def bound(self, request: SparseBind) -> None:
         if not request.resource.is_alive:  # another thread saw the fence, and has destroyed it
@@ -94,3 +119,14 @@ class SparseBinds:
             end = End(clock.tick(), clock.time, request.origin.id)
             add_sparse_binding(self._context.rows, binding, end)
         self._bindings.leave(binding)
+
+
+def _add_rows(request: SparseBind, subresource: Lane, first: list[int], count: list[int]) -> None:
+    """Gives the request a span for each row of a box of tiles."""
+    needs, (x, y, z), (width, height, depth) = request.resource.needs_of(0), first, count
+    if needs and height * depth <= _MOST_ROWS:
+        tile = needs.alignment  # for a sparse resource, this is the size of a tile
+        request.size = width * height * depth * tile
+        for plane in range(z, z + depth):
+            for row in range(y, y + height):
+                request.spans.append(((*subresource, plane, row), x * tile, width * tile))

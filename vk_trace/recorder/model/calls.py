@@ -25,6 +25,7 @@ class Call(Saved):
         self.named: Object | None = None
         self.given: Allocator | None = None  # the app's pAllocator
         self.pending: list[Event] = []  # requests that wait for the command's result
+        self.planes: dict[int, int] = {}  # the aspects that its binds name, by the resource's id
         self.command_scoped: list[HostMemory] = []
         self.moving: HostMemory | None = None  # what is being reallocated
         self.callback_failed = False

@@ -4,6 +4,12 @@ from typing import Final, final
 
 from vk_trace.basics.saved import Saved
 from vk_trace.built import records
+from vk_trace.built.registry import BUFFER_USAGES, IMAGE_FLAGS
+from vk_trace.recorder.model.layout import by_name
+
+_USAGES: Final = by_name(BUFFER_USAGES)
+_ADDRESSED: Final = _USAGES["SHADER_DEVICE_ADDRESS"] | _USAGES["DESCRIPTOR_HEAP_EXT"]
+_DISJOINT: Final = by_name(IMAGE_FLAGS)["DISJOINT"]
 
 
 @final
@@ -31,6 +37,20 @@ class Description(Saved):
         self.may_alias = bool(fields.flags & records.RESOURCE_ALIAS)
         self.dedicated_nv = bool(fields.flags & records.RESOURCE_DEDICATED_NV)
         self.shape = fields.shape  # its `struct image_shape`
+        self.has_modifier = bool(fields.flags & records.RESOURCE_MODIFIER)
+        self.needs_dedicated = bool(fields.flags & records.RESOURCE_NEEDS_DEDICATED)
+        self.is_whole = bool(fields.is_whole)  # otherwise its flags and handle types are unknown
+        self.is_ordinary = not (
+            self.create_flags or self.external_types or self.dedicated_nv or self.usage & _ADDRESSED
+        )
+
+    @property
+    def image(self) -> records.ImageShapeFields:
+        return records.ImageShapeFields(self.shape)
+
+    @property
+    def is_disjoint(self) -> bool:
+        return not self.length and bool(self.create_flags & _DISJOINT)
 
     def is_like(self, other: "Description") -> bool:
         """Whether the two were created identically."""

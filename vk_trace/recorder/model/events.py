@@ -6,8 +6,8 @@ from vk_trace.recorder.model.commands import scope_name
 from vk_trace.recorder.model.descriptions import Requirements
 from vk_trace.recorder.model.host import HostMemory, Site
 from vk_trace.recorder.model.layout import Layout
-from vk_trace.recorder.model.memory import Lane, Mapping, Memory, Resource
-from vk_trace.recorder.model.objects import Object, Root
+from vk_trace.recorder.model.memory import Lane, Mapping, Memory, Region, Resource
+from vk_trace.recorder.model.objects import Device, Object, Root
 from vk_trace.recorder.model.origins import Origin
 from vk_trace.recorder.model.sanitizer import Use, View
 
@@ -77,6 +77,23 @@ class Leak(ObjectEvent):
         return self.object.origin.stack
 
 
+class DeadHandle(Event):
+    """A destroy or a bind names nothing that is alive in its instance or device."""
+
+    def __init__(self, origin: Origin, root_type: str, type: str, handle: int, struct: str) -> None:
+        self.origin = origin
+        self.root_type = root_type
+        self.type = type
+        self.handle = handle
+        self.struct = struct  # that holds the handle, where the command has several
+        self.dead: Object | None = None  # what it last meant here
+        self.elsewhere: Object | None = None  # or else what it means on another device
+
+
+class UnknownMemory(DeadHandle):
+    """The same for memory, in any command."""
+
+
 class Submit(Event):
     """The app is about to submit to a queue."""
 
@@ -140,11 +157,18 @@ class Allocated(AllocationEvent):
     """It succeeded. Its bytes are not counted yet."""
 
 
-class UnknownMemory(Event):
-    def __init__(self, origin: Origin, handle: int, elsewhere: Object | None) -> None:
+class External(Event):
+    """A file descriptor or a host pointer is imported or asked about, or memory is exported."""
+
+    def __init__(
+        self, origin: Origin, device: Device, step: int, handle_type: int, value: int
+    ) -> None:
         self.origin = origin
-        self.handle = handle
-        self.elsewhere = elsewhere  # what the handle means on another device
+        self.device = device
+        self.step = step  # an `enum external_step`
+        self.handle_type = handle_type
+        self.value = value
+        self.memory: Memory | None = None
 
 
 class Operation(Event):
@@ -202,6 +226,26 @@ class Bind(Operation):
     resource: Resource
     plane: int
     needs: Requirements | None
+    is_repeated = False  # its call has named this resource and plane before
+
+
+class Pairing(Event):
+    """The same bind, where the resource or the memory is not an ordinary one."""
+
+    def __init__(self, bind: Bind) -> None:
+        self.origin = bind.origin
+        self.resource = self.about = bind.resource
+        self.memory = bind.memory
+        self.plane = bind.plane
+
+
+class PlanesBound(Event):
+    """A call has bound these aspects of an image."""
+
+    def __init__(self, bind: Bind, planes: int) -> None:
+        self.origin = bind.origin
+        self.resource = self.about = bind.resource
+        self.planes = planes
 
 
 class SparseBind(Event):
@@ -214,6 +258,9 @@ class SparseBind(Event):
         self.resource = resource
         self.memory = memory
         self.memory_offset = memory_offset
+        self.size = 0
+        self.offset = 0  # in the resource's bytes, unless it has a region
+        self.region: Region | None = None
         self.spans: list[tuple[Lane, int, int]] = []  # each with its start and size
 
 

@@ -8,7 +8,7 @@ from mypy_extensions import i16, mypyc_attr
 
 from vk_trace.basics.coverage import Coverage
 from vk_trace.basics.saved import Saved
-from vk_trace.built.registry import BUFFER_USAGES, HANDLE_TYPES, IMAGE_USAGES
+from vk_trace.built.registry import ALLOCATE_FLAGS, BUFFER_USAGES, HANDLE_TYPES, IMAGE_USAGES
 from vk_trace.recorder.model.allocators import Allocator
 from vk_trace.recorder.model.descriptions import UNDESCRIBED, Requirements
 from vk_trace.recorder.model.layout import Heap, MemoryType, by_name
@@ -30,6 +30,9 @@ _READ_ONLY: Final = _USAGES["TRANSFER_SRC"] | sum(
 )
 _HOST_TRANSFER: Final = by_name(IMAGE_USAGES)["HOST_TRANSFER"]
 _HOST_ALLOCATION: Final = by_name(HANDLE_TYPES)["HOST_ALLOCATION_EXT"]
+HOST_POINTERS: Final = _HOST_ALLOCATION | by_name(HANDLE_TYPES)["HOST_MAPPED_FOREIGN_MEMORY_EXT"]
+DEVICE_ADDRESS: Final = by_name(ALLOCATE_FLAGS)["DEVICE_ADDRESS"]
+CAPTURE_REPLAY: Final = by_name(ALLOCATE_FLAGS)["DEVICE_ADDRESS_CAPTURE_REPLAY"]
 
 Lane = tuple[int, ...]  # of a sparse resource: empty for its bytes, or a row of an image's tiles
 
@@ -101,6 +104,23 @@ class Parts(Saved):
         self.needs: dict[int, Requirements] = {}  # by plane
         self.bindings: dict[int, Binding] = {}
         self.lanes: dict[Lane, list[SparseBinding]] = {}  # each in order
+        self.tiles: dict[int, list[int]] = {}  # the extent of one, by a mask of aspects
+
+    def tile_of(self, aspect: int) -> list[int]:
+        return next((tile for mask, tile in self.tiles.items() if mask & aspect), [0, 0, 0])
+
+
+@final
+class Region(Saved):
+    """Texels of one subresource of a sparse image. The lists go by axis."""
+
+    def __init__(self, aspect: int, mip: int, layer: int) -> None:
+        self.aspect = aspect
+        self.mip = mip
+        self.layer = layer
+        self.offset: list[int] = []
+        self.extent: list[int] = []
+        self.tile: list[int] = []  # zeros if unknown
 
 
 # The collector cannot see through it, so whoever drops a bound resource unbinds it first.

@@ -81,6 +81,8 @@ class Root(Object):
         self.objects: Table[Object] = Table()  # live ones, which may legally share a handle
         self._dead: list[Object] = []  # a ring
         self._deaths = 0
+        self.may_hide_creates = False  # it has an extension or a version that the layer lacks
+        self.doubtful_types: set[str] = set()  # some may be alive that are not in `objects`
         self.has_leaks = False
         self.is_interposed = False  # of an instance: the loader's own calls are seen too
         self.internal_bytes: dict[int, int] = {}  # of an instance, by scope
@@ -111,6 +113,13 @@ class Root(Object):
                 return item
         return None
 
+    def knows_all(self, type: str) -> bool:
+        """Whether a handle of this type that is not found is certain to name nothing here."""
+        if type == "VkBuffer" or type == "VkImage":
+            return True
+        is_newer = self.may_hide_creates or self.instance.may_hide_creates
+        return not is_newer and type not in self.doubtful_types
+
     def objects_by_age(self) -> list[Object]:
         return sorted(self.objects.entries(), key=lambda item: item.seq)
 
@@ -126,6 +135,16 @@ class Device(Root):
         self.max_allocation_count = 0
         self.max_allocation_size = 0  # if unknown
         self.dedicated_aliasing = False
+        self.features: int | None = None  # `enum features`; earlier releases did not record them
+        self.import_alignment = 1  # of host pointers
+        self.pointer_types: dict[tuple[int, int], int] = {}  # the last answer, by type and pointer
         self.allocation_count = 0
         self.protected_count = 0
         self.submits = 0
+
+    def has(self, feature: int) -> bool:
+        return self.features is not None and bool(self.features & feature)
+
+    def lacks(self, features: int) -> bool:
+        """All of these."""
+        return self.features is not None and not self.features & features

@@ -8,13 +8,20 @@ def built_in_rules() -> list[Rule]:
         allocation,
         binding,
         callbacks,
+        external,
+        handles,
         mapping,
         objects,
+        pairing,
         properties,
         sanitize,
         scopes,
         simulation,
+        sparse,
     )
 
-    modules = callbacks, scopes, objects, properties, allocation, mapping, binding, sanitize
-    return [found for module in (*modules, simulation) for found in rules_in(vars(module))]
+    modules = (
+        callbacks, scopes, objects, handles, properties, allocation, external, mapping,
+        binding, pairing, sparse, sanitize, simulation,
+    )  # fmt: skip
+    return [found for module in modules for found in rules_in(vars(module))]

@@ -1,25 +1,23 @@
 """Rules for allocating device memory."""
 
 from vk_trace.basics.text import size_text
-from vk_trace.recorder.model.events import (
-    Allocate,
-    Allocated,
-    Chain,
-    Commitment,
-    Priority,
-    UnknownMemory,
-)
+from vk_trace.built import records
+from vk_trace.built.registry import ALLOCATE_FLAGS
+from vk_trace.recorder.model.events import Allocate, Allocated, Chain, Commitment, Priority
 from vk_trace.recorder.model.layout import (
     DEVICE_COHERENT,
     DEVICE_UNCACHED,
     LAZILY_ALLOCATED,
     PROTECTED,
+    by_name,
 )
+from vk_trace.recorder.model.memory import CAPTURE_REPLAY, DEVICE_ADDRESS, HOST_POINTERS
 from vk_trace.recorder.rules.api import Finding, rule
 
 PORTABLE_COUNT = 4096
 PORTABLE_PROTECTED_COUNT = 80
 _ANDROID_HARDWARE_BUFFER = 0x400
+_ZERO_INITIALIZE = by_name(ALLOCATE_FLAGS)["ZERO_INITIALIZE_EXT"]
 
 _SUBALLOCATE = "Allocate large blocks and bind many resources into each."
 _NV = "VUID-VkDedicatedAllocationMemoryAllocateInfoNV"
@@ -36,21 +34,38 @@ _PRIORITY_VUIDS = (
     "VUID-VkMemoryPriorityAllocateInfoEXT-priority-02602",
     "VUID-vkSetDeviceMemoryPriorityEXT-priority-06258",
 )
+_UNFIT_VUIDS = (
+    "VUID-VkMemoryDedicatedAllocateInfo-image-01434",
+    "VUID-VkMemoryDedicatedAllocateInfo-buffer-01436",
+    "VUID-VkMemoryDedicatedAllocateInfo-image-01797",
+    "VUID-VkMemoryAllocateInfo-pNext-02806",
+    "VUID-VkMemoryAllocateInfo-pNext-02805",
+)
+_CLEARING_VUIDS = tuple(f"VUID-VkMemoryAllocateFlagsInfo-flags-1076{n}" for n in (0, 1))
 
-# The commands that take memory inside a struct: its VUIDs for a bad handle and for a foreign one.
-_RANGE_VUIDS = ("VUID-VkMappedMemoryRange-memory-parameter",) * 2
-_STRUCT_VUIDS = {
-    "vkMapMemory2": ("VUID-VkMemoryMapInfo-memory-parameter",) * 2,
-    "vkUnmapMemory2": ("VUID-VkMemoryUnmapInfo-memory-parameter",) * 2,
-    "vkFlushMappedMemoryRanges": _RANGE_VUIDS,
-    "vkInvalidateMappedMemoryRanges": _RANGE_VUIDS,
-    "vkBindBufferMemory2": (
-        "VUID-VkBindBufferMemoryInfo-memory-parameter",
-        "VUID-VkBindBufferMemoryInfo-commonparent",
+# By the name of a feature: the flag that needs it, the features that will do, and the VUID.
+_TYPE_FEATURES = {
+    "protectedMemory": (
+        PROTECTED,
+        records.FEATURE_PROTECTED,
+        "VUID-VkMemoryAllocateInfo-memoryTypeIndex-01872",
     ),
-    "vkBindImageMemory2": (
-        "VUID-VkBindImageMemoryInfo-pNext-01632",
-        "VUID-VkBindImageMemoryInfo-commonparent",
+    "deviceCoherentMemory": (
+        DEVICE_COHERENT,
+        records.FEATURE_DEVICE_COHERENT,
+        "VUID-vkAllocateMemory-deviceCoherentMemory-02790",
+    ),
+}
+_FLAG_FEATURES = {
+    "bufferDeviceAddress": (
+        DEVICE_ADDRESS,
+        records.FEATURE_DEVICE_ADDRESS | records.FEATURE_ADDRESS_EXT,
+        "VUID-VkMemoryAllocateInfo-flags-03331",
+    ),
+    "bufferDeviceAddressCaptureReplay": (
+        CAPTURE_REPLAY,
+        records.FEATURE_CAPTURE_REPLAY | records.FEATURE_ADDRESS_EXT,
+        "VUID-VkMemoryAllocateInfo-flags-03330",
     ),
 }
 
@@ -163,21 +178,30 @@ def slow_type(call: Allocate) -> str | None:
 
 
 @rule(
-    "mem-unknown-handle",
-    UnknownMemory,
-    advice="Look for a use after vkFreeMemory, or an allocation whose result was not checked.",
+    "mem-feature-off",
+    (Allocate, Chain),
+    vuid=tuple(vuid for _, _, vuid in [*_TYPE_FEATURES.values(), *_FLAG_FEATURES.values()]),
+    advice="Enable the feature when you create the device, or do without.",
 )
-def unknown_handle(use: UnknownMemory) -> Finding:
-    """A command names memory that is freed, never existed or belongs to another device."""
-    command = use.origin.command.canonical
-    vuids = _STRUCT_VUIDS.get(command) or (
-        f"VUID-{command}-memory-parameter",
-        f"VUID-{command}-memory-parent",
-    )
-    if use.elsewhere:
-        return Finding(f"{use.command}: {use.elsewhere} belongs to another device", vuid=vuids[1])
-    problem = f"{use.handle:#x} is freed or was never allocated" if use.handle else "is null"
-    return Finding(f"{use.command}: memory {problem}", vuid=vuids[0])
+def feature_off(call: Allocate | Chain) -> Finding | None:
+    """The memory type, or a device-address flag, needs a feature that is not enabled."""
+    memory, is_type = call.memory, isinstance(call, Allocate)
+    flags = memory.flags if is_type else memory.chain.flags
+    for name, (flag, features, vuid) in (_TYPE_FEATURES if is_type else _FLAG_FEATURES).items():
+        if flags & flag and memory.device.lacks(features):
+            asked = memory.memory_type if is_type else f"the flag {ALLOCATE_FLAGS[flag]}"
+            return Finding(f"vkAllocateMemory: {asked} needs the feature {name}", vuid=vuid)
+    return None
+
+
+@rule("mem-cannot-clear", Chain, vuid=_CLEARING_VUIDS, advice="Leave the flag out for this one.")
+def cannot_clear(call: Chain) -> Finding | None:
+    """Imported or protected memory is to be initialised with zeros."""
+    memory = call.memory
+    if not memory.chain.flags & _ZERO_INITIALIZE or not (call.imports or memory.flags & PROTECTED):
+        return None
+    kind, vuid = "imported" if call.imports else "protected", _CLEARING_VUIDS[not call.imports]
+    return Finding(f"vkAllocateMemory: ZERO_INITIALIZE is set for {kind} memory", vuid=vuid)
 
 
 @rule("priority-range", (Chain, Priority), vuid=_PRIORITY_VUIDS, advice="Clamp it to 0..1.")
@@ -227,15 +251,21 @@ def dedicated_nv_flag(call: Chain) -> Finding | None:
     return None
 
 
-@rule(
-    "import-multiple",
-    Chain,
-    vuid="VUID-VkMemoryAllocateInfo-None-06657",
-    advice="Import one handle for each allocation.",
-)
-def import_multiple(call: Chain) -> str | None:
-    """There is more than one import in the chain."""
-    return f"vkAllocateMemory: pNext holds {call.imports} imports" if call.imports > 1 else None
+@rule("dedicated-unfit", Chain, vuid=_UNFIT_VUIDS, advice="Leave out the dedicated struct.")
+def dedicated_unfit(call: Chain) -> Finding | None:
+    """Memory is dedicated to a sparse or disjoint resource, or is a host pointer's."""
+    memory, own = call.memory, call.memory.dedicated_to
+    if not own:
+        return None
+    if memory.chain.import_types & HOST_POINTERS:
+        problem, vuid = "but is imported from a host pointer", _UNFIT_VUIDS[3 + memory.dedicated_nv]
+    elif own.description.is_sparse and not memory.dedicated_nv:
+        problem, vuid = "which is sparse", _UNFIT_VUIDS[own.type == "VkBuffer"]
+    elif own.description.is_disjoint and not memory.dedicated_nv:
+        problem, vuid = "which is disjoint", _UNFIT_VUIDS[2]
+    else:
+        return None
+    return Finding(f"vkAllocateMemory: the memory is dedicated to {own}, {problem}", vuid=vuid)
 
 
 @rule(
