@@ -46,8 +46,8 @@ class Hooks:
     def before(self, command: Command, arguments: str) -> Iterator[str]:
         for option in OPTIONS:
             function = self.named(option, "before", command)
-            lines = [f"{function}(&call, {arguments});"] if function else []
-            if lines := lines + (uses_of(command) if option == "use" else []):
+            generated = uses_of(command) if option == "use" else []
+            if lines := [f"{function}(&call, {arguments});"] if function else generated:
                 yield from [f"if (call.dispatch->options[OPTION_{option}]) {{", *lines, "}"]
 
     def after(self, command: Command, arguments: str) -> Iterator[str]:

@@ -64,6 +64,13 @@ def write_registry(path: Path, version: str, journal_format: int) -> None:
             for field in vk.enums["VkFormat"].fields
             if field.name in vk.formats and vk.formats[field.name].planes
         },
+        "TEXEL_BLOCKS: dict[int, tuple[int, int, int]]": {  # bytes, width and height
+            field.value: (layout.blockSize, *map(int, layout.blockExtent[:2] or (1, 1)))
+            for field in vk.enums["VkFormat"].fields
+            if (layout := vk.formats.get(field.name))
+            and not layout.planes
+            and layout.blockExtent[2:] in ([], ["1"])
+        },
         "DRIVER_IDS": {field.name: field.value for field in vk.enums["VkDriverId"].fields},
         "OBJECT_TYPES": types_by_value("VkObjectType", "VK_OBJECT_TYPE_"),
         "DEBUG_REPORT_TYPES": types_by_value(

@@ -75,6 +75,7 @@ enum question_kind {
     QUESTION_VERDICT, /* answer: one byte, set if `thread` must stop */
     QUESTION_BACKING, /* answer: the struct backing for a device with this `layout` */
     QUESTION_HOLD,    /* answer: the struct hold for `device`, and what `thread` last destroyed */
+    QUESTION_RANGES,  /* answer: the struct ranges for `device`, as of its last check_record */
     QUESTION_FINISH   /* answer: one byte, once the trace is closed */
 };
 
@@ -84,6 +85,14 @@ struct question { uint32_t kind; uint32_t thread; uint32_t device; struct memory
 struct hold {
     uint64_t number;       /* 0 if this one was not */
     uint64_t oldest_in_use; /* all before it may go to the driver now */
+};
+
+/* The mapped bytes that the recorder wants digests of. */
+struct ranges {
+    uint32_t count;
+    uint8_t has_more;
+    uint8_t is_watching; /* it will want some again, at a wait or an unmap */
+    struct mapped_range { uint64_t memory; uint64_t start; uint64_t end; } items[MAX_RANGES];
 };
 
 /* A profile as one physical device will present it. */

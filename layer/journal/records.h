@@ -12,7 +12,7 @@
 #include "record_kinds.h"
 #pragma pack(push, 1)
 
-enum record_limits { MAX_TAIL = 32768, MAX_TYPES = 32, MAX_HEAPS = 16, MAX_STACK_FRAMES = 256 };
+enum record_limits { MAX_TAIL = 32768, MAX_TYPES = 32, MAX_HEAPS = 16, MAX_STACK_FRAMES = 256, MAX_RANGES = 256 };
 
 struct head {
     uint8_t kind;
@@ -361,13 +361,20 @@ struct injected_record { struct head head; struct origin origin; uint64_t number
 /* ---- `sanitize`: what the device may be using. An object_type is a VkObjectType. ---- */
 
 enum use_step {
-    USE_BEGIN,   /* recording starts afresh */
-    USE_NAME,    /* a command names the object */
-    USE_FILL,    /* and copies into it */
-    USE_PROGRAM, /* the pipeline at a bind point; 0 if unknown */
-    USE_SET,     /* the descriptor set in a slot of a bind point; 0 if unknown */
-    USE_NO_SETS, /* none of a bind point's sets is known */
-    USE_DRAW     /* a draw or a dispatch at a bind point */
+    USE_BEGIN,       /* recording starts afresh */
+    USE_NAME,        /* a command names the object, and may read it. With no type, the handle is a device address */
+    USE_CHANGE,      /* it may write it too */
+    USE_PIPELINE,    /* at a bind point; 0 if unknown */
+    USE_SET,         /* the descriptor set in a slot of a bind point; 0 if unknown */
+    USE_NO_SETS,     /* none of a bind point's sets is known */
+    USE_DRAW,        /* a draw or a dispatch at a bind point, of an unknown size */
+    USE_SHADER,      /* the shader object of a bind point; its stage is the slot */
+    USE_PUSH,        /* the command's descriptors go to a slot of a bind point, by this pipeline layout */
+    USE_NO_VERTICES, /* the vertex and index buffers are not known */
+    USE_NO_INPUT,    /* the vertex attributes start afresh */
+    USE_UNFOLLOWED,  /* work that may touch whatever a shader can */
+    USE_HOST_WRITES, /* a barrier from the host's writes */
+    USE_HOST_EVENT   /* a wait for an event that the host sets */
 };
 
 struct use_record {
@@ -405,8 +412,10 @@ struct sync_record {
     uint64_t value;
 };
 
-/* What the command has just created is a view of the object, or is made from it. */
+/* What the command has just created is a view of the object, or is made from it. Several come in order. */
 struct link_record { struct head head; struct origin origin; uint64_t created; int32_t object_type; uint64_t handle; };
+
+enum binding_flags { BINDING_LOOSE = 1 /* shaders need not use all that it holds */, BINDING_DYNAMIC = 2 };
 
 /* One binding of a descriptor set layout. */
 struct slots_record {
@@ -415,7 +424,7 @@ struct slots_record {
     uint64_t layout;
     uint32_t binding;
     uint32_t count;
-    uint8_t is_loose; /* shaders need not use all that it holds */
+    uint8_t flags;
 };
 
 /* An element past the binding's end is in the bindings that follow. */
@@ -447,12 +456,12 @@ struct shader_record {
     char tail[];
 };
 
-/* The tail is the entry point's name. */
+/* Of a pipeline, or a shader object's only one. The tail is the entry point's name. */
 struct stage_record {
     struct head head;
     uint16_t tail_size;
     struct origin origin;
-    uint64_t pipeline;
+    uint64_t program;
     uint64_t module;
     char tail[];
 };
@@ -551,5 +560,132 @@ struct region_record {
     int32_t offset[3];
     uint32_t extent[3];
 };
+
+/* A buffer or image is about to get a view. */
+struct viewed_record { struct head head; struct origin origin; uint64_t resource; };
+
+/* What a command does to contents. With none of these, it only needs the object to be there. */
+enum access { READS = 1, WRITES = 2, MAY_READ = 4, MAY_WRITE = 8, DISCARDS = 16 };
+
+/* The offset and size are a buffer's. */
+struct access_record {
+    struct head head;
+    struct origin origin;
+    uint64_t commands;
+    int32_t object_type;
+    uint64_t handle;
+    uint8_t access;
+    uint64_t offset;
+    uint64_t size;
+};
+
+/* The buffer's side of one region of a copy to or from an image. */
+struct texels_record {
+    struct head head;
+    struct origin origin;
+    uint64_t commands;
+    uint64_t buffer;
+    uint64_t image;
+    uint8_t access;
+    uint8_t is_colour;
+    uint64_t offset;
+    uint32_t row_length;
+    uint32_t image_height;
+    uint32_t width;
+    uint32_t height;
+    uint32_t slices;
+};
+
+/* The next attachment of a new render pass. */
+struct attachment_record { struct head head; struct origin origin; uint64_t render_pass; uint8_t access; };
+
+/* A render pass begins. The tail is the views, if its framebuffer has none. */
+struct pass_record {
+    struct head head;
+    uint16_t tail_size;
+    struct origin origin;
+    uint64_t commands;
+    uint64_t render_pass;
+    uint64_t framebuffer;
+    char tail[];
+};
+
+/* A descriptor_record for part of a buffer. */
+struct buffer_descriptor_record {
+    struct head head;
+    struct origin origin;
+    struct descriptor_place place;
+    uint64_t buffer;
+    uint64_t offset;
+    uint64_t size;
+};
+
+/* The tail is the dynamic offsets of the sets that are bound next. */
+struct offsets_record { struct head head; uint16_t tail_size; struct origin origin; uint64_t commands; char tail[]; };
+
+/* The tail is push constants. */
+struct constants_record {
+    struct head head;
+    uint16_t tail_size;
+    struct origin origin;
+    uint64_t commands;
+    int32_t bind_point;
+    uint32_t offset;
+    char tail[];
+};
+
+enum { INDICES = -1, UNKNOWN_STRIDE = -1 };
+enum input_rate { PER_VERTEX, PER_INSTANCE, PER_SOME_INSTANCES };
+
+/* A vertex attribute of a new pipeline, or of a command buffer. */
+struct attribute_record {
+    struct head head;
+    struct origin origin;
+    uint64_t owner;
+    uint32_t location;
+    int32_t binding;
+    uint32_t format;
+    uint32_t offset;
+    int64_t stride;
+    uint8_t rate;
+};
+
+/* A vertex buffer is bound, or with the binding INDICES an index buffer. */
+struct vertices_record {
+    struct head head;
+    struct origin origin;
+    uint64_t commands;
+    int32_t binding;
+    uint64_t buffer;
+    uint64_t offset;
+    uint64_t size;
+    int64_t stride;
+};
+
+/* A draw or a dispatch. It counts vertices, indices or the groups in x. */
+struct draw_record {
+    struct head head;
+    struct origin origin;
+    uint64_t commands;
+    int32_t bind_point;
+    uint8_t is_indexed;
+    uint32_t first;
+    uint32_t count;
+    uint32_t first_instance;
+    uint32_t instances;
+};
+
+struct address_record { struct head head; struct origin origin; uint64_t buffer; uint64_t address; };
+
+/* The layer is about to ask QUESTION_RANGES. */
+struct check_record {
+    struct head head;
+    struct origin origin;
+    uint64_t ending;     /* the memory whose mapping is about to end, or 0 */
+    uint8_t is_software; /* so all of the device's memory is cached */
+};
+
+/* The tail has 8 bytes for each range of the answer: a digest of its contents, or 0 for none. */
+struct digests_record { struct head head; uint16_t tail_size; struct origin origin; char tail[]; };
 
 #pragma pack(pop)

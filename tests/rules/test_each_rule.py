@@ -28,11 +28,9 @@ def name(case):
 def test_every_rule_has_a_case():
     needing_a_profile = {"write-not-flushed", "invalidate-unflushed", "never-invalidated"}
     in_tests_of_sanitize = {
-        "free-in-use",
-        "destroy-in-use",
-        "map-out-of-bounds",
-        "map-stale-pointer",
-    }
+        "free-in-use", "destroy-in-use", "use-after-free", "use-unbound", "write-in-flight",
+        "alias-overwritten", "map-out-of-bounds", "map-stale-pointer",
+    }  # fmt: skip
     assert set(RULES) - {case.rule for case in CASES} == needing_a_profile | in_tests_of_sanitize
 
 

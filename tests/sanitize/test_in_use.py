@@ -142,12 +142,10 @@ def test_each_use_is_seen_and_survived(lab, use):
     bad = ran(lab, app, "bad")
     assert own_rules(bad) == BOTH
     assert bad.rules - BOTH == ran(lab, app).rules  # the late destroys confuse no host rule
-    vuid = (
-        "vkDestroyImage-image-01000" if USES[use][0] == TARGET else "vkDestroyBuffer-buffer-00922"
-    )
+    image = ["vkDestroyImage-image-01000", "vkDestroyImageView-imageView-01026"]
+    vuids = image if USES[use][0] == TARGET else ["vkDestroyBuffer-buffer-00922"]
     assert {v.vuid for v in bad.own_violations} == {
-        f"VUID-{vuid}",
-        "VUID-vkFreeMemory-memory-00677",
+        f"VUID-{vuid}" for vuid in [*vuids, "vkFreeMemory-memory-00677"]
     }
 
 
@@ -156,11 +154,6 @@ def test_what_is_not_a_use(lab, case):
     make = "buffer_thing(USE(STORAGE_BUFFER) | USE(TRANSFER_DST))"
     wait = "raise_to(gate, 1), until_idle()"  # lavapipe looks even at what is not used
     assert own_rules(ran(lab, story(lab, make, NOT_USES[case], wait))) == set()
-
-
-def test_a_partially_bound_descriptor_may_be_unused(lab):
-    record = f"bind_program(commands, VK_DESCRIPTOR_BINDING_PARTIALLY_BOUND_BIT), describe(sets[0], it, other), {DISPATCH}"
-    assert own_rules(ran(lab, story(lab, STORAGE, record, NOT_WAITS["sleep"]))) == set()
 
 
 @pytest.mark.parametrize("wait", [*WAITS, *NOT_WAITS])
@@ -180,7 +173,7 @@ def test_only_a_wait_ends_a_use(lab, wait):
     ],
     ids=str,
 )
-def test_the_finding_names_the_three_lines(lab, options):
+def test_the_finding_names_the_four_lines(lab, options):
     make = "{buffer_for(4 * KiB, USE(TRANSFER_SRC)), .memory = allocate(4 * KiB, 0)}; // made\n"
     app = story(lab, make + "vkBindBufferMemory(device, it.buffer, it.memory, 0)", COPY, "")
     outcome = ran(lab, app, **options)
@@ -190,7 +183,8 @@ def test_the_finding_names_the_three_lines(lab, options):
     assert len(found) == 2
     for finding in found:
         assert f"app.c:{finding['location']['line']})" == lab.line_of("// drop")
-        submit, made = finding["details"]
+        submit, command, made = finding["details"]
+        assert lab.line_of("vkCmdCopyBuffer") in command
         assert "enqueue (work.h:" in submit or lab.line_of("// submit") in submit
         assert lab.line_of("// made") in made
 

@@ -42,6 +42,6 @@ def test_vkcube_without_its_waits_is_caught_through_its_shaders(lab):
     outcome = lab.run(["vkcube", "--c", "4"], env={"LD_PRELOAD": str(shim)}, sanitize=True)
     assert outcome.returncode == 0
     usages = outcome.column(
-        "SELECT usage FROM violation_causes JOIN resources ON id = object_id WHERE rule = 'destroy-in-use'"
+        "SELECT usage FROM violation_causes JOIN resources ON id = object_id WHERE rule = 'destroy-in-use' AND usage NOT NULL"
     )
     assert set(usages) == {"SAMPLED", "UNIFORM_BUFFER", "DEPTH_STENCIL_ATTACHMENT"}

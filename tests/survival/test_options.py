@@ -39,7 +39,7 @@ def compare_options(lab, driver):
         assert traced.trace.status == "complete"
         assert not [v for v in traced.own_violations if v.severity == "error"], options
         if "sanitize" in options:  # the strong checks were on wherever they can be
-            (reason,) = traced.column("SELECT reason FROM unchecked")
+            (reason,) = traced.column("SELECT reason FROM unchecked WHERE subject = 'mapping'")
             assert "exported, imported" in reason
 
 

@@ -173,6 +173,10 @@ class LiveRecorder:
             self._catch_up()
             hold = ffi.new("struct hold *", self._pipeline.hold(question.device, question.thread))
             self._layer.send(ffi.buffer(hold)[:])
+        elif question.kind == C.QUESTION_RANGES:
+            self._catch_up()
+            ranges = ffi.new("struct ranges *", self._pipeline.ranges(question.device))
+            self._layer.send(ffi.buffer(ranges)[:])
         else:
             lag = self._header.written - self._pipeline.position
             if lag > NOTICEABLE_LAG and os.isatty(2):

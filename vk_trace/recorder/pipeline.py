@@ -105,6 +105,11 @@ class Pipeline:
         sanitizer = self._state.sanitizers.get(device)
         return sanitizer.answer(thread) if sanitizer else (0, 0)
 
+    def ranges(self, device: int) -> tuple[object, ...]:
+        """The answer to QUESTION_RANGES."""
+        watches = self._state.sanitizers[device].use.watches
+        return len(watches.asked), watches.has_more, bool(watches.sampled), list(watches.asked)
+
     def _sample_if_due(self, position: int) -> None:
         if position >= self._next_sample:
             figures.sample_timeline(self._rows, self._state)

@@ -7,7 +7,7 @@ from vk_trace.basics.errors import VkTraceError
 APPLICATION_ID = int.from_bytes(b"vktr")
 
 # Raise it for any change to the .sql files, and see that `older.py` copes.
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 OLDEST_SQLITE = (3, 32)
 

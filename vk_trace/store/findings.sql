@@ -33,7 +33,8 @@ FROM _violations AS broken LEFT JOIN sites USING (stack_id);
 
 CREATE TABLE _causes (
     key TEXT, call_stack INTEGER, made_stack INTEGER, object_id INTEGER, count INTEGER,
-    seq INTEGER, message TEXT, earlier_stack INTEGER, PRIMARY KEY (key, call_stack, made_stack)
+    seq INTEGER, message TEXT, earlier_stack INTEGER, use_stack INTEGER,
+    PRIMARY KEY (key, call_stack, made_stack)
 );
 
 CREATE VIEW violation_causes ( -- The share of a violation that comes from one stack and, if it is about a buffer or image, from those made at one stack.
@@ -46,10 +47,12 @@ CREATE VIEW violation_causes ( -- The share of a violation that comes from one s
     count,                   -- How many times.
     seq,                     -- As in violations.
     message,                 -- What happened, the first time.
-    earlier_stack_id         -- Under `sanitize`: the submit that was using it, or the map or unmap of the pointer.
+    earlier_stack_id,        -- The call that it collides with, such as a submit, a free or the map of the pointer.
+    use_stack_id             -- Under `sanitize`: the recorded command that uses it.
 ) AS
 SELECT rule, broken.seq, nullif(broken.stack_id, 0), nullif(call_stack, 0), nullif(object_id, 0),
-       nullif(made_stack, 0), cause.count, cause.seq, cause.message, nullif(earlier_stack, 0)
+       nullif(made_stack, 0), cause.count, cause.seq, cause.message, nullif(earlier_stack, 0),
+       nullif(use_stack, 0)
 FROM _causes AS cause JOIN _violations AS broken USING (key);
 
 CREATE VIEW leaks ( -- Objects of one type from one line of one site, never destroyed. Other layers' own are left out.

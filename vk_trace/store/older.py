@@ -23,12 +23,12 @@ _EARLIER_NAMES = {"_host_allocations": "_host_blocks"}
 # What can be worked out of a missing table.
 _DERIVED_TABLES = {
     "_resources": """
-        SELECT id, size, usage, heap, NULL, NULL, NULL, NULL, NULL, NULL, NULL
+        SELECT id, size, usage, heap, NULL, NULL, NULL, NULL, NULL, NULL, NULL, 0, 0, 0
         FROM _lives LEFT JOIN (
             SELECT object_id AS id, sum(bind.size) AS size, usage, heap FROM main._bindings AS bind
             JOIN _allocations ON _allocations.id = allocation_id GROUP BY object_id
         ) USING (id) WHERE type IN ('VkBuffer', 'VkImage')""",
-    "_causes": "SELECT key, stack_id, 0, 0, count, seq, message, 0 FROM _violations",
+    "_causes": "SELECT key, stack_id, 0, 0, count, seq, message, 0, 0 FROM _violations",
 }
 
 
@@ -37,7 +37,7 @@ def present_as_current(trace: sqlite3.Connection) -> None:
         current.executescript(schema())
         relations = "SELECT name, sql FROM sqlite_master WHERE type IN ('table', 'view')"
         for name, sql in current.execute(relations).fetchall():
-            earlier = _EARLIER_NAMES.get(name, name)
+            earlier = name if _columns(trace, name) else _EARLIER_NAMES.get(name, name)
             wanted = _columns(current, name) if sql.startswith("CREATE TABLE") else []
             stored = _columns(trace, earlier) if wanted else []
             if not stored and name in _DERIVED_TABLES:

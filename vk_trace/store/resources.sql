@@ -3,7 +3,8 @@
 CREATE TABLE _resources (
     id INTEGER PRIMARY KEY, size INTEGER, usage INTEGER, heap INTEGER, format TEXT DEFAULT '',
     width INTEGER DEFAULT 0, height INTEGER DEFAULT 0, depth INTEGER DEFAULT 0,
-    mips INTEGER DEFAULT 0, layers INTEGER DEFAULT 0, samples INTEGER DEFAULT 0
+    mips INTEGER DEFAULT 0, layers INTEGER DEFAULT 0, samples INTEGER DEFAULT 0,
+    first_use INTEGER DEFAULT 0, last_use INTEGER DEFAULT 0, last_use_stack INTEGER DEFAULT 0
 );
 
 CREATE VIEW resources ( -- A buffer or an image. A swapchain's images have no size, usage or shape.
@@ -29,14 +30,20 @@ CREATE VIEW resources ( -- A buffer or an image. A swapchain's images have no si
     destroyed_ns,            -- When.
     destroyed_frame,         -- In which frame.
     destroyed_stack_id,      -- Where.
-    copies                   -- As in objects.
+    copies,                  -- As in objects.
+    first_used_frame,        -- Under `sanitize`: the first frame whose work was seen to read or write it. NULL if none was, but see unchecked.
+    last_used_frame,         -- The last such frame.
+    last_used_stack_id       -- The command that used it last, or the present.
 ) AS
 SELECT id, type, name, nullif(size, 0),
        (SELECT group_concat(_flag_names.name, '|') FROM _flag_names WHERE kind = type AND bit & usage),
        nullif(heap, -1), nullif(format, ''), nullif(width, 0), nullif(height, 0), nullif(depth, 0),
        nullif(mips, 0), nullif(layers, 0), nullif(samples, 0), thread, stack_id,
        created_seq, created_ns, created_frame,
-       destroyed_seq, destroyed_ns, destroyed_frame, destroyed_stack_id, copies
+       destroyed_seq, destroyed_ns, destroyed_frame, destroyed_stack_id, copies,
+       (SELECT frame FROM _frames WHERE seq >= nullif(first_use, 0) ORDER BY seq),
+       (SELECT frame FROM _frames WHERE seq >= nullif(last_use, 0) ORDER BY seq),
+       nullif(last_use_stack, 0)
 FROM _resources JOIN _lives USING (id);
 
 -- The end is set only where a later sparse bind replaced it.

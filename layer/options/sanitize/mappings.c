@@ -14,9 +14,8 @@
 static struct mutex lock; /* for all devices' views */
 static uint64_t last_number;
 
-/* False where a signal handler has cut in on this thread. */
-static bool lock_views(void) { return section_enter() && (mutex_lock(&lock), true); }
-static void unlock_views(void) { mutex_unlock(&lock), section_leave(); }
+bool lock_views(void) { return section_enter() && (mutex_lock(&lock), true); }
+void unlock_views(void) { mutex_unlock(&lock), section_leave(); }
 
 void mappings_after_fork(void) {
     lock = (struct mutex){0};
@@ -94,6 +93,7 @@ static VkResult end_map(struct call *call, const struct map *map, VkResult resul
     if (map->is_valid && call->dispatch->id && lock_views()) {
         weaker.gap = open_view(call->dispatch, weaker.origin, map, data);
         unlock_views();
+        if (sanitizer_of(call->dispatch)->has_work) digests_take(call);
     }
     if (weaker.gap && call->dispatch->id) journal_append(&weaker, sizeof weaker);
     return errno = app_errno, result;
@@ -134,6 +134,7 @@ void mappings_check(struct call *call) {
 }
 
 static void check_last_time(struct call *call, VkDeviceMemory memory) {
+    digests_take_again(call, memory);
     if (lock_views()) check(call, (void *)table_get(&sanitizer_of(call->dispatch)->views, HANDLE(memory))), unlock_views();
 }
 

@@ -12,6 +12,10 @@ BEFORE(vkQueueSubmit) { before_work(call); }
 BEFORE(vkQueueSubmit2) { before_work(call); }
 BEFORE(vkQueueBindSparse) { before_work(call); }
 
+/* By now the work is in the journal. So its errors are out before the driver can crash on them. */
+INSTEAD(vkQueueSubmit) { return digests_take(call), next(queue, submitCount, pSubmits, fence); }
+INSTEAD(vkQueueSubmit2) { return digests_take(call), next(queue, submitCount, pSubmits, fence); }
+
 AFTER(vkDeviceWaitIdle) {
     sanitizer_of(call->dispatch)->has_work = false;
     release_unused(call);

@@ -14,11 +14,12 @@ struct sanitizer {
     /* Under the lock of mappings.c. */
     struct table sizes; /* of the allocations that only this device can write */
     struct table views; /* of live mappings, by memory */
+    bool is_watching;   /* the recorder has digests to compare */
     struct view *retired[MOST_RETIRED]; /* a ring, from `forgotten` to `retirements` */
     size_t forgotten, retirements, retired_bytes;
 };
 
-static inline struct sanitizer *sanitizer_of(const struct dispatch *device) { return STATE(device); }
+static inline struct sanitizer *sanitizer_of(const struct dispatch *device) { return device->options[OPTION_sanitize]; }
 
 /* In a destroy or free: whether work still uses the object. Then what lies below gets it later. */
 bool hold_back(struct call *call, uint64_t handle, const VkAllocationCallbacks *allocator);
@@ -26,6 +27,16 @@ bool hold_back(struct call *call, uint64_t handle, const VkAllocationCallbacks *
 /* These give it what is no longer in use, and everything. */
 void release_unused(struct call *call);
 void release_all(struct call *call);
+
+/* For all devices' views. False where a signal handler has cut in on this thread. */
+bool lock_views(void);
+void unlock_views(void);
+
+/* Journals digests of the mapped bytes that the recorder asks for: those that unfinished work reads. */
+void digests_take(struct call *call);
+
+/* The same, unless it has none to compare them with. `ending` is a memory whose mapping is about to end. */
+void digests_take_again(struct call *call, VkDeviceMemory ending);
 
 /* Journals the changes beside each mapped range. */
 void mappings_check(struct call *call);

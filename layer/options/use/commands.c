@@ -1,10 +1,10 @@
-/* What command buffers use, beyond the objects that the generated wrappers find in their parameters. */
+/* The steps of a command buffer, and what is bound for its draws and dispatches. */
 #include "options/use/use.h"
 
-void note_use(struct call *call, VkCommandBuffer commands, enum use_step step, VkObjectType type, uint64_t handle) {
-    if (handle)
-        NOTE(call, use_record, RECORD_USE, .step = step, .commands = HANDLE(commands), .object_type = type,
-             .handle = handle);
+void note_use(struct call *call, VkCommandBuffer commands, enum use_step step, VkPipelineBindPoint bind_point,
+              VkObjectType type, uint64_t handle) {
+    RECORD(call, use_record, RECORD_USE, .step = step, .commands = HANDLE(commands), .bind_point = bind_point,
+           .object_type = type, .handle = handle);
 }
 
 void note_state(struct call *call, VkCommandBuffer commands, enum use_step step, VkPipelineBindPoint bind_point,
@@ -13,66 +13,71 @@ void note_state(struct call *call, VkCommandBuffer commands, enum use_step step,
          .bind_point = bind_point, .slot = slot);
 }
 
+static void note_access(struct call *call, VkCommandBuffer commands, unsigned access, VkObjectType type,
+                        uint64_t handle, VkDeviceSize offset, VkDeviceSize size) {
+    if (handle)
+        RECORD(call, access_record, RECORD_ACCESS, .commands = HANDLE(commands), .access = (uint8_t)access,
+               .object_type = type, .handle = handle, .offset = offset, .size = size);
+}
+
+void note_buffer(struct call *call, VkCommandBuffer commands, unsigned access, VkBuffer buffer, VkDeviceSize offset,
+                 VkDeviceSize size) {
+    note_access(call, commands, access, VK_OBJECT_TYPE_BUFFER, HANDLE(buffer), offset, size);
+}
+
+void note_image(struct call *call, VkCommandBuffer commands, unsigned access, VkImage image) {
+    note_access(call, commands, access, VK_OBJECT_TYPE_IMAGE, HANDLE(image), 0, VK_WHOLE_SIZE);
+}
+
+void note_view(struct call *call, VkCommandBuffer commands, unsigned access, VkImageView view) {
+    note_access(call, commands, access, VK_OBJECT_TYPE_IMAGE_VIEW, HANDLE(view), 0, VK_WHOLE_SIZE);
+}
+
 BEFORE(vkBeginCommandBuffer) { note_state(call, commandBuffer, USE_BEGIN, 0, 0, 0); }
 
-/* ---- Attachments ---- */
+/* ---- Other names for a resource ---- */
 
 AFTER(vkCreateImageView) { note_link(call, HANDLE(*pView), VK_OBJECT_TYPE_IMAGE, HANDLE(pCreateInfo->image)); }
 AFTER(vkCreateBufferView) { note_link(call, HANDLE(*pView), VK_OBJECT_TYPE_BUFFER, HANDLE(pCreateInfo->buffer)); }
 
-AFTER(vkCreateFramebuffer) {
-    if (pCreateInfo->flags & VK_FRAMEBUFFER_CREATE_IMAGELESS_BIT) return;
-    EACH(view, pCreateInfo->pAttachments, pCreateInfo->attachmentCount)
-        note_link(call, HANDLE(*pFramebuffer), VK_OBJECT_TYPE_IMAGE_VIEW, HANDLE(*view));
+INSTEAD(vkGetBufferDeviceAddress) {
+    VkDeviceAddress address = next(device, pInfo);
+    NOTE(call, address_record, RECORD_ADDRESS, .buffer = HANDLE(pInfo->buffer), .address = address);
+    return address;
 }
-
-static void note_attachments(struct call *call, VkCommandBuffer commands, const VkRenderPassBeginInfo *info) {
-    const VkRenderPassAttachmentBeginInfo *given =
-        find_struct(info->pNext, VK_STRUCTURE_TYPE_RENDER_PASS_ATTACHMENT_BEGIN_INFO);
-    if (!given) return;
-    EACH(view, given->pAttachments, given->attachmentCount)
-        note_use(call, commands, USE_NAME, VK_OBJECT_TYPE_IMAGE_VIEW, HANDLE(*view));
-}
-
-BEFORE(vkCmdBeginRenderPass) { note_attachments(call, commandBuffer, pRenderPassBegin); }
-BEFORE(vkCmdBeginRenderPass2) { note_attachments(call, commandBuffer, pRenderPassBegin); }
 
 /* ---- What is bound ---- */
 
-static void note_for_stages(struct call *call, VkCommandBuffer commands, enum use_step step,
-                            VkShaderStageFlags stages, uint32_t slot, uint64_t handle) {
-    if (stages & (VK_SHADER_STAGE_ALL_GRAPHICS | VK_SHADER_STAGE_TASK_BIT_EXT | VK_SHADER_STAGE_MESH_BIT_EXT))
-        note_state(call, commands, step, VK_PIPELINE_BIND_POINT_GRAPHICS, slot, handle);
-    if (stages & VK_SHADER_STAGE_COMPUTE_BIT)
-        note_state(call, commands, step, VK_PIPELINE_BIND_POINT_COMPUTE, slot, handle);
+BEFORE(vkCmdBindPipeline) { note_state(call, commandBuffer, USE_PIPELINE, pipelineBindPoint, 0, HANDLE(pipeline)); }
+
+BEFORE(vkCmdBindShadersEXT) {
+    for (uint32_t i = 0; i < stageCount; i++)
+        EACH_BIND_POINT(point, pStages[i])
+            note_state(call, commandBuffer, USE_SHADER, point, pStages[i], pShaders ? HANDLE(pShaders[i]) : 0);
 }
 
-BEFORE(vkCmdBindPipeline) { note_state(call, commandBuffer, USE_PROGRAM, pipelineBindPoint, 0, HANDLE(pipeline)); }
-
 BEFORE(vkCmdBindDescriptorSets) {
+    if (dynamicOffsetCount)
+        NOTE_WITH_TAIL(call, pDynamicOffsets, dynamicOffsetCount * sizeof *pDynamicOffsets, offsets_record,
+                       RECORD_OFFSETS, .commands = HANDLE(commandBuffer));
     for (uint32_t i = 0; i < descriptorSetCount; i++)
         note_state(call, commandBuffer, USE_SET, pipelineBindPoint, firstSet + i, HANDLE(pDescriptorSets[i]));
 }
 
 BEFORE(vkCmdBindDescriptorSets2) {
     const VkBindDescriptorSetsInfo *info = pBindDescriptorSetsInfo;
-    for (uint32_t i = 0; i < info->descriptorSetCount; i++)
-        note_for_stages(call, commandBuffer, USE_SET, info->stageFlags, info->firstSet + i,
-                        HANDLE(info->pDescriptorSets[i]));
+    EACH_BIND_POINT(point, info->stageFlags)
+        use_before_vkCmdBindDescriptorSets(call, commandBuffer, point, info->layout, info->firstSet, info->descriptorSetCount,
+                                           info->pDescriptorSets, info->dynamicOffsetCount, info->pDynamicOffsets);
 }
 
-/* ---- What takes the place of a pipeline or of sets, and is not followed ---- */
-
-void note_unknown(struct call *call, VkCommandBuffer commands, enum use_step step, uint32_t slot) {
-    note_for_stages(call, commands, step, VK_SHADER_STAGE_ALL, slot, 0);
+BEFORE(vkCmdPushConstants) {
+    EACH_BIND_POINT(point, stageFlags)
+        NOTE_WITH_TAIL(call, pValues, size, constants_record, RECORD_CONSTANTS, .commands = HANDLE(commandBuffer),
+                       .bind_point = point, .offset = offset);
 }
 
-BEFORE(vkCmdBindShadersEXT) { note_unknown(call, commandBuffer, USE_PROGRAM, 0); }
-BEFORE(vkCmdBindPipelineShaderGroupNV) { note_unknown(call, commandBuffer, USE_PROGRAM, 0); }
-BEFORE(vkCmdSetDescriptorBufferOffsetsEXT) { note_unknown(call, commandBuffer, USE_NO_SETS, 0); }
-BEFORE(vkCmdSetDescriptorBufferOffsets2EXT) { note_unknown(call, commandBuffer, USE_NO_SETS, 0); }
-BEFORE(vkCmdBindDescriptorBufferEmbeddedSamplersEXT) { note_unknown(call, commandBuffer, USE_NO_SETS, 0); }
-BEFORE(vkCmdBindDescriptorBufferEmbeddedSamplers2EXT) { note_unknown(call, commandBuffer, USE_NO_SETS, 0); }
-BEFORE(vkCmdBindResourceHeapEXT) { note_unknown(call, commandBuffer, USE_NO_SETS, 0); }
-BEFORE(vkCmdBindSamplerHeapEXT) { note_unknown(call, commandBuffer, USE_NO_SETS, 0); }
-BEFORE(vkCmdPushDataEXT) { note_unknown(call, commandBuffer, USE_NO_SETS, 0); }
+BEFORE(vkCmdPushConstants2) {
+    const VkPushConstantsInfo *info = pPushConstantsInfo;
+    use_before_vkCmdPushConstants(call, commandBuffer, info->layout, info->stageFlags, info->offset, info->size, info->pValues);
+}

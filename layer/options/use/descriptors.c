@@ -11,11 +11,17 @@ AFTER(vkCreateDescriptorSetLayout) {
     for (uint32_t i = 0; i < pCreateInfo->bindingCount; i++) {
         const VkDescriptorSetLayoutBinding *binding = &pCreateInfo->pBindings[i];
         VkDescriptorBindingFlags flags = more && i < more->bindingCount ? more->pBindingFlags[i] : 0;
+        VkDescriptorType type = binding->descriptorType;
+        bool is_loose = flags & VK_DESCRIPTOR_BINDING_PARTIALLY_BOUND_BIT || type == VK_DESCRIPTOR_TYPE_MUTABLE_EXT;
+        bool is_dynamic = type == VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER_DYNAMIC || type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC;
         NOTE(call, slots_record, RECORD_SLOTS, .layout = HANDLE(*pSetLayout), .binding = binding->binding,
-             .count = binding->descriptorCount,
-             .is_loose = flags & VK_DESCRIPTOR_BINDING_PARTIALLY_BOUND_BIT ||
-                         binding->descriptorType == VK_DESCRIPTOR_TYPE_MUTABLE_EXT);
+             .count = binding->descriptorCount, .flags = is_loose * BINDING_LOOSE | is_dynamic * BINDING_DYNAMIC);
     }
+}
+
+AFTER(vkCreatePipelineLayout) {
+    EACH(layout, pCreateInfo->pSetLayouts, pCreateInfo->setLayoutCount)
+        note_link(call, HANDLE(*pPipelineLayout), VK_OBJECT_TYPE_DESCRIPTOR_SET_LAYOUT, HANDLE(*layout));
 }
 
 AFTER(vkAllocateDescriptorSets) {
@@ -42,20 +48,22 @@ static VkObjectType held_by(VkDescriptorType type) {
     }
 }
 
-/* A set, or else the command buffer that they are pushed to. */
-struct target { VkDescriptorSet set; VkCommandBuffer commands; };
-
-static void note_entry(struct call *call, struct target target, const VkDescriptorUpdateTemplateEntry *entry,
-                       const void *data) {
+/* `target` is a set, or else the command buffer that they are pushed to. */
+static void note_entry(struct call *call, uint64_t target, const VkDescriptorUpdateTemplateEntry *entry, const void *data) {
     VkObjectType type = held_by(entry->descriptorType);
-    size_t offset = entry->offset + (type == VK_OBJECT_TYPE_IMAGE_VIEW ? offsetof(VkDescriptorImageInfo, imageView) : 0);
     for (uint32_t i = 0; type && i < entry->descriptorCount; i++) {
-        uint64_t handle;
-        memcpy(&handle, (const char *)data + offset + i * entry->stride, sizeof handle);
-        if (target.commands) note_use(call, target.commands, USE_NAME, type, handle);
-        else
-            NOTE(call, descriptor_record, RECORD_DESCRIPTOR, .object_type = type, .handle = handle,
-                 .place = {HANDLE(target.set), entry->dstBinding, entry->dstArrayElement + i});
+        struct descriptor_place place = {target, entry->dstBinding, entry->dstArrayElement + i};
+        const char *source = (const char *)data + entry->offset + i * entry->stride;
+        if (type == VK_OBJECT_TYPE_BUFFER) {
+            VkDescriptorBufferInfo info;
+            memcpy(&info, source, sizeof info);
+            RECORD(call, buffer_descriptor_record, RECORD_BUFFER_DESCRIPTOR, .place = place,
+                   .buffer = HANDLE(info.buffer), .offset = info.offset, .size = info.range);
+        } else {
+            uint64_t view;
+            memcpy(&view, source + (type == VK_OBJECT_TYPE_IMAGE_VIEW ? offsetof(VkDescriptorImageInfo, imageView) : 0), sizeof view);
+            RECORD(call, descriptor_record, RECORD_DESCRIPTOR, .place = place, .object_type = type, .handle = view);
+        }
     }
 }
 
@@ -68,7 +76,7 @@ static void note_writes(struct call *call, VkCommandBuffer pushed_to, uint32_t c
         const void *data = write->pTexelBufferView;
         if (type == VK_OBJECT_TYPE_IMAGE_VIEW) data = write->pImageInfo, entry.stride = sizeof *write->pImageInfo;
         if (type == VK_OBJECT_TYPE_BUFFER) data = write->pBufferInfo, entry.stride = sizeof *write->pBufferInfo;
-        if (data) note_entry(call, (struct target){write->dstSet, pushed_to}, &entry, data);
+        if (data) note_entry(call, HANDLE(pushed_to) ?: HANDLE(write->dstSet), &entry, data);
     }
 }
 
@@ -82,7 +90,7 @@ BEFORE(vkUpdateDescriptorSets) {
 
 /* ---- Templates. A table of them is the option's only state. ---- */
 
-struct template { uint32_t count; VkDescriptorUpdateTemplateEntry entries[]; };
+struct template { VkPipelineBindPoint bind_point; uint32_t count; VkDescriptorUpdateTemplateEntry entries[]; };
 
 static bool on_open(struct dispatch *device, void **state) {
     return open_if(config.sanitize && device->id && device->physical_device, state, sizeof(struct table));
@@ -106,6 +114,7 @@ AFTER(vkCreateDescriptorUpdateTemplate) {
     uint32_t count = pCreateInfo->descriptorUpdateEntryCount;
     struct template *template = malloc(sizeof *template + count * sizeof *template->entries);
     if (!template) return journal_abandon(OUT_OF_MEMORY);
+    template->bind_point = pCreateInfo->pipelineBindPoint;
     for (template->count = 0; template->count < count; template->count++)
         template->entries[template->count] = pCreateInfo->pDescriptorUpdateEntries[template->count];
     replace_template(call->dispatch, *pDescriptorUpdateTemplate, template);
@@ -115,38 +124,41 @@ BEFORE(vkDestroyDescriptorUpdateTemplate) {
     if (descriptorUpdateTemplate) replace_template(call->dispatch, descriptorUpdateTemplate, NULL);
 }
 
-static void note_template(struct call *call, struct target target, VkDescriptorUpdateTemplate handle, const void *data) {
-    mutex_lock(&call->dispatch->lock);
-    const struct template *template = (void *)table_get(STATE(call->dispatch), HANDLE(handle));
-    mutex_unlock(&call->dispatch->lock);
-    for (uint32_t i = 0; template && i < template->count; i++) note_entry(call, target, &template->entries[i], data);
+static const struct template *find_template(struct dispatch *device, VkDescriptorUpdateTemplate handle) {
+    static const struct template UNKNOWN;
+    mutex_lock(&device->lock);
+    const struct template *template = (void *)table_get(STATE(device), HANDLE(handle));
+    mutex_unlock(&device->lock);
+    return template ?: &UNKNOWN;
 }
 
 BEFORE(vkUpdateDescriptorSetWithTemplate) {
-    note_template(call, (struct target){.set = descriptorSet}, descriptorUpdateTemplate, pData);
+    const struct template *template = find_template(call->dispatch, descriptorUpdateTemplate);
+    EACH(entry, template->entries, template->count) note_entry(call, HANDLE(descriptorSet), entry, pData);
 }
 
-/* ---- Pushes. The command itself names what is pushed, and no set is in that slot any more. ---- */
-
-static struct target push_to(struct call *call, VkCommandBuffer commands, uint32_t slot) {
-    note_unknown(call, commands, USE_SET, slot);
-    return (struct target){.commands = commands};
-}
+/* ---- Pushes ---- */
 
 BEFORE(vkCmdPushDescriptorSet) {
-    note_writes(call, push_to(call, commandBuffer, set).commands, descriptorWriteCount, pDescriptorWrites);
+    note_state(call, commandBuffer, USE_PUSH, pipelineBindPoint, set, HANDLE(layout));
+    note_writes(call, commandBuffer, descriptorWriteCount, pDescriptorWrites);
 }
 
 BEFORE(vkCmdPushDescriptorSet2) {
     const VkPushDescriptorSetInfo *info = pPushDescriptorSetInfo;
-    note_writes(call, push_to(call, commandBuffer, info->set).commands, info->descriptorWriteCount, info->pDescriptorWrites);
+    EACH_BIND_POINT(point, info->stageFlags)
+        use_before_vkCmdPushDescriptorSet(call, commandBuffer, point, info->layout, info->set, info->descriptorWriteCount,
+                                          info->pDescriptorWrites);
 }
 
 BEFORE(vkCmdPushDescriptorSetWithTemplate) {
-    note_template(call, push_to(call, commandBuffer, set), descriptorUpdateTemplate, pData);
+    const struct template *template = find_template(call->dispatch, descriptorUpdateTemplate);
+    note_state(call, commandBuffer, USE_PUSH, template->bind_point, set, HANDLE(layout));
+    EACH(entry, template->entries, template->count) note_entry(call, HANDLE(commandBuffer), entry, pData);
 }
 
 BEFORE(vkCmdPushDescriptorSetWithTemplate2) {
     const VkPushDescriptorSetWithTemplateInfo *info = pPushDescriptorSetWithTemplateInfo;
-    note_template(call, push_to(call, commandBuffer, info->set), info->descriptorUpdateTemplate, info->pData);
+    use_before_vkCmdPushDescriptorSetWithTemplate(call, commandBuffer, info->descriptorUpdateTemplate, info->layout,
+                                                  info->set, info->pData);
 }

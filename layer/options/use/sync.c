@@ -1,5 +1,6 @@
 /* Work as it is queued, and what the host learns of its end. Work is journalled before the driver
  * has it and a wait after it returns, so that no thread is heard to finish what has not begun. */
+#include "options/sanitize/sanitizer.h"
 #include "options/use/use.h"
 
 static void note(struct call *call, enum sync_step step, const void *queue, VkObjectType type, const void *handle,
@@ -80,6 +81,7 @@ AFTER(vkAcquireNextImageKHR) {
     note(call, SYNC_WAIT, swapchain, VK_OBJECT_TYPE_SWAPCHAIN_KHR, swapchain, *pImageIndex);
     note(call, SYNC_SIGNAL, swapchain, VK_OBJECT_TYPE_SEMAPHORE, semaphore, 0);
     note(call, SYNC_SIGNAL, swapchain, VK_OBJECT_TYPE_FENCE, fence, 0);
+    digests_take_again(call, VK_NULL_HANDLE);
 }
 
 AFTER(vkAcquireNextImage2KHR) {
@@ -89,13 +91,14 @@ AFTER(vkAcquireNextImage2KHR) {
 
 /* ---- The host's waits ---- */
 
+/* Once the call returns, the app may write what that work read. So this is the last moment to look. */
 static void learn(struct call *call, VkResult result, enum sync_step step, VkObjectType type, const void *handle,
                   uint64_t value) {
-    if (result == VK_SUCCESS) note(call, step, NULL, type, handle, value);
+    if (result == VK_SUCCESS) note(call, step, NULL, type, handle, value), digests_take_again(call, VK_NULL_HANDLE);
 }
 
-AFTER(vkQueueWaitIdle) { note(call, SYNC_IDLE, queue, 0, NULL, 0); }
-AFTER(vkDeviceWaitIdle) { note(call, SYNC_IDLE, NULL, 0, NULL, 0); }
+AFTER(vkQueueWaitIdle) { note(call, SYNC_IDLE, queue, 0, NULL, 0), digests_take_again(call, VK_NULL_HANDLE); }
+AFTER(vkDeviceWaitIdle) { learn(call, result, SYNC_IDLE, 0, NULL, 0); }
 
 AFTER(vkWaitForFences) {
     EACH(fence, pFences, fenceCount)
@@ -105,11 +108,12 @@ AFTER(vkWaitForFences) {
 AFTER(vkGetFenceStatus) { learn(call, result, SYNC_SEEN, VK_OBJECT_TYPE_FENCE, fence, 0); }
 
 AFTER(vkWaitSemaphores) {
+    bool is_for_any = pWaitInfo->flags & VK_SEMAPHORE_WAIT_ANY_BIT && pWaitInfo->semaphoreCount > 1;
     for (uint32_t i = 0; i < pWaitInfo->semaphoreCount; i++)
-        learn(call, result, SYNC_MAYBE, VK_OBJECT_TYPE_SEMAPHORE, pWaitInfo->pSemaphores[i], pWaitInfo->pValues[i]);
+        learn(call, result, is_for_any ? SYNC_MAYBE : SYNC_SEEN, VK_OBJECT_TYPE_SEMAPHORE, pWaitInfo->pSemaphores[i], pWaitInfo->pValues[i]);
 }
 
-AFTER(vkGetSemaphoreCounterValue) { learn(call, result, SYNC_MAYBE, VK_OBJECT_TYPE_SEMAPHORE, semaphore, *pValue); }
+AFTER(vkGetSemaphoreCounterValue) { learn(call, result, SYNC_SEEN, VK_OBJECT_TYPE_SEMAPHORE, semaphore, *pValue); }
 
 AFTER(vkCreateSemaphore) {
     const VkSemaphoreTypeCreateInfo *kind = find_struct(pCreateInfo->pNext, VK_STRUCTURE_TYPE_SEMAPHORE_TYPE_CREATE_INFO);
@@ -117,12 +121,14 @@ AFTER(vkCreateSemaphore) {
         note(call, SYNC_SET, NULL, VK_OBJECT_TYPE_SEMAPHORE, *pSemaphore, kind->initialValue);
 }
 
-BEFORE(vkSignalSemaphore) { note(call, SYNC_SET, NULL, VK_OBJECT_TYPE_SEMAPHORE, pSignalInfo->semaphore, pSignalInfo->value); }
+BEFORE(vkSignalSemaphore) {
+    learn(call, VK_SUCCESS, SYNC_SET, VK_OBJECT_TYPE_SEMAPHORE, pSignalInfo->semaphore, pSignalInfo->value);
+}
 
 /* ---- Other ways to know, which get the benefit of the doubt ---- */
 
-AFTER(vkGetEventStatus) { note(call, SYNC_MAYBE, NULL, VK_OBJECT_TYPE_EVENT, event, 0); }
-AFTER(vkGetQueryPoolResults) { note(call, SYNC_MAYBE, NULL, VK_OBJECT_TYPE_QUERY_POOL, queryPool, 0); }
+AFTER(vkGetEventStatus) { learn(call, VK_SUCCESS, SYNC_MAYBE, VK_OBJECT_TYPE_EVENT, event, 0); }
+AFTER(vkGetQueryPoolResults) { learn(call, VK_SUCCESS, SYNC_MAYBE, VK_OBJECT_TYPE_QUERY_POOL, queryPool, 0); }
 AFTER(vkWaitForPresentKHR) { learn(call, result, SYNC_UNKNOWN, 0, NULL, 0); }
 AFTER(vkWaitForPresent2KHR) { learn(call, result, SYNC_UNKNOWN, 0, NULL, 0); }
 

@@ -22,9 +22,14 @@ _MOST_OWNERS = 3
 _EARLIER_CALLS = {
     "free-in-use": "The submit is",
     "destroy-in-use": "The submit is",
+    "use-after-free": "It was destroyed or freed",
+    "use-unbound": "",
+    "write-in-flight": "The submit is",
+    "alias-overwritten": "It was overwritten",
     "map-out-of-bounds": "It was mapped",
     "map-stale-pointer": "The mapping was ended",
 }
+_CAUSED_EARLIER = ("use-after-free", "alias-overwritten")
 
 _SEVERITIES: dict[str, Severity] = {"error": "error", "warning": "warning"}
 
@@ -39,6 +44,7 @@ class _Share:
     seq: int
     message: str
     earlier_stack: int | None
+    use_stack: int | None
     name: str | None  # of the object
 
 
@@ -51,7 +57,7 @@ def find(run: TracedRun) -> Iterator[Finding]:
     by_rule: dict[str, list[_Share]] = defaultdict(list)
     for rule, seq, stack, *share in run.rows(
         "SELECT rule, violation_seq, violation_stack_id, coalesce(stack_id, 0), object_id, "
-        "object_stack_id, count, seq, message, earlier_stack_id, "
+        "object_stack_id, count, seq, message, earlier_stack_id, use_stack_id, "
         "(SELECT name FROM objects WHERE id = object_id) FROM violation_causes ORDER BY seq"
     ):
         if violation := own.get((rule, seq, stack)):
@@ -94,7 +100,11 @@ def _at_their_lines(
         # A function that makes a resource and then binds it wrongly is best opened at the bind.
         is_own_bind = rule.startswith("bind-") and made and _function(made) == _function(call)
         line = call if not made or is_own_bind or rule in _EARLIER_CALLS else made
-        groups.setdefault((line.key, share.violation.vuid), (line, []))[1].append(share)
+        # One submit, or one pass, may meet the mistakes of several lines.
+        cause = run.tree.line_of(share.earlier_stack or 0).key if rule in _CAUSED_EARLIER else None
+        groups.setdefault(
+            (line.key, share.violation.vuid, share.violation.severity, cause), (line, [])
+        )[1].append(share)
 
     for line, group in groups.values():
         first, call = group[0], calls[group[0].stack]
@@ -106,6 +116,8 @@ def _at_their_lines(
             say(f"That line made the resource. The {first.violation.command} is at {call}.")
         if rule in _EARLIER_CALLS and first.earlier_stack:
             say(f"{_EARLIER_CALLS[rule]} at {run.tree.line_of(first.earlier_stack)}.")
+        if first.use_stack and first.use_stack != first.stack:
+            say(f"The command that uses it is at {run.tree.line_of(first.use_stack)}.")
         if rule in _EARLIER_CALLS and first.object_stack:
             say(f"The resource was made at {makers[first.object_stack]}.")
         yield finding

@@ -10,8 +10,11 @@ from vk_trace.recorder.model.events import DeadHandle, Operation, UnknownMemory
 from vk_trace.recorder.model.gauges import Gauges
 from vk_trace.recorder.model.memory import Memory, Resource
 from vk_trace.recorder.model.objects import Device, Object
+from vk_trace.recorder.model.origins import Origin
 from vk_trace.recorder.model.sanitizer import Sanitizer
 from vk_trace.recorder.model.state import State
+from vk_trace.recorder.model.unchecked import Unchecked
+from vk_trace.recorder.model.use.device import DeviceUse
 from vk_trace.recorder.rules.judge import Judge
 
 
@@ -33,6 +36,15 @@ class Context:
         if caller.root_number not in sanitizers:
             sanitizers[caller.root_number] = Sanitizer()
         return sanitizers[caller.root_number]
+
+    def use(self, caller: Caller) -> DeviceUse:
+        return self.sanitizer(caller).use
+
+    def leave_unchecked(self, gap: int, origin: Origin) -> None:
+        known = self.state.unchecked
+        if gap not in known:
+            known[gap] = Unchecked(gap, origin.stack)
+        known[gap].count += 1
 
     def thread_gauges(self, thread: int) -> Gauges:
         state = self.state

@@ -21,6 +21,9 @@ from vk_trace.recorder.handlers.returns import Returns
 from vk_trace.recorder.handlers.sparse import SparseBinds
 from vk_trace.recorder.handlers.stacks import Stacks
 from vk_trace.recorder.handlers.strays import Strays
+from vk_trace.recorder.handlers.use.in_flight import InFlight
+from vk_trace.recorder.handlers.use.presence import Presence
+from vk_trace.recorder.handlers.use.recording import Recording
 from vk_trace.recorder.handlers.use.references import References
 from vk_trace.recorder.handlers.use.work import Work
 from vk_trace.recorder.journal.reader import size_at
@@ -37,7 +40,9 @@ class Dispatcher:
         self._mappings: Final = Mappings(context)
         self._bindings: Final = Bindings(context)
         sparse = SparseBinds(context, self._bindings)
-        self._references: Final = References(context)
+        presence = Presence(context)
+        self._references: Final = References(context, presence)
+        self._recording: Final = Recording(context, presence)
         self._work: Final = Work(context)
         self._destruction: Final = Destruction(context, self._mappings, self._bindings, self._work)
         self._allocators: Final = Allocators(context, planner)
@@ -48,8 +53,8 @@ class Dispatcher:
         handlers: list[object] = [
             stacks, Devices(context), Strays(context), sparse, self.frames, self.returns,
             self._creation, self._allocation, self._mappings, self._bindings, self._references,
-            self._work, self._destruction, self._allocators, self._host,
-            Externals(context),
+            self._work, self._destruction, self._allocators, self._host, self._recording, presence,
+            InFlight(context), Externals(context),
         ]  # fmt: skip
         self._by_kind: Final[dict[int, tuple[Any, Any]]] = {
             kind: (record, getattr(handler, f"on_{name}"))
@@ -91,7 +96,7 @@ class Dispatcher:
         elif kind == records.RECORD_UNMAP:
             self._mappings.on_unmap(records.UnmapRecord(data, at))
         elif kind == records.RECORD_USE:
-            self._references.on_use(records.UseRecord(data, at))
+            self._recording.on_use(records.UseRecord(data, at))
         elif kind == records.RECORD_DESCRIPTOR:
             self._references.on_descriptor(records.DescriptorRecord(data, at))
         elif kind == records.RECORD_GIVEN:

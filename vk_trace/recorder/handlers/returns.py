@@ -25,6 +25,7 @@ from vk_trace.recorder.model.events import (
 )
 from vk_trace.recorder.model.host import HostMemory
 from vk_trace.recorder.model.memory import Memory, Resource
+from vk_trace.recorder.model.use.queues import UNSEEN
 
 _CODES: Final = {name: code for code, name in RESULTS.items()}
 _DEFERRED: Final = _CODES["VK_OPERATION_DEFERRED_KHR"]
@@ -102,7 +103,7 @@ class Returns:
         binds = command.name.startswith(("vkBind", "vkQueueBind"))
         sanitizer = self._state.sanitizers.get(caller.root_number)
         if sanitizer and (result == _DEVICE_LOST or command.name.startswith(_SUBMITS)):
-            sanitizer.queues.idle(0, is_certain=False)  # what was journalled may never run
+            sanitizer.use.queues.idle(0, UNSEEN)  # what was journalled may never run
         has_own_row = bool(caller.call.pending) and not binds
         if not (has_own_row or command.creates or binds or result == _DEVICE_LOST):
             return

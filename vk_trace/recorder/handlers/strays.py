@@ -7,7 +7,6 @@ from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.model.events import Stray
 from vk_trace.recorder.model.memory import Memory, Resource
 from vk_trace.recorder.model.sanitizer import View
-from vk_trace.recorder.model.unchecked import Unchecked
 
 _FEW_BINDINGS: Final = 8
 _ACCESSES: Final = {records.STRAY_READ: "read", records.STRAY_TOUCHED: "touched"}
@@ -23,16 +22,15 @@ class Strays:
         known = self._context.sanitizer(caller)
         memory = caller.root.find("VkDeviceMemory", record.memory)
         if isinstance(memory, Memory):
-            view = View(caller, memory, record.start, record.end, known.queues.idle_period)
+            view = View(record.view, caller, memory, record.start, record.end)
+            view.idle_period = known.use.queues.idle_period
             if len(memory.bindings.members) <= _FEW_BINDINGS:
                 view.bindings = list(memory.bindings.members)
-            known.views[record.view] = view
+            known.views[record.view] = known.last_views[memory.id] = view
+            known.use.watches.map(memory.id)
 
     def on_unchecked(self, record: records.UncheckedRecord) -> None:
-        known = self._context.state.unchecked
-        if record.gap not in known:
-            known[record.gap] = Unchecked(record.gap, self._context.caller(record.origin).stack)
-        known[record.gap].count += 1
+        self._context.leave_unchecked(record.gap, self._context.caller(record.origin))
 
     def on_retire(self, record: records.RetireRecord) -> None:
         caller = self._context.caller(record.origin)
@@ -46,7 +44,7 @@ class Strays:
         known = self._context.sanitizer(caller)
         start, end = record.offset, record.offset + record.size
         view, is_caught = known.views.get(record.view), record.kind != records.STRAY_CHANGED
-        if not view or not (is_caught or _is_hosts(view, start, end, known.queues.idle_period)):
+        if not view or not (is_caught or _is_hosts(view, start, end, known.use.queues.idle_period)):
             return
         stray = Stray(caller if is_caught else view.origin, view.memory, start, record.size)
         stray.view, stray.about = view, _resource(view, start, end)

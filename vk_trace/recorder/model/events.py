@@ -9,12 +9,13 @@ from vk_trace.recorder.model.layout import Layout
 from vk_trace.recorder.model.memory import Lane, Mapping, Memory, Region, Resource
 from vk_trace.recorder.model.objects import Device, Object, Root
 from vk_trace.recorder.model.origins import Origin
-from vk_trace.recorder.model.sanitizer import Use, View
+from vk_trace.recorder.model.sanitizer import View
 
 
 class Event(Saved):
     about: Resource | None = None  # the buffer or image that a violation concerns
     earlier: Origin | None = None  # another call that a violation involves
+    used_by: Origin | None = None  # under `sanitize`: the command that uses the object
 
     def __init__(self, origin: Origin) -> None:
         self.origin = origin
@@ -285,14 +286,6 @@ class WritesDiscarded(Operation):
 
 
 # ---- Under `sanitize` ----
-
-
-class InUse(ObjectEvent):
-    """The app is about to destroy or free what work uses that it has not waited for."""
-
-    def __init__(self, origin: Origin, item: Object, use: Use) -> None:
-        super().__init__(origin, item)
-        self.use, self.about, self.earlier = use, use.resource, use.batch.origin
 
 
 class Filled(Operation):

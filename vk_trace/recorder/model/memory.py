@@ -28,6 +28,7 @@ _READ_ONLY: Final = _USAGES["TRANSFER_SRC"] | sum(
         for kind in ("UNIFORM_TEXEL", "UNIFORM", "INDEX", "VERTEX", "INDIRECT")
     ]
 )
+_STORAGE_IMAGE: Final = by_name(IMAGE_USAGES)["STORAGE"]
 _HOST_TRANSFER: Final = by_name(IMAGE_USAGES)["HOST_TRANSFER"]
 _HOST_ALLOCATION: Final = by_name(HANDLE_TYPES)["HOST_ALLOCATION_EXT"]
 HOST_POINTERS: Final = _HOST_ALLOCATION | by_name(HANDLE_TYPES)["HOST_MAPPED_FOREIGN_MEMORY_EXT"]
@@ -51,6 +52,7 @@ class Resource(Object):
         self.description = UNDESCRIBED
         self.binding: Binding | None = None  # of plane 0
         self.parts: Parts | None = None
+        self.used: Used | None = None
 
     @property
     def size(self) -> int:
@@ -73,6 +75,21 @@ class Resource(Object):
         """For the device."""
         return self.type == "VkBuffer" and not self.description.usage & ~_READ_ONLY
 
+    @property
+    def is_shader_writable(self) -> bool:
+        """Through a descriptor or an address."""
+        if self.type == "VkImage":
+            return bool(self.description.usage & _STORAGE_IMAGE)
+        return bool(self.description.usage & ~(_READ_ONLY | _TRANSFER_DESTINATION))
+
+    def note_use(self, seq: int, stack: int) -> bool:
+        """Whether that changes its row."""
+        used = self.used
+        if used and used.last_seq == seq and used.last_stack == stack:
+            return False
+        self.used = Used(used.first_seq if used else seq, seq, stack)
+        return True
+
     def needs_of(self, plane: int) -> Requirements | None:
         if plane:
             return self.parts.needs.get(plane) if self.parts else None
@@ -94,6 +111,16 @@ class Resource(Object):
             self.parts = Parts()
             self.needs_own_row = True
         return self.parts
+
+
+@final
+class Used(Saved):
+    """The first and the last submit that was seen to use a resource's contents."""
+
+    def __init__(self, first_seq: int, last_seq: int, last_stack: int) -> None:
+        self.first_seq = first_seq
+        self.last_seq = last_seq
+        self.last_stack = last_stack
 
 
 @final

@@ -3,38 +3,23 @@
 from typing import final
 
 from vk_trace.basics.saved import Saved
-from vk_trace.recorder.model.memory import Binding, Memory, Resource
-from vk_trace.recorder.model.objects import Object
+from vk_trace.recorder.model.memory import Binding, Memory
 from vk_trace.recorder.model.origins import Origin
-from vk_trace.recorder.model.shaders import Slot
-from vk_trace.recorder.model.use.command_buffers import (
-    CommandBuffer,
-    DescriptorSet,
-    Pipeline,
-    SetLayout,
-)
-from vk_trace.recorder.model.use.queues import Batch, Queues, Signal
-
-
-@final
-class Use(Saved):
-    """The last batch on one queue that uses an object, and for memory the resource in it."""
-
-    def __init__(self, batch: Batch, resource: Resource | None) -> None:
-        self.batch = batch
-        self.resource = resource
+from vk_trace.recorder.model.use.device import DeviceUse
+from vk_trace.recorder.model.use.uses import Use
 
 
 @final
 class View(Saved):
     """What one map gave the app."""
 
-    def __init__(self, origin: Origin, memory: Memory, start: int, end: int, period: int) -> None:
+    def __init__(self, number: int, origin: Origin, memory: Memory, start: int, end: int) -> None:
+        self.number = number
         self.origin = origin
         self.memory = memory
         self.start = start
         self.end = end
-        self.idle_period = period  # as of the map
+        self.idle_period = 0  # as of the map
         self.bindings: list[Binding] = []  # then, if they were few
         self.ended_by: Origin | None = None
 
@@ -42,42 +27,18 @@ class View(Saved):
 @final
 class Sanitizer(Saved):
     def __init__(self) -> None:
-        self.queues = Queues()
+        self.use = DeviceUse()
         self.views: dict[int, View] = {}  # by the layer's numbers
-        self.code: dict[int, bytes] = {}  # by thread: the SPIR-V that is arriving
-
-        # By the ids of live objects.
-        self.command_buffers: dict[int, CommandBuffer] = {}
-        self.layouts: dict[int, SetLayout] = {}
-        self.sets: dict[int, DescriptorSet] = {}
-        self.modules: dict[int, dict[bytes, list[Slot]]] = {}
-        self.pipelines: dict[int, Pipeline] = {}
-        self.parts: dict[int, list[Object]] = {}  # of a view or a framebuffer
-        self.signals: dict[int, Signal] = {}
-        self.uses: dict[int, dict[int, Use]] = {}  # and then by queue
+        self.last_views: dict[int, View] = {}  # by the ids of live memory
 
         # What the layer keeps from the driver: see `struct hold`.
         self.last_held = 0
         self.held: dict[int, list[Use]] = {}
         self.held_by_thread: dict[int, int] = {}  # of its last destroy
 
-    def signal_of(self, item: Object) -> Signal:
-        if item.id not in self.signals:
-            self.signals[item.id] = Signal()
-        return self.signals[item.id]
-
-    def unfinished_uses(self, item: Object) -> list[Use]:
-        return [use for use in self.uses.get(item.id, {}).values() if not use.batch.is_done]
-
     def forget(self, id: int) -> None:
-        self.command_buffers.pop(id, None)
-        self.layouts.pop(id, None)
-        self.sets.pop(id, None)
-        self.modules.pop(id, None)
-        self.pipelines.pop(id, None)
-        self.parts.pop(id, None)
-        self.signals.pop(id, None)
-        self.uses.pop(id, None)
+        self.use.forget(id)
+        self.last_views.pop(id, None)
 
     def hold(self, thread: int, uses: list[Use]) -> None:
         self.last_held += 1

@@ -4,7 +4,6 @@ from typing import final
 
 from vk_trace.basics.saved import Saved
 from vk_trace.recorder.model.events import Event
-from vk_trace.recorder.model.origins import Origin
 
 
 class Tally(Saved):
@@ -37,9 +36,11 @@ class Violation(Tally):
         self.frame = event.frame
         self.thread = event.thread
         self.command = event.command
-        self.other_calls: list[Origin] = []  # that it involves
-        if event.earlier:
-            self.other_calls = [event.earlier, *([event.about.origin] if event.about else [])]
+        calls = [event.earlier, event.used_by]
+        if any(calls) and event.about:
+            calls.append(event.about.origin)
+        # Those that it involves.
+        self.other_calls = [call for call in calls if call and call is not event.origin]
 
 
 @final
@@ -53,6 +54,7 @@ class Cause(Tally):
         self.object_id = about.id if about else 0
         self.made_stack = about.origin.stack if about else 0
         self.earlier_stack = event.earlier.stack if event.earlier else 0
+        self.use_stack = event.used_by.stack if event.used_by else 0
 
 
 @final

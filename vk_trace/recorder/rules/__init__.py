@@ -18,10 +18,11 @@ def built_in_rules() -> list[Rule]:
         scopes,
         simulation,
         sparse,
+        use,
     )
 
     modules = (
         callbacks, scopes, objects, handles, properties, allocation, external, mapping,
-        binding, pairing, sparse, sanitize, simulation,
+        binding, pairing, sparse, use, sanitize, simulation,
     )  # fmt: skip
     return [found for module in modules for found in rules_in(vars(module))]

@@ -1,38 +1,7 @@
-"""Rules that need the setting `sanitize`."""
+"""Rules on mapped pointers, which need the setting `sanitize`."""
 
-from vk_trace.recorder.model.events import InUse, Stray
-from vk_trace.recorder.model.memory import Memory
-from vk_trace.recorder.rules.api import Finding, rule
-
-_WAIT = "Wait for that submit's fence or timeline value first, or put this off until you have."
-_IN_USE = {
-    "VkBuffer": "VUID-vkDestroyBuffer-buffer-00922",
-    "VkImage": "VUID-vkDestroyImage-image-01000",
-}
-
-
-def _unfinished(call: InUse) -> str:
-    batch = call.use.batch
-    return f"a {batch.origin.command.name} of frame {batch.frame} that has not been waited for"
-
-
-@rule("free-in-use", InUse, vuid="VUID-vkFreeMemory-memory-00677", advice=_WAIT)
-def free_in_use(call: InUse) -> str | None:
-    """Under `sanitize`: memory is freed while a submit that uses a buffer or image in it has not
-    been waited for."""
-    if not isinstance(call.object, Memory):
-        return None
-    return f"{call.object} is freed while {call.about} in it is used by {_unfinished(call)}"
-
-
-@rule("destroy-in-use", InUse, vuid=tuple(_IN_USE.values()), advice=_WAIT)
-def destroy_in_use(call: InUse) -> Finding | None:
-    """Under `sanitize`: a buffer or image is destroyed while a submit that uses it has not been
-    waited for."""
-    if isinstance(call.object, Memory):
-        return None
-    message = f"{call.object} is destroyed while it is used by {_unfinished(call)}"
-    return Finding(message, vuid=_IN_USE[call.object.type])
+from vk_trace.recorder.model.events import Stray
+from vk_trace.recorder.rules.api import rule
 
 
 def _access(stray: Stray) -> str:

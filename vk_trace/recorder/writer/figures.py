@@ -78,6 +78,7 @@ def add_changed_violations(rows: Rows, violations: Violations) -> None:
                 seq=cause.seq,
                 message=cause.message,
                 earlier_stack=cause.earlier_stack,
+                use_stack=cause.use_stack,
             )
 
 

@@ -8,12 +8,13 @@ from vk_trace.built.registry import FORMATS
 from vk_trace.built.rows import Rows
 from vk_trace.recorder.model.events import Bind, Operation, Priority
 from vk_trace.recorder.model.host import HostMemory, MovedHostMemory
-from vk_trace.recorder.model.memory import NO_HEAP, Memory, Resource, SparseBinding
+from vk_trace.recorder.model.memory import NO_HEAP, Memory, Resource, SparseBinding, Used
 from vk_trace.recorder.model.objects import Object
 from vk_trace.recorder.model.state import State
 from vk_trace.recorder.model.unstored import End, Unstored
 
 _ALIVE: Final = End(0, 0, 0)
+_UNUSED: Final = Used(0, 0, 0)
 _LARGEST_INTEGER: Final = (1 << 63) - 1
 _LEAKED: Final = 1
 _GOES_WITH_PARENT: Final = 2
@@ -86,7 +87,7 @@ def _add_allocation(rows: Rows, memory: Memory) -> None:
 
 
 def _add_resource(rows: Rows, resource: Resource) -> None:
-    shape = ImageShapeFields(resource.description.shape)
+    shape, used = ImageShapeFields(resource.description.shape), resource.used or _UNUSED
     rows.resources.add(
         id=resource.id,
         size=resource.size,
@@ -101,6 +102,9 @@ def _add_resource(rows: Rows, resource: Resource) -> None:
         mips=shape.mips,
         layers=shape.layers,
         samples=shape.samples,
+        first_use=used.first_seq,
+        last_use=used.last_seq,
+        last_use_stack=used.last_stack,
     )
 
 

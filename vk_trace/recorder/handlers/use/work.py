@@ -1,19 +1,19 @@
-"""Under `sanitize`: handlers for submits and waits, and for the end of what the work uses."""
+"""Handlers for submits and waits, and for the end of what the work uses."""
 
 from typing import Final, final
 
 from vk_trace.built import records
 from vk_trace.recorder.handlers.context import Context
+from vk_trace.recorder.handlers.use.effects import Effects
+from vk_trace.recorder.handlers.use.running import Run
+from vk_trace.recorder.model import unchecked
 from vk_trace.recorder.model.calls import Caller
-from vk_trace.recorder.model.events import Filled, InUse
-from vk_trace.recorder.model.layout import DEVICE_LOCAL
-from vk_trace.recorder.model.memory import TRANSFERS, Memory, Resource
+from vk_trace.recorder.model.memory import Resource
 from vk_trace.recorder.model.objects import Object
-from vk_trace.recorder.model.sanitizer import Sanitizer, Use
+from vk_trace.recorder.model.sanitizer import Sanitizer
 from vk_trace.recorder.model.use.command_buffers import CommandBuffer
-from vk_trace.recorder.model.use.queues import Batch
-
-_POLLED_TYPES: Final = ("VkEvent", "VkQueryPool")
+from vk_trace.recorder.model.use.events import InUse
+from vk_trace.recorder.model.use.queues import LIKELY, SURE, UNSEEN, Batch
 
 
 @final
@@ -23,24 +23,29 @@ class Work:
 
     def on_sync(self, record: records.SyncRecord) -> None:
         caller, step = self._context.caller(record.origin), record.step
-        known = self._context.sanitizer(caller)
+        sanitizer = self._context.sanitizer(caller)
+        queues = sanitizer.use.queues
         if step == records.SYNC_BATCH:
-            known.queues.begin(Batch(caller, record.queue))
+            queues.begin(Batch(caller, record.queue))
         elif step == records.SYNC_IDLE or step == records.SYNC_UNKNOWN:
-            known.queues.idle(record.queue, is_certain=step == records.SYNC_IDLE)
+            queues.idle(record.queue, SURE if step == records.SYNC_IDLE else LIKELY)
         elif item := self._context.typed(caller, record.object_type, record.handle):
-            self._take_step(known, record, item)
+            self._take_step(sanitizer, record, item)
 
-    def _take_step(self, known: Sanitizer, record: records.SyncRecord, item: Object) -> None:
-        queues, step = known.queues, record.step
+    def _take_step(self, sanitizer: Sanitizer, record: records.SyncRecord, item: Object) -> None:
+        known, step = sanitizer.use, record.step
+        queues = known.queues
         batch = queues.latest(record.queue)
         if step == records.SYNC_RUN:
             queues.run(record.queue)
-            if batch and item.id in known.command_buffers:
-                self._run(known, batch, known.command_buffers[item.id])
+            if item.id in known.command_buffers:
+                self._run(
+                    sanitizer, batch or self._finished(record), known.command_buffers[item.id]
+                )
             return
         signal = known.signal_of(item)
-        value = record.value if signal.is_timeline or item.type == "VkSwapchainKHR" else 0
+        is_swapchain = item.type == "VkSwapchainKHR"
+        value = record.value if signal.is_timeline or is_swapchain else 0
         if step == records.SYNC_SEEN or step == records.SYNC_MAYBE:
             queues.seen(signal, value, is_certain=step == records.SYNC_SEEN)
         elif step == records.SYNC_SET:
@@ -48,60 +53,45 @@ class Work:
         elif step == records.SYNC_SHARED:
             queues.share(signal)
         elif step == records.SYNC_WAIT:
+            if is_swapchain:
+                queues.hand_back(signal, value)
             if batch:
                 queues.wait(batch, signal, value)
             else:  # another thread has just had it count as done
                 queues.seen(signal, value, is_certain=False)
         elif batch:
             queues.signal(batch, signal, value)
+            if signal.is_shared:
+                self._context.leave_unchecked(unchecked.SHARED_SIGNALS, batch.origin)
+            if is_swapchain:
+                self._present(batch, item, value)
 
-    def _run(self, known: Sanitizer, batch: Batch, commands: CommandBuffer) -> None:
-        waiting = commands.objects()
-        while waiting:
-            item = waiting.pop()
-            if not item.is_alive:
-                continue
-            if item.type in _POLLED_TYPES:
-                known.queues.signal(batch, known.signal_of(item), batch.queue)
-            elif isinstance(item, Resource):
-                _use_resource(known, batch, item)
-            else:
-                known.uses.setdefault(item.id, {})[batch.queue] = Use(batch, None)
-                waiting += known.parts.get(item.id, [])
-        for item in commands.filled.values():
-            if isinstance(item, Resource) and item.is_alive and not item.is_readback:
-                self._fill(batch, item)
+    def _finished(self, record: records.SyncRecord) -> Batch:
+        """For one that has just come to count as done. What it writes still matters."""
+        caller = self._context.caller(record.origin)
+        queues, batch = self._context.use(caller).queues, Batch(caller, record.queue)
+        queues.begin(batch)
+        queues.idle(record.queue, UNSEEN)
+        return batch
 
-    def _fill(self, batch: Batch, buffer: Resource) -> None:
-        """Copying into device-local memory for shaders to read is an upload."""
-        binding = buffer.binding
-        if not binding or (
-            binding.memory.flags & DEVICE_LOCAL and buffer.description.usage & ~TRANSFERS
-        ):
-            return
-        buffer.is_filled = True
-        binding.memory.readback_buffers += 1
-        filled = Filled(batch.origin, binding.memory, binding.offset, binding.size)
-        filled.about = buffer
-        self._context.judge.judge(filled)
+    def _run(self, sanitizer: Sanitizer, batch: Batch, commands: CommandBuffer) -> None:
+        queues = sanitizer.use.queues
+        if commands.waits_for_host:
+            queues.wait_unseen(batch)
+        batch.last_run, batch.was_gated = queues.runs, queues.is_gated(batch)
+        batch.expects_host_writes |= commands.expects_host_writes
+        effects = Effects(self._context, sanitizer, batch)
+        Run(self._context, sanitizer.use, batch, effects).take(commands.steps)
+
+    def _present(self, batch: Batch, swapchain: Object, index: int) -> None:
+        images = swapchain.family.children.members if swapchain.family else []
+        for image in images[index : index + 1]:
+            if isinstance(image, Resource) and image.note_use(batch.seq, batch.origin.stack):
+                self._context.unstored.note_change(image)
 
     def destroying(self, caller: Caller, doomed: Object | None) -> None:
-        known = self._context.sanitizer(caller)
-        known.held_by_thread.pop(caller.thread, None)
-        if doomed and (uses := known.unfinished_uses(doomed)):
-            known.hold(caller.thread, uses)
-            if isinstance(doomed, (Resource, Memory)):
-                self._context.judge.judge(InUse(caller, doomed, uses[0]))
-
-
-def _use_resource(known: Sanitizer, batch: Batch, resource: Resource) -> None:
-    """A sparse one's memory is left out: when its binds take effect is not known."""
-    bindings = list(resource.parts.bindings.values()) if resource.parts else []
-    memories = [binding.memory for binding in [resource.binding, *bindings] if binding]
-    if any(memory.chain.is_shared for memory in memories):
-        return  # its other users have ways of their own to wait
-    use = Use(batch, resource)
-    known.uses.setdefault(resource.id, {})[batch.queue] = use
-    for memory in memories:
-        if memory.is_alive:
-            known.uses.setdefault(memory.id, {})[batch.queue] = use
+        sanitizer = self._context.sanitizer(caller)
+        sanitizer.held_by_thread.pop(caller.thread, None)
+        if doomed and (uses := sanitizer.use.last_uses.unfinished(doomed)):
+            sanitizer.hold(caller.thread, uses)
+            self._context.judge.judge(InUse(caller, doomed, uses[0]))

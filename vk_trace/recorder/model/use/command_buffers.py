@@ -1,96 +1,109 @@
-"""What a command buffer will use when it runs."""
+"""What a command buffer will do when it runs."""
 
 from __future__ import annotations
 
-from typing import final
+from typing import Final, final
 
 from vk_trace.basics.saved import Saved
 from vk_trace.recorder.model.objects import Object
-from vk_trace.recorder.model.shaders import Slot
+from vk_trace.recorder.model.origins import Origin
+from vk_trace.recorder.model.spirv.shader import Launch
+from vk_trace.recorder.model.use.descriptors import BoundSet, DescriptorSet
+from vk_trace.recorder.model.use.programs import Program
+from vk_trace.recorder.model.use.vertices import Vertices
+
+EVERYTHING: Final = 1 << 61  # past the end of any resource
+
+
+class Step(Saved):
+    def __init__(self, command: Origin) -> None:
+        self.command = command
 
 
 @final
-class SetLayout(Saved):
-    def __init__(self) -> None:
-        self.counts: dict[int, int] = {}  # by binding
-        self.loose: set[int] = set()  # the bindings of which shaders need not use everything
+class Access(Step):
+    """With no item, `start` is a device address."""
 
-    def place(self, binding: int, element: int) -> tuple[int, int]:
-        """An element past a binding's end is in the next."""
-        if element < self.counts.get(binding, 0):
-            return binding, element
-        for later in sorted([number for number in self.counts if number >= binding]):
-            if element < self.counts[later]:
-                return later, element
-            element -= self.counts[later]
-        return -1, 0
+    def __init__(
+        self, command: Origin, item: Object | None, access: int, start: int, end: int
+    ) -> None:
+        self.command = command
+        self.item = item
+        self.access = access  # of `enum access`
+        self.start = start
+        self.end = end
 
 
 @final
-class DescriptorSet(Saved):
-    def __init__(self, id: int, layout: SetLayout) -> None:
-        self.id = id
-        self.layout = layout
-        self.bindings: dict[int, dict[int, Object]] = {}  # and then by element
-
-    def get(self, binding: int, element: int) -> Object | None:
-        binding, element = self.layout.place(binding, element)
-        return self.bindings[binding].get(element) if binding in self.bindings else None
-
-    def put(self, binding: int, element: int, item: Object | None) -> None:
-        binding, element = self.layout.place(binding, element)
-        if item and binding not in self.layout.loose:
-            self.bindings.setdefault(binding, {})[element] = item
-        elif binding in self.bindings:
-            self.bindings[binding].pop(element, None)
+class Unfollowed(Step):
+    """Work that may touch whatever a shader can."""
 
 
 @final
-class Pipeline(Saved):
-    def __init__(self) -> None:
-        self.slots: set[Slot] = set()  # those that its shaders use
+class Draw(Step):
+    """Or a dispatch. Its descriptors count as they are at the submit, since some may be updated
+    after the bind."""
+
+    def __init__(self, command: Origin, program: Program, sets: Sets, launch: Launch) -> None:
+        self.command = command
+        self.program = program
+        self.sets = sets
+        self.launch = launch
+
+
+@final
+class Sets(Saved):
+    """Those of a bind point, by slot. Draws share it, so it never changes."""
+
+    def __init__(self, bound: dict[int, BoundSet]) -> None:
+        self.bound = bound
 
 
 @final
 class BindPoint(Saved):
     def __init__(self) -> None:
-        self.pipeline: Pipeline | None = None
-        self.sets: dict[int, DescriptorSet] = {}
-        self.has_changed = False  # since the last draw
+        self.program: Program | None = None
+        self.sets = Sets({})
+        self.constants = b""
+        self._shaders: dict[int, Program] = {}  # shader objects, by stage
+
+    def bind_pipeline(self, pipeline: Program | None) -> None:
+        self.program, self._shaders = pipeline, {}
+
+    def bind_shader(self, stage: int, shader: Program) -> None:
+        self._shaders[stage] = shader
+        self.program = Program()
+        for part in self._shaders.values():
+            self.program.include(part)
+
+    def bind_set(self, slot: int, bound: BoundSet | None) -> None:
+        others = {key: other for key, other in self.sets.bound.items() if key != slot}
+        self.sets = Sets({**others, slot: bound} if bound else others)
+
+    def push(self, offset: int, values: bytes) -> None:
+        before = self.constants[:offset].ljust(offset, b"\0")
+        self.constants = before + values + self.constants[offset + len(values) :]
 
 
 @final
 class CommandBuffer(Saved):
     def __init__(self) -> None:
-        self.named: dict[int, Object] = {}  # by id
-        self.filled: dict[int, Object] = {}  # the buffers among them that are copied into
-        self.reads: dict[Slot, DescriptorSet] = {}  # with the set's id for its number
+        self.steps: list[Step] = []
+        self.expects_host_writes = False  # it has a barrier from them
+        self.waits_for_host = False  # by an event
+
+        # While it is recorded.
+        self.vertices = Vertices()
+        self.offsets: list[int] = []  # dynamic ones, for the sets that are being bound
+        self.pushed: DescriptorSet | None = None  # what is being pushed to
         self._bind_points: dict[int, BindPoint] = {}
 
-    def change(self, bind_point: int) -> BindPoint:
+    def at(self, bind_point: int) -> BindPoint:
         if bind_point not in self._bind_points:
             self._bind_points[bind_point] = BindPoint()
-        point = self._bind_points[bind_point]
-        point.has_changed = True
-        return point
-
-    def draw(self, bind_point: int) -> None:
-        point = self._bind_points.get(bind_point)
-        if point and point.pipeline and point.has_changed:
-            point.has_changed = False
-            for slot, binding, count in point.pipeline.slots:
-                if bound := point.sets.get(slot):
-                    self.reads[bound.id, binding, count] = bound
+        return self._bind_points[bind_point]
 
     def execute(self, secondary: CommandBuffer) -> None:
-        self.named.update(secondary.named)
-        self.filled.update(secondary.filled)
-        self.reads.update(secondary.reads)
-
-    def objects(self) -> list[Object]:
-        """Descriptors count as they are at the submit, since some may be updated after the bind."""
-        found = list(self.named.values())
-        for key, descriptors in self.reads.items():
-            elements = descriptors.bindings.get(key[1], {})
-            found += [item for element, item in elements.items() if element < key[2]]
-        return found
+        self.steps += secondary.steps
+        self.expects_host_writes |= secondary.expects_host_writes
+        self.waits_for_host |= secondary.waits_for_host

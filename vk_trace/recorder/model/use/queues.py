@@ -3,10 +3,20 @@
 Where the specification leaves a doubt, the work counts as done: a false alarm is worse than a miss.
 """
 
-from typing import final
+from typing import Final, final
 
 from vk_trace.basics.saved import Saved
 from vk_trace.recorder.model.origins import Origin
+
+# How the app knows that work is done: beyond doubt, perhaps, or where the layer does not see.
+SURE: Final = 0
+LIKELY: Final = 1
+UNSEEN: Final = 2
+
+# What may be said for a host that writes under unfinished work.
+NO_EXCUSE: Final = 0
+GATED: Final = 1  # the work cannot have started
+HANDED_BACK: Final = 2  # an acquire has returned the image that it was presented with
 
 
 @final
@@ -14,8 +24,17 @@ class Batch(Saved):
     def __init__(self, origin: Origin, queue: int) -> None:
         self.origin = origin
         self.frame = origin.clock.frame
+        self.seq = origin.clock.seq + 1  # of its call
         self.queue = queue
+        self.number = 0
+        self.last_run = 0  # the count of `Queues.runs` with its last command buffer
         self.is_done = False
+        self.ended_unseen = False
+        self.was_gated = False  # as it was submitted
+        self.waits_unseen = (
+            False  # for a signal that the host may give where the layer does not see
+        )
+        self.expects_host_writes = False
         self.follows: list[Batch] = []
         self.awaits: list[tuple[Signal, int]] = []  # timelines, whose signals may come later
 
@@ -31,20 +50,31 @@ class Signal(Saved):
         self.owed = 0  # a value that counts as reached, though its signal is yet to be submitted
         self.batches: dict[int, Batch] = {}  # by value, swapchain image or queue; else 0
 
+    def signallers(self, value: int) -> list[Batch]:
+        """Of a timeline: the submitted batches that will take it to this value."""
+        return [batch for reached, batch in self.batches.items() if reached >= value]
+
 
 @final
 class Queues(Saved):
     def __init__(self) -> None:
         self._pending: dict[int, list[Batch]] = {}  # by queue, oldest first
         self._busy: set[int] = set()  # those that are not known beyond doubt to be idle
-        self._runs = 0
+        self._settled: dict[int, int] = {}  # by queue: the last batch that is done beyond doubt
+        self._handed_back: dict[int, int] = {}  # likewise
+        self._early: list[Batch] = []  # those that wait for a signal that nobody has promised yet
+        self._batches = 0
+        self.runs = 0  # of command buffers
+        self.changes = 0  # rises when a batch is done, or its excuse may be another
 
     @property
     def idle_period(self) -> int:
         """Equal at two times only if the device ran nothing in between. 0 while it may be busy."""
-        return 0 if self._busy else self._runs + 1
+        return 0 if self._busy else self.runs + 1
 
     def begin(self, batch: Batch) -> None:
+        self._batches += 1
+        batch.number = self._batches
         self._pending.setdefault(batch.queue, []).append(batch)
 
     def latest(self, queue: int) -> Batch | None:
@@ -52,18 +82,60 @@ class Queues(Saved):
 
     def run(self, queue: int) -> None:
         self._busy.add(queue)
-        self._runs += 1
+        self.runs += 1
+
+    def is_settled(self, batch: Batch) -> bool:
+        return batch.number <= self._settled.get(batch.queue, 0)
+
+    def excuse(self, batch: Batch) -> int:
+        if self.is_gated(batch):
+            return GATED
+        return HANDED_BACK if batch.number <= self._handed_back.get(batch.queue, 0) else NO_EXCUSE
+
+    def hand_back(self, swapchain: Signal, image: int) -> None:
+        if present := swapchain.batches.get(image):
+            self.changes += 1
+            for batch in present.follows:
+                latest = self._handed_back.get(batch.queue, 0)
+                self._handed_back[batch.queue] = max(batch.number, latest)
+
+    def is_gated(self, batch: Batch) -> bool:
+        """Whether it cannot start before some signal that is still up to the host."""
+        if self._early:
+            self._early = [early for early in self._early if _is_waiting(early)]
+        waiting, seen = [batch] if self._early else [], set[int]()
+        while waiting:
+            last = waiting.pop()
+            if last in self._early:
+                return True
+            if not (last.is_done or last.number in seen):
+                seen.add(last.number)
+                pending = self._pending[last.queue]
+                at = pending.index(last)
+                waiting += pending[max(at - 1, 0) : at] + last.follows
+                for signal, value in last.awaits:
+                    waiting += signal.signallers(value)[:1]
+        return False
+
+    def wait_unseen(self, batch: Batch) -> None:
+        batch.waits_unseen = True
+        self._early.append(batch)
 
     def wait(self, batch: Batch, signal: Signal, value: int) -> None:
+        if signal.is_shared:
+            self.wait_unseen(batch)
         if signal.is_timeline:
             batch.awaits.append((signal, value))
+            if _is_waiting(batch):
+                self._early.append(batch)
         elif value in signal.batches:
             batch.follows.append(signal.batches[value])
 
     def signal(self, batch: Batch, signal: Signal, value: int) -> None:
+        self.changes += bool(self._early)
         if signal.is_shared or signal.reached < signal.owed:
             signal.reached = max(signal.reached, value)
-            self._finish([batch])
+            self._finish([batch], UNSEEN)
             return
         while signal.is_timeline and signal.batches:  # nobody may ever ask about the earlier values
             earliest = next(iter(signal.batches))
@@ -75,36 +147,42 @@ class Queues(Saved):
 
     def seen(self, signal: Signal, value: int, is_certain: bool) -> None:
         batches = _reach(signal, value) if signal.is_timeline else list(signal.batches.values())
-        for batch in batches if is_certain else []:
+        for batch in batches if is_certain and not signal.is_timeline else []:
             # The fence of a present or a sparse bind does not cover the work before it.
             if batch is self.latest(batch.queue) and "Submit" in batch.origin.command.name:
                 self._busy.discard(batch.queue)
-        self._finish(batches)
+        self._finish(batches, SURE if is_certain else LIKELY)
 
     def set_value(self, signal: Signal, value: int) -> None:
+        self.changes += 1
         signal.is_timeline, signal.reached = True, max(signal.reached, value)
-        self._finish(_reach(signal, value))
+        self._finish(_reach(signal, value), LIKELY)
 
     def share(self, signal: Signal) -> None:
         signal.is_shared = True
-        self._finish(list(signal.batches.values()))
+        self._finish(list(signal.batches.values()), UNSEEN)
 
-    def idle(self, queue: int, is_certain: bool) -> None:
+    def idle(self, queue: int, how: int) -> None:
         """Of all queues, if none is given."""
-        self._finish([some[-1] for key, some in self._pending.items() if queue in (0, key)])
-        if is_certain:
-            self._busy = {busy for busy in self._busy if queue not in (0, busy)}
+        self._finish([some[-1] for key, some in self._pending.items() if queue in (0, key)], how)
+        if how == SURE:
+            for idle in [busy for busy in self._busy if queue in (0, busy)]:
+                self._busy.remove(idle)
+                self._settled[idle] = self._batches
 
-    def _finish(self, batches: list[Batch]) -> None:
+    def _finish(self, batches: list[Batch], how: int) -> None:
         """With each go the earlier ones on its queue, and whatever those waited for."""
         while batches:
             last = batches.pop()
+            if how == SURE and "Submit" in last.origin.command.name:
+                self._settled[last.queue] = max(last.number, self._settled.get(last.queue, 0))
             if last.is_done:
                 continue
+            self.changes += 1
             pending = self._pending[last.queue]
             count = pending.index(last) + 1
             for batch in pending[:count]:
-                batch.is_done = True
+                batch.is_done, batch.ended_unseen = True, how == UNSEEN
                 batches += batch.follows
                 for signal, value in batch.awaits:
                     batches += _reach(signal, value)
@@ -112,6 +190,11 @@ class Queues(Saved):
             del pending[:count]
             if not pending:
                 del self._pending[last.queue]
+
+
+def _is_waiting(batch: Batch) -> bool:
+    unmet = [s for s, value in batch.awaits if s.reached < value and not s.signallers(value)]
+    return not batch.is_done and (batch.waits_unseen or bool(unmet))
 
 
 def _reach(timeline: Signal, value: int) -> list[Batch]:

@@ -1,0 +1,60 @@
+/* Digests of mapped bytes, by which the recorder tells whether the host has changed what work still reads.
+ * No page is closed for that: a system call that writes to the mapping must go on working. */
+#include <errno.h>
+#include <string.h>
+
+#include "options/sanitize/sanitizer.h"
+#include "options/sanitize/view.h"
+
+/* Never 0. Each step is one to one, and four run side by side, which is as fast as memory. */
+static uint64_t digest_of(const char *bytes, size_t size) {
+    uint64_t lanes[5] = {0};
+    size_t at = 0;
+    for (uint64_t words[4]; at + sizeof words <= size; at += sizeof words) {
+        memcpy(words, bytes + at, sizeof words);
+        for (int i = 0; i < 4; i++) {
+            uint64_t mixed = (lanes[i] ^ words[i]) * 0x9e3779b97f4a7c15;
+            lanes[i] = mixed ^ mixed >> 32;
+        }
+    }
+    uint64_t rest[4] = {0};
+    memcpy(rest, bytes + at, size - at);
+    lanes[4] = hash_bytes(rest, sizeof rest);
+    return hash_bytes(lanes, sizeof lanes) ?: 1;
+}
+
+static uint64_t digest_of_range(struct sanitizer *sanitizer, const struct mapped_range *range) {
+    const struct view *view = (void *)table_get(&sanitizer->views, range->memory);
+    if (!view || range->start < view->mapped.start || range->end > view->mapped.end) return 0;
+    return digest_of((char *)(view->drivers + range->start), range->end - range->start);
+}
+
+/* Under the lock, so that no mapping ends meanwhile, and no other thread returns from a wait for the same work. */
+static void take_all(struct call *call, VkDeviceMemory ending) {
+    static struct ranges wanted;
+    static uint64_t digests[MAX_RANGES];
+    struct sanitizer *sanitizer = sanitizer_of(call->dispatch);
+    struct question question = {.kind = QUESTION_RANGES, .device = call->dispatch->id};
+    do {
+        struct check_record check = {{.kind = RECORD_CHECK}, call_origin(call), HANDLE(ending), sanitizer->is_software};
+        journal_append(&check, sizeof check);
+        if (!journal_is_open() || !recorder_ask(&question, &wanted, sizeof wanted)) wanted = (struct ranges){0};
+        for (uint32_t i = 0; i < wanted.count; i++) digests[i] = digest_of_range(sanitizer, &wanted.items[i]);
+        struct digests_record record = {{.kind = RECORD_DIGESTS}, 0, check.origin};
+        if (wanted.count) journal_append_with_tail(&record, sizeof record, digests, wanted.count * sizeof *digests);
+        sanitizer->is_watching = wanted.is_watching;
+    } while (wanted.has_more);
+}
+
+static void take(struct call *call, bool only_again, VkDeviceMemory ending) {
+    int app_errno = errno;
+    if (!call->dispatch->id || !journal_is_open() || !lock_views()) return;
+    bool is_due = !only_again || sanitizer_of(call->dispatch)->is_watching;
+    if (is_due) take_all(call, ending);
+    unlock_views();
+    if (is_due) await_verdict(call->thread->id);
+    errno = app_errno;
+}
+
+void digests_take(struct call *call) { take(call, false, VK_NULL_HANDLE); }
+void digests_take_again(struct call *call, VkDeviceMemory ending) { take(call, true, ending); }

@@ -1,0 +1,115 @@
+/* Copies, clears and barriers. The macros serve both versions of a struct, whose fields have the same names.
+ * A copy's write comes first, since it may land on bytes that are yet to be read. */
+#include "options/use/use.h"
+
+BEFORE(vkCmdFillBuffer) { note_buffer(call, commandBuffer, WRITES, dstBuffer, dstOffset, size); }
+BEFORE(vkCmdUpdateBuffer) { note_buffer(call, commandBuffer, WRITES, dstBuffer, dstOffset, dataSize); }
+BEFORE(vkCmdClearColorImage) { note_image(call, commandBuffer, WRITES, image); }
+BEFORE(vkCmdClearDepthStencilImage) { note_image(call, commandBuffer, WRITES, image); }
+
+/* ---- Between buffers ---- */
+
+#define NOTE_COPY(source, target, regions, count)                                          \
+    EACH(region, regions, count) {                                                         \
+        note_buffer(call, commandBuffer, WRITES, target, region->dstOffset, region->size); \
+        note_buffer(call, commandBuffer, READS, source, region->srcOffset, region->size);  \
+    }
+
+BEFORE(vkCmdCopyBuffer) { NOTE_COPY(srcBuffer, dstBuffer, pRegions, regionCount) }
+
+BEFORE(vkCmdCopyBuffer2) {
+    const VkCopyBufferInfo2 *info = pCopyBufferInfo;
+    NOTE_COPY(info->srcBuffer, info->dstBuffer, info->pRegions, info->regionCount)
+}
+
+/* ---- Between images ---- */
+
+static void note_images(struct call *call, VkCommandBuffer commands, VkImage source, VkImage target) {
+    note_image(call, commands, source == target ? MAY_WRITE : WRITES, target);
+    note_image(call, commands, READS, source);
+}
+
+BEFORE(vkCmdCopyImage) { note_images(call, commandBuffer, srcImage, dstImage); }
+BEFORE(vkCmdBlitImage) { note_images(call, commandBuffer, srcImage, dstImage); }
+BEFORE(vkCmdResolveImage) { note_images(call, commandBuffer, srcImage, dstImage); }
+BEFORE(vkCmdCopyImage2) { note_images(call, commandBuffer, pCopyImageInfo->srcImage, pCopyImageInfo->dstImage); }
+BEFORE(vkCmdBlitImage2) { note_images(call, commandBuffer, pBlitImageInfo->srcImage, pBlitImageInfo->dstImage); }
+BEFORE(vkCmdResolveImage2) { note_images(call, commandBuffer, pResolveImageInfo->srcImage, pResolveImageInfo->dstImage); }
+
+/* ---- Between the two ---- */
+
+static uint32_t slices_of(VkImageSubresourceLayers part, VkExtent3D extent) {
+    return part.layerCount == VK_REMAINING_ARRAY_LAYERS && extent.depth == 1 ? 0 : extent.depth > 1 ? extent.depth : part.layerCount;
+}
+
+#define NOTE_TEXELS(access_, buffer_, image_, regions, count)                                            \
+    EACH(region, regions, count)                                                                         \
+        RECORD(call, texels_record, RECORD_TEXELS, .commands = HANDLE(commandBuffer), .access = access_, \
+               .buffer = HANDLE(buffer_), .image = HANDLE(image_), .offset = region->bufferOffset,       \
+               .is_colour = region->imageSubresource.aspectMask == VK_IMAGE_ASPECT_COLOR_BIT,            \
+               .row_length = region->bufferRowLength, .image_height = region->bufferImageHeight,         \
+               .width = region->imageExtent.width, .height = region->imageExtent.height,                 \
+               .slices = slices_of(region->imageSubresource, region->imageExtent))
+
+BEFORE(vkCmdCopyBufferToImage) {
+    note_image(call, commandBuffer, WRITES, dstImage);
+    NOTE_TEXELS(READS, srcBuffer, dstImage, pRegions, regionCount);
+}
+
+BEFORE(vkCmdCopyBufferToImage2) {
+    const VkCopyBufferToImageInfo2 *info = pCopyBufferToImageInfo;
+    note_image(call, commandBuffer, WRITES, info->dstImage);
+    NOTE_TEXELS(READS, info->srcBuffer, info->dstImage, info->pRegions, info->regionCount);
+}
+
+BEFORE(vkCmdCopyImageToBuffer) {
+    NOTE_TEXELS(WRITES, dstBuffer, srcImage, pRegions, regionCount);
+    note_image(call, commandBuffer, READS, srcImage);
+}
+
+BEFORE(vkCmdCopyImageToBuffer2) {
+    const VkCopyImageToBufferInfo2 *info = pCopyImageToBufferInfo;
+    NOTE_TEXELS(WRITES, info->dstBuffer, info->srcImage, info->pRegions, info->regionCount);
+    note_image(call, commandBuffer, READS, info->srcImage);
+}
+
+/* ---- Barriers ---- */
+
+#define NOTE_BARRIERS(all, all_count, buffers, buffer_count, images, image_count)                                            \
+    do {                                                                                                                     \
+        VkAccessFlags2 before = 0;                                                                                           \
+        EACH(barrier, all, all_count) before |= barrier->srcAccessMask;                                                      \
+        EACH(barrier, buffers, buffer_count)                                                                                 \
+            before |= barrier->srcAccessMask, note_buffer(call, commandBuffer, 0, barrier->buffer, 0, 0);                    \
+        EACH(barrier, images, image_count)                                                                                   \
+            note_image(call, commandBuffer, barrier->oldLayout == VK_IMAGE_LAYOUT_UNDEFINED ? DISCARDS : 0, barrier->image); \
+        if (before & (VK_ACCESS_HOST_WRITE_BIT | VK_ACCESS_MEMORY_WRITE_BIT))                                                \
+            note_state(call, commandBuffer, USE_HOST_WRITES, 0, 0, 0);                                                       \
+    } while (0)
+
+BEFORE(vkCmdPipelineBarrier) {
+    NOTE_BARRIERS(pMemoryBarriers, memoryBarrierCount, pBufferMemoryBarriers, bufferMemoryBarrierCount,
+                  pImageMemoryBarriers, imageMemoryBarrierCount);
+}
+
+BEFORE(vkCmdPipelineBarrier2) {
+    const VkDependencyInfo *info = pDependencyInfo;
+    NOTE_BARRIERS(info->pMemoryBarriers, info->memoryBarrierCount, info->pBufferMemoryBarriers,
+                  info->bufferMemoryBarrierCount, info->pImageMemoryBarriers, info->imageMemoryBarrierCount);
+}
+
+BEFORE(vkCmdWaitEvents) {
+    if (srcStageMask & VK_PIPELINE_STAGE_HOST_BIT) note_state(call, commandBuffer, USE_HOST_EVENT, 0, 0, 0);
+    NOTE_BARRIERS(pMemoryBarriers, memoryBarrierCount, pBufferMemoryBarriers, bufferMemoryBarrierCount,
+                  pImageMemoryBarriers, imageMemoryBarrierCount);
+}
+
+BEFORE(vkCmdWaitEvents2) {
+    EACH(info, pDependencyInfos, eventCount) {
+        VkPipelineStageFlags2 stages = 0;
+        EACH(barrier, info->pMemoryBarriers, info->memoryBarrierCount) stages |= barrier->srcStageMask;
+        EACH(barrier, info->pBufferMemoryBarriers, info->bufferMemoryBarrierCount) stages |= barrier->srcStageMask;
+        if (stages & VK_PIPELINE_STAGE_HOST_BIT) note_state(call, commandBuffer, USE_HOST_EVENT, 0, 0, 0);
+        use_before_vkCmdPipelineBarrier2(call, commandBuffer, info);
+    }
+}

@@ -1,0 +1,132 @@
+"""One submitted command buffer, step by step: what each certainly or possibly uses."""
+
+from typing import Final, final
+
+from vk_trace.built.records import MAY_READ, MAY_WRITE, READS, WRITES
+from vk_trace.recorder.handlers.context import Context
+from vk_trace.recorder.handlers.use.effects import Effects
+from vk_trace.recorder.model import unchecked
+from vk_trace.recorder.model.spirv.shader import ADDRESS, Slot
+from vk_trace.recorder.model.use.command_buffers import EVERYTHING, Access, Draw, Step
+from vk_trace.recorder.model.use.descriptors import BoundSet
+from vk_trace.recorder.model.use.device import DeviceUse
+from vk_trace.recorder.model.use.queues import Batch
+
+
+@final
+class Run:
+    def __init__(self, context: Context, known: DeviceUse, batch: Batch, effects: Effects) -> None:
+        self._context: Final = context
+        self._known: Final = known
+        self._batch: Final = batch
+        self._effects: Final = effects
+
+    def take(self, steps: list[Step]) -> None:
+        before: Draw | None = None  # the last draw, unless something has been written since
+        for step in steps:
+            if isinstance(step, Draw):
+                self._draw(step, before if before and before.program is step.program else None)
+                before = step
+                continue
+            if not isinstance(step, Access):
+                self._give_up(step, unchecked.UNKNOWN_SHADERS, True)
+            elif step.item:
+                self._effects.apply(step.command, step.item, step.access, step.start, step.end)
+            else:
+                self._at_address(step, step.start, step.access, 0, EVERYTHING, True)
+            if not isinstance(step, Access) or step.access & ~(READS | MAY_READ):
+                before = None
+
+    def _give_up(self, step: Step, gap: int, may_write: bool) -> None:
+        self._context.leave_unchecked(gap, step.command)
+        if may_write:
+            self._known.aliases.unfollowed += 1
+            self._known.writes.unfollowed[self._batch.queue] = self._batch
+
+    def _draw(self, draw: Draw, before: Draw | None) -> None:
+        """Writes come first, since a shader may read back what it has just written."""
+        slots: list[Slot] = []
+        for shader in draw.program.shaders:
+            if shader.reads_elsewhere or shader.writes_elsewhere:
+                self._give_up(draw, unchecked.LOADED_ADDRESSES, shader.writes_elsewhere)
+            slots += shader.slots
+        for writes in (True, False):
+            for slot in slots:
+                if slot.may_write != writes:
+                    continue
+                if slot.set == ADDRESS:
+                    self._through_address(draw, slot)
+                elif bound := draw.sets.bound.get(slot.set):
+                    is_new = not before or before.sets.bound.get(slot.set) is not bound
+                    self._through_set(draw, slot, bound, is_new)
+                else:
+                    self._give_up(draw, unchecked.DESCRIPTOR_BUFFERS, writes)
+
+    # ---- Descriptors ----
+
+    def _through_set(self, draw: Draw, slot: Slot, bound: BoundSet, is_new: bool) -> None:
+        held = bound.descriptors.bindings.get(slot.binding)
+        if not held:
+            return
+        is_loose = slot.binding in bound.descriptors.layout.loose
+        if is_new and is_loose:  # there may be a million, and any may be stale
+            self._give_up(draw, unchecked.LOOSE_DESCRIPTORS, slot.may_write)
+        elif is_new:
+            for element in held:
+                if element < slot.count:
+                    self._element(draw, slot, bound, element, _possible(slot), 0, EVERYTHING)
+        for touch in slot.touches:
+            place = touch.at(draw.launch) if is_new or not touch.is_fixed else None
+            if place and place[0] in held:
+                access = WRITES if touch.is_write else READS
+                self._element(draw, slot, bound, place[0], access, place[1], place[2])
+
+    def _element(
+        self,
+        draw: Draw,
+        slot: Slot,
+        bound: BoundSet,
+        element: int,
+        access: int,
+        start: int,
+        end: int,
+    ) -> None:
+        descriptor = bound.descriptors.bindings[slot.binding][element]
+        moved = bound.offset(slot.binding, element)
+        if descriptor.size and moved is not None:
+            base = descriptor.offset + moved
+            start, end = base + max(start, 0), base + min(end, descriptor.size)
+        else:  # a view, or an unknown part of a buffer
+            start, end = 0, 0 if access & (READS | WRITES) else EVERYTHING
+        self._effects.apply(draw.command, descriptor.item, access, start, end, is_descriptor=True)
+
+    # ---- Addresses ----
+
+    def _through_address(self, draw: Draw, slot: Slot) -> None:
+        pushed = draw.launch.push[slot.binding : slot.binding + 8]
+        address = int.from_bytes(pushed, "little")
+        if not address:
+            return
+        # A shader may add any offset to it.
+        self._at_address(draw, address, _possible(slot), -EVERYTHING, EVERYTHING, False)
+        for touch in slot.touches:
+            if place := touch.at(draw.launch):
+                access = WRITES if touch.is_write else READS
+                self._at_address(draw, address + place[1], access, 0, place[2] - place[1], True)
+
+    def _at_address(
+        self, step: Step, address: int, access: int, start: int, end: int, is_needed: bool
+    ) -> None:
+        found = self._known.addresses.find(address)
+        if len(found) != 1:
+            self._give_up(step, unchecked.LOADED_ADDRESSES, bool(access & (WRITES | MAY_WRITE)))
+            return
+        buffer, offset = found[0]
+        start, end = max(offset + start, 0), offset + end
+        self._effects.apply(step.command, buffer, access, start, end, is_needed=is_needed)
+
+
+def _possible(slot: Slot) -> int:
+    return (MAY_READ if slot.may_read and not slot.is_exact else 0) | (
+        MAY_WRITE if slot.may_write else 0
+    )

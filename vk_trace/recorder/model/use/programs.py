@@ -1,0 +1,37 @@
+"""What a draw or dispatch runs: a pipeline, or some shader objects."""
+
+from __future__ import annotations
+
+from typing import final
+
+from vk_trace.basics.saved import Saved
+from vk_trace.built import records
+from vk_trace.built.registry import TEXEL_BLOCKS
+from vk_trace.recorder.model.spirv.shader import Shader
+
+
+@final
+class Attribute(Saved):
+    def __init__(self, record: records.AttributeRecord) -> None:
+        self.location = record.location
+        self.binding = record.binding
+        self.start = record.offset
+        self.end = record.offset + TEXEL_BLOCKS.get(record.format, (1, 1, 1))[0]
+        self.stride = record.stride
+        self.rate = record.rate
+
+
+@final
+class Program(Saved):
+    def __init__(self) -> None:
+        self.shaders: list[Shader] = []
+        self.is_whole = True  # all of its shaders could be read
+        self.attributes: list[Attribute] = []  # none if they are dynamic
+
+    def include(self, part: Program) -> None:
+        self.shaders += part.shaders
+        self.attributes += part.attributes
+        self.is_whole &= part.is_whole
+
+    def reads_input(self, location: int) -> bool:
+        return any(location in shader.inputs for shader in self.shaders)

@@ -1,0 +1,123 @@
+"""The host-visible bytes that unfinished work reads, and what the device may write."""
+
+from typing import final
+
+from vk_trace.basics.saved import Saved
+from vk_trace.recorder.model.memory import Memory
+from vk_trace.recorder.model.origins import Origin
+from vk_trace.recorder.model.use.queues import NO_EXCUSE, Batch, Queues
+from vk_trace.recorder.model.use.ranges import Ranges
+from vk_trace.recorder.model.use.uses import Use
+
+Mapped = tuple[int, int, int]  # a `struct mapped_range`
+
+
+@final
+class Sample(Saved):
+    """Of the part of a watch that one mapping covers."""
+
+    def __init__(self, view: int, start: int, end: int, runs: int, is_exposed: bool) -> None:
+        self.view = view
+        self.start = start
+        self.end = end
+        self.runs = runs  # of command buffers, before it was taken
+        self.is_exposed = is_exposed  # to unfollowed work that was unfinished then
+        self.digest = 0
+        self.excuse = NO_EXCUSE  # as of the digest
+
+
+@final
+class Watch(Saved):
+    """Offsets are the allocation's. `base` is where its resource has offset 0."""
+
+    def __init__(self, use: Use, memory: Memory, base: int, start: int, end: int) -> None:
+        self.use = use
+        self.memory = memory
+        self.base = base
+        self.start = start
+        self.end = end
+        self.sample: Sample | None = None
+        self.is_over = False
+        self.next_reader: Origin | None = None  # the later command that took its place
+
+
+@final
+class Watches(Saved):
+    def __init__(self) -> None:
+        self.due: list[Watch] = []  # for a digest
+        self.asked: dict[Mapped, list[Watch]] = {}  # those that the layer is taking one of
+        self.has_more = False  # than it could be asked for at once
+        self.sampled: dict[
+            int, int
+        ] = {}  # the excuses of unfinished batches with samples, by number
+        self.budget = 0
+        self._by_start: dict[int, dict[int, Watch]] = {}  # by the memory's id first
+        self._by_batch: dict[int, list[Watch]] = {}  # by its number
+        self._changes = 0
+
+    def add(self, new: Watch) -> None:
+        """It takes the place of one that starts at the same byte, so what every frame reads has
+        one watch, and one digest a frame."""
+        batch, watches = new.use.batch, self._by_start.setdefault(new.memory.id, {})
+        if old := watches.get(new.start):
+            if old.use.batch is batch and old.end >= new.end:
+                return
+            old.next_reader = new.use.command
+            self._end(old)
+        watches[new.start] = new
+        self._by_batch.setdefault(batch.number, []).append(new)
+        self.due.append(new)
+
+    def of(self, memory_id: int) -> list[Watch]:
+        return list(self._by_start.get(memory_id, {}).values())
+
+    def map(self, memory_id: int) -> None:
+        if self.budget > 0:
+            self.due += self.of(memory_id)
+
+    def follow(self, queues: Queues) -> None:
+        """A digest is due as the work is done, and where its excuse begins or ends."""
+        if self._changes == queues.changes:
+            return
+        self._changes = queues.changes
+        for number, watches in list(self._by_batch.items()):
+            batch = watches[0].use.batch
+            if batch.is_done:
+                del self._by_batch[number]
+                self.sampled.pop(number, None)
+                for watch in [watch for watch in watches if not watch.is_over]:
+                    self._by_start.get(watch.memory.id, {}).pop(watch.start, None)
+                    self._end(watch)
+            elif number in self.sampled and self.sampled[number] != queues.excuse(batch):
+                self.sampled[number] = queues.excuse(batch)
+                self.due += [watch for watch in watches if not watch.is_over]
+
+    def forget(self, id: int) -> None:
+        self._by_start.pop(id, None)
+
+    def _end(self, watch: Watch) -> None:
+        watch.is_over = True
+        if watch.sample and not watch.use.batch.ended_unseen:
+            self.due.append(watch)
+
+
+@final
+class DeviceWrites(Saved):
+    """The last batch on each queue that may have written each host-visible byte."""
+
+    def __init__(self) -> None:
+        self._by_queue: dict[int, dict[int, Ranges[Batch]]] = {}  # by the memory's id first
+        self.unfollowed: dict[int, Batch] = {}  # by queue
+
+    def add(self, memory: Memory, start: int, end: int, batch: Batch) -> None:
+        by_queue = self._by_queue.setdefault(memory.id, {})
+        if batch.queue not in by_queue:
+            by_queue[batch.queue] = Ranges()
+        by_queue[batch.queue].put(start, end, batch)
+
+    def within(self, memory: Memory, start: int, end: int) -> list[Batch]:
+        by_queue = self._by_queue.get(memory.id, {})
+        return [run[2] for ranges in by_queue.values() for run in ranges.within(start, end)]
+
+    def forget(self, id: int) -> None:
+        self._by_queue.pop(id, None)
