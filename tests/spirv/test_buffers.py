@@ -88,7 +88,8 @@ EXACT = {
     "if (gid < u.n) sink = 1; sink += data[gid];": ALL,
     "for (uint i = 0; i < u.n; i++) sink++; sink += data[gid];": ALL,
     "if (gid >= u.n) return; sink = data[5];": [(20, 24)],
-    "if (gid + 20 < pc.n) sink = data[0];": [],
+    "if (gid + 20 < pc.n) sink = data[0];": MAYBE,
+    "if (gid + 5 < u.n) sink = data[0];": MAYBE,
     "if (gid == 0) sink = data[5];": [(20, 24)],
     "if (gid >= u.n || gl_GlobalInvocationID.y >= u.flag) return; sink = data[5];": [(20, 24)],
     "if (any(greaterThanEqual(gl_GlobalInvocationID.xy, uvec2(u.n)))) return; sink = data[5];": [(20, 24)],
@@ -127,7 +128,6 @@ PARTIAL = {
     "if (gid >= u.n || u.flag > 0) return; sink = data[0];": MAYBE,
     "if (gid < u.n) { if (u.flag > 0) return; } sink = data[0];": MAYBE,
     "if (gid < u.n) return; sink = data[0];": MAYBE,
-    "if (gid + 5 < u.n) sink = data[0];": MAYBE,
     "if (gid == 5) sink = data[0];": MAYBE,
     "if (gid > 0) sink = data[0];": MAYBE,
     "switch (u.flag) { case 0: sink = data[0]; break; default: sink = data[1]; }": MAYBE,
@@ -186,6 +186,16 @@ def test_writes_atomics_and_lengths(read):
     assert swapped.may_write and spans(swapped) == FIRST and not spans(swapped, is_write=True)
     measured = data_of(read, "sink = data.length();")
     assert not (measured.may_read or measured.may_write or measured.touches)
+
+
+def test_a_guard_on_a_draw_passes_only_from_a_first_of_zero(read):
+    shader = read(
+        "vert",
+        """layout(binding = 0) uniform A { vec4 near; }; layout(binding = 1) uniform N { int n; };
+        void main() { if (gl_InstanceIndex < n) gl_Position = near; }""",
+    )
+    found = [spans(slot_at(shader, 0), launch(first_instance=first)) for first in (0, 9, -1)]
+    assert found == [[(0, 16)], MAYBE, MAYBE]
 
 
 def test_vertices_and_instances(read):

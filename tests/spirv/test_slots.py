@@ -180,6 +180,7 @@ OpFunctionEnd
     [
         ("OpCopyMemory %in_a %in_b", ["w", "r"], 2),
         ("!0x0003fff0 %in_a %in_b", ["rw", "r"], 0),
+        ("!0x0002fff0 %other", ["rw", "r"], 0),
         ("%either = OpSelect %to_uint %special %in_a %in_b %x = OpLoad %uint %either", ["r", "r"], 0),
     ],
 )  # fmt: skip

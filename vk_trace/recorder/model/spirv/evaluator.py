@@ -127,6 +127,8 @@ class Evaluator:
         ids = it.words(5 if it.opcode == op.EXTENDED else 3 if module.result(it) else 1)
         for id in ids:
             self._memory.expose(self.get(id), module.type_of(id))
+            if id in module.functions:  # it may call that
+                self._memory.expose_all()
         return self.unknown(ids)
 
 

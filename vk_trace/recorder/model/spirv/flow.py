@@ -18,7 +18,7 @@ _NOWHERE: Final = 0
 _RETURN: Final = -1
 
 _DEEPEST_PATH: Final = 32  # in calls and constructs; what lies deeper is only possible
-_DEEPEST_CALL: Final = 96
+_DEEPEST_CALL: Final = 64
 
 
 @final
@@ -123,7 +123,7 @@ class Walk:
     def _run(self, block: Block, is_varying: bool) -> list[int]:
         """Returns where it leads. `is_varying`: a test that differs by invocation led here."""
         evaluator, last = self._evaluator, block.last
-        self._module.spend(block.words + self._depth)
+        self._module.spend(block.steps + self._depth)
         phis = [(it.word(2), self._phi(it)) for it in block.body if it.opcode == op.PHI]
         for id, value in phis:
             evaluator.put(id, value)

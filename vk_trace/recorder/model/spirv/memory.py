@@ -25,7 +25,8 @@ class Memory:
     def step(self, base: Value, index: Value) -> Value:
         """One index of an access chain."""
         if isinstance(base, Reference):
-            return Reference(base.variable, [*base.path[:_DEEPEST], self._index(base, index)])
+            last = values.fixed(index) if len(base.path) < _DEEPEST else -1
+            return Reference(base.variable, [*base.path[:_DEEPEST], last])
         if not isinstance(base, Pointer):
             return None
         type, number = base.type, index if isinstance(index, Sum) else None
@@ -40,9 +41,6 @@ class Memory:
             is_flat = not type.parts[0].is_array
             return Pointer(base.usage, type.parts[0], number if is_flat else None, ZERO)
         return Pointer(base.usage, type.parts[0], base.element, _moved(base, number, type.stride))
-
-    def _index(self, base: Reference, index: Value) -> int:
-        return values.fixed(index) if len(base.path) < _DEEPEST else -1
 
     def step_aside(self, base: Value, index: Value, stride: int) -> Value:
         """To a neighbour of what it points at."""
@@ -131,6 +129,11 @@ class Memory:
             self._access_unknown(type, False)
             if not type.is_read_only:
                 self._access_unknown(type, True)
+
+    def expose_all(self) -> None:
+        for is_address in (False, True):
+            self._usages.lose(is_address, False)
+            self._usages.lose(is_address, True)
 
     def _access_unknown(self, type: Type, is_write: bool) -> None:
         if type.storage == op.SHADER_RECORD:

@@ -14,6 +14,7 @@ _WHOLE: Final = -1  # in place of a member
 # Each call is walked anew, so a small module could otherwise ask for any amount of work.
 _FREE_STEPS: Final = 500_000
 _STEPS_PER_BYTE: Final = 8
+_STEPS_PER_BLOCK: Final = 16
 
 
 class Unreadable(Exception):
@@ -47,7 +48,7 @@ class Block:
         self.body: list[Instruction] = []
         self.last = label  # what ends it
         self.merge = 0  # where the selection or loop that it heads ends
-        self.words = 1
+        self.steps = _STEPS_PER_BLOCK  # and one for each word
 
 
 @final
@@ -134,7 +135,7 @@ class Module:
                 block.merge = instruction.word(1)
             else:
                 block.body.append(instruction)
-                block.words += instruction.size
+                block.steps += instruction.size
         if function is not None:
             raise Unreadable
 

@@ -72,7 +72,9 @@ STEPPING_CHAINS: Final = frozenset([67, 70])
 ALIASES: Final = frozenset([60, 83, 86, 100, 400])  # copies, and the ways to wrap an image
 CONVERSIONS: Final = frozenset([113, 114, 117, 120, 124])  # among integers and pointers
 # These reach no memory, whatever they are given: queries, selects, arithmetic, subgroup operations.
-PURE: Final = frozenset([68, *range(77, 85), *range(101, 216), *range(333, 367), 401, 402, 403])
+PURE: Final = frozenset(
+    [68, *range(77, 85), *range(101, 216), *range(333, 367), *range(4450, 4456), 4459]
+)
 WITH_LITERAL: Final = frozenset([68, *range(333, 367)])  # of those, perhaps as the second operand
 FOLLOWED: Final = frozenset([ADD, MULTIPLY, SHIFT_LEFT, OR, AND, NOT, *range(EQUAL, 180)])
 # Unsigned and signed: whether each is `a < b` with its operands swapped, and whether negated.
@@ -90,7 +92,7 @@ ACCESSES: Final = {
     **dict.fromkeys([99, 228], (1, NEVER, SURELY)),
     **dict.fromkeys([229, *range(232, 243), 5614, 5615, 6035], (3, SURELY, SURELY)),  # atomics
     **dict.fromkeys([230, 231], (3, SURELY, POSSIBLY)),  # those that compare first
-    **dict.fromkeys([4457, 5359, 5367], (3, POSSIBLY, NEVER)),  # cooperative matrices
+    **dict.fromkeys([4457, 5359], (3, POSSIBLY, NEVER)),  # cooperative matrices
     **dict.fromkeys([4458, 5360, 5368], (1, NEVER, POSSIBLY)),
 }
 

@@ -43,21 +43,14 @@ class Touch(Saved):
     """A read or write that is sure to happen."""
 
     def __init__(
-        self,
-        is_write: bool,
-        element: Sum,
-        offset: Sum,
-        size: int,
-        guards: list[Guard],
-        is_by_all: bool,
+        self, is_write: bool, element: Sum, offset: Sum, size: int, guards: tuple[Guard, ...]
     ) -> None:
         self.is_write = is_write
         self.is_fixed = not (element.terms or offset.terms or guards)
         self._element = element
         self._offset = offset
         self._size = size
-        self._guards = guards
-        self._is_by_all = is_by_all  # or else by the first invocation
+        self._guards = guards  # with any, only the first invocation is followed
 
     def at(self, launch: Launch) -> tuple[int, int, int] | None:
         """The descriptor's element, a start and an end: both 0 if the bytes are unknown.
@@ -65,7 +58,7 @@ class Touch(Saved):
         None if the launch does not tell the element, or if a guard may let no invocation by.
         """
         for number, bound in self._guards:
-            if not 0 <= _first(number, launch, from_zero=True) < _first(bound, launch):
+            if not 0 <= _first(number, launch, is_guard=True) < _first(bound, launch):
                 return None
         element, start = _first(self._element, launch), _first(self._offset, launch)
         if element == _UNKNOWN:
@@ -80,7 +73,7 @@ class Touch(Saved):
 
     def _spread(self, launch: Launch) -> tuple[int, bool]:
         """The bytes that the invocations touch before the first gap, and whether those are all."""
-        if not self._is_by_all or self._element.varies:
+        if self._guards or self._element.varies:
             return self._size, False
         strides: dict[int, int] = {}
         for counter, push, factor in self._offset.terms:
@@ -108,7 +101,7 @@ class Slot(Saved):
         self.may_read = False
         self.may_write = False
         self.touches: list[Touch] = []
-        self.is_exact = True  # the touches are all that it reads, where a launch tells their bytes
+        self.is_exact = True  # the touches are all that it reads, if `at` tells the bytes of each
 
 
 @final
@@ -120,14 +113,16 @@ class Shader(Saved):
         self.writes_elsewhere = False
 
 
-def _first(number: Sum, launch: Launch, from_zero: bool = False) -> int:
-    """Its value in the first invocation. With `from_zero`, an unknown counter is taken as 0."""
+def _first(number: Sum, launch: Launch, is_guard: bool = False) -> int:
+    """Its value in the first invocation. A guard takes an unknown base group for 0."""
     total = number.constant
     for counter, push, factor in number.terms:
         start, pushed = _start(counter, launch), _pushed(push, launch)
-        if pushed == _UNKNOWN or (start < 0 and not from_zero):
+        if is_guard and start < 0 and counter not in (sums.VERTEX, sums.INSTANCE):
+            start = 0
+        if min(start, pushed) < 0:
             return _UNKNOWN
-        total += max(start, 0) * pushed * factor
+        total += start * pushed * factor
     return total if total < sums.LIMIT else _UNKNOWN
 
 

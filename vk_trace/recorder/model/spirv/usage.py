@@ -2,12 +2,11 @@
 
 from typing import Final, final
 
-from vk_trace.recorder.model.spirv import layout, sums
+from vk_trace.recorder.model.spirv import layout
 from vk_trace.recorder.model.spirv.layout import Span
 from vk_trace.recorder.model.spirv.shader import ADDRESS, Guard, Shader, Slot, Touch
 from vk_trace.recorder.model.spirv.sums import Sum, Term
 
-NO_BOUND: Final = Sum(sums.LIMIT - 1)  # stands for one that no launch tells
 _MOST_TOUCHES: Final = 256  # of a slot, since each launch pays for them
 
 # Accesses that differ only by a constant: is_write, the element, the offset's terms, the guards.
@@ -42,9 +41,8 @@ class Usage:
         slot = self.slot
         for (is_write, index, index_terms, terms, guards), spans in self._spans.items():
             for start, end in layout.merged(spans):
-                told = [guard for guard in guards if guard[1] is not NO_BOUND]
                 element, offset = Sum(index, index_terms), Sum(start, terms)
-                touch = Touch(is_write, element, offset, end - start, told, not guards)
+                touch = Touch(is_write, element, offset, end - start, guards)
                 has_room = len(slot.touches) < _MOST_TOUCHES
                 if has_room:
                     slot.touches.append(touch)

@@ -10,7 +10,7 @@ from vk_trace.recorder.model.spirv import layout, op, sums
 from vk_trace.recorder.model.spirv.layout import Type
 from vk_trace.recorder.model.spirv.shader import Guard
 from vk_trace.recorder.model.spirv.sums import Sum
-from vk_trace.recorder.model.spirv.usage import NO_BOUND, Usage
+from vk_trace.recorder.model.spirv.usage import Usage
 
 Value = object
 
@@ -101,8 +101,9 @@ def fixed(value: Value) -> int:
 
 def part(value: Value, path: list[int]) -> Value:
     for index in path:
-        is_known = isinstance(value, list) and 0 <= index < len(value)
-        value = value[index] if is_known and isinstance(value, list) else unknown(value)
+        if not (isinstance(value, list) and 0 <= index < len(value)):
+            return unknown(value)
+        value = value[index]
     return value
 
 
@@ -122,6 +123,8 @@ def operate(opcode: int, a: Value, b: Value) -> Value:
         found = _joined(a, b, opcode == op.OR)
     elif opcode == op.ADD and isinstance(a, Address) and isinstance(b, Sum):
         found = Address(a.pushed_at, sums.add(a.offset, b))
+    elif opcode == op.ADD and isinstance(a, Sum) and isinstance(b, Address):
+        found = operate(opcode, b, a)
     elif isinstance(a, Sum) and isinstance(b, Sum):
         if opcode == op.ADD:
             found = sums.add(a, b)
@@ -133,21 +136,15 @@ def operate(opcode: int, a: Value, b: Value) -> Value:
 
 
 def _less(a: Value, b: Value) -> Condition | None:
-    """Known for constants, and for a bounds guard, which the first invocation is taken to pass."""
+    """Known for constants, and for a bounds guard. A bound that is unknown is taken to be 1."""
     if min(fixed(a), fixed(b)) >= 0:
         return Condition(fixed(a) < fixed(b))
-    if isinstance(b, Sum) and b.varies and not varies(a):
-        return _negated(_guard(b, sums.add(a, _ONE) if isinstance(a, Sum) else None))
     if isinstance(a, Sum) and a.varies and not varies(b):
-        return _guard(a, b if isinstance(b, Sum) else None)
+        return Condition(True, ((a, b if isinstance(b, Sum) else _ONE),))
+    if isinstance(b, Sum) and b.varies and not varies(a):
+        bound = sums.add(a, _ONE) if isinstance(a, Sum) else None
+        return Condition(False, ((b, bound or _ONE),))
     return None
-
-
-def _guard(number: Sum, bound: Sum | None) -> Condition | None:
-    if bound is not None:
-        return Condition(True, ((number, bound),))
-    starts_at_zero = not number.constant and all(counter for counter, _, _ in number.terms)
-    return Condition(True, ((number, NO_BOUND),)) if starts_at_zero else None
 
 
 def _negated(value: Value) -> Condition | None:
