@@ -24,8 +24,8 @@ def tool(*command, given):
 
 
 @functools.cache
-def compiled(stage, source, optimised=False, target="vulkan1.1"):
-    code = spirv(stage, EXTENSIONS + source, target=target)
+def compiled(stage, source, optimised=False):
+    code = spirv(stage, EXTENSIONS + source)
     return tool("spirv-opt", "-O", "--scalar-block-layout", given=code) if optimised else code
 
 

@@ -121,6 +121,7 @@ PARTIAL = {
     "uint i = 1, low; umulExtended(u.n, u.flag, i, low); sink = data[i];": SOMEWHERE,
     "int i = 1; frexp(float(u.n), i); sink = data[i];": SOMEWHERE,
     "if (u.flag > 0) sink = data[0]; else sink = data[1];": MAYBE,
+    "sink = u.flag > 0 ? data[0] : data[1];": MAYBE,
     "if (pc.base > 0) sink = data[0];": MAYBE,
     "if (SPECIAL > 0) sink = data[0];": MAYBE,
     "if (u.flag > 0) return; sink = data[0];": MAYBE,

@@ -3,8 +3,9 @@
 import pytest
 
 from tests.spirv.reading import assembled, compiled, launch, only_shader, slot_at, spans, touched
+from vk_trace.recorder import checkpoint
 from vk_trace.recorder.model.spirv.reader import read_shaders
-from vk_trace.recorder.model.spirv.shader import ADDRESS
+from vk_trace.recorder.model.spirv.shader import ADDRESS, Shader
 
 
 def abilities(slot):
@@ -99,6 +100,7 @@ uint second(Words words) { return words.at[1]; }
     [
         ("sink = pc.typed.at[gid];", 0, [(0, 16)]),
         ("sink = second(pc.typed);", 0, [(4, 8)]),
+        ("sink = Words(16 + pc.number).at[0];", 8, [(16, 20)]),
         ("sink = Words(pc.number).at[2];", 8, [(8, 12)]),
         ("sink = Words(pc.number + 16).at[2];", 8, [(24, 28)]),
         ("sink = (Word(pc.number) + gid).value;", 8, [(0, 16)]),
@@ -133,6 +135,13 @@ def test_an_address_of_unknown_origin_may_be_any(read, body, expected):
     for slot in shader.slots:
         if slot.set == ADDRESS:
             assert set(expected) <= set(abilities(slot)) and not spans(slot, is_write=True)
+
+
+def test_a_shader_survives_a_checkpoint(monkeypatch):
+    monkeypatch.setattr(checkpoint, "State", Shader)
+    source = ADDRESSES + "void main() { if (gid < pc.n) sink = pc.typed.at[gid + pc.n]; }"
+    shader = checkpoint.load(checkpoint.save(only_shader(compiled("comp", source))))
+    assert spans(slot_at(shader, 0, ADDRESS), launch(*[0] * 8, 2)) == [(8, 12)]
 
 
 def test_debug_information_changes_nothing():

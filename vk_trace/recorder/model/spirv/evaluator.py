@@ -100,11 +100,9 @@ class Evaluator:
             return found
         b = self.get(it.word(4)) if it.size > 4 and opcode not in op.WITH_LITERAL else None
         if opcode == op.SHUFFLE and it.size - 5 <= _WIDEST_VECTOR:
-            length = self._module.type_of(it.word(3)).length
-            picks = it.words(5)
-            return [
-                values.part(a, [i]) if i < length else values.part(b, [i - length]) for i in picks
-            ]
+            in_a = self._module.type_of(it.word(3)).length
+            paths = [[0, i] if i < in_a else [1, i - in_a] for i in it.words(5)]
+            return [values.part([a, b], path) for path in paths]
         if opcode == op.SELECT:
             return self.unknown(it.words(3))
         if opcode not in op.FOLLOWED or _is_narrow(type) or type.length > _WIDEST_VECTOR:
@@ -117,8 +115,8 @@ class Evaluator:
     def _convert(self, value: Value, source: Type, type: Type) -> Value:
         is_integer = _scalar(type).opcode == op.INT and not _is_narrow(type)
         if is_integer and source.length == type.length and isinstance(value, Sum | list):
-            is_same_width = _scalar(source).size <= _scalar(type).size
-            return value if is_same_width or isinstance(value, Sum) else values.unknown(value)
+            may_cut_addresses = isinstance(value, list) and _scalar(source).size == 8
+            return values.unknown(value) if may_cut_addresses else value
         return self._memory.convert(value, type)
 
     def _guess(self, it: Instruction) -> Value:

@@ -32,9 +32,8 @@ class Memory:
         type, number = base.type, index if isinstance(index, Sum) else None
         if type.opcode == op.STRUCT and 0 <= (member := values.fixed(index)) < type.length:
             offset = Sum(type.offsets[member]) if type.offsets[member] >= 0 else None
-            return Pointer(
-                base.usage, type.parts[member], base.element, sums.add(base.offset, offset)
-            )
+            offset = sums.add(base.offset, offset)
+            return Pointer(base.usage, type.parts[member], base.element, offset)
         if type.opcode == op.STRUCT or not type.parts:
             return Pointer(base.usage, layout.OPAQUE, base.element, None)
         if base.is_above_elements:
@@ -87,6 +86,7 @@ class Memory:
             self.assign(pointer.variable, value)
 
     def assign(self, variable: Variable, value: Value) -> None:
+        """Only a store by all invocations replaces what was there."""
         is_alike = values.have_one_origin(variable.value, value)
         if variable.has_lent_address and not is_alike:
             self._usages.has_mixed_addresses = True
@@ -110,7 +110,7 @@ class Memory:
             usage.possibly(is_write)
             return
         if target.type.opcode not in _HANDLES and (offset is None or not target.type.is_whole):
-            usage.possibly(is_write)
+            usage.possibly(is_write)  # the bytes that are not known
         if offset is None or not spans:
             offset, spans = ZERO, [(0, 0)]
         self._module.spend(len(spans))

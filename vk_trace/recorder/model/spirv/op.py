@@ -86,12 +86,14 @@ ORDERINGS: Final = {
 NEVER: Final = 0
 POSSIBLY: Final = 1
 SURELY: Final = 2
-# Of images and atomics: the word that names the target, whether it is read, and whether written.
+# The word that names the target, whether that is read, and whether it is written.
 ACCESSES: Final = {
-    **dict.fromkeys([*range(87, 99), *range(305, 316), 320, 227], (3, SURELY, NEVER)),
-    **dict.fromkeys([99, 228], (1, NEVER, SURELY)),
-    **dict.fromkeys([229, *range(232, 243), 5614, 5615, 6035], (3, SURELY, SURELY)),  # atomics
-    **dict.fromkeys([230, 231], (3, SURELY, POSSIBLY)),  # those that compare first
+    **dict.fromkeys([*range(87, 99), *range(305, 316), 320], (3, SURELY, NEVER)),  # texels
+    99: (1, NEVER, SURELY),  # a texel's write
+    227: (3, SURELY, NEVER),  # atomic load
+    228: (1, NEVER, SURELY),  # atomic store
+    **dict.fromkeys([230, 231], (3, SURELY, POSSIBLY)),  # atomics that compare first
+    **dict.fromkeys([229, *range(232, 243), 5614, 5615, 6035], (3, SURELY, SURELY)),  # the others
     **dict.fromkeys([4457, 5359], (3, POSSIBLY, NEVER)),  # cooperative matrices
     **dict.fromkeys([4458, 5360, 5368], (1, NEVER, POSSIBLY)),
 }

@@ -71,20 +71,20 @@ class Usages:
 
     def finish(self) -> Shader:
         usages = [self._slots[key] for key in sorted(self._slots)]
-        for slot in [usage.slot for usage in usages if self.has_mixed_addresses]:
-            if slot.set == ADDRESS and slot.may_read:
-                self.lose(True, False)
-            if slot.set == ADDRESS and slot.may_write:
-                self.lose(True, True)
+        if self.has_mixed_addresses:
+            addresses = [usage.slot for usage in usages if usage.slot.set == ADDRESS]
+            if any(slot.may_read for slot in addresses):
+                self.lose(is_address=True, is_write=False)
+            if any(slot.may_write for slot in addresses):
+                self.lose(is_address=True, is_write=True)
         shader = Shader()
         shader.inputs, shader.reads_elsewhere = self.inputs, self.reads_elsewhere
         for is_address, is_write in self._lost:
             shader.writes_elsewhere |= is_write
             shader.reads_elsewhere |= not is_write
             for usage in usages:
-                if (usage.slot.set == ADDRESS) == is_address and (
-                    usage.is_writable or not is_write
-                ):
+                is_of_that_kind = (usage.slot.set == ADDRESS) == is_address
+                if is_of_that_kind and (usage.is_writable or not is_write):
                     usage.possibly(is_write)
         shader.slots = [usage.finish() for usage in usages]
         return shader
