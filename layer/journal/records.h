@@ -671,6 +671,7 @@ struct draw_record {
     uint8_t is_indexed;
     uint32_t first;
     uint32_t count;
+    int32_t vertex_offset;
     uint32_t first_instance;
     uint32_t instances;
 };
@@ -685,7 +686,10 @@ struct check_record {
     uint8_t is_software; /* so all of the device's memory is cached */
 };
 
-/* The tail has 8 bytes for each range of the answer: a digest of its contents, or 0 for none. */
+/* The digest is 0 if the range is not mapped. The word may be a draw's first index. */
+struct contents { uint64_t digest; uint32_t first_word; };
+
+/* The tail is the contents of each range of the answer. */
 struct digests_record { struct head head; uint16_t tail_size; struct origin origin; char tail[]; };
 
 #pragma pack(pop)

@@ -23,25 +23,28 @@ static uint64_t digest_of(const char *bytes, size_t size) {
     return hash_bytes(lanes, sizeof lanes) ?: 1;
 }
 
-static uint64_t digest_of_range(struct sanitizer *sanitizer, const struct mapped_range *range) {
+static struct contents contents_of(struct sanitizer *sanitizer, const struct mapped_range *range) {
     const struct view *view = (void *)table_get(&sanitizer->views, range->memory);
-    if (!view || range->start < view->mapped.start || range->end > view->mapped.end) return 0;
-    return digest_of((char *)(view->drivers + range->start), range->end - range->start);
+    if (!view || range->start < view->mapped.start || range->end > view->mapped.end) return (struct contents){0};
+    const char *bytes = (char *)(view->drivers + range->start);
+    uint32_t word = 0;
+    memcpy(&word, bytes, least(sizeof word, range->end - range->start));
+    return (struct contents){digest_of(bytes, range->end - range->start), word};
 }
 
 /* Under the lock, so that no mapping ends meanwhile, and no other thread returns from a wait for the same work. */
 static void take_all(struct call *call, VkDeviceMemory ending) {
     static struct ranges wanted;
-    static uint64_t digests[MAX_RANGES];
+    static struct contents found[MAX_RANGES];
     struct sanitizer *sanitizer = sanitizer_of(call->dispatch);
     struct question question = {.kind = QUESTION_RANGES, .device = call->dispatch->id};
     do {
         struct check_record check = {{.kind = RECORD_CHECK}, call_origin(call), HANDLE(ending), sanitizer->is_software};
         journal_append(&check, sizeof check);
         if (!journal_is_open() || !recorder_ask(&question, &wanted, sizeof wanted)) wanted = (struct ranges){0};
-        for (uint32_t i = 0; i < wanted.count; i++) digests[i] = digest_of_range(sanitizer, &wanted.items[i]);
+        for (uint32_t i = 0; i < wanted.count; i++) found[i] = contents_of(sanitizer, &wanted.items[i]);
         struct digests_record record = {{.kind = RECORD_DIGESTS}, 0, check.origin};
-        if (wanted.count) journal_append_with_tail(&record, sizeof record, digests, wanted.count * sizeof *digests);
+        if (wanted.count) journal_append_with_tail(&record, sizeof record, found, wanted.count * sizeof *found);
         sanitizer->is_watching = wanted.is_watching;
     } while (wanted.has_more);
 }

@@ -65,8 +65,8 @@ BEFORE(vkCmdDraw) {
 }
 
 BEFORE(vkCmdDrawIndexed) {
-    NOTE_DRAW(GRAPHICS, .is_indexed = true, .first = firstIndex, .count = indexCount, .first_instance = firstInstance,
-              .instances = instanceCount);
+    NOTE_DRAW(GRAPHICS, .is_indexed = true, .first = firstIndex, .count = indexCount, .vertex_offset = vertexOffset,
+              .first_instance = firstInstance, .instances = instanceCount);
 }
 
 BEFORE(vkCmdDispatchBase) { NOTE_DRAW(COMPUTE, .first = baseGroupX, .count = groupCountX, .instances = groupCountY && groupCountZ); }

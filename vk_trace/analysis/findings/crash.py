@@ -11,6 +11,7 @@ from vk_trace.store.lookups import ALIVE_AT
 
 _TORN_DOWN = 3 / 4  # of the buffers and images
 _MOST_THREADS = 3
+_FATAL_RULES = ("use-after-free", "use-unbound", "dead-handle", "mem-unknown-handle")
 
 
 def was_tearing_down(run: TracedRun) -> bool:
@@ -43,11 +44,12 @@ def find(run: TracedRun) -> Iterator[Finding]:
     if not line.frame and (last := _last_call(run)):
         details.append(f"Its last recorded call was {last[0]}, at {run.tree.line_of(last[1])}.")
     is_killed = number == signal.SIGKILL
+    cause = "" if is_killed else _likely_cause(run)
     fate = "was killed by" if is_killed else "died of"
     yield Finding(
         "crash",
         "warning" if is_killed else "error",
-        f"The app {fate} {signal_name(number)} {when}, {where}.{_unseen_fault(run)}",
+        f"The app {fate} {signal_name(number)} {when}, {where}.{cause or _unseen_fault(run)}",
         line,
         count=1,
         details=details,
@@ -57,6 +59,16 @@ def find(run: TracedRun) -> Iterator[Finding]:
         + sanitize_hint(run.info),
         when=(run.info["duration_ns"],) * 2,
     )
+
+
+def _likely_cause(run: TracedRun) -> str:
+    """The layer goes on after these, and so hands the driver what is not there."""
+    fatal = [error for error in run.errors if error.rule in _FATAL_RULES]
+    if not fatal:
+        return ""
+    last = max(fatal, key=lambda error: error.seq)
+    place = run.tree.line_of(last.stack_id or 0)
+    return f" The likely cause is the {last.rule} at {place}."
 
 
 def _unseen_fault(run: TracedRun) -> str:

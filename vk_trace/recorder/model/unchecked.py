@@ -41,7 +41,7 @@ UNKNOWN_BYTES: Final = 107
 DEVICE_WRITES: Final = 108
 TOO_SLOW: Final = 109
 GATED: Final = 110
-HOST_REWRITES: Final = 111
+PERHAPS_OVERWRITTEN: Final = 111
 
 _IN_FLIGHT: Final = "write-in-flight"
 _WAITS: Final = f"destroy-in-use,free-in-use,{_IN_FLIGHT}"
@@ -115,11 +115,11 @@ _OF_USES: Final = {
         "the host changed its bytes while the work was waiting for the host",
         "That is legal before the host's signal, and is taken to be meant",
     ),
-    HOST_REWRITES: (
+    PERHAPS_OVERWRITTEN: (
         "read",
         "alias-overwritten",
-        "an alias overwrote its bytes, but the host may have written them since",
-        "It is reported if the two submits have no wait between them",
+        "it may take bytes that an alias may have overwritten",
+        "A branch, an index or a write by the host decides, so look at it yourself",
     ),
 }
 

@@ -12,6 +12,7 @@ from vk_trace.recorder.model.memory import TRANSFERS, Binding, Memory, Resource
 from vk_trace.recorder.model.objects import Object
 from vk_trace.recorder.model.origins import Origin
 from vk_trace.recorder.model.sanitizer import Sanitizer
+from vk_trace.recorder.model.use.command_buffers import FirstVertex
 from vk_trace.recorder.model.use.events import Missing, Overwritten
 from vk_trace.recorder.model.use.queues import Batch
 from vk_trace.recorder.model.use.uses import Use
@@ -96,31 +97,41 @@ class Effects:
         aliases, resource = self._known.aliases, binding.resource
         if access & DISCARDS:
             aliases.discard(binding)
-        if access & READS:
-            self._read(use, binding, start, end)
+        if access & (READS | MAY_READ):
+            self._read(use, binding, start, end, bool(access & READS))
         if access & _ANY_WRITE:
             aliases.write(binding, start, end, use, bool(access & WRITES))
             if resource.type == "VkBuffer" and use.command.command.name.startswith("vkCmdCopy"):
                 self._fill(binding)
         self._for_the_host(use, resource, binding.memory, binding.offset, access, start, end)
 
-    def _read(self, use: Use, binding: Binding, start: int, end: int) -> None:
-        lost = self._known.aliases.read(binding, start, end, use)
-        if lost is None:
+    def _read(self, use: Use, binding: Binding, start: int, end: int, is_certain: bool) -> None:
+        aliases, memory, reader = self._known.aliases, binding.memory, binding.resource
+        lost = aliases.lost(binding, start, end, use)
+        if not lost:
+            if is_certain and reader.description.is_linear:
+                aliases.note_sharing(binding, start, end)
             return
-        low, high, loss = lost
-        memory, resource = binding.memory, binding.resource
         is_mapped = memory.id in self._sanitizer.last_views or memory.chain.imports
-        is_hosts = resource.is_host_copied or (is_mapped and resource.description.is_linear)
-        write = loss.write.batch
-        if is_hosts and (write.is_done or write.was_gated):  # the host may have written it anew
-            self._context.leave_unchecked(unchecked.HOST_REWRITES, use.command)
-            return
-        event = Overwritten(
-            use.command, use.batch.origin, use, low - binding.offset, high - binding.offset
+        is_hosts = reader.is_host_copied or (is_mapped and reader.description.is_linear)
+        for low, high, loss in lost if is_certain else []:
+            write = loss.write.batch
+            may_be_rewritten = is_hosts and (write.is_done or write.was_gated)
+            if aliases.is_sure_of(loss, reader, use) and not may_be_rewritten:
+                low, high = low - binding.offset, high - binding.offset
+                event = Overwritten(use.command, use.batch.origin, use, low, high)
+                event.loss, event.memory, event.earlier = loss, memory, loss.write.command
+                self._context.judge.judge(event)
+                return
+        self._context.leave_unchecked(unchecked.PERHAPS_OVERWRITTEN, use.command)
+
+    def await_index(self, step: FirstVertex) -> None:
+        binding = step.indices.binding
+        watch = (
+            self._known.watches.at(binding.memory, binding.offset + step.at) if binding else None
         )
-        event.loss, event.memory, event.earlier = loss, memory, loss.write.command
-        self._context.judge.judge(event)
+        if watch and watch.use.batch is self._batch:
+            watch.first_vertices.append(step)
 
     def _for_the_host(
         self,

@@ -1,6 +1,5 @@
 """Handlers that choose which mapped bytes the layer takes digests of, and compare those."""
 
-from struct import unpack
 from typing import Final, final
 
 from vk_trace.built import records
@@ -11,9 +10,11 @@ from vk_trace.recorder.model.calls import Caller
 from vk_trace.recorder.model.layout import HOST_CACHED
 from vk_trace.recorder.model.memory import Memory
 from vk_trace.recorder.model.sanitizer import View
+from vk_trace.recorder.model.use.command_buffers import FirstVertex
 from vk_trace.recorder.model.use.device import DeviceUse
 from vk_trace.recorder.model.use.events import ChangedInFlight
 from vk_trace.recorder.model.use.queues import GATED, Batch
+from vk_trace.recorder.model.use.uses import Use
 from vk_trace.recorder.model.use.watches import Sample, Watch
 
 # What new samples may cost from one submit to the next, in bytes of cached memory.
@@ -38,7 +39,7 @@ class InFlight:
             watches.follow(queues)
             ending = watches.of(id_of(caller, "VkDeviceMemory", record.ending))
             watches.due += [watch for watch in ending if watch.sample]
-        watches.asked = {}
+        watches.asked, watches.has_more = {}, False
         while watches.due and len(watches.asked) < records.MAX_RANGES:
             watch = watches.due.pop()
             view = sanitizer.last_views.get(watch.memory.id)
@@ -46,10 +47,14 @@ class InFlight:
                 continue
             if not (watch.sample and watch.sample.view == view.number):
                 watch.sample = self._new_sample(sanitizer.use, watch, view, record.is_software)
-            if sample := watch.sample:
+            sample = watch.sample
+            if not sample or sample.start != watch.start or watch.use.batch.was_gated:
+                watch.first_vertices = []  # its first index may be another by the next look
+            if sample:
                 mapped = watch.memory.handle, sample.start, sample.end
                 watches.asked.setdefault(mapped, []).append(watch)
-        watches.has_more = bool(watches.due)
+                watches.has_more |= bool(watch.first_vertices)
+        watches.has_more |= bool(watches.due)
 
     def _new_sample(
         self, known: DeviceUse, watch: Watch, view: View, is_software: int
@@ -76,14 +81,19 @@ class InFlight:
     def on_digests(self, record: records.DigestsRecord) -> None:
         caller = self._context.caller(record.origin)
         known = self._context.use(caller)
-        digests = unpack(f"<{len(record.tail) // 8}Q", record.tail)
-        for watches, digest in zip(known.watches.asked.values(), digests, strict=True):
+        tail = record.tail
+        for at, watches in enumerate(known.watches.asked.values()):
+            contents = records.ContentsFields(tail, at * records.ContentsFields.SIZE)
+            digest = contents.digest
             for watch in watches:
                 sample = watch.sample
                 assert sample
                 if sample.digest and digest and digest != sample.digest:
                     self._changed(caller, known, watch, sample)
                 sample.digest, sample.excuse = digest, known.queues.excuse(watch.use.batch)
+                for vertex in watch.first_vertices if digest and not watch.is_over else []:
+                    _watch_vertex(known, watch.use.batch, vertex, contents.first_word)
+                watch.first_vertices = []
 
     def _changed(self, caller: Caller, known: DeviceUse, watch: Watch, sample: Sample) -> None:
         use = watch.use
@@ -100,6 +110,17 @@ class InFlight:
             event.excuse = sample.excuse
             event.earlier, event.used_by = use.batch.origin, use.command
             self._context.judge.judge(event)
+
+
+def _watch_vertex(known: DeviceUse, batch: Batch, vertex: FirstVertex, first_word: int) -> None:
+    restart = (1 << 8 * vertex.index_size) - 1
+    index = first_word & restart
+    for column in vertex.columns if index != restart and not batch.is_done else []:
+        for buffer, access, start, end in column.fetches(index + vertex.vertex_offset, 1):
+            binding, end = buffer.binding, min(end, buffer.description.length)
+            if binding and access == records.READS and start < end:
+                use, base = Use(batch, vertex.command, buffer), binding.offset
+                known.watches.add(Watch(use, binding.memory, base, base + start, base + end))
 
 
 def _may_yet_show(known: DeviceUse, memory: Memory, writers: list[Batch]) -> bool:

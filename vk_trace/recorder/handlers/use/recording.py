@@ -9,6 +9,7 @@ from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.handlers.use.presence import Presence
 from vk_trace.recorder.handlers.use.references import id_of, set_of
 from vk_trace.recorder.model.calls import Caller
+from vk_trace.recorder.model.memory import Resource
 from vk_trace.recorder.model.spirv.shader import Launch
 from vk_trace.recorder.model.use.command_buffers import (
     EVERYTHING,
@@ -16,12 +17,13 @@ from vk_trace.recorder.model.use.command_buffers import (
     BindPoint,
     CommandBuffer,
     Draw,
+    FirstVertex,
     Sets,
     Unfollowed,
 )
 from vk_trace.recorder.model.use.descriptors import BoundSet, DescriptorSet
 from vk_trace.recorder.model.use.programs import Program
-from vk_trace.recorder.model.use.vertices import Source
+from vk_trace.recorder.model.use.vertices import Column, Fetch, Source
 
 _GRAPHICS: Final = 0  # the bind point
 _ANY_WRITE: Final = records.WRITES | records.MAY_WRITE
@@ -49,7 +51,10 @@ class Recording:
             self._name(caller, commands, record)
         elif step == records.USE_DRAW:
             launch = Launch(commands.at(record.bind_point).constants, 1, -1, 1, -1, 1)
-            self._draw(caller, commands, record.bind_point, launch, -1)
+            _draw(caller, commands, record.bind_point, launch)
+            indices = commands.vertices.sources.get(records.INDICES)
+            if indices and "Indexed" in caller.command.name:
+                _fetch(caller, commands, [indices.possible()])
         elif step == records.USE_UNFOLLOWED:
             commands.steps.append(Unfollowed(caller))
         elif step == records.USE_HOST_WRITES:
@@ -157,7 +162,8 @@ class Recording:
         commands.vertices.sources.pop(binding, None)
         if record.stride != records.UNKNOWN_STRIDE:
             commands.vertices.strides[binding] = record.stride
-        if buffer := self._presence.named(caller, "VkBuffer", record.buffer, False):
+        buffer = self._presence.named(caller, "VkBuffer", record.buffer, False)
+        if isinstance(buffer, Resource):
             end = min(record.offset + record.size, EVERYTHING)
             commands.vertices.sources[binding] = Source(buffer, record.offset, end)
             commands.steps.append(Access(caller, buffer, 0, 0, 0))
@@ -167,28 +173,43 @@ class Recording:
     def on_draw(self, record: records.DrawRecord) -> None:
         caller, count = self._context.caller(record.origin), record.count
         commands = self._commands(caller, record.commands)
-        if count and record.instances:
-            constants = commands.at(record.bind_point).constants
-            first = -1 if record.is_indexed else record.first
-            launch = Launch(constants, count, first, count, record.first_instance, record.instances)
-            self._draw(caller, commands, record.bind_point, launch, record.first)
-
-    def _draw(
-        self, caller: Caller, commands: CommandBuffer, bind_point: int, launch: Launch, first: int
-    ) -> None:
-        point, vertices = commands.at(bind_point), commands.vertices
-        program = point.program
-        if program is None or not program.is_whole:
-            commands.steps.append(Unfollowed(caller))
-        if program is None:
+        if not (count and record.instances):
             return
-        commands.steps.append(Draw(caller, program, point.sets, launch))
-        if bind_point == _GRAPHICS and vertices.sources:
-            fetches = vertices.attributes_of(program, launch)
-            if "Indexed" in caller.command.name:
-                fetches += vertices.indices(first, launch.vertices)
-            for buffer, access, start, end in fetches:
-                commands.steps.append(Access(caller, buffer, access, start, end))
+        constants = commands.at(record.bind_point).constants
+        first = -1 if record.is_indexed else record.first
+        launch = Launch(constants, count, first, count, record.first_instance, record.instances)
+        columns = _draw(caller, commands, record.bind_point, launch)
+        indices = commands.vertices.sources.get(records.INDICES)
+        if indices and record.is_indexed:
+            size = commands.vertices.strides[records.INDICES]
+            start = record.first * size
+            _fetch(caller, commands, [indices.certain(start, start + count * size)])
+            vertex = FirstVertex(caller, indices.buffer, indices.start + start, size)
+            vertex.vertex_offset = record.vertex_offset
+            vertex.columns = [column for column in columns if column.rate == records.PER_VERTEX]
+            commands.steps.append(vertex)
+
+
+def _draw(caller: Caller, commands: CommandBuffer, bind_point: int, launch: Launch) -> list[Column]:
+    point = commands.at(bind_point)
+    program = point.program
+    if program is None or not program.is_whole:
+        commands.steps.append(Unfollowed(caller))
+    if program is None:
+        return []
+    commands.steps.append(Draw(caller, program, point.sets, launch))
+    columns = commands.vertices.columns(program) if bind_point == _GRAPHICS else []
+    for column in columns:
+        if column.rate == records.PER_VERTEX:
+            _fetch(caller, commands, column.fetches(launch.first_vertex, launch.vertices))
+        else:
+            _fetch(caller, commands, column.fetches(launch.first_instance, launch.instances))
+    return columns
+
+
+def _fetch(caller: Caller, commands: CommandBuffer, fetches: list[Fetch]) -> None:
+    for buffer, access, start, end in fetches:
+        commands.steps.append(Access(caller, buffer, access, start, end))
 
 
 def _extents(region: records.TexelsRecord, shape: records.ImageShapeFields) -> tuple[int, int]:

@@ -7,7 +7,7 @@ from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.handlers.use.effects import Effects
 from vk_trace.recorder.model import unchecked
 from vk_trace.recorder.model.spirv.shader import ADDRESS, Slot
-from vk_trace.recorder.model.use.command_buffers import EVERYTHING, Access, Draw, Step
+from vk_trace.recorder.model.use.command_buffers import EVERYTHING, Access, Draw, FirstVertex, Step
 from vk_trace.recorder.model.use.descriptors import BoundSet
 from vk_trace.recorder.model.use.device import DeviceUse
 from vk_trace.recorder.model.use.queues import Batch
@@ -24,18 +24,21 @@ class Run:
     def take(self, steps: list[Step]) -> None:
         before: Draw | None = None  # the last draw, unless something has been written since
         for step in steps:
+            self._batch.steps += 1
             if isinstance(step, Draw):
-                self._draw(step, before if before and before.program is step.program else None)
-                before = step
-                continue
-            if not isinstance(step, Access):
+                is_alike = before is not None and before.program is step.program
+                before = None if self._draw(step, before if is_alike else None) else step
+            elif isinstance(step, FirstVertex):
+                self._effects.await_index(step)
+            elif not isinstance(step, Access):
                 self._give_up(step, unchecked.UNKNOWN_SHADERS, True)
-            elif step.item:
-                self._effects.apply(step.command, step.item, step.access, step.start, step.end)
-            else:
-                self._at_address(step, step.start, step.access, 0, EVERYTHING, True)
-            if not isinstance(step, Access) or step.access & ~(READS | MAY_READ):
                 before = None
+            else:
+                if step.item:
+                    self._effects.apply(step.command, step.item, step.access, step.start, step.end)
+                else:
+                    self._at_address(step, step.start, step.access, 0, EVERYTHING, True)
+                before = None if step.access & ~(READS | MAY_READ) else before
 
     def _give_up(self, step: Step, gap: int, may_write: bool) -> None:
         self._context.leave_unchecked(gap, step.command)
@@ -43,8 +46,8 @@ class Run:
             self._known.aliases.unfollowed += 1
             self._known.writes.unfollowed[self._batch.queue] = self._batch
 
-    def _draw(self, draw: Draw, before: Draw | None) -> None:
-        """Writes come first, since a shader may read back what it has just written."""
+    def _draw(self, draw: Draw, before: Draw | None) -> bool:
+        """Returns whether it may write. Writes come first, since a shader may read them back."""
         slots: list[Slot] = []
         for shader in draw.program.shaders:
             if shader.reads_elsewhere or shader.writes_elsewhere:
@@ -61,6 +64,7 @@ class Run:
                     self._through_set(draw, slot, bound, is_new)
                 else:
                     self._give_up(draw, unchecked.DESCRIPTOR_BUFFERS, writes)
+        return any(slot.may_write for slot in slots)
 
     # ---- Descriptors ----
 
@@ -68,18 +72,22 @@ class Run:
         held = bound.descriptors.bindings.get(slot.binding)
         if not held:
             return
-        is_loose = slot.binding in bound.descriptors.layout.loose
-        if is_new and is_loose:  # there may be a million, and any may be stale
+        self._touches(draw, slot, bound, WRITES, is_new)
+        if is_new and slot.binding in bound.descriptors.layout.loose:
+            # There may be a million, and any may be stale.
             self._give_up(draw, unchecked.LOOSE_DESCRIPTORS, slot.may_write)
         elif is_new:
             for element in held:
                 if element < slot.count:
                     self._element(draw, slot, bound, element, _possible(slot), 0, EVERYTHING)
+        self._touches(draw, slot, bound, READS, is_new)
+
+    def _touches(self, draw: Draw, slot: Slot, bound: BoundSet, access: int, is_new: bool) -> None:
         for touch in slot.touches:
-            place = touch.at(draw.launch) if is_new or not touch.is_fixed else None
-            if place and place[0] in held:
-                access = WRITES if touch.is_write else READS
-                self._element(draw, slot, bound, place[0], access, place[1], place[2])
+            if touch.is_write == (access == WRITES) and (is_new or not touch.is_fixed):
+                place = touch.at(draw.launch)
+                if place and place[0] in bound.descriptors.bindings[slot.binding]:
+                    self._element(draw, slot, bound, place[0], access, place[1], place[2])
 
     def _element(
         self,

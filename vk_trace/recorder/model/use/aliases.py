@@ -10,9 +10,10 @@ from vk_trace.recorder.model.use.uses import Use
 
 @final
 class Loss(Saved):
-    def __init__(self, write: Use, writer: Resource, unfollowed: int) -> None:
+    def __init__(self, write: Use, writer: Resource, is_certain: bool, unfollowed: int) -> None:
         self.write = write
         self.writer = writer
+        self.is_certain = is_certain
         self.unfollowed = unfollowed  # the count as of then
 
 
@@ -42,35 +43,35 @@ class Aliases(Saved):
         writer = binding.resource
         if losses := self._losses.get(writer.id):
             losses.clear(start, end)
-        if not is_certain and writer.type == "VkBuffer":
-            return
         if binding.memory.id not in self._writes:
             self._writes[binding.memory.id] = Ranges()
         writes = self._writes[binding.memory.id]
-        for low, high, earlier in writes.within(start, end) if is_certain else []:
+        for low, high, earlier in writes.within(start, end):
             victim = earlier.resource
-            if victim and victim is not writer and victim.is_alive and _is_before(earlier, use):
-                loss = Loss(use, writer, self.unfollowed)
+            if victim and victim is not writer and victim.is_alive:
+                is_sure = is_certain and _is_before(earlier, use)
+                loss = Loss(use, writer, is_sure, self.unfollowed)
                 self._losses.setdefault(victim.id, Ranges()).put(low, high, loss)
-        writes.put(start, end, use)
+        if is_certain or writer.type == "VkImage":
+            writes.put(start, end, use)
 
-    def read(
-        self, binding: Binding, start: int, end: int, use: Use
-    ) -> tuple[int, int, Loss] | None:
-        """Bytes of these that were its own until another resource overwrote them."""
-        reader, losses = binding.resource, self._losses.get(binding.resource.id)
-        lost = losses.within(start, end) if losses else []
-        for low, high, loss in lost:
-            may_be_mended = loss.unfollowed != self.unfollowed and reader.is_shader_writable
-            if not (may_be_mended or self._is_meant(binding, loss, use)):
-                return (low, high, loss) if _is_before(loss.write, use) else None
-        writes = self._writes.get(binding.memory.id)
-        if writes and not lost and reader.description.is_linear:
-            for _, _, write in writes.within(start, end):
-                writer = write.resource
-                if writer and writer is not reader and writer.description.is_linear:
-                    self._sharers.update([item.id for item in (reader, writer) if item.is_alive])
-        return None
+    def lost(self, binding: Binding, start: int, end: int, use: Use) -> list[tuple[int, int, Loss]]:
+        """Those of these bytes that were its own until another resource overwrote them."""
+        losses = self._losses.get(binding.resource.id)
+        runs = losses.within(start, end) if losses else []
+        return [run for run in runs if not self._is_meant(binding, run[2], use)]
+
+    def is_sure_of(self, loss: Loss, reader: Resource, use: Use) -> bool:
+        may_be_mended = loss.unfollowed != self.unfollowed and reader.is_shader_writable
+        return loss.is_certain and _is_before(loss.write, use) and not may_be_mended
+
+    def note_sharing(self, binding: Binding, start: int, end: int) -> None:
+        """It reads these bytes, and has lost none of them."""
+        reader, writes = binding.resource, self._writes.get(binding.memory.id)
+        for _, _, write in writes.within(start, end) if writes else []:
+            writer = write.resource
+            if writer and writer is not reader and writer.is_alive and writer.type == reader.type:
+                self._sharers.update((reader.id, writer.id))
 
     def _is_meant(self, binding: Binding, loss: Loss, use: Use) -> bool:
         """The specification lets some aliases see each other's data."""
@@ -84,7 +85,7 @@ class Aliases(Saved):
             reader.type != writer.type
             or _is_window_on(writer, reader, binding.memory.size)
             or (reader.id in self._sharers and writer.id in self._sharers)
-            or (loss.write.batch is use.batch and loss.write.command is use.command)  # in place
+            or (loss.write.batch is use.batch and loss.write.step == use.step)  # in place
         )
 
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 from typing import Final, final
 
 from vk_trace.basics.saved import Saved
+from vk_trace.recorder.model.memory import Resource
 from vk_trace.recorder.model.objects import Object
 from vk_trace.recorder.model.origins import Origin
 from vk_trace.recorder.model.spirv.shader import Launch
 from vk_trace.recorder.model.use.descriptors import BoundSet, DescriptorSet
 from vk_trace.recorder.model.use.programs import Program
-from vk_trace.recorder.model.use.vertices import Vertices
+from vk_trace.recorder.model.use.vertices import Column, Vertices
 
 EVERYTHING: Final = 1 << 61  # past the end of any resource
 
@@ -32,6 +33,19 @@ class Access(Step):
         self.access = access  # of `enum access`
         self.start = start
         self.end = end
+
+
+@final
+class FirstVertex(Step):
+    """Of an indexed draw. Where it lies is known once the first index has been seen."""
+
+    def __init__(self, command: Origin, indices: Resource, at: int, index_size: int) -> None:
+        self.command = command
+        self.indices = indices
+        self.at = at
+        self.index_size = index_size
+        self.vertex_offset = 0
+        self.columns: list[Column] = []
 
 
 @final

@@ -27,6 +27,7 @@ class Batch(Saved):
         self.seq = origin.clock.seq + 1  # of its call
         self.queue = queue
         self.number = 0
+        self.steps = 0  # that it has run so far
         self.last_run = 0  # the count of `Queues.runs` with its last command buffer
         self.is_done = False
         self.ended_unseen = False

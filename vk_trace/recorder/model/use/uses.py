@@ -17,6 +17,7 @@ class Use(Saved):
         self.batch = batch
         self.command = command
         self.resource = resource
+        self.step = batch.steps  # tells apart the commands of one batch
 
 
 @final

@@ -5,6 +5,7 @@ from typing import final
 from vk_trace.basics.saved import Saved
 from vk_trace.recorder.model.memory import Memory
 from vk_trace.recorder.model.origins import Origin
+from vk_trace.recorder.model.use.command_buffers import FirstVertex
 from vk_trace.recorder.model.use.queues import NO_EXCUSE, Batch, Queues
 from vk_trace.recorder.model.use.ranges import Ranges
 from vk_trace.recorder.model.use.uses import Use
@@ -38,6 +39,7 @@ class Watch(Saved):
         self.end = end
         self.sample: Sample | None = None
         self.is_over = False
+        self.first_vertices: list[FirstVertex] = []  # of the draws whose indices start here
         self.next_reader: Origin | None = None  # the later command that took its place
 
 
@@ -60,13 +62,18 @@ class Watches(Saved):
         one watch, and one digest a frame."""
         batch, watches = new.use.batch, self._by_start.setdefault(new.memory.id, {})
         if old := watches.get(new.start):
-            if old.use.batch is batch and old.end >= new.end:
+            is_covered = old.use.batch is batch and old.end >= new.end
+            if is_covered or old.use.batch.number > batch.number:
                 return
             old.next_reader = new.use.command
+            new.first_vertices = old.first_vertices[:] if old.use.batch is batch else []
             self._end(old)
         watches[new.start] = new
         self._by_batch.setdefault(batch.number, []).append(new)
         self.due.append(new)
+
+    def at(self, memory: Memory, start: int) -> Watch | None:
+        return self._by_start.get(memory.id, {}).get(start)
 
     def of(self, memory_id: int) -> list[Watch]:
         return list(self._by_start.get(memory_id, {}).values())
