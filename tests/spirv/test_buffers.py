@@ -114,6 +114,8 @@ PARTIAL = {
     "sink = data[gl_GlobalInvocationID.y];": SOMEWHERE,
     "uint i = 1; replace(i); sink = data[i];": SOMEWHERE,
     "uint i = 1; if (gid < u.n) i = gid; sink = data[i];": SOMEWHERE,
+    "uint i = 1; if (gid > 0) { if (u.flag > 0) return; i = 2; } sink = data[i];": SOMEWHERE,
+    "uint n = 1; if (gid == 0) n = atomicAdd(sink, 1); if (gid < n) sink = data[0];": MAYBE,
     "uint i = gid < 3 ? gid : 0; sink = data[i];": SOMEWHERE,
     "uint last; for (uint i = 0; i < 5; i++) last = i; sink = data[last];": SOMEWHERE,
     "uint i = 0; while (i < 5) i++; sink = data[i];": SOMEWHERE,

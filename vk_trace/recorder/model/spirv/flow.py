@@ -32,7 +32,7 @@ class Walk:
         self._depth = 0
         self._may_have_ended = False  # for all invocations at once
         self._came_from = _NOWHERE  # the sure path's last block, if it led straight here
-        self._came_under: tuple[Guard, ...] = ()
+        self._came_under: tuple[Guard, ...] = ()  # if it had parted from the other invocations
 
     def call(self, id: int, arguments: list[Value]) -> Value:
         function, memory = self._module.functions.get(id), self._memory
@@ -72,6 +72,8 @@ class Walk:
                 continue
             label, exits = self._enter(label, ends | {block.merge})
             reached |= exits - {block.merge}
+            if len(memory.guards) > len(guards):
+                self._came_under = memory.guards
             if exits == {block.merge}:
                 self._came_from = self._came_from if label == block.merge else _NOWHERE
                 label, memory.guards = block.merge, guards
@@ -101,7 +103,7 @@ class Walk:
             taken = targets[0 if condition.truth else 1]
             memory.guards += condition.guards
         exits = self._flood([t for t in targets if t != taken], ends, values.varies(condition))
-        self._came_from, self._came_under = label, memory.guards
+        self._came_from, self._came_under = label, ()
         return taken, exits
 
     def _flood(self, labels: list[int], ends: set[int], is_varying: bool) -> set[int]:
@@ -161,12 +163,12 @@ class Walk:
         if not self._memory.is_sure or self._came_from not in parents:
             return unknown
         value = self._evaluator.get(choices[parents.index(self._came_from)])
-        if len(self._came_under) == len(self._memory.guards):
+        if not self._came_under:
             return value
         # The other invocations have joined the first again, each with a value of its own.
         if isinstance(value, Condition) and len(value.guards) <= values.MOST_GUARDS:
             return Condition(value.truth, self._came_under + value.guards)
-        return unknown
+        return values.VARYING
 
     def _condition(self, block: Block) -> Value:
         is_test = block.last.opcode in (op.BRANCH_IF, op.SWITCH)

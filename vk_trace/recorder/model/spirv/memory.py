@@ -94,6 +94,8 @@ class Memory:
             variable.value = value
         elif is_alike or not variable.is_set:
             variable.value = values.blurred(value)
+        elif self.guards:
+            variable.value = values.VARYING
         else:
             variable.value = values.unknown(variable.value, value)
         variable.is_set = True
