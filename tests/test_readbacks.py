@@ -1,5 +1,7 @@
 """`never-invalidated`: apps that read stale bytes, their twins, and legal neighbours."""
 
+import signal
+
 import pytest
 
 from tests.test_profiles import TOP as STAGING
@@ -169,3 +171,18 @@ def test_it_does_not_guess_which_of_several_submits(lab):
     outcome = lab.run(app_of(lab, FILLED + "end_frame(); SHOW(base[0]);"), profile="mobile")
     assert len(warnings(outcome)) == 1
     assert "vkQueueSubmit is at" not in outcome.stderr
+
+
+@pytest.mark.parametrize("first", ["", "unmap(block);"])
+def test_an_app_that_aborts_on_the_wrong_data(lab, first):
+    again = "map_block();" * bool(first)
+    app = app_of(lab, first + FILLED + again + READ + first + "abort();")
+    twin, bad = lab.run(app, profile="mobile"), lab.run(app, "bad", profile="mobile")
+    assert (twin.stdout, warnings(twin)) == ("7", [])
+    assert (bad.stdout, bad.trace.info["signal"]) == ("0", signal.SIGABRT)
+    assert "before the app ended abruptly" in warnings(bad)[0].message
+
+
+def test_a_later_crash_is_not_put_down_to_a_dropped_result(lab):
+    outcome = lab.run(app_of(lab, FILLED + "end_frame(), abort();"), profile="mobile")
+    assert (outcome.trace.info["signal"], warnings(outcome)) == (signal.SIGABRT, [])

@@ -185,12 +185,12 @@ class Returns:
             for request in call.pending:
                 self._failed(request, _NEVER_RETURNED)
             call.pending.clear()
-        if not normally:  # a killed app might still have flushed
-            return
         for root in self._state.roots.values():
             for item in root.objects_by_age():
-                if isinstance(item, Memory):
+                if isinstance(item, Memory) and normally:
                     self._mappings.abandon(item)
+                elif isinstance(item, Memory):  # a killed app might still have flushed
+                    self._mappings.cut_off(item)
 
 
 def _share(allocations: list[HostMemory], of_loader: bool) -> list[HostMemory]:
