@@ -33,17 +33,17 @@ static struct contents contents_of(struct sanitizer *sanitizer, const struct map
 }
 
 /* Under the lock, so that no mapping ends meanwhile, and no other thread returns from a wait for the same work. */
-static void take_all(struct call *call, VkDeviceMemory ending) {
+static void take_all(struct call *call, struct origin origin, VkDeviceMemory ending) {
     static struct ranges wanted;
     static struct contents found[MAX_RANGES];
     struct sanitizer *sanitizer = sanitizer_of(call->dispatch);
     struct question question = {.kind = QUESTION_RANGES, .device = call->dispatch->id};
     do {
-        struct check_record check = {{.kind = RECORD_CHECK}, call_origin(call), HANDLE(ending), sanitizer->is_software};
+        struct check_record check = {{.kind = RECORD_CHECK}, origin, HANDLE(ending), sanitizer->is_software};
         journal_append(&check, sizeof check);
         if (!journal_is_open() || !recorder_ask(&question, &wanted, sizeof wanted)) wanted = (struct ranges){0};
         for (uint32_t i = 0; i < wanted.count; i++) found[i] = contents_of(sanitizer, &wanted.items[i]);
-        struct digests_record record = {{.kind = RECORD_DIGESTS}, 0, check.origin};
+        struct digests_record record = {{.kind = RECORD_DIGESTS}, 0, origin};
         if (wanted.count) journal_append_with_tail(&record, sizeof record, found, wanted.count * sizeof *found);
         sanitizer->is_watching = wanted.is_watching;
     } while (wanted.has_more);
@@ -51,9 +51,10 @@ static void take_all(struct call *call, VkDeviceMemory ending) {
 
 static void take(struct call *call, bool only_again, VkDeviceMemory ending) {
     int app_errno = errno;
-    if (!call->dispatch->id || !journal_is_open() || !lock_views()) return;
+    struct origin origin = ending ? call_origin(call) : thread_origin(call->thread); /* no stack can be taken under the lock */
+    if (!origin.root || !journal_is_open() || !lock_views()) return;
     bool is_due = !only_again || sanitizer_of(call->dispatch)->is_watching;
-    if (is_due) take_all(call, ending);
+    if (is_due) take_all(call, origin, ending);
     unlock_views();
     if (is_due) await_verdict(call->thread->id);
     errno = app_errno;

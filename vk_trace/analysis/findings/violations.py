@@ -24,6 +24,7 @@ _EARLIER_CALLS = {
     "destroy-in-use": "The submit is",
     "use-after-free": "It was destroyed or freed",
     "use-unbound": "",
+    "dead-handle": "It was destroyed",
     "write-in-flight": "The submit is",
     "alias-overwritten": "It was overwritten",
     "map-out-of-bounds": "It was mapped",
@@ -114,6 +115,8 @@ def _at_their_lines(
         finding.bytes, say = size, finding.details.append
         if call.key != line.key:
             say(f"That line made the resource. The {first.violation.command} is at {call}.")
+        if rule == "never-invalidated" and first.earlier_stack:
+            say(f"The submit is at {run.tree.line_of(first.earlier_stack)}.")
         if rule in _EARLIER_CALLS and first.earlier_stack:
             say(f"{_EARLIER_CALLS[rule]} at {run.tree.line_of(first.earlier_stack)}.")
         if first.use_stack and first.use_stack != first.stack:

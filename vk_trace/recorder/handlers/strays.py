@@ -37,7 +37,7 @@ class Strays:
         views = self._context.sanitizer(caller).views
         views.pop(record.forgotten, None)
         if view := views.get(record.view):
-            view.ended_by = caller
+            view.ended_by, view.runs = caller, self._context.use(caller).queues.runs
 
     def on_stray(self, record: records.StrayRecord) -> None:
         caller = self._context.caller(record.origin)

@@ -26,6 +26,7 @@ class Object(Entry):
         self.id = id
         self.origin = origin
         self.ended_by: Origin | None = None  # its destroy or free, or its pool's
+        self.end_seq = 0
         self.seq = 0
         self.time = 0
         self.name = ""
@@ -96,7 +97,7 @@ class Root(Object):
 
     def bury(self, item: Object, ended_by: Origin) -> None:
         self.objects.remove(item)
-        item.is_alive, item.ended_by = False, ended_by
+        item.is_alive, item.ended_by, item.end_seq = False, ended_by, ended_by.clock.seq + 1
         if isinstance(item, Root) or item.type == "VkDescriptorSet":  # too large, and too many
             return
         if self._deaths < REMEMBERED_DEAD:

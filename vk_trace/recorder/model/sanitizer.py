@@ -22,6 +22,7 @@ class View(Saved):
         self.idle_period = 0  # as of the map
         self.bindings: list[Binding] = []  # then, if they were few
         self.ended_by: Origin | None = None
+        self.runs = 0  # of command buffers, by then
 
 
 @final

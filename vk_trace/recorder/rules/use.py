@@ -124,7 +124,7 @@ def use_after_free(call: Missing) -> Finding | None:
     if gone is None:
         return None
     vuid = "" if gone is call.object else _unbound_vuid(call)
-    if call.used_by and call.is_descriptor:
+    if call.used_by and call.was_stale:
         vuid = f"VUID-{call.used_by.command.canonical}-None-08114"
     elif call.used_by:
         vuid = _NOT_EXECUTABLE.get(call.origin.command.canonical, "")

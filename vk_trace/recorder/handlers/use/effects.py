@@ -38,14 +38,14 @@ class Effects:
         access: int,
         start: int,
         end: int,
-        is_descriptor: bool = False,
+        drawn_at: int = 0,
         is_needed: bool = True,
     ) -> None:
         """The range is a buffer's, and is empty where its bytes are not known. What is not needed
-        is only possibly used, and may be gone."""
+        is only possibly used, and may be gone. `drawn_at` is for a descriptor."""
         known, batch = self._known, self._batch
         if event := missing(batch.origin, item):
-            event.is_descriptor = is_descriptor
+            event.was_stale = event.gone is not None and event.gone.end_seq <= drawn_at
             if is_needed:
                 self._report(event, command)
         elif isinstance(item, Resource):
@@ -58,7 +58,7 @@ class Effects:
             resource = viewed if isinstance(viewed, Resource) else None
             known.last_uses.note(item, Use(batch, command, resource))
             if resource:
-                self.apply(command, resource, access, start, end, is_descriptor)
+                self.apply(command, resource, access, start, end, drawn_at)
 
     def _report(self, event: Missing, command: Origin) -> None:
         id = (event.gone or event.object).id
@@ -112,11 +112,8 @@ class Effects:
             if is_certain and reader.description.is_linear:
                 aliases.note_sharing(binding, start, end)
             return
-        is_mapped = memory.id in self._sanitizer.last_views or memory.chain.imports
-        is_hosts = reader.is_host_copied or (is_mapped and reader.description.is_linear)
         for low, high, loss in lost if is_certain else []:
-            write = loss.write.batch
-            may_be_rewritten = is_hosts and (write.is_done or write.was_gated)
+            may_be_rewritten = self._host_may_have_written(binding, loss.write.batch)
             if aliases.is_sure_of(loss, reader, use) and not may_be_rewritten:
                 low, high = low - binding.offset, high - binding.offset
                 event = Overwritten(use.command, use.batch.origin, use, low, high)
@@ -124,6 +121,13 @@ class Effects:
                 self._context.judge.judge(event)
                 return
         self._context.leave_unchecked(unchecked.PERHAPS_OVERWRITTEN, use.command)
+
+    def _host_may_have_written(self, binding: Binding, after: Batch) -> bool:
+        resource, memory = binding.resource, binding.memory
+        view = self._sanitizer.last_views.get(memory.id)
+        was_mapped = view is not None and (not view.ended_by or view.runs >= after.last_run)
+        is_open = resource.description.is_linear and (was_mapped or bool(memory.chain.imports))
+        return (is_open or resource.is_host_copied) and (after.is_done or after.was_gated)
 
     def await_index(self, step: FirstVertex) -> None:
         binding = step.indices.binding

@@ -106,7 +106,7 @@ class Run:
             start, end = base + max(start, 0), base + min(end, descriptor.size)
         else:  # a view, or an unknown part of a buffer
             start, end = 0, 0 if access & (READS | WRITES) else EVERYTHING
-        self._effects.apply(draw.command, descriptor.item, access, start, end, is_descriptor=True)
+        self._effects.apply(draw.command, descriptor.item, access, start, end, drawn_at=draw.seq)
 
     # ---- Addresses ----
 
@@ -127,11 +127,13 @@ class Run:
     ) -> None:
         found = self._known.addresses.find(address)
         if len(found) != 1:
-            self._give_up(step, unchecked.LOADED_ADDRESSES, bool(access & (WRITES | MAY_WRITE)))
-            return
-        buffer, offset = found[0]
-        start, end = max(offset + start, 0), offset + end
-        self._effects.apply(step.command, buffer, access, start, end, is_needed=is_needed)
+            may_write = not found and bool(access & (WRITES | MAY_WRITE))
+            self._give_up(step, unchecked.LOADED_ADDRESSES, may_write)
+            reads = MAY_READ if access & (READS | MAY_READ) else 0
+            access, is_needed = reads | (MAY_WRITE if access & (WRITES | MAY_WRITE) else 0), False
+        for buffer, offset in found:
+            low, high = max(offset + start, 0), offset + end
+            self._effects.apply(step.command, buffer, access, low, high, is_needed=is_needed)
 
 
 def _possible(slot: Slot) -> int:

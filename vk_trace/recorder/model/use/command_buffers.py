@@ -60,6 +60,7 @@ class Draw(Step):
 
     def __init__(self, command: Origin, program: Program, sets: Sets, launch: Launch) -> None:
         self.command = command
+        self.seq = command.clock.seq
         self.program = program
         self.sets = sets
         self.launch = launch

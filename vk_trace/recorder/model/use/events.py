@@ -26,7 +26,7 @@ class Missing(ObjectEvent):
         self.about = item if isinstance(item, Resource) else None
         self.earlier = gone.ended_by if gone else None
         self.is_written = False
-        self.is_descriptor = False
+        self.was_stale = False  # it is a descriptor's, and was gone as the draw was recorded
 
 
 class Found(Event):
