@@ -177,6 +177,7 @@ class Returns:
                 item.forget_bindings()
             elif isinstance(item, Memory):
                 item.bindings.take_all()
+        root.forget_the_dead()
         self._state.close_root(root)
 
     def end_process(self, normally: bool) -> None:

@@ -106,6 +106,9 @@ class Root(Object):
             self._dead[self._deaths % REMEMBERED_DEAD] = item
         self._deaths += 1
 
+    def forget_the_dead(self) -> None:
+        self._dead, self._deaths = [], 0
+
     def find_dead(self, type: str, handle: int) -> Object | None:
         """The last to be destroyed with this handle, if that was lately. It is slow."""
         for age in range(1, len(self._dead) + 1):
