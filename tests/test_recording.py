@@ -13,7 +13,8 @@ from tests.test_real_programs import STACKS
 def test_memory_calls_are_recorded_with_their_structs_and_results(lab):
     outcome = lab.trace(
         """
-        VkBuffer buffer = new_buffer(1024);
+        VkBuffer buffer = MAKE(Buffer, NULL, TYPE(BUFFER_CREATE_INFO), .size = 1024, .usage = 3, .pNext = &(VkExternalMemoryBufferCreateInfo){
+            TYPE(EXTERNAL_MEMORY_BUFFER_CREATE_INFO), NULL, VK_EXTERNAL_MEMORY_HANDLE_TYPE_OPAQUE_FD_BIT});
         VkMemoryPriorityAllocateInfoEXT priority = {TYPE(MEMORY_PRIORITY_ALLOCATE_INFO_EXT), .priority = 0.25};
         VkMemoryAllocateFlagsInfo flags = {TYPE(MEMORY_ALLOCATE_FLAGS_INFO), &priority, VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT};
         VkExportMemoryAllocateInfo export = {TYPE(EXPORT_MEMORY_ALLOCATE_INFO), &flags, VK_EXTERNAL_MEMORY_HANDLE_TYPE_OPAQUE_FD_BIT};
@@ -33,6 +34,7 @@ def test_memory_calls_are_recorded_with_their_structs_and_results(lab):
         DESTROY(Buffer, buffer), release(memory), release(lazy);
         """,
         top="int full;",
+        before="device_chain = &(VkPhysicalDeviceVulkan12Features){TYPE(PHYSICAL_DEVICE_VULKAN_1_2_FEATURES), .bufferDeviceAddress = 1};",
         script="IN(vkAllocateMemory) if (full) call->result = VK_ERROR_OUT_OF_DEVICE_MEMORY;",
     )
     assert outcome.rows(
