@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.sanitize.apps import WORK, own_rules
+from tests.sanitize.apps import WORK, own_rules, ran
 from tests.support import leaky_apps
 
 BOTH = {"destroy-in-use", "free-in-use"}
@@ -129,12 +129,6 @@ def story(lab, make, record, wait):
     return lab.build(STORY.format(make=make, record=record, wait=wait), top=WORK)
 
 
-def ran(lab, app, *arguments, **options):
-    outcome = lab.run(app, *arguments, sanitize=True, **options)
-    assert (outcome.returncode, outcome.trace.status) == (0, "complete"), outcome.stdout
-    return outcome
-
-
 @pytest.mark.parametrize("use", USES)
 def test_each_use_is_seen_and_survived(lab, use):
     app = story(lab, *USES[use], WAITS_UNLESS_BAD)
@@ -245,12 +239,7 @@ def test_a_wait_for_any_that_ended_by_another_hides_no_later_wait(lab):
 @pytest.mark.parametrize("has_image_back", [True, False])
 def test_getting_an_image_back_shows_that_its_frame_is_done(lab, has_image_back):
     body = f"""
-        VkSurfaceKHR surface;
-        OK(((PFN_vkCreateHeadlessSurfaceEXT)vkGetInstanceProcAddr(instance, "vkCreateHeadlessSurfaceEXT"))(
-            instance, &(VkHeadlessSurfaceCreateInfoEXT){{TYPE(HEADLESS_SURFACE_CREATE_INFO_EXT)}}, NULL, &surface));
-        VkSwapchainKHR chain;
-        OK(vkCreateSwapchainKHR(device, &(VkSwapchainCreateInfoKHR){{TYPE(SWAPCHAIN_CREATE_INFO_KHR), NULL, 0, surface, 2,
-            VK_FORMAT_B8G8R8A8_UNORM, 0, {{64, 64}}, 1, 16, .preTransform = 1, .compositeAlpha = 1}}, NULL, &chain));
+        VkSwapchainKHR chain = new_swapchain();
         VkCommandBuffer commands = new_command_buffer(new_command_pool());
         VkSemaphore drawn = new_semaphore();
         VkFence ready = new_fence();

@@ -25,6 +25,16 @@ static inline struct thing image_thing(VkImageUsageFlags usage) {
 #define drop(thing) \
     (DESTROY(ImageView, thing.view), DESTROY(Image, thing.image), DESTROY(Buffer, thing.buffer), release(thing.memory))
 
+static inline VkSwapchainKHR new_swapchain(void) {
+    VkSurfaceKHR surface;
+    OK(((PFN_vkCreateHeadlessSurfaceEXT)vkGetInstanceProcAddr(instance, "vkCreateHeadlessSurfaceEXT"))(
+        instance, &(VkHeadlessSurfaceCreateInfoEXT){TYPE(HEADLESS_SURFACE_CREATE_INFO_EXT)}, NULL, &surface));
+    VkSwapchainKHR chain;
+    OK(vkCreateSwapchainKHR(device, &(VkSwapchainCreateInfoKHR){TYPE(SWAPCHAIN_CREATE_INFO_KHR), NULL, 0, surface, 2,
+        VK_FORMAT_B8G8R8A8_UNORM, 0, {64, 64}, 1, 16, .preTransform = 1, .compositeAlpha = 1}, NULL, &chain));
+    return chain;
+}
+
 #define new_fence() MAKE(Fence, NULL, TYPE(FENCE_CREATE_INFO))
 #define new_semaphore() MAKE(Semaphore, NULL, TYPE(SEMAPHORE_CREATE_INFO))
 #define new_timeline(first)                                                                                    \
