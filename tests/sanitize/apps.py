@@ -14,7 +14,7 @@ SCENE = f'#include "{Path(__file__).with_name("scene.h")}"\n'
 ADDRESSES = "#extension GL_EXT_buffer_reference : require\n"
 
 
-def scene(lab, body, *, comp="", vert="", before=""):
+def scene(lab, body, *, comp="", vert="", before="", script=None):
     """An app on scene.h. Its shaders are COMP and VERT."""
     top = SCENE + "".join(
         c_array(stage.upper(), stage, source)
@@ -22,7 +22,7 @@ def scene(lab, body, *, comp="", vert="", before=""):
         if source
     )
     body = f"start_recording(); {body}; vkDeviceWaitIdle(device), exit(0);"
-    return lab.build(body, top=top, before=f"device_chain = &features; {before}")
+    return lab.build(body, top=top, before=f"device_chain = &features; {before}", script=script)
 
 
 def ran(lab, app, *arguments, **options):

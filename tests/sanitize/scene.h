@@ -22,7 +22,8 @@ static VkPhysicalDeviceVulkan12Features features = {TYPE(PHYSICAL_DEVICE_VULKAN_
 
 /* ---- Resources ---- */
 
-#define new_block() allocate_with(MiB, 0, (&(VkMemoryAllocateFlagsInfo){TYPE(MEMORY_ALLOCATE_FLAGS_INFO), NULL, VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT}))
+#define new_block() block_of(MiB)
+#define block_of(size) allocate_with(size, 0, (&(VkMemoryAllocateFlagsInfo){TYPE(MEMORY_ALLOCATE_FLAGS_INFO), NULL, VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT}))
 
 static inline struct thing buffer_at(VkDeviceMemory memory, VkDeviceSize offset, VkDeviceSize size, const char *name) {
     struct thing made = {buffer_for(size, ANY_USE), .memory = memory};

@@ -98,7 +98,7 @@ def test_a_short_lived_mapping_is_reported_at_its_unmap(lab, options):
     app = scene(lab, body)
     assert own_rules(ran(lab, app, **options)) == set()
     finding = finding_of(lab, ran(lab, app, "bad", **options), "write-in-flight")
-    assert "bytes 64 to 128" in finding["title"]
+    assert "bytes 64 to 128" in finding["summary"]
     assert f"app.c:{finding['location']['line']})" == lab.line_of("// unmap")
     for marker, detail in zip(["// submit", "// copy"], finding["details"], strict=False):
         assert lab.line_of(marker) in detail
@@ -142,6 +142,13 @@ def test_the_devices_own_write_is_not_the_hosts_and_the_gap_is_told(lab, write):
     outcome = ran(lab, scene(lab, f"{RING} {DEVICE_WRITES[write]}", comp=THROUGH_A_TABLE))
     assert own_rules(outcome) == set()
     assert "the device may write the same" in gaps(outcome)
+
+
+def test_a_read_under_a_bound_that_may_be_0_is_only_a_warning(lab):
+    comp = f"{INPUT} {OUT} void main() {{ uint i = gl_GlobalInvocationID.x; if (i < data[100]) result[i] = data[i]; }}"
+    app = scene(lab, f"{RING} {STORAGE}, submit(commands), bytes[BAD ? 256 : 260] = 1", comp=comp)
+    assert own_rules(ran(lab, app)) == set()
+    assert [v.severity for v in ran(lab, app, "bad").own_violations] == ["warning"]
 
 
 def test_a_device_write_that_was_waited_for_hides_nothing(lab):
@@ -205,7 +212,7 @@ def test_more_ranges_than_one_answer_holds_are_all_compared(lab):
 
 def test_what_would_be_slow_to_compare_is_cut_short_and_told(lab):
     body = """
-        VkDeviceMemory large = allocate(160 * MiB, 0);
+        VkDeviceMemory large = block_of(160 * MiB);
         struct thing from = buffer_at(large, 0, 80 * MiB, "from"), to = buffer_at(large, 80 * MiB, 80 * MiB, "to");
         char *bytes = map(large, 0, VK_WHOLE_SIZE);
         copy(from, 0, 80 * MiB, to), submit(commands), bytes[63 * MiB] ^= 1"""

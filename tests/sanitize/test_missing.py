@@ -155,7 +155,7 @@ def test_a_module_that_cannot_be_read_only_makes_its_uses_unknown(lab):
         static const uint32_t JUNK[] = {0x07230203, 0x10000, 0, 9, 0, 0xffff000f, 5, 4};
         lay_out(STORAGE, STORAGE), put(0, 0, STORAGE, it, 0), bind_compute(STAGE(COMPUTE, JUNK));
         bind_set(commands, sets[0]), dispatch(1), submit(commands), drop(it)"""
-    outcome = ran(lab, scene(lab, body), driver="test")
+    outcome = ran(lab, scene(lab, body, script="(void)call;"), driver="test")
     assert own_rules(outcome) == set()
     assert "not readable SPIR-V" in gaps(outcome)
 

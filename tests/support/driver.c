@@ -319,7 +319,8 @@ static VkResult DeferredOperationJoinKHR(Thing *device, Thing *operation) {
 #define DESTROY(Type) \
     static void Destroy##Type(Thing *device, Thing *thing) { destroy("vkDestroy" #Type, device, thing); }
 #define SIMPLE_TYPES(X) \
-    X(Sampler) X(Fence) X(Semaphore) X(CommandPool) X(PipelineCache) X(DescriptorPool) X(DescriptorSetLayout)
+    X(Sampler) X(Fence) X(Semaphore) X(CommandPool) X(PipelineCache) X(DescriptorPool) X(DescriptorSetLayout) \
+    X(BufferView) X(ImageView) X(PipelineLayout) X(ShaderModule)
 #define DESTROYED_TYPES(X) \
     SIMPLE_TYPES(X) X(Buffer) X(Image) X(Pipeline) X(PipelineBinaryKHR) X(DeferredOperationKHR)
 SIMPLE_TYPES(CREATE)
@@ -329,6 +330,10 @@ DESTROYED_TYPES(DESTROY)
 CREATE(ExternalComputeQueueNV)
 DESTROY(ExternalComputeQueueNV)
 static void GetExternalComputeQueueDataNV(Thing *queue, void *parameters, char *data) { strcpy(data, "blob"); }
+
+static VkDeviceAddress GetBufferDeviceAddress(Thing *device, const VkBufferDeviceAddressInfo *info) {
+    return (uintptr_t)info->buffer << 12;
+}
 
 static VkResult succeed(void) { return VK_SUCCESS; }
 
@@ -369,6 +374,8 @@ static PFN_vkVoidFunction GetDeviceProcAddr(void *handle, const char *name) {
         NOTHING(CmdFillBuffer) NOTHING(GetFenceFdKHR) NOTHING(GetSemaphoreFdKHR)
         OWN(GetMemoryHostPointerPropertiesEXT) NOTHING(GetMemoryFdKHR) NOTHING(GetMemoryFdPropertiesKHR)
         OWN(AllocateDescriptorSets) NOTHING(FreeDescriptorSets) NOTHING(ResetDescriptorPool)
+        NOTHING(UpdateDescriptorSets) NOTHING(CmdBindPipeline) NOTHING(CmdBindDescriptorSets) NOTHING(CmdDispatch)
+        NOTHING(CmdCopyBuffer) NOTHING(CmdPipelineBarrier) NOTHING(CmdTraceRaysKHR) OWN(GetBufferDeviceAddress)
         NOTHING(DebugMarkerSetObjectNameEXT)};
     for (size_t i = 0; i < COUNT(COMMANDS); i++)
         if (!strcmp(name, COMMANDS[i].name)) return COMMANDS[i].function;

@@ -30,6 +30,7 @@ _EARLIER_CALLS = {
     "map-out-of-bounds": "It was mapped",
     "map-stale-pointer": "The mapping was ended",
 }
+_WRONG_BINDS = ("bind-already-bound", "bind-dedicated-other")
 _CAUSED_EARLIER = ("use-after-free", "alias-overwritten")
 
 _SEVERITIES: dict[str, Severity] = {"error": "error", "warning": "warning"}
@@ -100,7 +101,8 @@ def _at_their_lines(
         call, made = calls[share.stack], makers.get(share.object_stack or 0)
         # A function that makes a resource and then binds it wrongly is best opened at the bind.
         is_own_bind = rule.startswith("bind-") and made and _function(made) == _function(call)
-        line = call if not made or is_own_bind or rule in _EARLIER_CALLS else made
+        is_at_call = is_own_bind or rule in _EARLIER_CALLS or rule in _WRONG_BINDS
+        line = call if is_at_call or not made else made
         # One submit, or one pass, may meet the mistakes of several lines.
         cause = run.tree.line_of(share.earlier_stack or 0).key if rule in _CAUSED_EARLIER else None
         groups.setdefault(

@@ -13,7 +13,7 @@ from vk_trace.recorder.model.objects import Device, Object
 from vk_trace.recorder.model.origins import Origin
 from vk_trace.recorder.model.sanitizer import Sanitizer
 from vk_trace.recorder.model.state import State
-from vk_trace.recorder.model.unchecked import Unchecked
+from vk_trace.recorder.model.unchecked import UNSEEN_CREATES, Unchecked
 from vk_trace.recorder.model.use.device import DeviceUse
 from vk_trace.recorder.rules.judge import Judge
 
@@ -100,6 +100,7 @@ class Context:
         elif root.knows_all(type):
             event = DeadHandle(caller, root.type, type, handle, struct)
         else:
+            self.leave_unchecked(UNSEEN_CREATES, caller)
             return
         if dead := root.find_dead(type, handle):
             event.dead, event.earlier = dead, dead.ended_by

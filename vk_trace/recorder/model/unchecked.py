@@ -16,7 +16,7 @@ _OF_MAPPINGS: Final = {
     ),
     records.GAP_LAYER_BELOW: (
         "another layer is below this one",
-        f"{_COMPARED}. List vk-trace last in VK_INSTANCE_LAYERS",
+        f"{_COMPARED}, and only in its own pages. List vk-trace last in VK_INSTANCE_LAYERS",
     ),
     records.GAP_NO_ROOM: (
         "the process is near its limit on mappings (vm.max_map_count) or addresses (ulimit -v)",
@@ -42,13 +42,14 @@ DEVICE_WRITES: Final = 108
 TOO_SLOW: Final = 109
 GATED: Final = 110
 PERHAPS_OVERWRITTEN: Final = 111
+UNSEEN_CREATES: Final = 112
 
 _IN_FLIGHT: Final = "write-in-flight"
 _WAITS: Final = f"destroy-in-use,free-in-use,{_IN_FLIGHT}"
 _USES: Final = f"use-after-free,{_WAITS},alias-overwritten"
 
 # The subject, the rules, the reason, and what remains.
-_OF_USES: Final = {
+_OF_THE_RECORDER: Final = {
     UNKNOWN_SHADERS: (
         "command",
         _USES,
@@ -121,6 +122,12 @@ _OF_USES: Final = {
         "it may take bytes that an alias may have overwritten",
         "A branch, an index or a write by the host decides, so look at it yourself",
     ),
+    UNSEEN_CREATES: (
+        "destroy",
+        "dead-handle",
+        "its handle is unknown, but the app has ways to create objects that the layer does not see",
+        "Buffers, images and memory are checked",
+    ),
 }
 
 
@@ -129,7 +136,7 @@ class Unchecked(Saved):
     """A row of the relation `unchecked`."""
 
     def __init__(self, gap: int, stack: int) -> None:
-        words = _OF_USES.get(gap) or ("mapping", _MAPPING_RULES, *_OF_MAPPINGS[gap])
+        words = _OF_THE_RECORDER.get(gap) or ("mapping", _MAPPING_RULES, *_OF_MAPPINGS[gap])
         self.subject, self.rules, self.reason, self.remainder = words
         self.stack = stack
         self.count = 0

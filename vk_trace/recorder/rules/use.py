@@ -3,7 +3,7 @@
 from vk_trace.recorder.model.memory import Memory
 from vk_trace.recorder.model.objects import Object
 from vk_trace.recorder.model.use.events import ChangedInFlight, Found, InUse, Missing, Overwritten
-from vk_trace.recorder.model.use.queues import GATED, HANDED_BACK
+from vk_trace.recorder.model.use.queues import GATED, GUARDED, HANDED_BACK
 from vk_trace.recorder.model.use.uses import Use
 from vk_trace.recorder.rules.api import Finding, rule
 
@@ -60,6 +60,8 @@ _EXCUSED = {
     "barrier from VK_ACCESS_HOST_WRITE_BIT: a semaphore does not make the write visible.",
     HANDED_BACK: "That frame's image had been acquired again, but a driver may return it before "
     "the frame is done. Wait for the submit's fence, or for the acquire's.",
+    GUARDED: "The shader reads these bytes unless a count that guards them was 0. If it was not, "
+    "wait for that submit first.",
 }
 
 
@@ -165,7 +167,7 @@ def _bytes(found: Found) -> str:
 )
 def write_in_flight(found: ChangedInFlight) -> Finding:
     """Under `sanitize`: the host changes bytes that a submit reads, before it has waited for it. A
-    warning where most drivers would let it pass."""
+    warning where the app has an excuse."""
     use = found.use
     message = (
         f"the host changed {found.about} within {_bytes(found)}, which a "

@@ -18,6 +18,8 @@ from vk_trace.recorder.model.use.queues import Batch
 from vk_trace.recorder.model.use.uses import Use
 from vk_trace.recorder.model.use.watches import Watch
 
+ASSUMED: Final = DISCARDS << 1  # an access is certain unless the count that guards it is 0
+
 _POLLED_TYPES: Final = ("VkEvent", "VkQueryPool")
 _ANY_WRITE: Final = WRITES | MAY_WRITE
 
@@ -156,7 +158,9 @@ class Effects:
             return
         if access & READS and resource.type == "VkBuffer" and start < end:
             if not self._batch.is_done:
-                self._known.watches.add(Watch(use, memory, base, start, end))
+                watch = Watch(use, memory, base, start, end)
+                watch.is_assumed = bool(access & ASSUMED)
+                self._known.watches.add(watch)
         elif memory.id in self._sanitizer.last_views and not access & _ANY_WRITE:
             self._context.leave_unchecked(unchecked.UNKNOWN_BYTES, use.command)
 

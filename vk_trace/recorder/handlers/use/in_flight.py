@@ -13,7 +13,7 @@ from vk_trace.recorder.model.sanitizer import View
 from vk_trace.recorder.model.use.command_buffers import FirstVertex
 from vk_trace.recorder.model.use.device import DeviceUse
 from vk_trace.recorder.model.use.events import ChangedInFlight
-from vk_trace.recorder.model.use.queues import GATED, Batch
+from vk_trace.recorder.model.use.queues import GATED, GUARDED, NO_EXCUSE, Batch
 from vk_trace.recorder.model.use.uses import Use
 from vk_trace.recorder.model.use.watches import Sample, Watch
 
@@ -107,7 +107,7 @@ class InFlight:
             near = caller if is_unmap else watch.next_reader or use.command
             start, end = sample.start - watch.base, sample.end - watch.base
             event = ChangedInFlight(near, caller, use, start, end)
-            event.excuse = sample.excuse
+            event.excuse = sample.excuse or (GUARDED if watch.is_assumed else NO_EXCUSE)
             event.earlier, event.used_by = use.batch.origin, use.command
             self._context.judge.judge(event)
 

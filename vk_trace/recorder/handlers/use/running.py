@@ -4,9 +4,9 @@ from typing import Final, final
 
 from vk_trace.built.records import MAY_READ, MAY_WRITE, READS, WRITES
 from vk_trace.recorder.handlers.context import Context
-from vk_trace.recorder.handlers.use.effects import Effects
+from vk_trace.recorder.handlers.use.effects import ASSUMED, Effects
 from vk_trace.recorder.model import unchecked
-from vk_trace.recorder.model.spirv.shader import ADDRESS, Slot
+from vk_trace.recorder.model.spirv.shader import ADDRESS, Launch, Slot, Touch
 from vk_trace.recorder.model.use.command_buffers import EVERYTHING, Access, Draw, FirstVertex, Step
 from vk_trace.recorder.model.use.descriptors import BoundSet
 from vk_trace.recorder.model.use.device import DeviceUse
@@ -72,22 +72,24 @@ class Run:
         held = bound.descriptors.bindings.get(slot.binding)
         if not held:
             return
-        self._touches(draw, slot, bound, WRITES, is_new)
+        self._touches(draw, slot, bound, True, is_new)
         if is_new and slot.binding in bound.descriptors.layout.loose:
             # There may be a million, and any may be stale.
             self._give_up(draw, unchecked.LOOSE_DESCRIPTORS, slot.may_write)
         elif is_new:
             for element in held:
                 if element < slot.count:
-                    self._element(draw, slot, bound, element, _possible(slot), 0, EVERYTHING)
-        self._touches(draw, slot, bound, READS, is_new)
+                    self._element(
+                        draw, slot, bound, element, _possible(slot, draw.launch), 0, EVERYTHING
+                    )
+        self._touches(draw, slot, bound, False, is_new)
 
-    def _touches(self, draw: Draw, slot: Slot, bound: BoundSet, access: int, is_new: bool) -> None:
+    def _touches(self, draw: Draw, slot: Slot, bound: BoundSet, writes: bool, is_new: bool) -> None:
         for touch in slot.touches:
-            if touch.is_write == (access == WRITES) and (is_new or not touch.is_fixed):
+            if touch.is_write == writes and (is_new or not touch.is_fixed):
                 place = touch.at(draw.launch)
                 if place and place[0] in bound.descriptors.bindings[slot.binding]:
-                    self._element(draw, slot, bound, place[0], access, place[1], place[2])
+                    self._element(draw, slot, bound, place[0], _certain(touch), place[1], place[2])
 
     def _element(
         self,
@@ -116,10 +118,12 @@ class Run:
         if not address:
             return
         # A shader may add any offset to it.
-        self._at_address(draw, address, _possible(slot), -EVERYTHING, EVERYTHING, False)
+        self._at_address(
+            draw, address, _possible(slot, draw.launch), -EVERYTHING, EVERYTHING, False
+        )
         for touch in slot.touches:
             if place := touch.at(draw.launch):
-                access = WRITES if touch.is_write else READS
+                access = _certain(touch)
                 self._at_address(draw, address + place[1], access, 0, place[2] - place[1], True)
 
     def _at_address(
@@ -136,7 +140,14 @@ class Run:
             self._effects.apply(step.command, buffer, access, low, high, is_needed=is_needed)
 
 
-def _possible(slot: Slot) -> int:
-    return (MAY_READ if slot.may_read and not slot.is_exact else 0) | (
-        MAY_WRITE if slot.may_write else 0
-    )
+def _possible(slot: Slot, launch: Launch) -> int:
+    """What it may do beyond its touches."""
+    is_indirect = launch.first_instance < 0
+    varying = [touch for touch in slot.touches if not touch.is_fixed]
+    is_exact = slot.is_exact and all(not is_indirect and touch.at(launch) for touch in varying)
+    reads = MAY_READ if slot.may_read and not is_exact else 0
+    return reads | (MAY_WRITE if slot.may_write else 0)
+
+
+def _certain(touch: Touch) -> int:
+    return (WRITES if touch.is_write else READS) | (ASSUMED if touch.is_assumed else 0)

@@ -47,6 +47,8 @@ class Touch(Saved):
     ) -> None:
         self.is_write = is_write
         self.is_fixed = not (element.terms or offset.terms or guards)
+        # Whether its bytes are the first of an array that may be empty.
+        self.is_assumed = offset.varies and any(bound is sums.ASSUMED for _, bound in guards)
         self._element = element
         self._offset = offset
         self._size = size

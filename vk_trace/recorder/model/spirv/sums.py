@@ -30,6 +30,7 @@ class Sum(Saved):
 
 
 ZERO: Final = Sum(0)
+ASSUMED: Final = Sum(1)  # in place of a guard's bound that is not known
 
 
 def counted(counter: int) -> Sum:

@@ -140,10 +140,10 @@ def _less(a: Value, b: Value) -> Condition | None:
     if min(fixed(a), fixed(b)) >= 0:
         return Condition(fixed(a) < fixed(b))
     if isinstance(a, Sum) and a.varies and not varies(b):
-        return Condition(True, ((a, b if isinstance(b, Sum) else _ONE),))
+        return Condition(True, ((a, b if isinstance(b, Sum) else sums.ASSUMED),))
     if isinstance(b, Sum) and b.varies and not varies(a):
         bound = sums.add(a, _ONE) if isinstance(a, Sum) else None
-        return Condition(False, ((b, bound or _ONE),))
+        return Condition(False, ((b, bound or sums.ASSUMED),))
     return None
 
 

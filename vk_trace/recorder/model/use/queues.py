@@ -17,6 +17,7 @@ UNSEEN: Final = 2
 NO_EXCUSE: Final = 0
 GATED: Final = 1  # the work cannot have started
 HANDED_BACK: Final = 2  # an acquire has returned the image that it was presented with
+GUARDED: Final = 3  # the shader reads nothing there if a count is 0
 
 
 @final

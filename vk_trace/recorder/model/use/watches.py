@@ -38,6 +38,7 @@ class Watch(Saved):
         self.start = start
         self.end = end
         self.sample: Sample | None = None
+        self.is_assumed = False  # the bytes are read unless a count is 0
         self.is_over = False
         self.first_vertices: list[FirstVertex] = []  # of the draws whose indices start here
         self.next_reader: Origin | None = None  # the later command that took its place
