@@ -59,24 +59,26 @@ static inline void move_to_general(struct thing it, VkImageLayout from) {
 /* ---- Programs. Each has one set, with these types at its bindings, and 16 bytes of push constants. ---- */
 
 static VkDescriptorBindingFlags binding_flags;
+static VkDescriptorSetLayoutCreateFlags layout_flags;
 static uint32_t elements = 1;
 
 static inline void lay_out(VkDescriptorType first, VkDescriptorType second) {
     VkDescriptorSetLayoutBinding bindings[] = {{0, first, elements, PUSHED_STAGES}, {1, second, 1, PUSHED_STAGES}};
     VkDescriptorSetLayoutBindingFlagsCreateInfo more = {TYPE(DESCRIPTOR_SET_LAYOUT_BINDING_FLAGS_CREATE_INFO), NULL, 2,
                                                         (VkDescriptorBindingFlags[]){binding_flags, 0}};
-    set_layout = MAKE(DescriptorSetLayout, NULL, TYPE(DESCRIPTOR_SET_LAYOUT_CREATE_INFO), &more, 0, 2, bindings);
+    set_layout = MAKE(DescriptorSetLayout, NULL, TYPE(DESCRIPTOR_SET_LAYOUT_CREATE_INFO), &more, layout_flags, 2, bindings);
     program_layout = MAKE(PipelineLayout, NULL, TYPE(PIPELINE_LAYOUT_CREATE_INFO), NULL, 0, 1, &set_layout, 1,
                           &(VkPushConstantRange){PUSHED_STAGES, 0, 16});
     VkDescriptorPool pool = MAKE(DescriptorPool, NULL, TYPE(DESCRIPTOR_POOL_CREATE_INFO), NULL, 0, 1, 2,
                                  (VkDescriptorPoolSize[]){{first, elements}, {second, 1}});
-    sets[0] = new_descriptor_set(pool, set_layout);
+    if (!layout_flags) sets[0] = new_descriptor_set(pool, set_layout);
 }
 
 static inline void put(uint32_t binding, uint32_t element, VkDescriptorType type, struct thing it, VkDeviceSize offset) {
     VkWriteDescriptorSet write = {TYPE(WRITE_DESCRIPTOR_SET), NULL, sets[0], binding, element, 1, type,
                                   &(VkDescriptorImageInfo){0, it.view, GENERAL}, &(VkDescriptorBufferInfo){it.buffer, offset, KiB}};
-    vkUpdateDescriptorSets(device, 1, &write, 0, NULL);
+    if (layout_flags) GET(vkCmdPushDescriptorSetKHR)(commands, VK_PIPELINE_BIND_POINT_COMPUTE, program_layout, 0, 1, &write);
+    else vkUpdateDescriptorSets(device, 1, &write, 0, NULL);
 }
 
 #define STAGE(KIND, code)                                                                                           \
@@ -98,6 +100,8 @@ static inline void bind_compute(VkPipelineShaderStageCreateInfo stage) {
         &(VkRenderingAttachmentInfo){TYPE(RENDERING_ATTACHMENT_INFO), NULL, target.view, GENERAL, .loadOp = VK_ATTACHMENT_LOAD_OP_##load}})
 #define end_pass() (vkCmdEndRendering(commands), barrier())
 
+static VkDynamicState dynamic_state = VK_DYNAMIC_STATE_LINE_WIDTH;
+
 /* It draws nothing, from a vec4 at location 0. */
 static inline void bind_graphics(VkPipelineShaderStageCreateInfo stage, uint32_t stride, VkVertexInputRate rate) {
     VkGraphicsPipelineCreateInfo info = {
@@ -107,6 +111,7 @@ static inline void bind_graphics(VkPipelineShaderStageCreateInfo stage, uint32_t
         &(VkPipelineInputAssemblyStateCreateInfo){TYPE(PIPELINE_INPUT_ASSEMBLY_STATE_CREATE_INFO), .topology = VK_PRIMITIVE_TOPOLOGY_TRIANGLE_LIST},
         .pRasterizationState = &(VkPipelineRasterizationStateCreateInfo){TYPE(PIPELINE_RASTERIZATION_STATE_CREATE_INFO),
                                                                          .rasterizerDiscardEnable = 1, .lineWidth = 1},
+        .pDynamicState = &(VkPipelineDynamicStateCreateInfo){TYPE(PIPELINE_DYNAMIC_STATE_CREATE_INFO), NULL, 0, 1, &dynamic_state},
         .layout = program_layout};
     VkPipeline pipeline;
     OK(vkCreateGraphicsPipelines(device, 0, 1, &info, NULL, &pipeline));

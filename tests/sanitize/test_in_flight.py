@@ -2,8 +2,11 @@
 
 import pytest
 
+import vk_trace
+from tests.recorder.replay import replay
 from tests.sanitize.apps import ADDRESSES, finding_of, gaps, own_rules, ran, scene
 from tests.support import leaky_apps
+from vk_trace.recorder.journal.file import SUFFIX
 
 # The ring does not start its block, so offsets in the two differ.
 RING = """
@@ -67,6 +70,16 @@ READS = {
     "vertices": (VERTICES.format(16, 0) + "vkCmdDraw(commands, 3, 1, 2, 0), end_pass()", (1056, 1104), [1055, 1104], ""),
     "vertices between other data": (VERTICES.format(64, 0) + "vkCmdDraw(commands, 3, 1, 0, 0), end_pass()", (1024, 1040), [1040, 1087], ""),
     "instances": (VERTICES.format(16, 1) + "vkCmdDraw(commands, 3, 2, 0, 4), end_pass()", (1088, 1120), [1024, 1120], ""),
+    "dynamic stride": (
+        "dynamic_state = VK_DYNAMIC_STATE_VERTEX_INPUT_BINDING_STRIDE;" + VERTICES.format(64, 0)
+        + "vkCmdBindVertexBuffers2(commands, 0, 1, &ring.buffer, &(VkDeviceSize){0}, NULL, &(VkDeviceSize){16}), vkCmdDraw(commands, 3, 1, 1, 0), end_pass()",
+        (16, 64), [15, 64, 1024], "",
+    ),
+    "pushed descriptors": (
+        "layout_flags = VK_DESCRIPTOR_SET_LAYOUT_CREATE_PUSH_DESCRIPTOR_BIT, lay_out(STORAGE, STORAGE), bind_compute(STAGE(COMPUTE, COMP)), "
+        "put(0, 0, STORAGE, ring, 0), put(0, 0, STORAGE, ring, 256), put(1, 0, STORAGE, out, 0), dispatch(1), put(0, 0, STORAGE, ring, 512)",
+        (256, 260), [0, 512], f"{INPUT} {OUT} void main() {{ result[0] = data[0]; }}",
+    ),
     "indices": (VERTICES.format(16, 0) + INDICES + "vkCmdDrawIndexed(commands, 3, 1, 2, 0, 0), end_pass()", (104, 110), [103, 110], ""),
     "first indexed vertex": (VERTICES.format(16, 0) + INDICES + "vkCmdDrawIndexed(commands, 3, 1, 2, 1, 0), end_pass()", (1152, 1168), [1024, 1168], ""),
 }  # fmt: skip
@@ -74,12 +87,22 @@ READS = {
 
 @pytest.mark.parametrize("read", READS)
 def test_the_bytes_that_are_read_are_the_only_ones_that_count(lab, read):
-    record, (start, end), beside, comp = READS[read]
+    check_read(lab, *READS[read], extension="VK_KHR_push_descriptor")
+
+
+def check_read(lab, record, read, beside, comp, extension, **options):
+    start, end = read
     legal = "".join(f"bytes[{at}] ^= 1;" for at in beside)
     body = f"{RING} {record}; submit(commands); {legal} bytes[{end - 1}] ^= BAD; vkQueueWaitIdle(queue); bytes[{start}] ^= 1"
-    app = scene(lab, body, comp=comp, vert=VERT * ("VERT" in record))
-    assert own_rules(ran(lab, app)) == set()
-    (found,) = ran(lab, app, "bad").own_violations
+    app = scene(
+        lab,
+        body,
+        comp=comp,
+        vert=VERT * ("VERT" in record),
+        before=f'device_extension = "{extension}";',
+    )
+    assert own_rules(ran(lab, app, **options)) == set()
+    (found,) = ran(lab, app, "bad", **options).own_violations
     assert (found.rule, found.severity) == ("write-in-flight", "error")
     assert f'"ring" within bytes {start:,} to {end:,},' in found.message
 
@@ -219,3 +242,23 @@ def test_what_would_be_slow_to_compare_is_cut_short_and_told(lab):
     outcome = ran(lab, scene(lab, body))
     assert own_rules(outcome) == {"write-in-flight"}
     assert "would be slow" in gaps(outcome)
+
+
+@pytest.mark.parametrize("detail", ["full", "summary"])
+def test_the_verdicts_survive_the_recorders_death(lab, detail):
+    record, _, _, comp = READS["uniform with a dynamic offset"]
+    body = f"""{RING} EXPECT(!link("run.db{SUFFIX}", "kept{SUFFIX}"));
+        struct thing alias = image_at(picture.memory, 0, 0, "alias");
+        REPEAT(20) {{
+            start_recording(), clear(picture), clear(alias), download(picture, out);
+            {record}; {READS["indices"][0]};
+            address_of(ring), submit(commands), bytes[784]++, bytes[1136]++, vkQueueWaitIdle(queue);
+        }}"""
+    ran(lab, scene(lab, body, comp=comp, vert=VERT), output=lab.folder / "run.db")
+    for seed in range(4):
+        replay(lab.folder / "kept", lab.folder / f"{seed}.db", detail, seed)
+        with vk_trace.open(lab.folder / f"{seed}.db") as trace:
+            counts = trace.connection.execute(
+                "SELECT rule, sum(count) FROM violations WHERE blame = 'app' GROUP BY 1"
+            )
+            assert dict(counts) == {"alias-overwritten": 20, "write-in-flight": 40}

@@ -25,7 +25,7 @@ static VkQueue queue;
 static const VkAllocationCallbacks *instance_allocator, *device_allocator;
 static const void *instance_chain, *device_chain;
 static uint32_t api_version = VK_API_VERSION_1_3;
-static const char *instance_extensions[4] = {"VK_EXT_debug_utils"};
+static const char *instance_extensions[4] = {"VK_EXT_debug_utils"}, *device_extension;
 
 /* Enables every device extension that the tests use and the driver has. */
 static inline VkResult try_device(VkDevice *made) {
@@ -43,6 +43,7 @@ static inline VkResult try_device(VkDevice *made) {
             names[enabled++] = offered[at].extensionName;
     }
     if (instance_extensions[1]) names[enabled++] = "VK_KHR_swapchain"; /* it asked for a surface */
+    if (device_extension) names[enabled++] = device_extension;
     VkDeviceQueueCreateInfo queues = {TYPE(DEVICE_QUEUE_CREATE_INFO), .queueCount = 1,
                                       .pQueuePriorities = &(float){1}};
     VkDeviceCreateInfo info = {TYPE(DEVICE_CREATE_INFO), .pNext = device_chain,
