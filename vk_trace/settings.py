@@ -191,7 +191,7 @@ SETTINGS = (
         "sanitize",
         "off",
         "BOOL",
-        "Catch what is destroyed while work uses it, and host accesses outside a mapping.",
+        "Catch memory that is freed or overwritten in use, and host accesses outside a mapping.",
         clean=_switch,
     ),
     Setting(

@@ -94,9 +94,7 @@ def sanitize_hint(info: Mapping[str, Any]) -> str:
     """A further sentence for a crash or a lost device."""
     if info["sanitize"] == "on":
         return ""
-    return (
-        " Run it with --sanitize to catch memory that is freed in use, or a stray mapped pointer."
-    )
+    return " Run it with --sanitize to catch memory that is freed or overwritten in use."
 
 
 def how_often(violation: Violation) -> str:

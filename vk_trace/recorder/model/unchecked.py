@@ -25,7 +25,7 @@ _OF_MAPPINGS: Final = {
     records.GAP_SIGNAL_BLOCKED: ("the thread that maps has blocked SIGSEGV", _COMPARED),
     records.GAP_NOT_OURS: (
         "the memory is exported, imported or mapped at an address of the app's",
-        "No stray access to one shows",
+        "No stray access to one shows, and no write in flight",
     ),
 }
 
