@@ -17,7 +17,7 @@ FILES = {str(path.relative_to(LAYER)): path.read_text() for path in LAYER.rglob(
 
 # Each includes only itself and those after it. Nothing includes linux/ but itself.
 FLOORS = ["entry.c", "options", "vulkan", "host", "calls", "stacks", "journal", "system", "support"]
-FORMATS = ("journal/records.h", "journal/protocol.h")  # these only define
+FORMATS = ("journal/records.h", "journal/use_records.h", "journal/protocol.h")  # these only define
 STANDARD = {"errno", "inttypes", "stdarg", "stdatomic", "stdbool", "stddef", "stdint", "stdio", "stdlib", "string"}  # fmt: skip
 
 
@@ -52,7 +52,7 @@ def test_the_core_knows_no_option():
 def test_no_files_call_each_other_in_a_circle(lab):
     """As the linker sees it, with the generated files."""
     sources = [LAYER / name for name in FILES if name.endswith(".c")]
-    write_kinds(lab.folder / "record_kinds.h", LAYER / "journal/records.h")
+    write_kinds(lab.folder / "record_kinds.h", [LAYER / name for name in FORMATS])
     write_wrappers(lab.folder, sources)
     flags = [
         f"-iquote{LAYER}",

@@ -58,7 +58,8 @@ def build(package: Path) -> None:
     built = package / "built"
     built.mkdir(exist_ok=True)
     manifest = _manifest(version)
-    records, protocol = SOURCES / "journal/records.h", SOURCES / "journal/protocol.h"
+    records = [SOURCES / "journal/records.h", SOURCES / "journal/use_records.h"]
+    protocol = SOURCES / "journal/protocol.h"
     sources = sorted(set(SOURCES.rglob("*.c")) - set(AUDITOR.glob("*.c")))
 
     with tempfile.TemporaryDirectory() as scratch:
@@ -67,12 +68,14 @@ def build(package: Path) -> None:
         write_kinds(kinds, records)
         write_headers(folder)
         write_wrappers(folder, sources)
-        shared = b"".join(path.read_bytes() for path in (records, protocol, folder / "commands.h"))
+        shared = b"".join(
+            path.read_bytes() for path in (*records, kinds, protocol, folder / "commands.h")
+        )
         library = built / manifest["layer"]["library_path"]
         _compile([*folder.glob("*.c"), *sources], folder, library, version)
         _compile_auditor(folder, library)
-        write_records(built / "records.py", [kinds, records])
-        write_bindings(built / "journal_ffi.py", packed=[kinds, records], aligned=[protocol])
+        write_records(built / "records.py", [kinds, *records])
+        write_bindings(built / "journal_ffi.py", packed=[kinds, *records], aligned=[protocol])
 
     journal_format = int.from_bytes(hashlib.sha256(shared).digest()[:8])
     (built / "__init__.py").write_text('"""Made by the build: see layer/build/."""\n')

@@ -23,14 +23,24 @@ class Fields:
         self._at: Final = at
 '''
 
+# A journal of a release is still recovered, so these keep their numbers.
+_RELEASED = """
+    run module layer code stack open device layout budget return resume create short_resource
+    plane destroy reset name allocate map unmap range commitment priority bind bind_status
+    sparse tiles written frame mark allocator given reentry host_alloc host_free host_move
+    host_realloc internal injected use sync link slots descriptor copy shader stage view retire
+    stray
+"""
+
 _READERS = {
     "uint16_t": "u16", "uint32_t": "u32", "uint64_t": "u64",
     "int32_t": "i32", "int64_t": "i64", "float": "f32",
 }  # fmt: skip
 
 
-def write_kinds(path: Path, header: Path) -> None:
-    names = re.findall(r"(?m)^struct (\w+)_record \{", header.read_text())
+def write_kinds(path: Path, headers: list[Path]) -> None:
+    text = "".join(header.read_text() for header in headers)
+    names = dict.fromkeys([*_RELEASED.split(), *re.findall(r"(?m)^struct (\w+)_record \{", text)])
     kinds = ", ".join(f"RECORD_{name.upper()} = {number}" for number, name in enumerate(names, 1))
     path.write_text(f"#pragma once\nenum record_kind {{ {kinds} }};\n")
 

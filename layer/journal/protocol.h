@@ -1,7 +1,7 @@
 /* What the layer and the recorder share besides records: the journal's header and the
  * questions sent over their socket. Python reads this file through cffi too. */
 #pragma once
-#include "journal/records.h"
+#include "journal/use_records.h"
 
 enum journal_sizes {
     JOURNAL_HEADER_SIZE = 262144, /* as large as a window, so that windows are aligned */
@@ -91,7 +91,7 @@ struct hold {
 struct ranges {
     uint32_t count;
     uint8_t has_more;
-    uint8_t is_watching; /* it will want some again, at a wait or an unmap */
+    uint8_t has_samples; /* it will want some again, at a wait or an unmap */
     struct mapped_range { uint64_t memory; uint64_t start; uint64_t end; } items[MAX_RANGES];
 };
 

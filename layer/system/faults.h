@@ -1,6 +1,6 @@
 /* Faults on closed pages. One that is not ours goes wherever it would have gone. */
 #pragma once
-#include "journal/records.h"
+#include "journal/use_records.h"
 #include "system/code.h"
 
 struct fault { uintptr_t address, instruction; enum stray_kind kind; const struct registers *registers; };

@@ -107,8 +107,8 @@ class Pipeline:
 
     def ranges(self, device: int) -> tuple[object, ...]:
         """The answer to QUESTION_RANGES."""
-        watches = self._state.sanitizers[device].use.watches
-        return len(watches.asked), watches.has_more, bool(watches.sampled), list(watches.asked)
+        reads = self._state.sanitizers[device].use.reads
+        return len(reads.asked), reads.has_more, bool(reads.sampled), list(reads.asked)
 
     def _sample_if_due(self, position: int) -> None:
         if position >= self._next_sample:

@@ -45,7 +45,7 @@ static void take_all(struct call *call, struct origin origin, VkDeviceMemory end
         for (uint32_t i = 0; i < wanted.count; i++) found[i] = contents_of(sanitizer, &wanted.items[i]);
         struct digests_record record = {{.kind = RECORD_DIGESTS}, 0, origin};
         if (wanted.count) journal_append_with_tail(&record, sizeof record, found, wanted.count * sizeof *found);
-        sanitizer->is_watching = wanted.is_watching;
+        sanitizer->has_samples = wanted.has_samples;
     } while (wanted.has_more);
 }
 
@@ -53,7 +53,7 @@ static void take(struct call *call, bool only_again, VkDeviceMemory ending) {
     int app_errno = errno;
     struct origin origin = ending ? call_origin(call) : thread_origin(call->thread); /* no stack can be taken under the lock */
     if (!origin.root || !journal_is_open() || !lock_views()) return;
-    bool is_due = !only_again || sanitizer_of(call->dispatch)->is_watching;
+    bool is_due = !only_again || sanitizer_of(call->dispatch)->has_samples;
     if (is_due) take_all(call, origin, ending);
     unlock_views();
     if (is_due) await_verdict(call->thread->id);

@@ -3,7 +3,6 @@
 
 #include "options/sanitize/sanitizer.h"
 #include "options/sanitize/view.h"
-#include "support/section.h"
 #include "system/memory.h"
 #include "vulkan/infos.h"
 
@@ -11,16 +10,7 @@
     for (size_t at_ = (sanitizer_)->forgotten; at_ < (sanitizer_)->retirements; at_++) \
         for (struct view *view_ = (sanitizer_)->retired[at_ % MOST_RETIRED]; view_; view_ = NULL)
 
-static struct mutex lock; /* for all devices' views */
 static uint64_t last_number;
-
-bool lock_views(void) { return section_enter() && (mutex_lock(&lock), true); }
-void unlock_views(void) { mutex_unlock(&lock), section_leave(); }
-
-void mappings_after_fork(void) {
-    lock = (struct mutex){0};
-    watches_after_fork();
-}
 
 void mappings_forget(struct sanitizer *sanitizer) {
     if (!lock_views()) return;

@@ -1,6 +1,7 @@
 #include "options/sanitize/sanitizer.h"
 
 #include "options/imports.h"
+#include "options/sanitize/view.h"
 
 static void before_work(struct call *call) {
     mappings_check(call);
@@ -33,4 +34,4 @@ static void on_settle(struct call *call) {
     release_all(call);
 }
 
-HOOKS = {.after_fork = mappings_after_fork, .open = on_open, .settle = on_settle};
+HOOKS = {.after_fork = views_after_fork, .open = on_open, .settle = on_settle};

@@ -11,10 +11,10 @@ struct sanitizer {
     atomic_bool has_work;      /* something was submitted since the device was last idle */
     struct held *_Atomic held; /* changed under the device's lock */
 
-    /* Under the lock of mappings.c. */
+    /* Under the lock of the views. */
     struct table sizes; /* of the allocations that only this device can write */
     struct table views; /* of live mappings, by memory */
-    bool is_watching;   /* the recorder has digests to compare */
+    bool has_samples;   /* the recorder has digests to compare */
     struct view *retired[MOST_RETIRED]; /* a ring, from `forgotten` to `retirements` */
     size_t forgotten, retirements, retired_bytes;
 };
@@ -28,10 +28,6 @@ bool hold_back(struct call *call, uint64_t handle, const VkAllocationCallbacks *
 void release_unused(struct call *call);
 void release_all(struct call *call);
 
-/* For all devices' views. False where a signal handler has cut in on this thread. */
-bool lock_views(void);
-void unlock_views(void);
-
 /* Journals digests of the mapped bytes that the recorder asks for: those that unfinished work reads. */
 void digests_take(struct call *call);
 
@@ -41,4 +37,3 @@ void digests_take_again(struct call *call, VkDeviceMemory ending);
 /* Journals the changes beside each mapped range. */
 void mappings_check(struct call *call);
 void mappings_forget(struct sanitizer *sanitizer);
-void mappings_after_fork(void);

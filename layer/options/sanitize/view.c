@@ -3,10 +3,21 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "support/section.h"
 #include "system/faults.h"
 #include "system/memory.h"
 
 enum { MARGIN = 1 << 20, MAPPINGS = 5 }; /* on each side; and for each view, at most */
+
+static struct mutex lock;
+
+bool lock_views(void) { return section_enter() && (mutex_lock(&lock), true); }
+void unlock_views(void) { mutex_unlock(&lock), section_leave(); }
+
+void views_after_fork(void) {
+    lock = (struct mutex){0};
+    watches_after_fork();
+}
 
 static struct span pages_around(uintptr_t base, struct range range) {
     return (struct span){(base + range.start) / page_size() * page_size(), round_up(base + range.end, page_size())};

@@ -1,9 +1,9 @@
-/* The pages and bytes around one mapping. Callers take turns.
+/* The pages and bytes around one mapping. Callers hold the views' lock.
  *
  * Where the driver's pages are shared ones, the app gets a second view of them between closed
  * pages, and nothing is copied. The bytes beside its range that no page can guard are compared. */
 #pragma once
-#include "journal/records.h"
+#include "journal/use_records.h"
 #include "options/sanitize/watch.h"
 
 enum { WIDENING = 256 }; /* the largest nonCoherentAtomSize, and little enough to read from uncached memory */
@@ -21,6 +21,11 @@ struct view {
     struct watch *watch;     /* of those */
     char sides[];            /* as last seen: the bytes before the range, then those after */
 };
+
+/* One for all devices. False where a signal handler has cut in on this thread. */
+bool lock_views(void);
+void unlock_views(void);
+void views_after_fork(void);
 
 /* The draft has the fields up to `is_whole`, as they would be if it can be, with what the driver
  * has mapped as `compared`. `size` is the allocation's. NULL if out of memory. */

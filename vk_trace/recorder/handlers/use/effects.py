@@ -1,198 +1,101 @@
-"""What one access of a submitted batch means for the object, and for the bytes under it."""
+"""What one access of a submitted batch means for the object and its memory: they must be there,
+and stay until the batch is done."""
 
 from typing import Final, final
 
-from vk_trace.built.records import DISCARDS, MAY_READ, MAY_WRITE, READS, WRITES
+from vk_trace.built.records import DISCARDS, READS, WRITES
 from vk_trace.recorder.handlers.context import Context
+from vk_trace.recorder.handlers.use.contents import Contents
 from vk_trace.recorder.handlers.use.presence import missing
 from vk_trace.recorder.model import unchecked
-from vk_trace.recorder.model.events import Filled
-from vk_trace.recorder.model.layout import DEVICE_LOCAL, HOST_VISIBLE
-from vk_trace.recorder.model.memory import TRANSFERS, Binding, Memory, Resource
+from vk_trace.recorder.model.memory import Resource
 from vk_trace.recorder.model.objects import Object
-from vk_trace.recorder.model.origins import Origin
-from vk_trace.recorder.model.sanitizer import Sanitizer
-from vk_trace.recorder.model.use.command_buffers import FirstVertex
-from vk_trace.recorder.model.use.events import Missing, Overwritten
+from vk_trace.recorder.model.use.command_buffers import ANY_WRITE, MAY_BE_GONE, Access
+from vk_trace.recorder.model.use.device import DeviceUse
+from vk_trace.recorder.model.use.events import Missing
 from vk_trace.recorder.model.use.queues import Batch
 from vk_trace.recorder.model.use.uses import Use
-from vk_trace.recorder.model.use.watches import Watch
-
-ASSUMED: Final = DISCARDS << 1  # an access is certain unless the count that guards it is 0
 
 _POLLED_TYPES: Final = ("VkEvent", "VkQueryPool")
-_ANY_WRITE: Final = WRITES | MAY_WRITE
 
 
 @final
 class Effects:
-    def __init__(self, context: Context, sanitizer: Sanitizer, batch: Batch) -> None:
+    def __init__(
+        self, context: Context, known: DeviceUse, batch: Batch, contents: Contents
+    ) -> None:
         self._context: Final = context
-        self._sanitizer: Final = sanitizer
-        self._known: Final = sanitizer.use
+        self._known: Final = known
         self._batch: Final = batch
+        self._contents: Final = contents
         self._reported: Final[set[int]] = set()  # the ids of what is missing
 
-    def apply(
-        self,
-        command: Origin,
-        item: Object,
-        access: int,
-        start: int,
-        end: int,
-        drawn_at: int = 0,
-        is_needed: bool = True,
-    ) -> None:
-        """The range is a buffer's, and is empty where its bytes are not known. What is not needed
-        is only possibly used, and may be gone. `drawn_at` is for a descriptor."""
+    def apply(self, step: Access, item: Object) -> None:
         known, batch = self._known, self._batch
         if event := missing(batch.origin, item):
-            event.was_stale = event.gone is not None and event.gone.end_seq <= drawn_at
-            if is_needed:
-                self._report(event, command)
+            self._report(event, step)
         elif isinstance(item, Resource):
-            self._resource(Use(batch, command, item), item, access, start, end, is_needed)
+            self._use(step, item)
         elif item.type in _POLLED_TYPES:
             known.queues.signal(batch, known.signal_of(item), batch.queue)
         else:
-            parts = known.parts.get(item.id, []) if item.type != "VkFramebuffer" else []
-            viewed = parts[0] if parts else None
-            resource = viewed if isinstance(viewed, Resource) else None
-            known.last_uses.note(item, Use(batch, command, resource))
-            if resource:
-                self.apply(command, resource, access, start, end, drawn_at)
+            parts = known.parts.get(item.id)
+            viewed = parts[0] if parts and isinstance(parts[0], Resource) else None
+            known.last_uses.note(item, Use(batch, step.command, viewed))
+            if viewed:
+                self.apply(step, viewed)
 
-    def _report(self, event: Missing, command: Origin) -> None:
-        id = (event.gone or event.object).id
-        if id not in self._reported:
+    def _report(self, event: Missing, step: Access) -> None:
+        gone = event.gone
+        id = (gone or event.object).id
+        if not (step.access & MAY_BE_GONE or id in self._reported):
             self._reported.add(id)
-            event.used_by = command
+            event.used_by = step.command
+            event.was_stale = gone is not None and gone.end_seq <= step.drawn_at
             self._context.judge.judge(event)
 
-    def _resource(
-        self, use: Use, resource: Resource, access: int, start: int, end: int, is_needed: bool
-    ) -> None:
-        binding, last_uses = resource.binding, self._known.last_uses
-        if access & ~DISCARDS and resource.note_use(self._batch.seq, use.command.stack):
+    def _use(self, step: Access, resource: Resource) -> None:
+        use, last_uses = Use(self._batch, step.command, resource), self._known.last_uses
+        is_of_contents = step.access & ~(DISCARDS | MAY_BE_GONE)
+        if is_of_contents and resource.note_use(self._batch.seq, step.command.stack):
             self._context.unstored.note_change(resource)
+        binding = resource.binding
         planes = list(resource.parts.bindings.values()) if resource.parts else []
-        bindings = [binding] if binding else planes
-        if any(part.memory.chain.is_shared for part in bindings):
-            self._context.leave_unchecked(unchecked.SHARED_MEMORY, use.command)
+        memories = [part.memory for part in ([binding] if binding else planes)]
+        if any(memory.chain.is_shared for memory in memories):
+            self._context.leave_unchecked(unchecked.SHARED_MEMORY, step.command)
             return
-        if is_needed:
+        if not step.access & MAY_BE_GONE:
             last_uses.note(resource, use)
-            for part in bindings:
-                last_uses.note(part.memory, use)
+            for memory in memories:
+                last_uses.note(memory, use)
+        start, end = 0, resource.size
         if resource.type == "VkBuffer":
-            end = min(end, resource.description.length or end)
-        else:
-            start, end = 0, resource.size
-        if not access:
-            return
-        if binding:
-            self._contents(use, binding, access, binding.offset + start, binding.offset + end)
-        elif resource.description.is_sparse:
-            self._sparse(use, resource, access, start, end)
+            start, end = step.start, min(step.end, resource.description.length or end)
+        if binding and step.access:
+            self._contents.apply(use, binding, step.access, start, end)
+        elif is_of_contents and resource.description.is_sparse:
+            self._use_pages(step, use, resource, start, end)
 
-    def _contents(self, use: Use, binding: Binding, access: int, start: int, end: int) -> None:
-        aliases, resource = self._known.aliases, binding.resource
-        if access & DISCARDS:
-            aliases.discard(binding)
-        if access & (READS | MAY_READ):
-            self._read(use, binding, start, end, bool(access & READS))
-        if access & _ANY_WRITE:
-            aliases.write(binding, start, end, use, bool(access & WRITES))
-            if resource.type == "VkBuffer" and use.command.command.name.startswith("vkCmdCopy"):
-                self._fill(binding)
-        self._for_the_host(use, resource, binding.memory, binding.offset, access, start, end)
-
-    def _read(self, use: Use, binding: Binding, start: int, end: int, is_certain: bool) -> None:
-        aliases, memory, reader = self._known.aliases, binding.memory, binding.resource
-        lost = aliases.lost(binding, start, end, use)
-        if not lost:
-            if is_certain and reader.description.is_linear:
-                aliases.note_sharing(binding, start, end)
-            return
-        for low, high, loss in lost if is_certain else []:
-            may_be_rewritten = self._host_may_have_written(binding, loss.write.batch)
-            if aliases.is_sure_of(loss, reader, use) and not may_be_rewritten:
-                low, high = low - binding.offset, high - binding.offset
-                event = Overwritten(use.command, use.batch.origin, use, low, high)
-                event.loss, event.memory, event.earlier = loss, memory, loss.write.command
-                self._context.judge.judge(event)
-                return
-        self._context.leave_unchecked(unchecked.PERHAPS_OVERWRITTEN, use.command)
-
-    def _host_may_have_written(self, binding: Binding, after: Batch) -> bool:
-        resource, memory = binding.resource, binding.memory
-        view = self._sanitizer.last_views.get(memory.id)
-        was_mapped = view is not None and (not view.ended_by or view.runs >= after.last_run)
-        is_open = resource.description.is_linear and (was_mapped or bool(memory.chain.imports))
-        return (is_open or resource.is_host_copied) and (after.is_done or after.was_gated)
-
-    def await_index(self, step: FirstVertex) -> None:
-        binding = step.indices.binding
-        watch = (
-            self._known.watches.at(binding.memory, binding.offset + step.at) if binding else None
-        )
-        if watch and watch.use.batch is self._batch:
-            watch.first_vertices.append(step)
-
-    def _for_the_host(
-        self,
-        use: Use,
-        resource: Resource,
-        memory: Memory,
-        base: int,
-        access: int,
-        start: int,
-        end: int,
-    ) -> None:
-        """Notes what `write-in-flight` needs."""
-        if not memory.flags & HOST_VISIBLE:
-            return
-        if access & _ANY_WRITE:
-            self._known.writes.add(memory, start, end, self._batch)
-        if not (access & (READS | MAY_READ) and resource.description.is_linear):
-            return
-        if access & READS and resource.type == "VkBuffer" and start < end:
-            if not self._batch.is_done:
-                watch = Watch(use, memory, base, start, end)
-                watch.is_assumed = bool(access & ASSUMED)
-                self._known.watches.add(watch)
-        elif memory.id in self._sanitizer.last_views and not access & _ANY_WRITE:
-            self._context.leave_unchecked(unchecked.UNKNOWN_BYTES, use.command)
-
-    def _fill(self, binding: Binding) -> None:
-        """Copying into device-local memory for shaders to read is an upload."""
-        buffer, memory = binding.resource, binding.memory
-        is_upload = memory.flags & DEVICE_LOCAL and buffer.description.usage & ~TRANSFERS
-        if not (is_upload or buffer.is_readback):
-            buffer.is_filled = True
-            memory.readback_buffers += 1
-            filled = Filled(self._batch.origin, memory, binding.offset, binding.size)
-            filled.about = buffer
-            self._context.judge.judge(filled)
-
-    def _sparse(self, use: Use, resource: Resource, access: int, start: int, end: int) -> None:
-        """Only the pages that are certainly touched need memory. Binds count in the order of
-        their calls, which work that waits for a later signal may not keep."""
-        description = resource.description
-        is_placed = resource.type == "VkBuffer" or not description.is_partly_resident
-        is_certain = is_placed and bool(access & (READS | WRITES)) and not self._batch.was_gated
+    def _use_pages(self, step: Access, use: Use, resource: Resource, start: int, end: int) -> None:
+        """Only those that are certainly touched need memory. Binds count in the order of their
+        calls, which gated work may not keep."""
+        is_whole, access = not resource.description.is_partly_resident, step.access
+        is_placed = (is_whole or resource.type == "VkBuffer") and not self._batch.was_gated
+        is_certain = is_placed and bool(access & (READS | WRITES))
         self._context.leave_unchecked(unchecked.SPARSE, use.command)
         covered = 0
         for piece in resource.parts.lanes.get((), []) if resource.parts else []:
             low, high = max(start, piece.start), min(end, piece.start + piece.size)
             if low >= high:
                 continue
-            covered, memory, base = covered + high - low, piece.memory, piece.offset - piece.start
-            if memory.is_alive and (is_certain or access & _ANY_WRITE):
-                self._for_the_host(use, resource, memory, base, access, base + low, base + high)
+            covered, memory = covered + high - low, piece.memory
+            if memory.is_alive and (is_certain or access & ANY_WRITE):
+                base = piece.offset - piece.start
+                self._contents.show_the_host(use, memory, base, access, (low, high))
             if is_certain and not memory.is_alive:
-                self._report(Missing(use.batch.origin, resource, memory), use.command)
+                self._report(Missing(use.batch.origin, resource, memory), step)
             elif is_certain and not memory.chain.is_shared:
                 self._known.last_uses.note(memory, use)
-        if is_certain and covered < end - start and not description.is_partly_resident:
-            self._report(Missing(use.batch.origin, resource, None), use.command)
+        if is_certain and is_whole and covered < end - start:
+            self._report(Missing(use.batch.origin, resource, None), step)

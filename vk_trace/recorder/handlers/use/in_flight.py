@@ -13,9 +13,9 @@ from vk_trace.recorder.model.sanitizer import View
 from vk_trace.recorder.model.use.command_buffers import FirstVertex
 from vk_trace.recorder.model.use.device import DeviceUse
 from vk_trace.recorder.model.use.events import ChangedInFlight
+from vk_trace.recorder.model.use.in_flight import Read, Sample
 from vk_trace.recorder.model.use.queues import GATED, GUARDED, NO_EXCUSE, Batch
 from vk_trace.recorder.model.use.uses import Use
-from vk_trace.recorder.model.use.watches import Sample, Watch
 
 # What new samples may cost from one submit to the next, in bytes of cached memory.
 _BUDGET: Final = 64 << 20
@@ -32,49 +32,49 @@ class InFlight:
     def on_check(self, record: records.CheckRecord) -> None:
         caller = self._context.caller(record.origin)
         sanitizer = self._context.sanitizer(caller)
-        queues, watches = sanitizer.use.queues, sanitizer.use.watches
-        if not watches.has_more:
+        queues, reads = sanitizer.use.queues, sanitizer.use.reads
+        if not reads.has_more:
             if "Submit" in caller.command.name:
-                watches.budget = _BUDGET
-            watches.follow(queues)
-            ending = watches.of(id_of(caller, "VkDeviceMemory", record.ending))
-            watches.due += [watch for watch in ending if watch.sample]
-        watches.asked, watches.has_more = {}, False
-        while watches.due and len(watches.asked) < records.MAX_RANGES:
-            watch = watches.due.pop()
-            view = sanitizer.last_views.get(watch.memory.id)
+                reads.budget = _BUDGET
+            reads.follow(queues)
+            ending = reads.of(id_of(caller, "VkDeviceMemory", record.ending))
+            reads.due += [read for read in ending if read.sample]
+        reads.asked, reads.has_more = {}, False
+        while reads.due and len(reads.asked) < records.MAX_RANGES:
+            read = reads.due.pop()
+            view = sanitizer.last_views.get(read.memory.id)
             if not view or view.ended_by:
                 continue
-            if not (watch.sample and watch.sample.view == view.number):
-                watch.sample = self._new_sample(sanitizer.use, watch, view, record.is_software)
-            sample = watch.sample
-            if not sample or sample.start != watch.start or watch.use.batch.was_gated:
-                watch.first_vertices = []  # its first index may be another by the next look
+            if not (read.sample and read.sample.view == view.number):
+                read.sample = self._new_sample(sanitizer.use, read, view, record.is_software)
+            sample = read.sample
+            if not sample or sample.start != read.start or read.use.batch.was_gated:
+                read.first_vertices = []  # its first index may be another by the next look
             if sample:
-                mapped = watch.memory.handle, sample.start, sample.end
-                watches.asked.setdefault(mapped, []).append(watch)
-                watches.has_more |= bool(watch.first_vertices)
-        watches.has_more |= bool(watches.due)
+                mapped = read.memory.handle, sample.start, sample.end
+                reads.asked.setdefault(mapped, []).append(read)
+                reads.has_more |= bool(read.first_vertices)
+        reads.has_more |= bool(reads.due)
 
     def _new_sample(
-        self, known: DeviceUse, watch: Watch, view: View, is_software: int
+        self, known: DeviceUse, read: Read, view: View, is_software: int
     ) -> Sample | None:
-        memory, watches = watch.memory, known.watches
-        start, end = max(watch.start, view.start), min(watch.end, view.end)
-        if watch.is_over or start >= end:
+        memory, reads = read.memory, known.reads
+        start, end = max(read.start, view.start), min(read.end, view.end)
+        if read.is_over or start >= end:
             return None
         if _may_yet_show(known, memory, known.writes.within(memory, start, end)):
-            self._context.leave_unchecked(unchecked.DEVICE_WRITES, watch.use.command)
+            self._context.leave_unchecked(unchecked.DEVICE_WRITES, read.use.command)
             return None
         is_cached = is_software or memory.flags & HOST_CACHED
         cost, most = (1, _BUDGET) if is_cached else (_UNCACHED_COST, _MOST_UNCACHED)
-        size = min(end - start, most, watches.budget // cost)
+        size = min(end - start, most, reads.budget // cost)
         if size < end - start:
-            self._context.leave_unchecked(unchecked.TOO_SLOW, watch.use.command)
+            self._context.leave_unchecked(unchecked.TOO_SLOW, read.use.command)
         if size <= 0:
             return None
-        watches.budget -= max(size * cost, _LEAST_COST)
-        watches.sampled.setdefault(watch.use.batch.number, known.queues.excuse(watch.use.batch))
+        reads.budget -= max(size * cost, _LEAST_COST)
+        reads.sampled.setdefault(read.use.batch.number, known.queues.excuse(read.use.batch))
         is_exposed = _may_yet_show(known, memory, list(known.writes.unfollowed.values()))
         return Sample(view.number, start, start + size, known.queues.runs, is_exposed)
 
@@ -82,45 +82,45 @@ class InFlight:
         caller = self._context.caller(record.origin)
         known = self._context.use(caller)
         tail = record.tail
-        for at, watches in enumerate(known.watches.asked.values()):
+        for at, reads in enumerate(known.reads.asked.values()):
             contents = records.ContentsFields(tail, at * records.ContentsFields.SIZE)
             digest = contents.digest
-            for watch in watches:
-                sample = watch.sample
+            for read in reads:
+                sample = read.sample
                 assert sample
                 if sample.digest and digest and digest != sample.digest:
-                    self._changed(caller, known, watch, sample)
-                sample.digest, sample.excuse = digest, known.queues.excuse(watch.use.batch)
-                for vertex in watch.first_vertices if digest and not watch.is_over else []:
-                    _watch_vertex(known, watch.use.batch, vertex, contents.first_word)
-                watch.first_vertices = []
+                    self._changed(caller, known, read, sample)
+                sample.digest, sample.excuse = digest, known.queues.excuse(read.use.batch)
+                for vertex in read.first_vertices if digest and not read.is_over else []:
+                    _add_vertex(known, read.use.batch, vertex, contents.first_word)
+                read.first_vertices = []
 
-    def _changed(self, caller: Caller, known: DeviceUse, watch: Watch, sample: Sample) -> None:
-        use = watch.use
-        if _may_be_the_devices(known, watch, sample):
+    def _changed(self, caller: Caller, known: DeviceUse, read: Read, sample: Sample) -> None:
+        use = read.use
+        if _may_be_the_devices(known, read, sample):
             self._context.leave_unchecked(unchecked.DEVICE_WRITES, use.command)
         elif sample.excuse == GATED and (use.batch.expects_host_writes or use.batch.waits_unseen):
             self._context.leave_unchecked(unchecked.GATED, use.command)
         else:
             # The write itself is not seen. An unmap follows it closely, and so does what reads it.
             is_unmap = caller.command.name.startswith("vkUnmap")
-            near = caller if is_unmap else watch.next_reader or use.command
-            start, end = sample.start - watch.base, sample.end - watch.base
+            near = caller if is_unmap else read.next_reader or use.command
+            start, end = sample.start - read.base, sample.end - read.base
             event = ChangedInFlight(near, caller, use, start, end)
-            event.excuse = sample.excuse or (GUARDED if watch.is_assumed else NO_EXCUSE)
+            event.excuse = sample.excuse or (GUARDED if read.is_assumed else NO_EXCUSE)
             event.earlier, event.used_by = use.batch.origin, use.command
             self._context.judge.judge(event)
 
 
-def _watch_vertex(known: DeviceUse, batch: Batch, vertex: FirstVertex, first_word: int) -> None:
+def _add_vertex(known: DeviceUse, batch: Batch, vertex: FirstVertex, first_word: int) -> None:
     restart = (1 << 8 * vertex.index_size) - 1
     index = first_word & restart
-    for column in vertex.columns if index != restart and not batch.is_done else []:
+    for column in vertex.columns if index != restart else []:
         for buffer, access, start, end in column.fetches(index + vertex.vertex_offset, 1):
             binding, end = buffer.binding, min(end, buffer.description.length)
             if binding and access == records.READS and start < end:
                 use, base = Use(batch, vertex.command, buffer), binding.offset
-                known.watches.add(Watch(use, binding.memory, base, base + start, base + end))
+                known.reads.add(Read(use, binding.memory, base, base + start, base + end))
 
 
 def _may_yet_show(known: DeviceUse, memory: Memory, writers: list[Batch]) -> bool:
@@ -128,12 +128,12 @@ def _may_yet_show(known: DeviceUse, memory: Memory, writers: list[Batch]) -> boo
     return any(memory.is_non_coherent or not known.queues.is_settled(batch) for batch in writers)
 
 
-def _may_be_the_devices(known: DeviceUse, watch: Watch, sample: Sample) -> bool:
-    memory, start, end = watch.memory, sample.start, sample.end
+def _may_be_the_devices(known: DeviceUse, read: Read, sample: Sample) -> bool:
+    memory, start, end = read.memory, sample.start, sample.end
     if any(batch.last_run > sample.runs for batch in known.writes.within(memory, start, end)):
         return True
     unfollowed = known.writes.unfollowed.values()
     if not (sample.is_exposed or any(batch.last_run > sample.runs for batch in unfollowed)):
         return False
-    resources = [watch.use.resource, *memory.resources_at(start, end)]
+    resources = [read.use.resource, *memory.resources_at(start, end)]
     return any(resource and resource.is_shader_writable for resource in resources)

@@ -12,6 +12,7 @@ from vk_trace.recorder.model.calls import Caller
 from vk_trace.recorder.model.memory import Resource
 from vk_trace.recorder.model.spirv.shader import Launch
 from vk_trace.recorder.model.use.command_buffers import (
+    ANY_WRITE,
     EVERYTHING,
     Access,
     BindPoint,
@@ -26,7 +27,6 @@ from vk_trace.recorder.model.use.programs import Program
 from vk_trace.recorder.model.use.vertices import Column, Fetch, Source
 
 _GRAPHICS: Final = 0  # the bind point
-_ANY_WRITE: Final = records.WRITES | records.MAY_WRITE
 _MOST_CONSTANTS: Final = 1 << 16  # no device has as many bytes of them
 
 
@@ -83,7 +83,7 @@ class Recording:
 
     def on_access(self, record: records.AccessRecord) -> None:
         caller, access = self._context.caller(record.origin), record.access
-        writes = bool(access & _ANY_WRITE)
+        writes = bool(access & ANY_WRITE)
         if item := self._presence.typed(caller, record.object_type, record.handle, writes):
             end = min(record.offset + record.size, EVERYTHING)
             step = Access(caller, item, access, record.offset, end)

@@ -113,7 +113,7 @@ class References:
         program = _program(known, id_of(caller, caller.command.creates, record.program))
         named = [shader for key, shader in entries.items() if key[0] == record.tail]
         if len(named) == 1:
-            program.shaders += named
+            program.add(named[0])
         else:
             program.is_whole = False
 

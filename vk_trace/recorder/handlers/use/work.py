@@ -4,7 +4,6 @@ from typing import Final, final
 
 from vk_trace.built import records
 from vk_trace.recorder.handlers.context import Context
-from vk_trace.recorder.handlers.use.effects import Effects
 from vk_trace.recorder.handlers.use.running import Run
 from vk_trace.recorder.model import unchecked
 from vk_trace.recorder.model.calls import Caller
@@ -80,8 +79,9 @@ class Work:
             queues.wait_unseen(batch)
         batch.last_run, batch.was_gated = queues.runs, queues.is_gated(batch)
         batch.expects_host_writes |= commands.expects_host_writes
-        effects = Effects(self._context, sanitizer, batch)
-        Run(self._context, sanitizer.use, batch, effects).take(commands.steps)
+        run = Run(self._context, sanitizer, batch)
+        for step in commands.steps:
+            run.take(step)
 
     def _present(self, batch: Batch, swapchain: Object, index: int) -> None:
         images = swapchain.family.children.members if swapchain.family else []

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Final, final
 
 from vk_trace.basics.saved import Saved
+from vk_trace.built.records import DISCARDS, MAY_READ, MAY_WRITE, READS, WRITES
 from vk_trace.recorder.model.memory import Resource
 from vk_trace.recorder.model.objects import Object
 from vk_trace.recorder.model.origins import Origin
@@ -15,6 +16,13 @@ from vk_trace.recorder.model.use.vertices import Column, Vertices
 
 EVERYTHING: Final = 1 << 61  # past the end of any resource
 
+ANY_READ: Final = READS | MAY_READ
+ANY_WRITE: Final = WRITES | MAY_WRITE
+
+# These join `enum access`.
+ASSUMED: Final = DISCARDS << 1  # it is certain unless the count that guards it is 0
+MAY_BE_GONE: Final = DISCARDS << 2  # the object itself is only possibly needed
+
 
 class Step(Saved):
     def __init__(self, command: Origin) -> None:
@@ -23,7 +31,8 @@ class Step(Saved):
 
 @final
 class Access(Step):
-    """With no item, `start` is a device address."""
+    """The range is a buffer's, and is empty where its bytes are not known. With no item, `start` is
+    a device address."""
 
     def __init__(
         self, command: Origin, item: Object | None, access: int, start: int, end: int
@@ -33,6 +42,7 @@ class Access(Step):
         self.access = access  # of `enum access`
         self.start = start
         self.end = end
+        self.drawn_at = 0  # for a descriptor: the seq as its draw was recorded
 
 
 @final

@@ -9,10 +9,10 @@ from vk_trace.recorder.model.use.addresses import Addresses
 from vk_trace.recorder.model.use.aliases import Aliases
 from vk_trace.recorder.model.use.command_buffers import CommandBuffer
 from vk_trace.recorder.model.use.descriptors import DescriptorSet, SetLayout
+from vk_trace.recorder.model.use.in_flight import DeviceWrites, Reads
 from vk_trace.recorder.model.use.programs import Program
 from vk_trace.recorder.model.use.queues import Queues, Signal
 from vk_trace.recorder.model.use.uses import LastUses
-from vk_trace.recorder.model.use.watches import DeviceWrites, Watches
 
 
 @final
@@ -22,7 +22,7 @@ class DeviceUse(Saved):
         self.last_uses = LastUses()
         self.addresses = Addresses()
         self.aliases = Aliases()
-        self.watches = Watches()
+        self.reads = Reads()
         self.writes = DeviceWrites()
         self.code: dict[int, bytes] = {}  # by thread: the SPIR-V that is arriving
 
@@ -45,7 +45,7 @@ class DeviceUse(Saved):
     def forget(self, id: int) -> None:
         self.last_uses.forget(id)
         self.aliases.forget(id)
-        self.watches.forget(id)
+        self.reads.forget(id)
         self.writes.forget(id)
         self.command_buffers.pop(id, None)
         self.set_layouts.pop(id, None)

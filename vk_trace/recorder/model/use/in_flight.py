@@ -15,7 +15,7 @@ Mapped = tuple[int, int, int]  # a `struct mapped_range`
 
 @final
 class Sample(Saved):
-    """Of the part of a watch that one mapping covers."""
+    """Of the part of a read that one mapping covers."""
 
     def __init__(self, view: int, start: int, end: int, runs: int, is_exposed: bool) -> None:
         self.view = view
@@ -28,7 +28,7 @@ class Sample(Saved):
 
 
 @final
-class Watch(Saved):
+class Read(Saved):
     """Offsets are the allocation's. `base` is where its resource has offset 0."""
 
     def __init__(self, use: Use, memory: Memory, base: int, start: int, end: int) -> None:
@@ -45,38 +45,43 @@ class Watch(Saved):
 
 
 @final
-class Watches(Saved):
+class Reads(Saved):
     def __init__(self) -> None:
-        self.due: list[Watch] = []  # for a digest
-        self.asked: dict[Mapped, list[Watch]] = {}  # those that the layer is taking one of
+        self.due: list[Read] = []  # for a digest
+        self.asked: dict[Mapped, list[Read]] = {}  # those that the layer is taking one of
         self.has_more = False  # than it could be asked for at once
         self.sampled: dict[
             int, int
         ] = {}  # the excuses of unfinished batches with samples, by number
         self.budget = 0
-        self._by_start: dict[int, dict[int, Watch]] = {}  # by the memory's id first
-        self._by_batch: dict[int, list[Watch]] = {}  # by its number
+        self._by_start: dict[int, dict[int, Read]] = {}  # by the memory's id first
+        self._by_batch: dict[int, list[Read]] = {}  # by its number
         self._changes = 0
 
-    def add(self, new: Watch) -> None:
-        """It takes the place of one that starts at the same byte, so what every frame reads has
-        one watch, and one digest a frame."""
-        batch, watches = new.use.batch, self._by_start.setdefault(new.memory.id, {})
-        if old := watches.get(new.start):
+    def add(self, new: Read) -> None:
+        """It takes the place of one that starts at the same byte, so what every frame reads
+        costs one digest a frame."""
+        batch, reads = new.use.batch, self._by_start.setdefault(new.memory.id, {})
+        if batch.is_done:
+            return
+        if old := reads.get(new.start):
             is_covered = old.use.batch is batch and old.end >= new.end
             if is_covered or old.use.batch.number > batch.number:
                 return
             old.next_reader = new.use.command
             new.first_vertices = old.first_vertices[:] if old.use.batch is batch else []
             self._end(old)
-        watches[new.start] = new
+        reads[new.start] = new
         self._by_batch.setdefault(batch.number, []).append(new)
         self.due.append(new)
 
-    def at(self, memory: Memory, start: int) -> Watch | None:
-        return self._by_start.get(memory.id, {}).get(start)
+    def await_index(self, vertex: FirstVertex, batch: Batch) -> None:
+        if binding := vertex.indices.binding:
+            read = self._by_start.get(binding.memory.id, {}).get(binding.offset + vertex.at)
+            if read and read.use.batch is batch:
+                read.first_vertices.append(vertex)
 
-    def of(self, memory_id: int) -> list[Watch]:
+    def of(self, memory_id: int) -> list[Read]:
         return list(self._by_start.get(memory_id, {}).values())
 
     def map(self, memory_id: int) -> None:
@@ -88,25 +93,25 @@ class Watches(Saved):
         if self._changes == queues.changes:
             return
         self._changes = queues.changes
-        for number, watches in list(self._by_batch.items()):
-            batch = watches[0].use.batch
+        for number, reads in list(self._by_batch.items()):
+            batch = reads[0].use.batch
             if batch.is_done:
                 del self._by_batch[number]
                 self.sampled.pop(number, None)
-                for watch in [watch for watch in watches if not watch.is_over]:
-                    self._by_start.get(watch.memory.id, {}).pop(watch.start, None)
-                    self._end(watch)
+                for read in [read for read in reads if not read.is_over]:
+                    self._by_start.get(read.memory.id, {}).pop(read.start, None)
+                    self._end(read)
             elif number in self.sampled and self.sampled[number] != queues.excuse(batch):
                 self.sampled[number] = queues.excuse(batch)
-                self.due += [watch for watch in watches if not watch.is_over]
+                self.due += [read for read in reads if not read.is_over]
 
     def forget(self, id: int) -> None:
         self._by_start.pop(id, None)
 
-    def _end(self, watch: Watch) -> None:
-        watch.is_over = True
-        if watch.sample and not watch.use.batch.ended_unseen:
-            self.due.append(watch)
+    def _end(self, read: Read) -> None:
+        read.is_over = True
+        if read.sample and not read.use.batch.ended_unseen:
+            self.due.append(read)
 
 
 @final
