@@ -1,5 +1,6 @@
 """Builds histories into one program, and collects what each layer says of each play."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -111,9 +112,8 @@ class Program:
         assert not before, outcome.stderr
         results = {}
         for play, text in zip(plays, printed, strict=True):
-            said = [line.split() for line in text.splitlines()[1:]]
-            misread = {int(words[1]) for words in said if words[0] == "misread"}
-            results[play] = Result(misread, {words[1] for words in said if words[0] == "invalid"})
+            misread = set(map(int, re.findall(r"(?m)^misread (\d+)", text)))
+            results[play] = Result(misread, set(re.findall(r"(?m)^invalid (.*)", text)))
         if sanitize:
             by_line = {self.plays[play]: results[play] for play in plays}
             for *violation, play_line, line in outcome.rows(VIOLATIONS):

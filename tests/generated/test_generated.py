@@ -25,6 +25,7 @@ RENUMBERED = {
     "dstImage-00178": "dstImage-07966",
     "srcImage-01546": "srcImage-07966",
     "dstImage-01547": "dstImage-07966",
+    "vkCmdCopyImageToBuffer dstBuffer": "VUID-vkCmdCopyImageToBuffer-dstBuffer",  # its misprint
 }
 
 
