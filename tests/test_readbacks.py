@@ -62,6 +62,11 @@ FAULTS = {
         REPEAT(5) end_frame();
         fill(place(VERTICES, 0, 256), 0, 256, 8), invalidate(block, 0, 256), release(block);""",
     "every frame": ONE + "REPEAT(5) { fill(it, 0, 256, 3 + i); FRESH(0, 256); if (i == 4) SHOW(base[0]); }",
+    "a ring that uploads too": """struct staged ring = place(TWO_WAY, 0, 4 * PAGE), mesh = place(VERTICES, 4 * PAGE, 256);
+        VkCommandBuffer upload = copying(ring, mesh, 0, 256);
+        run(upload), fill(ring, PAGE, 2 * PAGE, 7); FRESH(PAGE, 2 * PAGE);
+        EXPECT(base[2 * PAGE] == (BAD ? 0 : 7)); SHOW(base[PAGE]);
+        end_frame(), base[PAGE] = 1, flush(block, PAGE, 256), end_frame();""",
     "the device is destroyed first": FILLED + READ + "stop();",
 }  # fmt: skip
 

@@ -53,7 +53,7 @@ def write_registry(path: Path, version: str, journal_format: int) -> None:
             if (handles := destroyed_by(command))
         },
         "NEWEST_MINOR": max(int(name.rpartition("_")[2]) for name in vk.versions),
-        "EXTENSIONS": tuple(vk.extensions),
+        "EXTENSIONS": list(vk.extensions),  # mypyc would write code for each member of a tuple
         "RESULTS": {field.value: field.name for field in vk.enums["VkResult"].fields},
         "FORMATS": {
             field.value: field.name.removeprefix("VK_FORMAT_")

@@ -12,14 +12,14 @@ _NOTED_TYPES = (
 
 # Fields that the specification ignores at times, though the registry does not say so.
 _SKIPPED = ("stateCommandBuffer", "pGeometries")
-_NEVER_IGNORED = ("scratchData", "deviceAddress")
+_NEVER_IGNORED = ("scratchData", "deviceAddress", "pCounterBuffers")
 
 _ONLY_READ = "vkCmd(Draw|Dispatch|Bind(?!Transform)|BeginConditional|TraceRays|SetEvent)"
 
 _GRAPHICS, _COMPUTE = "VK_PIPELINE_BIND_POINT_GRAPHICS", "VK_PIPELINE_BIND_POINT_COMPUTE"
 _UNFOLLOWED = (
     "TraceRays|ExecuteGenerated|Dispatch(Graph|DataGraph|Tile)|Cu(da)?Launch|Decompress"
-    "|CopyMemory(ToImage)?Indirect"
+    "|CopyMemory(ToImage)?Indirect|Build|Copy(AccelerationStructure|Micromap)ToMemory"
 )
 _OTHER_DESCRIPTORS = (
     "SetDescriptorBufferOffsets|BindDescriptorBufferEmbedded|Bind(Resource|Sampler)Heap|PushData"
@@ -31,6 +31,8 @@ _STEPS = {
     "DispatchIndirect": ("USE_DRAW", [_COMPUTE]),
     _UNFOLLOWED: ("USE_UNFOLLOWED", ["0"]),
     _OTHER_DESCRIPTORS: ("USE_NO_SETS", [_GRAPHICS, _COMPUTE]),
+    "BeginConditionalRendering": ("USE_CONDITIONAL", ["0"]),
+    "EndConditionalRendering": ("USE_UNCONDITIONAL", ["0"]),
     "BindPipelineShaderGroup": ("USE_PIPELINE", [_GRAPHICS]),
     "Bind(IndexBuffer|VertexBuffers)": ("USE_NO_VERTICES", ["0"]),
 }

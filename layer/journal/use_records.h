@@ -18,6 +18,8 @@ enum use_step {
     USE_NO_VERTICES, /* the vertex and index buffers are not known */
     USE_NO_INPUT,    /* the vertex attributes start afresh */
     USE_UNFOLLOWED,  /* work that may touch whatever a shader can */
+    USE_CONDITIONAL, /* the draws from here on may be skipped */
+    USE_UNCONDITIONAL,
     USE_HOST_WRITES, /* a barrier from the host's writes */
     USE_HOST_EVENT   /* a wait for an event that the host sets */
 };
@@ -259,7 +261,7 @@ struct unchecked_record { struct head head; struct origin origin; uint8_t gap; }
 struct check_record {
     struct head head;
     struct origin origin;
-    uint64_t ending;     /* the memory whose mapping is about to end, or 0 */
+    uint64_t memory;     /* whose mapping has just begun or is about to end, or 0 */
     uint8_t is_software; /* so all of the device's memory is cached */
 };
 

@@ -15,7 +15,6 @@ ALIASES = """
     #define next_submit() (run(commands), start_recording())
     clear(other);"""
 IMAGES = """layout(binding = 0, rgba8) uniform image2D from; layout(binding = 1, rgba8) uniform image2D to;
-    layout(push_constant) uniform P {{ uint is_on; }};
     void main() {{ {} imageStore(to, ivec2(0), imageLoad(from, ivec2(0))); }}"""
 COPIES = IMAGES.format("")
 
@@ -40,6 +39,7 @@ MEANT = {
     "upload through a window": 'fill(x, 0, 64), fill(buffer_at(block, 0, MiB, "all"), 0, 64), copy(x, 0, 64, out)',
     "readback through a window": 'y = buffer_at(block, 0, MiB, "all"), fill(y, 0, MiB), clear(a), copy(y, 0, 64, out)',
     "equal images that may alias": 'a = image_at(block, 0, 1024, "a"), b = image_at(block, 0, 1024, "b"), clear(a), clear(b), download(a, out)',
+    "written anew through a window": 'fill(x, 0, 64), clear(a), fill(buffer_at(block, 0, MiB, "all"), 0, 64), copy(x, 0, 64, out)',
     "never written": "discard(a), clear(b), download(a, out)",
     "discarded before": "clear(a), discard(a), clear(b), download(a, out)",
 }
@@ -66,10 +66,22 @@ def test_sharing_on_purpose_is_not_reported(lab, case):
     "steps", ["clear(a), shade(other, b), download(a, out)", "clear(a), clear(b), shade(a, other)"]
 )
 def test_an_access_under_a_branch_is_told_as_unchecked(lab, steps):
-    app = scene(lab, f"{ALIASES} {steps}; run(commands)", comp=IMAGES.format("if (is_on != 0)"))
+    app = scene(
+        lab, f"{ALIASES} {steps}; run(commands)", comp=IMAGES.format("if (imageSize(from).x > 16)")
+    )
     outcome = ran(lab, app)
     assert own_rules(outcome) == set()
     assert "an alias may have overwritten" in gaps(outcome)
+
+
+def test_a_command_that_may_be_empty_makes_it_a_warning(lab):
+    indirect = (
+        "#undef dispatch\n#define dispatch(groups) vkCmdDispatchIndirect(commands, out.buffer, 0)\n"
+    )
+    steps = "vkCmdFillBuffer(commands, out.buffer, 0, 12, 0), clear(a), shade(other, b), download(a, out)"
+    app = scene(lab, f"{ALIASES}\n{indirect}{steps}; run(commands)", comp=COPIES)
+    (found,) = ran(lab, app).own_violations
+    assert (found.severity, "unless a count of 0" in found.message) == ("warning", True)
 
 
 def test_the_finding_has_the_read_and_the_write(lab):

@@ -154,6 +154,8 @@ THROUGH_A_TABLE = f"""{ADDRESSES} layout(buffer_reference) buffer R {{ uint word
 DEVICE_WRITES = {
     "earlier in the batch": "fill(ring, 0, 64), copy(ring, 0, 256, out), submit(commands)",
     "in a later submit": "copy(ring, 0, 256, out), submit(commands), start_recording(), fill(ring, 0, 64), submit(commands)",
+    "a transform feedback counter": "GET(vkCmdBindTransformFeedbackBuffersEXT)(commands, 0, 1, &out.buffer, &(VkDeviceSize){0}, NULL), "
+    "GET(vkCmdEndTransformFeedbackEXT)(commands, 0, 1, &ring.buffer, &(VkDeviceSize){0}), copy(ring, 0, 4, out), submit(commands)",
     "through an alias": 'fill(buffer_at(block, 8 * KiB, KiB, "alias"), 0, 64), copy(ring, 0, 256, out), submit(commands)',
     "through a loaded address": "*(uint64_t *)(bytes + KiB) = address_of(ring), lay_out(STORAGE, STORAGE), put(0, 0, STORAGE, ring, KiB), "
     "bind_compute(STAGE(COMPUTE, COMP)), bind_set(commands, sets[0]), dispatch(1), copy(ring, 0, 256, out), submit(commands)",
@@ -162,7 +164,15 @@ DEVICE_WRITES = {
 
 @pytest.mark.parametrize("write", DEVICE_WRITES)
 def test_the_devices_own_write_is_not_the_hosts_and_the_gap_is_told(lab, write):
-    outcome = ran(lab, scene(lab, f"{RING} {DEVICE_WRITES[write]}", comp=THROUGH_A_TABLE))
+    outcome = ran(
+        lab,
+        scene(
+            lab,
+            f"{RING} {DEVICE_WRITES[write]}",
+            comp=THROUGH_A_TABLE,
+            before='device_extension = "VK_EXT_transform_feedback";',
+        ),
+    )
     assert own_rules(outcome) == set()
     assert "the device may write the same" in gaps(outcome)
 
@@ -172,6 +182,47 @@ def test_a_read_under_a_bound_that_may_be_0_is_only_a_warning(lab):
     app = scene(lab, f"{RING} {STORAGE}, submit(commands), bytes[BAD ? 256 : 260] = 1", comp=comp)
     assert own_rules(ran(lab, app)) == set()
     assert [v.severity for v in ran(lab, app, "bad").own_violations] == ["warning"]
+
+
+CONDITION = """GET(vkCmdBeginConditionalRenderingEXT)(commands,
+    &(VkConditionalRenderingBeginInfoEXT){TYPE(CONDITIONAL_RENDERING_BEGIN_INFO_EXT), NULL, ring.buffer})"""
+NO_CONDITION = "GET(vkCmdEndConditionalRenderingEXT)(commands)"
+
+
+@pytest.mark.parametrize(
+    ("launch", "severity"),
+    [
+        ("vkCmdDispatchIndirect(commands, ring.buffer, 0)", "warning"),
+        (f"{CONDITION}, dispatch(4), {NO_CONDITION}", "warning"),
+        (f"{CONDITION}, {NO_CONDITION}, dispatch(4)", "error"),
+    ],
+    ids=["indirect", "conditional", "after a condition"],
+)
+def test_so_is_a_read_by_a_command_that_may_be_skipped(lab, launch, severity):
+    body = f"{RING} {STORAGE.replace('dispatch(4)', launch)}, submit(commands), bytes[256] = 1"
+    comp = f"{INPUT} {OUT} void main() {{ result[0] = data[0]; }}"
+    app = scene(lab, body, comp=comp, before='device_extension = "VK_EXT_conditional_rendering";')
+    assert [v.severity for v in ran(lab, app).own_violations] == [severity]
+
+
+def test_a_shorter_read_of_the_same_bytes_hides_no_longer_one(lab):
+    body = f"""{RING} copy(ring, 0, 4096, out), submit(commands);
+        start_recording(), copy(ring, 0, 16, out), submit(commands), bytes[100] = 1"""
+    (found,) = ran(lab, scene(lab, body)).own_violations
+    assert "bytes 16 to 4,096" in found.message
+
+
+def test_a_wait_that_gets_the_benefit_of_the_doubt_is_told(lab):
+    body = f"""{RING} VkEvent event = MAKE(Event, NULL, TYPE(EVENT_CREATE_INFO));
+        vkCmdSetEvent(commands, event, VK_PIPELINE_STAGE_TOP_OF_PIPE_BIT), copy(ring, 0, 256, out), submit(commands);
+        vkGetEventStatus(device, event), bytes[0] = 1; // polls
+        """
+    outcome = ran(lab, scene(lab, body))
+    assert own_rules(outcome) == set()
+    location = outcome.value(
+        "SELECT location FROM unchecked JOIN sites USING (stack_id) WHERE subject = 'wait'"
+    )
+    assert lab.line_of("// polls") in location
 
 
 def test_a_device_write_that_was_waited_for_hides_nothing(lab):
@@ -196,8 +247,8 @@ def test_work_that_waits_for_the_host_may_be_written_for_until_the_signal(
     lab, barrier, then, severity
 ):
     body = f"""{RING} VkSemaphore gate = new_timeline(0); {barrier};
-        vkCmdCopyBuffer(commands, ring.buffer, out.buffer, 1, &(VkBufferCopy){{0, 0, 64}}), vkEndCommandBuffer(commands);
-        enqueue(queue, (struct batch){{.waits = {{gate, 1}}}}), enqueue(queue, (struct batch){{commands}});
+        vkEndCommandBuffer(commands), enqueue(queue, (struct batch){{commands, .waits = {{gate, 1}}}}), start_recording();
+        vkCmdCopyBuffer(commands, ring.buffer, out.buffer, 1, &(VkBufferCopy){{0, 0, 64}}), submit(commands);
         {then}"""
     found = [v.severity for v in ran(lab, scene(lab, body)).own_violations]
     assert found == ([severity] if severity else [])

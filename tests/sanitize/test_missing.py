@@ -145,7 +145,7 @@ def test_a_command_that_takes_an_address_uses_its_buffer(lab):
     app = lab.build(body, top=WORK, script="(void)call;")
     legal = ran(lab, app, driver="test")
     assert own_rules(legal) == set()
-    assert "traces rays" in gaps(legal)
+    assert "ray tracing" in gaps(legal)
     assert own_rules(ran(lab, app, "bad", driver="test")) == {"destroy-in-use"}
 
 

@@ -124,7 +124,6 @@ PARTIAL = {
     "int i = 1; frexp(float(u.n), i); sink = data[i];": SOMEWHERE,
     "if (u.flag > 0) sink = data[0]; else sink = data[1];": MAYBE,
     "sink = u.flag > 0 ? data[0] : data[1];": MAYBE,
-    "if (pc.base > 0) sink = data[0];": MAYBE,
     "if (SPECIAL > 0) sink = data[0];": MAYBE,
     "if (u.flag > 0) return; sink = data[0];": MAYBE,
     "if (gid < u.n && u.flag > 0) sink = data[0];": MAYBE,
@@ -135,7 +134,6 @@ PARTIAL = {
     "if (gid > 0) sink = data[0];": MAYBE,
     "switch (u.flag) { case 0: sink = data[0]; break; default: sink = data[1]; }": MAYBE,
     "for (uint i = 0; i < u.n; i++) sink += data[0];": MAYBE,
-    "for (uint i = 0; i < pc.n; i++) sink += data[0];": MAYBE,
     "for (uint i = 0; i < 4; i++) { if (u.flag > i) continue; sink += data[0]; }": MAYBE,
     "for (uint i = 0; i < 4; i++) { if (i > 2) { if (u.flag > 0) return; } } sink = data[0];": MAYBE,
 }  # fmt: skip
@@ -164,6 +162,22 @@ def test_a_pushed_bound_that_stops_every_invocation_leaves_nothing_sure(read):
     assert spans(slot, launch(0, 1)) == FIRST
     assert spans(slot, launch(0, 0)) == spans(slot, launch(0, -1)) == spans(slot, launch()) == MAYBE
     assert spans(slot, launch(0, 8, first_vertex=1)) == MAYBE
+
+
+@pytest.mark.parametrize(
+    ("body", "sure", "unsure"),
+    [
+        ("if (pc.base > 0) sink = data[0];", 3, 0),
+        ("if (pc.base != 0) sink = data[0];", 3, 0),
+        ("if (pc.base == 0) sink = data[0];", 0, 3),
+        ("if (pc.base >= 5) return; sink = data[0];", 4, 5),
+        ("for (uint i = 0; i < pc.base; i++) sink += data[i];", 1, 0),
+    ],
+)
+def test_a_branch_on_a_push_constant_is_told_by_the_launch(read, body, sure, unsure):
+    slot = data_of(read, body)
+    assert spans(slot, launch(sure)) == FIRST
+    assert spans(slot, launch(unsure)) == spans(slot, launch()) == MAYBE
 
 
 def test_a_base_group_moves_the_extent(read):

@@ -7,7 +7,7 @@
     TABLE_EACH(slot_, &simulation_of(device_)->allocations) \
         for (struct allocation *allocation_ = (void *)slot_->value; allocation_ && allocation_->shadow; allocation_ = NULL)
 
-/* ---- Submits. `sanitize` may read there what the work reads, which must not pass for the host's reading. ---- */
+/* ---- Submits ---- */
 
 static void before_submit(struct call *call) {
     struct dispatch *device = call->dispatch;
@@ -15,7 +15,7 @@ static void before_submit(struct call *call) {
     mutex_lock(&device->lock);
     EACH_SHADOWED(allocation, device) {
         shadow_find_touches(allocation->shadow, ALL_BYTES);
-        readbacks_check(device, allocation, !config.sanitize);
+        readbacks_check(device, allocation);
         shadow_submit(call, allocation->shadow);
     }
     struct simulation *simulation = simulation_of(device);
@@ -23,6 +23,7 @@ static void before_submit(struct call *call) {
     mutex_unlock(&device->lock);
 }
 
+/* `sanitize` has just read what the work reads, which must not pass for the host's reading. */
 static void after_submit(struct dispatch *device) {
     if (!config.sanitize) return;
     mutex_lock(&device->lock);
@@ -61,7 +62,7 @@ AFTER(vkGetSemaphoreCounterValue) { after_wait(call->dispatch, result); }
 void check_touches(struct dispatch *device, const struct allocation *allocation) {
     if (!allocation->buffers.count) return;
     shadow_find_touches(allocation->shadow, ALL_BYTES);
-    readbacks_check(device, allocation, true);
+    readbacks_check(device, allocation);
 }
 
 static void check_device(struct dispatch *device) {

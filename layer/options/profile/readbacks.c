@@ -42,18 +42,17 @@ static void note_stale(struct dispatch *device, struct buffer *buffer, enum read
     if (stale.end) note(device, buffer, sign, stale);
 }
 
-static void check(struct dispatch *device, struct buffer *buffer, bool are_hosts) {
+static void check(struct dispatch *device, struct buffer *buffer) {
     struct range all = buffer->range;
     if (is_news(buffer, READBACK_TOUCHED)) note_stale(device, buffer, READBACK_TOUCHED, all, TOUCHED);
-    if (!are_hosts) return;
     /* Its first and last pages go apart, since other resources may share those. */
     size_t head = least(round_up(all.start, page_size()), all.end), tail = all.end - least(all.end % page_size(), all.end - head);
     struct range parts[] = {{all.start, head}, {head, tail}, {tail, all.end}};
     EACH(part, parts, 3) note_stale(device, buffer, READBACK_READ, *part, JUST_READ);
 }
 
-void readbacks_check(struct dispatch *device, const struct allocation *allocation, bool are_hosts) {
-    TABLE_EACH(slot, &allocation->buffers) check(device, (void *)slot->value, are_hosts);
+void readbacks_check(struct dispatch *device, const struct allocation *allocation) {
+    TABLE_EACH(slot, &allocation->buffers) check(device, (void *)slot->value);
 }
 
 void readbacks_note_ready(struct dispatch *device, const struct allocation *allocation) {
@@ -117,7 +116,7 @@ BEFORE(vkDestroyBuffer) {
     struct buffer *doomed = lock_and_find(call->dispatch, buffer);
     if (doomed && doomed->allocation) {
         shadow_find_touches(doomed->allocation->shadow, doomed->range);
-        check(call->dispatch, doomed, true);
+        check(call->dispatch, doomed);
         table_take(&doomed->allocation->buffers, doomed->handle);
     }
     free((void *)table_take(&simulation_of(call->dispatch)->buffers, HANDLE(buffer)));

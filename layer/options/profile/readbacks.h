@@ -4,8 +4,8 @@
 #include "options/profile/profile.h"
 #include "options/profile/shadow.h"
 
-/* Journals stale bytes in pages that the host has touched. `are_hosts`: the layer has touched none itself. */
-void readbacks_check(struct dispatch *device, const struct allocation *allocation, bool are_hosts);
+/* Journals stale bytes in pages that the host has touched. */
+void readbacks_check(struct dispatch *device, const struct allocation *allocation);
 
 /* Journals stale bytes that the host may be about to read, in case the app dies of them. */
 void readbacks_note_ready(struct dispatch *device, const struct allocation *allocation);

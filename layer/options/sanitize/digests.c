@@ -33,13 +33,13 @@ static struct contents contents_of(struct sanitizer *sanitizer, const struct map
 }
 
 /* Under the lock, so that no mapping ends meanwhile, and no other thread returns from a wait for the same work. */
-static void take_all(struct call *call, struct origin origin, VkDeviceMemory ending) {
+static void take_all(struct call *call, struct origin origin, VkDeviceMemory memory) {
     static struct ranges wanted;
     static struct contents found[MAX_RANGES];
     struct sanitizer *sanitizer = sanitizer_of(call->dispatch);
     struct question question = {.kind = QUESTION_RANGES, .device = call->dispatch->id};
     do {
-        struct check_record check = {{.kind = RECORD_CHECK}, origin, HANDLE(ending), sanitizer->is_software};
+        struct check_record check = {{.kind = RECORD_CHECK}, origin, HANDLE(memory), sanitizer->is_software};
         journal_append(&check, sizeof check);
         if (!journal_is_open() || !recorder_ask(&question, &wanted, sizeof wanted)) wanted = (struct ranges){0};
         for (uint32_t i = 0; i < wanted.count; i++) found[i] = contents_of(sanitizer, &wanted.items[i]);
@@ -49,16 +49,16 @@ static void take_all(struct call *call, struct origin origin, VkDeviceMemory end
     } while (wanted.has_more);
 }
 
-static void take(struct call *call, bool only_again, VkDeviceMemory ending) {
+static void take(struct call *call, bool only_again, VkDeviceMemory memory) {
     int app_errno = errno;
-    struct origin origin = ending ? call_origin(call) : thread_origin(call->thread); /* no stack can be taken under the lock */
+    struct origin origin = memory ? call_origin(call) : thread_origin(call->thread); /* no stack can be taken under the lock */
     if (!origin.root || !journal_is_open() || !lock_views()) return;
     bool is_due = !only_again || sanitizer_of(call->dispatch)->has_samples;
-    if (is_due) take_all(call, origin, ending);
+    if (is_due) take_all(call, origin, memory);
     unlock_views();
     if (is_due) await_verdict(call->thread->id);
     errno = app_errno;
 }
 
-void digests_take(struct call *call) { take(call, false, VK_NULL_HANDLE); }
-void digests_take_again(struct call *call, VkDeviceMemory ending) { take(call, true, ending); }
+void digests_take(struct call *call, VkDeviceMemory memory) { take(call, false, memory); }
+void digests_take_again(struct call *call, VkDeviceMemory memory) { take(call, true, memory); }

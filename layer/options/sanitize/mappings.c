@@ -83,7 +83,7 @@ static VkResult end_map(struct call *call, const struct map *map, VkResult resul
     if (map->is_valid && call->dispatch->id && lock_views()) {
         weaker.gap = open_view(call->dispatch, weaker.origin, map, data);
         unlock_views();
-        if (sanitizer_of(call->dispatch)->has_work) digests_take(call);
+        if (sanitizer_of(call->dispatch)->has_work) digests_take(call, map->asked.memory);
     }
     if (weaker.gap && call->dispatch->id) journal_append(&weaker, sizeof weaker);
     return errno = app_errno, result;

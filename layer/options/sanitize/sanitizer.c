@@ -14,8 +14,8 @@ BEFORE(vkQueueSubmit2) { before_work(call); }
 BEFORE(vkQueueBindSparse) { before_work(call); }
 
 /* By now the work is in the journal. So its errors are out before the driver can crash on them. */
-INSTEAD(vkQueueSubmit) { return digests_take(call), next(queue, submitCount, pSubmits, fence); }
-INSTEAD(vkQueueSubmit2) { return digests_take(call), next(queue, submitCount, pSubmits, fence); }
+INSTEAD(vkQueueSubmit) { return digests_take(call, VK_NULL_HANDLE), next(queue, submitCount, pSubmits, fence); }
+INSTEAD(vkQueueSubmit2) { return digests_take(call, VK_NULL_HANDLE), next(queue, submitCount, pSubmits, fence); }
 
 AFTER(vkDeviceWaitIdle) {
     sanitizer_of(call->dispatch)->has_work = false;

@@ -28,11 +28,12 @@ bool hold_back(struct call *call, uint64_t handle, const VkAllocationCallbacks *
 void release_unused(struct call *call);
 void release_all(struct call *call);
 
-/* Journals digests of the mapped bytes that the recorder asks for: those that unfinished work reads. */
-void digests_take(struct call *call);
+/* Journals digests of the mapped bytes that the recorder asks for: those that unfinished work reads.
+ * A map or an unmap gives its memory. */
+void digests_take(struct call *call, VkDeviceMemory memory);
 
-/* The same, unless it has none to compare them with. `ending` is a memory whose mapping is about to end. */
-void digests_take_again(struct call *call, VkDeviceMemory ending);
+/* The same, unless it has none to compare them with. */
+void digests_take_again(struct call *call, VkDeviceMemory memory);
 
 /* Journals the changes beside each mapped range. */
 void mappings_check(struct call *call);

@@ -5,9 +5,10 @@
 
 static void note(struct call *call, enum sync_step step, const void *queue, VkObjectType type, const void *handle,
                  uint64_t value) {
-    if (handle || !type)
-        NOTE(call, sync_record, RECORD_SYNC, .step = step, .queue = HANDLE(queue), .object_type = type,
-             .handle = HANDLE(handle), .value = value);
+    struct sync_record record = NOTED(call, sync_record, RECORD_SYNC, .step = step, .queue = HANDLE(queue),
+                                      .object_type = type, .handle = HANDLE(handle), .value = value);
+    if (step == SYNC_MAYBE || step == SYNC_UNKNOWN) record.origin = call_origin(call); /* for its line in `unchecked` */
+    if (record.origin.root && (handle || !type)) journal_append(&record, sizeof record);
 }
 
 /* ---- Queues ---- */

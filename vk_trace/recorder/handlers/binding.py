@@ -68,7 +68,9 @@ class Bindings:
             resource.heap_index = memory.heap.index
             self._context.unstored.note_change(resource)
         if memory.is_alive:
-            self._occupied.add(memory.coverage.add(binding.offset, _end_of(binding)), seq)
+            gained = memory.coverage.add(binding.offset, _end_of(binding))
+            memory.had_aliases |= gained < binding.size
+            self._occupied.add(gained, seq)
 
     def leave(self, binding: Binding) -> None:
         resource, memory = binding.resource, binding.memory

@@ -111,6 +111,9 @@ class Mappings:
             buffer.needs_own_row = True
             submit = context.caller(record.submit).frozen() if any(record.submit) else None
             stale = Stale(sign, buffer, start, end, caller.frozen(), submit, memory.device.submits)
+            for at in (start, end - 1):
+                page = at - at % record.page_size
+                stale.pages.add((page, page + record.page_size))
             readbacks.add(stale)
 
     def on_range(self, record: RangeRecord) -> None:
@@ -132,7 +135,7 @@ class Mappings:
         if memory.unflushed and "Flush" in request.command:
             memory.unflushed = _outside(memory.unflushed, start, end)
         if memory.readbacks:
-            memory.readbacks.forget_reads(start, end)
+            memory.readbacks.forget_reads(start, end, "Flush" in request.command)
 
     def on_written(self, record: WrittenRecord) -> None:
         caller = self._context.caller(record.origin)

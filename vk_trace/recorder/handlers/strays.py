@@ -27,7 +27,6 @@ class Strays:
             if len(memory.bindings.members) <= _FEW_BINDINGS:
                 view.bindings = list(memory.bindings.members)
             known.views[record.view] = known.last_views[memory.id] = view
-            known.use.reads.map(memory.id)
 
     def on_unchecked(self, record: records.UncheckedRecord) -> None:
         self._context.leave_unchecked(record.gap, self._context.caller(record.origin))

@@ -248,6 +248,7 @@ class Memory(Object):
         self.bindings: Roster[Binding] = Roster()
         self.coverage = Coverage()  # of its bindings, until it is freed
         self.readback_buffers = 0
+        self.had_aliases = False  # two bindings that overlap
         self.had_writable_resource = False  # one that has left
         self.had_host_copied_resource = False
 

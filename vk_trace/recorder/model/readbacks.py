@@ -1,11 +1,13 @@
 """Under a profile: what the device wrote to one allocation, and whether the host wanted it."""
 
-from typing import final
+from typing import Final, final
 
 from vk_trace.basics.saved import Saved
 from vk_trace.built.records import READBACK_READ, READBACK_READY
 from vk_trace.recorder.model.objects import Object
 from vk_trace.recorder.model.origins import Origin
+
+_MOST_PAGES: Final = 64
 
 
 @final
@@ -29,6 +31,7 @@ class Stale(Saved):
         self.map = map
         self.submit = submit  # that wrote them, if only one can have
         self.submits = submits  # of the device, when they were found
+        self.pages: set[tuple[int, int]] = set()  # some that the host is known to have read
 
 
 @final
@@ -46,16 +49,21 @@ class Readbacks(Saved):
             self.stale[key] = stale
         elif first.buffer is stale.buffer:
             first.start, first.end = min(first.start, stale.start), max(first.end, stale.end)
+            if len(first.pages) < _MOST_PAGES:
+                first.pages |= stale.pages
 
     def explain(self, buffer: Object) -> None:
         """The app does invalidate it, or the device itself reads it."""
         self.explained.add(buffer.origin.stack)
 
-    def forget_reads(self, start: int, end: int) -> None:
-        """An invalidate shows that the host was polling, and a flush that it wrote zeros."""
+    def forget_reads(self, start: int, end: int, is_flush: bool) -> None:
+        """An invalidate shows that the host was polling. A flush shows that it may have written
+        zeros, but only to those pages."""
         for key, stale in list(self.stale.items()):
             if stale.sign == READBACK_READ and stale.start < end and start < stale.end:
-                del self.stale[key]
+                stale.pages = {page for page in stale.pages if page[1] <= start or end <= page[0]}
+                if not (is_flush and stale.pages):
+                    del self.stale[key]
 
     def wanted(self, ready_at: int | None = None) -> list[Stale]:
         """The best evidence for each stack. Bytes that were merely ready count only in a living

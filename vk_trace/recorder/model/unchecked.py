@@ -43,6 +43,8 @@ TOO_SLOW: Final = 109
 GATED: Final = 110
 PERHAPS_OVERWRITTEN: Final = 111
 UNSEEN_CREATES: Final = 112
+DOUBTFUL_WAITS: Final = 113
+HOST_POINTERS: Final = 114
 
 _IN_FLIGHT: Final = "write-in-flight"
 _WAITS: Final = f"destroy-in-use,free-in-use,{_IN_FLIGHT}"
@@ -53,7 +55,7 @@ _OF_THE_RECORDER: Final = {
     UNKNOWN_SHADERS: (
         "command",
         _USES,
-        "it traces rays or is generated, or a shader of it is not readable SPIR-V",
+        "it is for ray tracing or is generated, or a shader of it is not readable SPIR-V",
         "What the command itself names is checked",
     ),
     DESCRIPTOR_BUFFERS: (
@@ -85,6 +87,18 @@ _OF_THE_RECORDER: Final = {
         _WAITS,
         "its fence or semaphore is exported or imported",
         "It counts as done at once, with the work before it",
+    ),
+    DOUBTFUL_WAITS: (
+        "wait",
+        _WAITS,
+        "it is for a query, an event, a present or any one of several, and may show little",
+        "All the work that it could be about counts as done",
+    ),
+    HOST_POINTERS: (
+        "read",
+        _IN_FLIGHT,
+        "its memory is imported from a host pointer, which needs no map",
+        "Its bytes are not compared",
     ),
     SPARSE: (
         "use",

@@ -3,7 +3,7 @@
 from vk_trace.recorder.model.memory import Memory
 from vk_trace.recorder.model.objects import Object
 from vk_trace.recorder.model.use.events import ChangedInFlight, Found, InUse, Missing, Overwritten
-from vk_trace.recorder.model.use.queues import GATED, GUARDED, HANDED_BACK
+from vk_trace.recorder.model.use.queues import GATED, HANDED_BACK, MAYBE_EMPTY
 from vk_trace.recorder.model.use.uses import Use
 from vk_trace.recorder.rules.api import Finding, rule
 
@@ -60,8 +60,8 @@ _EXCUSED = {
     "barrier from VK_ACCESS_HOST_WRITE_BIT: a semaphore does not make the write visible.",
     HANDED_BACK: "That frame's image had been acquired again, but a driver may return it before "
     "the frame is done. Wait for the submit's fence, or for the acquire's.",
-    GUARDED: "The shader reads these bytes unless a count that guards them was 0. If it was not, "
-    "wait for that submit first.",
+    MAYBE_EMPTY: "That command reads these bytes unless a count in a buffer is 0, or a condition "
+    "skips it. If it does read them, wait for that submit first.",
 }
 
 
@@ -185,7 +185,7 @@ def write_in_flight(found: ChangedInFlight) -> Finding:
 )
 def alias_overwritten(found: Overwritten) -> Finding:
     """Under `sanitize`: a resource is read after another in the same bytes has overwritten it. A
-    warning between buffers, which may share data on purpose."""
+    warning between buffers, which may share data on purpose, or if a command may be skipped."""
     reader, writer, write = found.about, found.loss.writer, found.loss.write
     assert reader
     part = f", in {_bytes(found)}," if reader.type == "VkBuffer" else ""
@@ -194,5 +194,7 @@ def alias_overwritten(found: Overwritten) -> Finding:
         f"{write.command.command.name}: the two share bytes of {found.memory}"
     )
     is_defined = reader.description.is_linear and writer.description.is_linear
-    severity = "warning" if is_defined else "error"
+    if is_assumed := found.use.is_assumed or write.is_assumed:
+        message += ", unless a count of 0 or a condition skips one of the two commands"
+    severity = "warning" if is_defined or is_assumed else "error"
     return Finding(message, severity=severity, group=f"{severity} {write.command.stack}")

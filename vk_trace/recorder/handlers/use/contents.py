@@ -9,7 +9,7 @@ from vk_trace.recorder.model.events import Filled
 from vk_trace.recorder.model.layout import DEVICE_LOCAL, HOST_VISIBLE
 from vk_trace.recorder.model.memory import TRANSFERS, Binding, Memory
 from vk_trace.recorder.model.sanitizer import Sanitizer
-from vk_trace.recorder.model.use.command_buffers import ANY_READ, ANY_WRITE, ASSUMED
+from vk_trace.recorder.model.use.command_buffers import ANY_READ, ANY_WRITE
 from vk_trace.recorder.model.use.events import Overwritten
 from vk_trace.recorder.model.use.in_flight import Read
 from vk_trace.recorder.model.use.queues import Batch
@@ -72,10 +72,10 @@ class Contents:
             return
         if access & ANY_WRITE:
             self._known.writes.add(memory, start, end, use.batch)
-        if access & READS and resource.type == "VkBuffer" and start < end:
-            read = Read(use, memory, base, start, end)
-            read.is_assumed = bool(access & ASSUMED)
-            self._known.reads.add(read)
+        if access & ANY_READ and memory.chain.imports:
+            self._context.leave_unchecked(unchecked.HOST_POINTERS, use.command)
+        elif access & READS and resource.type == "VkBuffer" and start < end:
+            self._known.reads.add(Read(use, memory, base, start, end))
         elif access & ANY_READ and resource.description.is_linear and memory.id in self._views:
             gap = unchecked.DEVICE_WRITES if access & ANY_WRITE else unchecked.UNKNOWN_BYTES
             self._context.leave_unchecked(gap, use.command)

@@ -3,14 +3,20 @@ and stay until the batch is done."""
 
 from typing import Final, final
 
-from vk_trace.built.records import DISCARDS, READS, WRITES
+from vk_trace.built.records import READS, WRITES
 from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.handlers.use.contents import Contents
 from vk_trace.recorder.handlers.use.presence import missing
 from vk_trace.recorder.model import unchecked
 from vk_trace.recorder.model.memory import Resource
 from vk_trace.recorder.model.objects import Object
-from vk_trace.recorder.model.use.command_buffers import ANY_WRITE, MAY_BE_GONE, Access
+from vk_trace.recorder.model.use.command_buffers import (
+    ANY_READ,
+    ANY_WRITE,
+    ASSUMED,
+    MAY_BE_GONE,
+    Access,
+)
 from vk_trace.recorder.model.use.device import DeviceUse
 from vk_trace.recorder.model.use.events import Missing
 from vk_trace.recorder.model.use.queues import Batch
@@ -56,10 +62,10 @@ class Effects:
 
     def _use(self, step: Access, resource: Resource) -> None:
         use, last_uses = Use(self._batch, step.command, resource), self._known.last_uses
-        is_of_contents = step.access & ~(DISCARDS | MAY_BE_GONE)
+        is_of_contents = step.access & (ANY_READ | ANY_WRITE)
         if is_of_contents and resource.note_use(self._batch.seq, step.command.stack):
             self._context.unstored.note_change(resource)
-        binding = resource.binding
+        use.is_assumed, binding = bool(step.access & ASSUMED), resource.binding
         planes = list(resource.parts.bindings.values()) if resource.parts else []
         memories = [part.memory for part in ([binding] if binding else planes)]
         if any(memory.chain.is_shared for memory in memories):
@@ -82,7 +88,7 @@ class Effects:
         calls, which gated work may not keep."""
         is_whole, access = not resource.description.is_partly_resident, step.access
         is_placed = (is_whole or resource.type == "VkBuffer") and not self._batch.was_gated
-        is_certain = is_placed and bool(access & (READS | WRITES))
+        is_certain = is_placed and bool(access & (READS | WRITES)) and not use.is_assumed
         self._context.leave_unchecked(unchecked.SPARSE, use.command)
         covered = 0
         for piece in resource.parts.lanes.get((), []) if resource.parts else []:

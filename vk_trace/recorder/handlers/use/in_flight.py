@@ -9,12 +9,12 @@ from vk_trace.recorder.model import unchecked
 from vk_trace.recorder.model.calls import Caller
 from vk_trace.recorder.model.layout import HOST_CACHED
 from vk_trace.recorder.model.memory import Memory
-from vk_trace.recorder.model.sanitizer import View
+from vk_trace.recorder.model.sanitizer import Sanitizer, View
 from vk_trace.recorder.model.use.command_buffers import FirstVertex
 from vk_trace.recorder.model.use.device import DeviceUse
 from vk_trace.recorder.model.use.events import ChangedInFlight
 from vk_trace.recorder.model.use.in_flight import Read, Sample
-from vk_trace.recorder.model.use.queues import GATED, GUARDED, NO_EXCUSE, Batch
+from vk_trace.recorder.model.use.queues import GATED, MAYBE_EMPTY, NO_EXCUSE, Batch
 from vk_trace.recorder.model.use.uses import Use
 
 # What new samples may cost from one submit to the next, in bytes of cached memory.
@@ -37,8 +37,7 @@ class InFlight:
             if "Submit" in caller.command.name:
                 reads.budget = _BUDGET
             reads.follow(queues)
-            ending = reads.of(id_of(caller, "VkDeviceMemory", record.ending))
-            reads.due += [read for read in ending if read.sample]
+            self._note_mapping(caller, sanitizer, record)
         reads.asked, reads.has_more = {}, False
         while reads.due and len(reads.asked) < records.MAX_RANGES:
             read = reads.due.pop()
@@ -55,6 +54,21 @@ class InFlight:
                 reads.asked.setdefault(mapped, []).append(read)
                 reads.has_more |= bool(read.first_vertices)
         reads.has_more |= bool(reads.due)
+
+    def _note_mapping(self, caller: Caller, known: Sanitizer, record: records.CheckRecord) -> None:
+        """Of a map or an unmap: the reads under it are due."""
+        reads, id = known.use.reads, id_of(caller, "VkDeviceMemory", record.memory)
+        view, others = known.last_views.get(id), reads.by_memory.get(id)
+        if not (view and others and others.by_start):
+            return
+        if not caller.command.name.startswith("vkMap"):
+            under = others.within(view.start, view.end) if others.has_samples else []
+            reads.due += [read for read in under if read.sample]
+            others.has_samples = False
+        elif reads.budget > 0:
+            reads.due += others.within(view.start, view.end)
+        else:
+            self._context.leave_unchecked(unchecked.TOO_SLOW, caller)
 
     def _new_sample(
         self, known: DeviceUse, read: Read, view: View, is_software: int
@@ -74,6 +88,7 @@ class InFlight:
         if size <= 0:
             return None
         reads.budget -= max(size * cost, _LEAST_COST)
+        reads.by_memory[memory.id].has_samples = True
         reads.sampled.setdefault(read.use.batch.number, known.queues.excuse(read.use.batch))
         is_exposed = _may_yet_show(known, memory, list(known.writes.unfollowed.values()))
         return Sample(view.number, start, start + size, known.queues.runs, is_exposed)
@@ -92,7 +107,7 @@ class InFlight:
                     self._changed(caller, known, read, sample)
                 sample.digest, sample.excuse = digest, known.queues.excuse(read.use.batch)
                 for vertex in read.first_vertices if digest and not read.is_over else []:
-                    _add_vertex(known, read.use.batch, vertex, contents.first_word)
+                    _add_vertex(known, read, vertex, contents.first_word)
                 read.first_vertices = []
 
     def _changed(self, caller: Caller, known: DeviceUse, read: Read, sample: Sample) -> None:
@@ -107,19 +122,20 @@ class InFlight:
             near = caller if is_unmap else read.next_reader or use.command
             start, end = sample.start - read.base, sample.end - read.base
             event = ChangedInFlight(near, caller, use, start, end)
-            event.excuse = sample.excuse or (GUARDED if read.is_assumed else NO_EXCUSE)
+            event.excuse = sample.excuse or (MAYBE_EMPTY if use.is_assumed else NO_EXCUSE)
             event.earlier, event.used_by = use.batch.origin, use.command
             self._context.judge.judge(event)
 
 
-def _add_vertex(known: DeviceUse, batch: Batch, vertex: FirstVertex, first_word: int) -> None:
+def _add_vertex(known: DeviceUse, indices: Read, vertex: FirstVertex, first_word: int) -> None:
     restart = (1 << 8 * vertex.index_size) - 1
     index = first_word & restart
     for column in vertex.columns if index != restart else []:
         for buffer, access, start, end in column.fetches(index + vertex.vertex_offset, 1):
             binding, end = buffer.binding, min(end, buffer.description.length)
             if binding and access == records.READS and start < end:
-                use, base = Use(batch, vertex.command, buffer), binding.offset
+                use, base = Use(indices.use.batch, vertex.command, buffer), binding.offset
+                use.is_assumed = indices.use.is_assumed
                 known.reads.add(Read(use, binding.memory, base, base + start, base + end))
 
 

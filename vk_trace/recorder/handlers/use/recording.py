@@ -13,6 +13,7 @@ from vk_trace.recorder.model.memory import Resource
 from vk_trace.recorder.model.spirv.shader import Launch
 from vk_trace.recorder.model.use.command_buffers import (
     ANY_WRITE,
+    ASSUMED,
     EVERYTHING,
     Access,
     BindPoint,
@@ -57,6 +58,8 @@ class Recording:
                 _fetch(caller, commands, [indices.possible()])
         elif step == records.USE_UNFOLLOWED:
             commands.steps.append(Unfollowed(caller))
+        elif step == records.USE_CONDITIONAL or step == records.USE_UNCONDITIONAL:
+            commands.doubt = ASSUMED if step == records.USE_CONDITIONAL else 0
         elif step == records.USE_HOST_WRITES:
             commands.expects_host_writes = True
         elif step == records.USE_HOST_EVENT:
@@ -181,7 +184,7 @@ class Recording:
         columns = _draw(caller, commands, record.bind_point, launch)
         indices = commands.vertices.sources.get(records.INDICES)
         if indices and record.is_indexed:
-            size = commands.vertices.strides[records.INDICES]
+            size = commands.vertices.strides.get(records.INDICES, 1)
             start = record.first * size
             _fetch(caller, commands, [indices.certain(start, start + count * size)])
             vertex = FirstVertex(caller, indices.buffer, indices.start + start, size)
@@ -197,7 +200,9 @@ def _draw(caller: Caller, commands: CommandBuffer, bind_point: int, launch: Laun
         commands.steps.append(Unfollowed(caller))
     if program is None:
         return []
-    commands.steps.append(Draw(caller, program, point.sets, launch))
+    draw = Draw(caller, program, point.sets, launch)
+    draw.doubt = ASSUMED if launch.first_instance < 0 else commands.doubt
+    commands.steps.append(draw)
     columns = commands.vertices.columns(program) if bind_point == _GRAPHICS else []
     for column in columns:
         if column.rate == records.PER_VERTEX:
@@ -209,7 +214,7 @@ def _draw(caller: Caller, commands: CommandBuffer, bind_point: int, launch: Laun
 
 def _fetch(caller: Caller, commands: CommandBuffer, fetches: list[Fetch]) -> None:
     for buffer, access, start, end in fetches:
-        commands.steps.append(Access(caller, buffer, access, start, end))
+        commands.steps.append(Access(caller, buffer, access | commands.doubt, start, end))
 
 
 def _extents(region: records.TexelsRecord, shape: records.ImageShapeFields) -> tuple[int, int]:

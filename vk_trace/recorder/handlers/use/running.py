@@ -48,7 +48,7 @@ class Run:
             self._give_up(step, unchecked.UNKNOWN_SHADERS, True)
 
     def _access(self, step: Access) -> None:
-        if step.access & ~ANY_READ:
+        if step.access & ~(ANY_READ | ASSUMED):
             self._last_draw = None
         if step.item:
             self._effects.apply(step, step.item)
@@ -63,6 +63,7 @@ class Run:
 
     def _draw(self, draw: Draw) -> None:
         program, last = draw.program, self._last_draw
+        last = last if last and last.program is program and last.doubt == draw.doubt else None
         for shader in program.shaders:
             if shader.reads_elsewhere or shader.writes_elsewhere:
                 self._give_up(draw, unchecked.LOADED_ADDRESSES, shader.writes_elsewhere)
@@ -70,8 +71,8 @@ class Run:
             if slot.set == ADDRESS:
                 self._through_address(draw, slot)
             elif bound := draw.sets.bound.get(slot.set):
-                is_old = last and last.program is program and last.sets.bound.get(slot.set) is bound
-                self._through_set(draw, slot, bound, not is_old)
+                old = last.sets.bound.get(slot.set) if last else None
+                self._through_set(draw, slot, bound, not (old and old.is_like(bound, slot.binding)))
             else:
                 self._give_up(draw, unchecked.DESCRIPTOR_BUFFERS, slot.may_write)
         self._last_draw = None if program.slots and program.slots[0].may_write else draw
@@ -95,7 +96,7 @@ class Run:
         for touch in slot.touches:
             is_due = touch.is_write == writes and (is_new or not touch.is_fixed)
             if is_due and (place := touch.at(draw.launch)):
-                self._element(draw, slot, bound, _certain(touch), place)
+                self._element(draw, slot, bound, _certain(touch) | draw.doubt, place)
 
     def _element(self, draw: Draw, slot: Slot, bound: BoundSet, access: int, place: _Place) -> None:
         element, start, end = place
@@ -123,7 +124,9 @@ class Run:
         self._at_address(draw, address, possible, -EVERYTHING, EVERYTHING)  # with any offset
         for touch in slot.touches:
             if place := touch.at(draw.launch):
-                self._at_address(draw, address + place[1], _certain(touch), 0, place[2] - place[1])
+                self._at_address(
+                    draw, address + place[1], _certain(touch) | draw.doubt, 0, place[2] - place[1]
+                )
 
     def _at_address(self, step: Step, address: int, access: int, start: int, end: int) -> None:
         found = self._known.addresses.find(address)

@@ -24,12 +24,16 @@ class Work:
         caller, step = self._context.caller(record.origin), record.step
         sanitizer = self._context.sanitizer(caller)
         queues = sanitizer.use.queues
+        changes = queues.changes
         if step == records.SYNC_BATCH:
             queues.begin(Batch(caller, record.queue))
         elif step == records.SYNC_IDLE or step == records.SYNC_UNKNOWN:
             queues.idle(record.queue, SURE if step == records.SYNC_IDLE else LIKELY)
         elif item := self._context.typed(caller, record.object_type, record.handle):
             self._take_step(sanitizer, record, item)
+        is_doubtful = step == records.SYNC_MAYBE or step == records.SYNC_UNKNOWN
+        if is_doubtful and queues.changes != changes:
+            self._context.leave_unchecked(unchecked.DOUBTFUL_WAITS, caller)
 
     def _take_step(self, sanitizer: Sanitizer, record: records.SyncRecord, item: Object) -> None:
         known, step = sanitizer.use, record.step

@@ -73,7 +73,7 @@ def varies(value: Value) -> bool:
     if isinstance(value, list):
         return any(not isinstance(one, list) and varies(one) for one in value)
     if isinstance(value, Condition):
-        return bool(value.guards)
+        return any(number.varies for number, _ in value.guards)
     return value.varies if isinstance(value, Sum) else value is VARYING
 
 
@@ -117,6 +117,8 @@ def operate(opcode: int, a: Value, b: Value) -> Value:
     elif opcode in (op.EQUAL, op.UNEQUAL):
         found = _less(a, _ONE) if fixed(b) == 0 else _less(b, _ONE) if fixed(a) == 0 else None
         found = _negated(found) if opcode == op.UNEQUAL else found
+        if opcode == op.UNEQUAL and found and found.guards and not varies(found):
+            found = _less(b, a) if fixed(b) == 0 else _less(a, b)  # follow the branch that is taken
     elif opcode == op.NOT:
         found = _negated(a)
     elif opcode in (op.AND, op.OR):
@@ -136,7 +138,7 @@ def operate(opcode: int, a: Value, b: Value) -> Value:
 
 
 def _less(a: Value, b: Value) -> Condition | None:
-    """Known for constants, and for a bounds guard. A bound that is unknown is taken to be 1."""
+    """Known for constants, push constants and a bounds guard. An unknown bound is taken to be 1."""
     if min(fixed(a), fixed(b)) >= 0:
         return Condition(fixed(a) < fixed(b))
     if isinstance(a, Sum) and a.varies and not varies(b):
@@ -144,6 +146,8 @@ def _less(a: Value, b: Value) -> Condition | None:
     if isinstance(b, Sum) and b.varies and not varies(a):
         bound = sums.add(a, _ONE) if isinstance(a, Sum) else None
         return Condition(False, ((b, bound or sums.ASSUMED),))
+    if isinstance(a, Sum) and isinstance(b, Sum) and not (a.varies or b.varies):
+        return Condition(True, ((a, b),))  # the push constants will tell
     return None
 
 

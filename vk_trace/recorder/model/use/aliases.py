@@ -46,7 +46,7 @@ class Aliases(Saved):
         if binding.memory.id not in self._writes:
             self._writes[binding.memory.id] = Ranges()
         writes = self._writes[binding.memory.id]
-        for low, high, earlier in writes.within(start, end):
+        for low, high, earlier in writes.within(start, end) if binding.memory.had_aliases else []:
             victim = earlier.resource
             if victim and victim is not writer and victim.is_alive:
                 is_sure = is_certain and _is_before(earlier, use)
@@ -58,8 +58,13 @@ class Aliases(Saved):
     def lost(self, binding: Binding, start: int, end: int, use: Use) -> list[tuple[int, int, Loss]]:
         """Those of these bytes that were its own until another resource overwrote them."""
         losses = self._losses.get(binding.resource.id)
-        runs = losses.within(start, end) if losses else []
-        return [run for run in runs if not self._is_meant(binding, run[2], use)]
+        found = []
+        for low, high, loss in losses.within(start, end) if losses else []:
+            writes = self._writes.get(binding.memory.id)
+            since = [run[2] for run in writes.within(low, high)] if writes else []
+            if not any(self._is_meant(binding, write, use) for write in [loss.write, *since]):
+                found.append((low, high, loss))
+        return found
 
     def is_sure_of(self, loss: Loss, reader: Resource, use: Use) -> bool:
         may_be_mended = loss.unfollowed != self.unfollowed and reader.is_shader_writable
@@ -68,14 +73,18 @@ class Aliases(Saved):
     def note_sharing(self, binding: Binding, start: int, end: int) -> None:
         """It reads these bytes, and has lost none of them."""
         reader, writes = binding.resource, self._writes.get(binding.memory.id)
-        for _, _, write in writes.within(start, end) if writes else []:
+        for _, _, write in (
+            writes.within(start, end) if writes and binding.memory.had_aliases else []
+        ):
             writer = write.resource
             if writer and writer is not reader and writer.is_alive and writer.type == reader.type:
                 self._sharers.update((reader.id, writer.id))
 
-    def _is_meant(self, binding: Binding, loss: Loss, use: Use) -> bool:
+    def _is_meant(self, binding: Binding, write: Use, use: Use) -> bool:
         """The specification lets some aliases see each other's data."""
-        reader, writer = binding.resource, loss.writer
+        reader, writer = binding.resource, write.resource
+        if writer is None or writer is reader:
+            return True
         ours, theirs = reader.description, writer.description
         if ours.may_alias and theirs.may_alias and ours.is_like(theirs):
             return not writer.binding or writer.binding.offset == binding.offset
@@ -85,7 +94,7 @@ class Aliases(Saved):
             reader.type != writer.type
             or _is_window_on(writer, reader, binding.memory.size)
             or (reader.id in self._sharers and writer.id in self._sharers)
-            or (loss.write.batch is use.batch and loss.write.step == use.step)  # in place
+            or (write.batch is use.batch and write.step == use.step)  # in place
         )
 
 

@@ -20,7 +20,7 @@ ANY_READ: Final = READS | MAY_READ
 ANY_WRITE: Final = WRITES | MAY_WRITE
 
 # These join `enum access`.
-ASSUMED: Final = DISCARDS << 1  # it is certain unless the count that guards it is 0
+ASSUMED: Final = DISCARDS << 1  # certain, unless a count or a condition that is not seen skips it
 MAY_BE_GONE: Final = DISCARDS << 2  # the object itself is only possibly needed
 
 
@@ -71,6 +71,7 @@ class Draw(Step):
     def __init__(self, command: Origin, program: Program, sets: Sets, launch: Launch) -> None:
         self.command = command
         self.seq = command.clock.seq
+        self.doubt = 0  # ASSUMED, if it may not run
         self.program = program
         self.sets = sets
         self.launch = launch
@@ -118,6 +119,7 @@ class CommandBuffer(Saved):
         self.waits_for_host = False  # by an event
 
         # While it is recorded.
+        self.doubt = 0  # ASSUMED, under conditional rendering
         self.vertices = Vertices()
         self.offsets: list[int] = []  # dynamic ones, for the sets that are being bound
         self.pushed: DescriptorSet | None = None  # what is being pushed to
@@ -129,6 +131,19 @@ class CommandBuffer(Saved):
         return self._bind_points[bind_point]
 
     def execute(self, secondary: CommandBuffer) -> None:
-        self.steps += secondary.steps
+        self.steps += (
+            [_in_doubt(step) for step in secondary.steps] if self.doubt else secondary.steps
+        )
         self.expects_host_writes |= secondary.expects_host_writes
         self.waits_for_host |= secondary.waits_for_host
+
+
+def _in_doubt(step: Step) -> Step:
+    """A copy, since another primary may run it with no condition."""
+    if isinstance(step, Draw):
+        draw = Draw(step.command, step.program, step.sets, step.launch)
+        draw.seq, draw.doubt = step.seq, ASSUMED
+        return draw
+    if isinstance(step, Access):
+        return Access(step.command, step.item, step.access | ASSUMED, step.start, step.end)
+    return step

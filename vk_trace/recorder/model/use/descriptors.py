@@ -71,6 +71,10 @@ class BoundSet(Saved):
             self._offsets[binding] = offsets[: layout.counts[binding]]
             del offsets[: layout.counts[binding]]
 
+    def is_like(self, other: BoundSet, binding: int) -> bool:
+        is_same_set = self.descriptors is other.descriptors
+        return is_same_set and self._offsets.get(binding) == other._offsets.get(binding)
+
     def offset(self, binding: int, element: int) -> int | None:
         """The dynamic one, if it is known."""
         offsets = self._offsets.get(binding)

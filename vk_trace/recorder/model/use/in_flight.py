@@ -1,5 +1,6 @@
 """The host-visible bytes that unfinished work reads, and what the device may write."""
 
+from bisect import bisect_left, insort
 from typing import final
 
 from vk_trace.basics.saved import Saved
@@ -38,10 +39,33 @@ class Read(Saved):
         self.start = start
         self.end = end
         self.sample: Sample | None = None
-        self.is_assumed = False  # the bytes are read unless a count is 0
         self.is_over = False
         self.first_vertices: list[FirstVertex] = []  # of the draws whose indices start here
         self.next_reader: Origin | None = None  # the later command that took its place
+
+
+@final
+class MemoryReads(Saved):
+    """The unfinished reads of one allocation, by their starts."""
+
+    def __init__(self) -> None:
+        self.by_start: dict[int, Read] = {}
+        self.has_samples = False  # of its present mapping
+        self._starts: list[int] = []  # in order
+        self._longest = 0
+
+    def add(self, read: Read) -> None:
+        self.by_start[read.start] = read
+        insort(self._starts, read.start)
+        self._longest = max(self._longest, read.end - read.start)
+
+    def remove(self, read: Read) -> None:
+        del self.by_start[read.start], self._starts[bisect_left(self._starts, read.start)]
+
+    def within(self, start: int, end: int) -> list[Read]:
+        first = bisect_left(self._starts, start - self._longest)
+        near = [self.by_start[at] for at in self._starts[first : bisect_left(self._starts, end)]]
+        return [read for read in near if read.end > start]
 
 
 @final
@@ -50,43 +74,35 @@ class Reads(Saved):
         self.due: list[Read] = []  # for a digest
         self.asked: dict[Mapped, list[Read]] = {}  # those that the layer is taking one of
         self.has_more = False  # than it could be asked for at once
-        self.sampled: dict[
-            int, int
-        ] = {}  # the excuses of unfinished batches with samples, by number
+        self.sampled: dict[int, int] = {}  # by the number of each batch with samples: its excuse
         self.budget = 0
-        self._by_start: dict[int, dict[int, Read]] = {}  # by the memory's id first
-        self._by_batch: dict[int, list[Read]] = {}  # by its number
+        self.by_memory: dict[int, MemoryReads] = {}  # by the memory's id
+        self._by_batch: dict[int, dict[tuple[int, int], Read]] = {}  # then by that id and the start
         self._changes = 0
 
     def add(self, new: Read) -> None:
         """It takes the place of one that starts at the same byte, so what every frame reads
         costs one digest a frame."""
-        batch, reads = new.use.batch, self._by_start.setdefault(new.memory.id, {})
-        if batch.is_done:
+        batch, others = new.use.batch, self.by_memory.get(new.memory.id)
+        if others is None:
+            others = self.by_memory[new.memory.id] = MemoryReads()
+        old = others.by_start.get(new.start)
+        if batch.is_done or (old and (old.use.batch.number, old.end) >= (batch.number, new.end)):
             return
-        if old := reads.get(new.start):
-            is_covered = old.use.batch is batch and old.end >= new.end
-            if is_covered or old.use.batch.number > batch.number:
-                return
+        if old:
             old.next_reader = new.use.command
             new.first_vertices = old.first_vertices[:] if old.use.batch is batch else []
             self._end(old)
-        reads[new.start] = new
-        self._by_batch.setdefault(batch.number, []).append(new)
+        others.add(new)
+        self._by_batch.setdefault(batch.number, {})[new.memory.id, new.start] = new
         self.due.append(new)
+        if old and old.end > new.end and new.end not in others.by_start:
+            self.add(Read(old.use, old.memory, old.base, new.end, old.end))
 
     def await_index(self, vertex: FirstVertex, batch: Batch) -> None:
-        if binding := vertex.indices.binding:
-            read = self._by_start.get(binding.memory.id, {}).get(binding.offset + vertex.at)
-            if read and read.use.batch is batch:
-                read.first_vertices.append(vertex)
-
-    def of(self, memory_id: int) -> list[Read]:
-        return list(self._by_start.get(memory_id, {}).values())
-
-    def map(self, memory_id: int) -> None:
-        if self.budget > 0:
-            self.due += self.of(memory_id)
+        binding, reads = vertex.indices.binding, self._by_batch.get(batch.number, {})
+        if binding and (read := reads.get((binding.memory.id, binding.offset + vertex.at))):
+            read.first_vertices.append(vertex)
 
     def follow(self, queues: Queues) -> None:
         """A digest is due as the work is done, and where its excuse begins or ends."""
@@ -94,23 +110,27 @@ class Reads(Saved):
             return
         self._changes = queues.changes
         for number, reads in list(self._by_batch.items()):
-            batch = reads[0].use.batch
+            batch = next(iter(reads.values())).use.batch
             if batch.is_done:
-                del self._by_batch[number]
-                self.sampled.pop(number, None)
-                for read in [read for read in reads if not read.is_over]:
-                    self._by_start.get(read.memory.id, {}).pop(read.start, None)
+                for read in list(reads.values()):
                     self._end(read)
             elif number in self.sampled and self.sampled[number] != queues.excuse(batch):
                 self.sampled[number] = queues.excuse(batch)
-                self.due += [read for read in reads if not read.is_over]
+                self.due += reads.values()
 
     def forget(self, id: int) -> None:
-        self._by_start.pop(id, None)
+        self.by_memory.pop(id, None)
 
     def _end(self, read: Read) -> None:
+        batch = read.use.batch
         read.is_over = True
-        if read.sample and not read.use.batch.ended_unseen:
+        if others := self.by_memory.get(read.memory.id):
+            others.remove(read)
+        del self._by_batch[batch.number][read.memory.id, read.start]
+        if not self._by_batch[batch.number]:
+            del self._by_batch[batch.number]
+            self.sampled.pop(batch.number, None)
+        if read.sample and not batch.ended_unseen:
             self.due.append(read)
 
 

@@ -17,7 +17,7 @@ UNSEEN: Final = 2
 NO_EXCUSE: Final = 0
 GATED: Final = 1  # the work cannot have started
 HANDED_BACK: Final = 2  # an acquire has returned the image that it was presented with
-GUARDED: Final = 3  # the shader reads nothing there if a count is 0
+MAYBE_EMPTY: Final = 3  # a count or a condition that the layer does not see may skip the read
 
 
 @final
@@ -33,9 +33,7 @@ class Batch(Saved):
         self.is_done = False
         self.ended_unseen = False
         self.was_gated = False  # as it was submitted
-        self.waits_unseen = (
-            False  # for a signal that the host may give where the layer does not see
-        )
+        self.waits_unseen = False  # for what the host may signal where the layer does not see
         self.expects_host_writes = False
         self.follows: list[Batch] = []
         self.awaits: list[tuple[Signal, int]] = []  # timelines, whose signals may come later
@@ -51,10 +49,7 @@ class Signal(Saved):
         self.reached = 0
         self.owed = 0  # a value that counts as reached, though its signal is yet to be submitted
         self.batches: dict[int, Batch] = {}  # by value, swapchain image or queue; else 0
-
-    def signallers(self, value: int) -> list[Batch]:
-        """Of a timeline: the submitted batches that will take it to this value."""
-        return [batch for reached, batch in self.batches.items() if reached >= value]
+        self.promised = 0  # the highest value that a submitted batch signals
 
 
 @final
@@ -64,7 +59,8 @@ class Queues(Saved):
         self._busy: set[int] = set()  # those that are not known beyond doubt to be idle
         self._settled: dict[int, int] = {}  # by queue: the last batch that is done beyond doubt
         self._handed_back: dict[int, int] = {}  # likewise
-        self._early: list[Batch] = []  # those that wait for a signal that nobody has promised yet
+        self._gates: dict[int, int] = {}  # by queue: the first batch that is gated
+        self._are_gates_stale = False
         self._batches = 0
         self.runs = 0  # of command buffers
         self.changes = 0  # rises when a batch is done, or its excuse may be another
@@ -77,6 +73,8 @@ class Queues(Saved):
     def begin(self, batch: Batch) -> None:
         self._batches += 1
         batch.number = self._batches
+        if before := self.latest(batch.queue):  # a barrier covers the later batches too
+            batch.expects_host_writes = before.expects_host_writes and before.was_gated
         self._pending.setdefault(batch.queue, []).append(batch)
 
     def latest(self, queue: int) -> Batch | None:
@@ -103,38 +101,31 @@ class Queues(Saved):
 
     def is_gated(self, batch: Batch) -> bool:
         """Whether it cannot start before some signal that is still up to the host."""
-        if self._early:
-            self._early = [early for early in self._early if _is_waiting(early)]
-        waiting, seen = [batch] if self._early else [], set[int]()
-        while waiting:
-            last = waiting.pop()
-            if last in self._early:
-                return True
-            if not (last.is_done or last.number in seen):
-                seen.add(last.number)
-                pending = self._pending[last.queue]
-                at = pending.index(last)
-                waiting += pending[max(at - 1, 0) : at] + last.follows
-                for signal, value in last.awaits:
-                    waiting += signal.signallers(value)[:1]
-        return False
+        if self._are_gates_stale:
+            self._gates, self._are_gates_stale = _gates_of(self._pending), False
+        return _is_behind(batch, self._gates)
+
+    def _change(self) -> None:
+        self.changes += 1
+        self._are_gates_stale |= bool(self._gates)
 
     def wait_unseen(self, batch: Batch) -> None:
-        batch.waits_unseen = True
-        self._early.append(batch)
+        batch.waits_unseen = self._are_gates_stale = True
 
     def wait(self, batch: Batch, signal: Signal, value: int) -> None:
         if signal.is_shared:
             self.wait_unseen(batch)
+        self._are_gates_stale |= bool(self._gates)
         if signal.is_timeline:
             batch.awaits.append((signal, value))
-            if _is_waiting(batch):
-                self._early.append(batch)
+            self._are_gates_stale |= max(signal.reached, signal.promised) < value
         elif value in signal.batches:
             batch.follows.append(signal.batches[value])
 
     def signal(self, batch: Batch, signal: Signal, value: int) -> None:
-        self.changes += bool(self._early)
+        if signal.is_timeline and (self._gates or self._are_gates_stale):
+            self._change()
+        signal.promised = max(signal.promised, value)
         if signal.is_shared or signal.reached < signal.owed:
             signal.reached = max(signal.reached, value)
             self._finish([batch], UNSEEN)
@@ -156,7 +147,7 @@ class Queues(Saved):
         self._finish(batches, SURE if is_certain else LIKELY)
 
     def set_value(self, signal: Signal, value: int) -> None:
-        self.changes += 1
+        self._change()
         signal.is_timeline, signal.reached = True, max(signal.reached, value)
         self._finish(_reach(signal, value), LIKELY)
 
@@ -180,7 +171,7 @@ class Queues(Saved):
                 self._settled[last.queue] = max(last.number, self._settled.get(last.queue, 0))
             if last.is_done:
                 continue
-            self.changes += 1
+            self._change()
             pending = self._pending[last.queue]
             count = pending.index(last) + 1
             for batch in pending[:count]:
@@ -194,9 +185,33 @@ class Queues(Saved):
                 del self._pending[last.queue]
 
 
-def _is_waiting(batch: Batch) -> bool:
-    unmet = [s for s, value in batch.awaits if s.reached < value and not s.signallers(value)]
-    return not batch.is_done and (batch.waits_unseen or bool(unmet))
+def _is_behind(batch: Batch, gates: dict[int, int]) -> bool:
+    return not batch.is_done and batch.number >= gates.get(batch.queue, batch.number + 1)
+
+
+def _gates_of(pending: dict[int, list[Batch]]) -> dict[int, int]:
+    """It goes round until no more are found, since one queue may wait for another."""
+    gates: dict[int, int] = {}
+    has_found = True
+    while has_found:
+        has_found = False
+        for queue, batches in pending.items():
+            for batch in batches:
+                if _is_behind(batch, gates):
+                    break
+                if _is_held(batch, gates):
+                    gates[queue], has_found = batch.number, True
+    return gates
+
+
+def _is_held(batch: Batch, gates: dict[int, int]) -> bool:
+    awaited = batch.follows[:]
+    for signal, value in batch.awaits:
+        if max(signal.reached, signal.promised) < value:
+            return True
+        if gates and signal.reached < value:
+            awaited += [other for reached, other in signal.batches.items() if reached >= value][:1]
+    return batch.waits_unseen or any(_is_behind(other, gates) for other in awaited)
 
 
 def _reach(timeline: Signal, value: int) -> list[Batch]:

@@ -17,6 +17,7 @@ class Use(Saved):
         self.batch = batch
         self.command = command
         self.resource = resource
+        self.is_assumed = False  # see ASSUMED
         self.step = batch.steps  # tells apart the commands of one batch
 
 
