@@ -55,7 +55,11 @@ class Vertices(Saved):
 
     def columns(self, program: Program) -> list[Column]:
         found: dict[int, Column] = {}
-        for attribute in program.attributes or self.attributes:
+        attributes = program.attributes or self.attributes
+        if not attributes and any(shader.inputs for shader in program.shaders):
+            vertices = [source for at, source in self.sources.items() if at != records.INDICES]
+            return [Column(each, records.UNKNOWN_STRIDE, records.PER_VERTEX) for each in vertices]
+        for attribute in attributes:
             binding, stride = attribute.binding, attribute.stride
             if binding in self.sources and program.reads_input(attribute.location):
                 stride = self.strides.get(binding, stride) if stride < 0 else stride
