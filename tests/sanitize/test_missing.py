@@ -4,6 +4,7 @@ import pytest
 
 from tests.sanitize.apps import ADDRESSES, WORK, finding_of, gaps, own_rules, ran, scene
 from tests.sanitize.test_in_use import USES
+from tests.support import leaky_apps
 from vk_trace.recorder.rules.use import use_unbound
 
 # The test driver runs nothing, so the app survives.
@@ -184,3 +185,18 @@ def test_each_resource_has_its_first_and_last_use(lab, detail):
         ("late", 4, 7, f"main ({lab.line_of('// fill')}"),
         ("never", None, None, None),
     ]
+
+
+def test_a_present_is_a_use_of_its_image(lab):
+    body = """
+        VkSwapchainKHR chain = new_swapchain();
+        uint32_t image;
+        OK(vkGetSwapchainImagesKHR(device, chain, &(uint32_t){2}, (VkImage[2]){0}));
+        REPEAT(3) {
+            vkAcquireNextImageKHR(device, chain, FOREVER, 0, new_fence(), &image), EXPECT(!image);
+            vkQueuePresentKHR(queue, &(VkPresentInfoKHR){TYPE(PRESENT_INFO_KHR), NULL, 0, NULL, 1, &chain, &image});
+        }"""
+    app = scene(lab, body, before=leaky_apps.HEADLESS)
+    outcome = ran(lab, app, driver="swiftshader", loader="new")
+    used = outcome.rows("SELECT first_used_frame, last_used_frame FROM resources ORDER BY id")
+    assert used == [(0, 2), (None, None)]

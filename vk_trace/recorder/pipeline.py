@@ -108,7 +108,8 @@ class Pipeline:
     def ranges(self, device: int) -> tuple[object, ...]:
         """The answer to QUESTION_RANGES."""
         reads = self._state.sanitizers[device].use.reads
-        return len(reads.asked), reads.has_more, bool(reads.sampled), list(reads.asked)
+        has_samples = bool(reads.sampled or reads.due)
+        return len(reads.asked), reads.has_more, has_samples, list(reads.asked)
 
     def _sample_if_due(self, position: int) -> None:
         if position >= self._next_sample:
