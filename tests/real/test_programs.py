@@ -94,4 +94,6 @@ def test_mangohud_answers_for_its_own_calls(lab, loader):
     own = "SELECT size FROM device_allocations WHERE layer IS NULL ORDER BY id"
     assert outcome.column(own) == plain.column(own)
     assert outcome.value("SELECT sum(size) FROM device_allocations WHERE layer = ?", name) > MiB
-    assert [v for v in outcome.trace.violations if v.is_own] == []
+    # vkcube writes an image's uniforms as soon as it has acquired that, with no wait.
+    its_own = {("write-in-flight", "warning")} if lab.variables else set()
+    assert {(v.rule, v.severity) for v in outcome.own_violations} <= its_own
