@@ -96,4 +96,4 @@ def test_mangohud_answers_for_its_own_calls(lab, loader):
     assert outcome.value("SELECT sum(size) FROM device_allocations WHERE layer = ?", name) > MiB
     # vkcube writes an image's uniforms as soon as it has acquired that, with no wait.
     its_own = {("write-in-flight", "warning")} if lab.variables else set()
-    assert {(v.rule, v.severity) for v in outcome.own_violations} <= its_own
+    assert {(v.rule, v.severity) for v in outcome.trace.violations if v.is_own} <= its_own
