@@ -17,7 +17,7 @@ FILES = {str(path.relative_to(LAYER)): path.read_text() for path in LAYER.rglob(
 
 # Each includes only itself and those after it. Nothing includes linux/ but itself.
 FLOORS = ["entry.c", "options", "vulkan", "host", "calls", "stacks", "journal", "system", "support"]
-FORMATS = ("journal/records.h", "journal/use_records.h", "journal/protocol.h")  # these only define
+FORMATS = [f"journal/{name}.h" for name in ("records", "use_records", "waste_records", "protocol")]
 STANDARD = {"errno", "inttypes", "stdarg", "stdatomic", "stdbool", "stddef", "stdint", "stdio", "stdlib", "string"}  # fmt: skip
 
 
@@ -43,7 +43,7 @@ def test_only_linux_includes_the_systems_headers():
 
 
 def test_the_core_knows_no_option():
-    option = r"OPTION_[a-z]|config\.(sanitize|guard|loader|has_profile|fail)"
+    option = r"OPTION_[a-z]|config\.(sanitize|waste|guard|loader|has_profile|fail)"
     knowing = {folder(name) for name, text in FILES.items() if re.search(option, text)}
     assert knowing == {"options"}
 

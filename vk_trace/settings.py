@@ -195,6 +195,13 @@ SETTINGS = (
         clean=_switch,
     ),
     Setting(
+        "waste",
+        "off",
+        "BOOL",
+        "Find the memory that the app holds and does not need.",
+        clean=_switch,
+    ),
+    Setting(
         "loader",
         "off",
         "BOOL",

@@ -58,7 +58,7 @@ def build(package: Path) -> None:
     built = package / "built"
     built.mkdir(exist_ok=True)
     manifest = _manifest(version)
-    records = [SOURCES / "journal/records.h", SOURCES / "journal/use_records.h"]
+    records = [SOURCES / f"journal/{part}records.h" for part in ("", "use_", "waste_")]
     protocol = SOURCES / "journal/protocol.h"
     sources = sorted(set(SOURCES.rglob("*.c")) - set(AUDITOR.glob("*.c")))
 

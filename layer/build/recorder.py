@@ -10,8 +10,9 @@ from setuptools import Distribution
 
 _COMPILED = (
     "built/records.py", "built/rows.py", "recorder/journal/reader.py", "recorder/model/*.py",
-    "recorder/model/spirv/*.py", "recorder/model/use/*.py", "recorder/handlers/*.py",
-    "recorder/handlers/use/*.py", "recorder/rules/*.py", "recorder/writer/*.py",
+    "recorder/model/spirv/*.py", "recorder/model/use/*.py", "recorder/model/waste/*.py",
+    "recorder/handlers/*.py", "recorder/handlers/use/*.py", "recorder/handlers/waste/*.py",
+    "recorder/rules/*.py", "recorder/writer/*.py",
     "basics/coverage.py", "basics/saved.py", "store/terms.py",
 )  # fmt: skip
 

@@ -10,7 +10,7 @@ from layer.generate.commands import all_commands, parameters_of
 from layer.generate.uses import uses_of
 
 # From the app's side to the driver's.
-OPTIONS = ("loader", "fail", "guard", "sanitize", "use", "profile", "imports")
+OPTIONS = ("loader", "fail", "guard", "sanitize", "use", "profile", "waste", "imports")
 
 _HOOK = re.compile(r"^(INTERCEPT|BEFORE|AFTER|INSTEAD)\((\w+)\)", re.MULTILINE)
 

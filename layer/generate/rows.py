@@ -13,7 +13,7 @@ _TABLES = (
     "_origins", "_objects", "_allocations", "_operations", "_resources", "_bindings", "_failures",
     "_host_sites", "_host_allocations", "_reallocations", "_notifications", "_queue_calls",
     "_frames", "_faults", "_moments", "_violations", "_causes", "budgets", "devices", "heaps",
-    "memory_types", "timeline", "_marks", "unchecked",
+    "memory_types", "timeline", "_marks", "unchecked", "_needs", "_pools", "_pins",
 )  # fmt: skip
 
 _START = '''\

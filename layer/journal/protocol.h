@@ -1,7 +1,7 @@
 /* What the layer and the recorder share besides records: the journal's header and the
  * questions sent over their socket. Python reads this file through cffi too. */
 #pragma once
-#include "journal/use_records.h"
+#include "journal/waste_records.h"
 
 enum journal_sizes {
     JOURNAL_HEADER_SIZE = 262144, /* as large as a window, so that windows are aligned */
@@ -27,6 +27,7 @@ struct config {
     uint8_t has_profile;
     uint8_t sanitize;
     uint8_t loader;
+    uint8_t waste;
 };
 
 /* Where a thread is now, to place a crash. Padded, so that no two share a cache line. */
@@ -76,6 +77,7 @@ enum question_kind {
     QUESTION_BACKING, /* answer: the struct backing for a device with this `layout` */
     QUESTION_HOLD,    /* answer: the struct hold for `device`, and what `thread` last destroyed */
     QUESTION_RANGES,  /* answer: the struct ranges for `device`, as of its last check_record */
+    QUESTION_UPLOADS, /* answer: the struct ranges that `device` still lacks an uploads_record for */
     QUESTION_FINISH   /* answer: one byte, once the trace is closed */
 };
 

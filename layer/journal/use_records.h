@@ -1,4 +1,4 @@
-/* The records of `sanitize`, written as those of records.h are. An object_type is a VkObjectType. */
+/* The records of what work uses, and those of `sanitize`, written as those of records.h are. An object_type is a VkObjectType. */
 #pragma once
 #include "journal/records.h"
 #pragma pack(push, 1)
@@ -35,8 +35,9 @@ struct use_record {
     uint32_t slot;
 };
 
-/* What a command does to contents. With none of these, it only needs the object to be there. */
-enum access { READS = 1, WRITES = 2, MAY_READ = 4, MAY_WRITE = 8, DISCARDS = 16 };
+/* What a command does to contents. With none of these, it only needs the object to be there.
+ * PASSING is for an attachment that is neither loaded nor stored. */
+enum access { READS = 1, WRITES = 2, MAY_READ = 4, MAY_WRITE = 8, DISCARDS = 16, PASSING = 32 };
 
 /* The offset and size are a buffer's. */
 struct access_record {
@@ -47,6 +48,18 @@ struct access_record {
     uint64_t handle;
     uint8_t access;
     uint64_t offset;
+    uint64_t size;
+};
+
+/* One region of a copy between buffers. */
+struct buffer_copy_record {
+    struct head head;
+    struct origin origin;
+    uint64_t commands;
+    uint64_t source;
+    uint64_t target;
+    uint64_t source_offset;
+    uint64_t target_offset;
     uint64_t size;
 };
 
@@ -65,6 +78,7 @@ struct texels_record {
     uint32_t width;
     uint32_t height;
     uint32_t slices;
+    uint64_t place; /* a digest of where in the image the bytes go */
 };
 
 /* A render pass begins. The tail is the views, if its framebuffer has none. */

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Self
 
 from vk_trace.analysis.findings.kinds import findings_of
+from vk_trace.analysis.needs import is_worth_a_look, needs_of, why_no_needs
 from vk_trace.analysis.profile_hint import profile_hint
 from vk_trace.analysis.source import Sources, sources_of
 from vk_trace.analysis.traced_run import TracedRun
@@ -37,6 +38,8 @@ class Summary:
         self.frames, self.driver = run.frame_count, driver_title(run.trace)
         self.findings, self.unchecked = findings_of(run), unchecked_in(run)
         self.profile_hint = profile_hint(run)
+        self.needs, self.why_no_needs = needs_of(run), why_no_needs(run)
+        self.suggests_waste = is_worth_a_look(run)
         self.sources: Sources = {}
         self.violations = run.violations
         self.suppressed = [v for v in run.violations if v.is_own and v.suppressed]

@@ -18,7 +18,7 @@ from vk_trace.cli.common import (
 )
 from vk_trace.launch.earlier import clear_after_failure
 from vk_trace.launch.run import run
-from vk_trace.report.summary import summary_lines
+from vk_trace.report.summary import WASTE_HINT, summary_lines
 
 
 class _Run(ClearsUp):
@@ -35,13 +35,15 @@ def command(cmd: tuple[str, ...], **layer_settings: Any) -> int:
     Exits with CMD's status, or with 2 if CMD succeeded and left no trace.
     """
     result = run(cmd, **layer_settings)
-    usable = [_summarise(path) for path in result.paths]
+    summaries = [summary for path in result.paths if (summary := _summarise(path))]
+    if any(summary.suggests_waste for summary in summaries):
+        click.echo(WASTE_HINT, err=True)
     if not result.paths:
         click.echo(f"vk-trace: {result.why_no_trace}", err=True)
-    return result.returncode or (0 if any(usable) else UNUSABLE)
+    return result.returncode or (0 if summaries else UNUSABLE)
 
 
-def _summarise(path: Path) -> bool:
+def _summarise(path: Path) -> Summary | None:
     try:
         with open_trace(from_here(path)) as trace, one_view_of(trace):
             traced = TracedRun(trace)
@@ -49,5 +51,5 @@ def _summarise(path: Path) -> bool:
             click.echo("\n".join(summary_lines(summary)), err=True)
     except Exception as error:  # the command's own status still counts
         click.echo(f"vk-trace: {explained(error)}", err=True)
-        return False
-    return True
+        return None
+    return summary

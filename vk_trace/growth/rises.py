@@ -7,9 +7,10 @@ from vk_trace.growth.guilt import innocent_looks
 from vk_trace.growth.histories import Histories, KeyMoments, curve_of, shape_of_lives
 from vk_trace.growth.shape import MIN_FRAMES, TEARDOWN, Shape, shape_of
 from vk_trace.store.looks import Key, Life, Lives, Look, lives_by_look, merged
-from vk_trace.store.lookups import NEVER, SEES_A_FRAME_END, listed
+from vk_trace.store.lookups import SEES_A_FRAME_END, listed
 from vk_trace.store.metrics import GROWTH_COLUMNS
 from vk_trace.store.ownership import parts_by_allocation, windows
+from vk_trace.store.terms import NEVER
 
 MEASURES = tuple(GROWTH_COLUMNS.values())
 

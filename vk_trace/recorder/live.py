@@ -173,10 +173,11 @@ class LiveRecorder:
             self._catch_up()
             hold = ffi.new("struct hold *", self._pipeline.hold(question.device, question.thread))
             self._layer.send(ffi.buffer(hold)[:])
-        elif question.kind == C.QUESTION_RANGES:
+        elif question.kind in (C.QUESTION_RANGES, C.QUESTION_UPLOADS):
             self._catch_up()
-            ranges = ffi.new("struct ranges *", self._pipeline.ranges(question.device))
-            self._layer.send(ffi.buffer(ranges)[:])
+            pipeline, is_for_waste = self._pipeline, question.kind == C.QUESTION_UPLOADS
+            ranges = (pipeline.uploads if is_for_waste else pipeline.ranges)(question.device)
+            self._layer.send(ffi.buffer(ffi.new("struct ranges *", ranges))[:])
         else:
             lag = self._header.written - self._pipeline.position
             if lag > NOTICEABLE_LAG and os.isatty(2):

@@ -111,6 +111,13 @@ class Pipeline:
         has_samples = bool(reads.sampled or reads.due)
         return len(reads.asked), reads.has_more, has_samples, list(reads.asked)
 
+    def uploads(self, device: int) -> tuple[object, ...]:
+        """The answer to QUESTION_UPLOADS."""
+        known = self._state.needs.get(device)
+        uploads = known.uploads if known else []
+        asked = [upload.range for upload in uploads[: C.MAX_RANGES]]
+        return len(asked), len(asked) < len(uploads), False, asked
+
     def _sample_if_due(self, position: int) -> None:
         if position >= self._next_sample:
             figures.sample_timeline(self._rows, self._state)
@@ -156,6 +163,8 @@ class Pipeline:
 
     def finish(self, status: str, reason: str = "") -> None:
         self.take_posted_marks()
+        for root in self._state.roots.values():
+            self._dispatcher.waste.end_all(root)
         self._dispatcher.returns.end_process(normally=status == "complete")
         self._write_everything(for_good=True)
         header = self._journal.header
@@ -168,6 +177,10 @@ class Pipeline:
         self._write_metrics(
             [(name, rates[column], None) for name, column in GROWTH_COLUMNS.items()]
         )
+        if self._state.run["waste"] == "on" and status != "incomplete":
+            from vk_trace.waste.savings import Savings  # every traced app would load it
+
+            self._write_metrics([("waste.bytes", Savings(self._writer.db).total, None)])
         slots = header.threads if status == "recovered" else ()
         busy = [slot for slot in slots if 0 < slot.command < len(COMMANDS)]
         self._writer.write_unfinished_calls(

@@ -129,12 +129,12 @@ def first_record(journal: Journal) -> dict[str, str]:
 
 
 def _replay(journal: Journal, writer: Writer, progress: Progress) -> None:
-    stored_events, host, detail, suppress, handlers = writer.db.execute(
-        "SELECT events, host, detail, suppress, handlers FROM trace"
-    ).fetchone()
+    settings = "host", "detail", "suppress", "sanitize", "waste"
+    query = f"SELECT events, handlers, {', '.join(settings)} FROM trace"
+    stored_events, handlers, *values = writer.db.execute(query).fetchone()
     start = writer.checkpoint_position()
     if start is None:
-        start, state = 0, State({"host": host, "detail": detail, "suppress": suppress or ""})
+        start, state = 0, State({k: value or "" for k, value in zip(settings, values, strict=True)})
     else:
         state = checkpoint.load(writer.checkpoint_parts())
     end = journal.header.written

@@ -120,6 +120,7 @@ def _configure(config: Any, values: dict[str, str]) -> None:
     config.stops_with_trap = values["on_violation"] == "break"
     config.guard = values["guard"] == "on"
     config.sanitize = values["sanitize"] == "on"
+    config.waste = values["waste"] == "on"
     config.loader = values["loader"] == "on"
     config.has_profile = bool(values["profile"])
     if values["fail"]:

@@ -11,6 +11,7 @@ from vk_trace.analysis.findings.finding import Finding
 from vk_trace.analysis.inventory.alive import Allocation
 from vk_trace.analysis.inventory.owners import Branch, last_lines
 from vk_trace.analysis.inventory.sums import LineSum
+from vk_trace.analysis.needs import Needs
 from vk_trace.analysis.overview import Overview
 from vk_trace.analysis.source import Sources
 from vk_trace.analysis.views import Interval, Snapshot
@@ -30,6 +31,7 @@ def overview_json(report: Overview) -> Json:
         "findings": [_finding(finding, report.sources) for finding in report.findings],
         **({"unchecked": unchecked} if unchecked else {}),
         **({"profile_hint": report.profile_hint} if report.profile_hint else {}),
+        "waste": _waste(report.needs) if report.needs else None,
         "occupancy": {"heaps": report.heaps_at_peak, "usages": report.uses, "holders": lines},
         "owners": _owners(report),
         "trace": report.info,
@@ -49,6 +51,18 @@ def overview_json(report: Overview) -> Json:
         "host_commands": report.host_commands,
         "stacks": {stack: [f.location for f in frames] for stack, frames in report.stacks.items()},
         "layers": _rows(report.layers),
+    }
+
+
+def _waste(needs: Needs) -> Json:
+    return {
+        "headline": needs.headline,
+        "in_use_bytes": needs.in_use,
+        "bytes": needs.waste,
+        "level": "steady" if needs.is_steady else "peak",
+        "unjudged": [
+            _fields(u, "reason", "bytes", "count") | _line(u.line) for u in needs.unjudged
+        ],
     }
 
 
@@ -91,7 +105,7 @@ def _fields(item: object, *names: str) -> Json:
 
 def _finding(finding: Finding, sources: Sources) -> Json:
     facts = _fields(finding, "kind", "severity", "summary", "rule", "vuid", "count", "bytes")
-    facts |= _fields(finding, "host_bytes", "names")
+    facts |= _fields(finding, "host_bytes", "names", "pattern")
     source = sources.get(finding.line.frame)
     code = {"source": source and source.text, "source_is_newer": bool(source and source.is_newer)}
     return facts | _line(finding.line) | code | _fields(finding, "details", "advice")

@@ -10,6 +10,9 @@ from vk_trace.basics.text import counted, excerpt, printable, size_text
 from vk_trace.report import captions
 
 MOST_LISTED = 5
+WASTE_HINT = f"  {'':<9} Run it with --waste to see how much of this memory it does not need."
+
+_DETAILED = ("violation", "waste")
 
 
 def summary_lines(summary: Summary) -> list[str]:
@@ -19,6 +22,7 @@ def summary_lines(summary: Summary) -> list[str]:
         "host": _host(summary),
         "leaks": _leaks(summary),
         "ended": [ending_text(info)] * summary.has_left_early,
+        "waste": _waste(summary),
         "findings": _findings(summary),
         "unchecked": _unchecked(summary),
         "profile": [summary.profile_hint] if summary.profile_hint else [],
@@ -64,6 +68,12 @@ def _host(summary: Summary) -> list[str]:
     return [f"peak {size_text(summary.metrics['host.peak_bytes'])}, {total} in all", *scopes]
 
 
+def _waste(summary: Summary) -> list[str]:
+    needs = summary.needs
+    lines = [needs.headline, needs.unjudged_text] if needs else [summary.why_no_needs]
+    return list(filter(None, lines))
+
+
 def _findings(summary: Summary) -> list[str]:
     lines = []
     for finding in summary.findings[:MOST_LISTED]:
@@ -71,7 +81,7 @@ def _findings(summary: Summary) -> list[str]:
         lines += [f"  at {finding.line}"] * bool(finding.line.frame)
         source = summary.sources.get(finding.line.frame)
         lines += [f"    {text}" for text in source_lines(source)]
-        lines += [f"  {detail}" for detail in finding.details if finding.kind == "violation"]
+        lines += [f"  {detail}" for detail in finding.details if finding.kind in _DETAILED]
     if rest := summary.findings[MOST_LISTED:]:
         lines.append(f"and {captions.rest_text(rest)}")
     if summary.suppressed:

@@ -21,14 +21,17 @@ def overview_text(report: Overview, lists: Lists) -> Iterator[Text]:
     profile = f", as {info['profile']}" if info["profile"] else ""
     yield plain(info["command"] or "", "bold")
     yield plain(f"{length} on {report.driver}{profile}", "dim")
-    for caveat in filter(None, (report.caveat, report.profile_hint)):
+    for caveat in filter(None, (report.caveat, report.profile_hint, report.why_no_needs)):
         yield plain(caveat, STYLES["warning"])
+    if report.needs:
+        yield from (Text(), plain(f"{report.needs.headline}.", "bold"))
     if not report.findings:
         yield from (Text(), plain(report.all_clear, "bold green" if report.is_whole else "bold"))
     layers = [layer for layer in report.layers if lists.everything or layer.did_something]
     yield from sections(
         {
             "Findings": lists.findings(report.findings),
+            "Not judged for waste": _unjudged(report),
             "Unchecked": _unchecked(report),
             "Suppressed": lists.rows(list(_suppressed(report)), style="dim"),
             "Device memory": _device(report, lists),
@@ -41,6 +44,13 @@ def overview_text(report: Overview, lists: Lists) -> Iterator[Text]:
             "Loader findings": lists.rows(_blamed_on(report, "loader")),
         }
     )
+
+
+def _unjudged(report: Overview) -> Iterator[Text]:
+    for some in report.needs.unjudged if report.needs else []:
+        yield plain(f"  {some}.")
+        if some.line.frame:
+            yield plain(f"    most from {some.line}")
 
 
 def _unchecked(report: Overview) -> Iterator[Text]:

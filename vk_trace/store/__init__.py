@@ -7,11 +7,11 @@ from vk_trace.basics.errors import VkTraceError
 APPLICATION_ID = int.from_bytes(b"vktr")
 
 # Raise it for any change to the .sql files, and see that `older.py` copes.
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 
 OLDEST_SQLITE = (3, 32)
 
-_TOPICS = ("run", "stacks", "objects", "device", "resources", "host", "findings", "events")
+_TOPICS = ("run", "stacks", "objects", "device", "resources", "host", "findings", "waste", "events")
 
 
 def check_sqlite() -> None:

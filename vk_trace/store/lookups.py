@@ -7,8 +7,6 @@ from sqlite3 import Connection
 
 from vk_trace.store.sites import Frame
 
-NEVER = (1 << 63) - 1  # later than any seq or frame
-
 # Conditions: alive at the seq in parameter N, or in the first; not from another layer's stack.
 ALIVE = "created_seq <= ?{0} AND coalesce(destroyed_seq > ?{0}, 1)"
 ALIVE_AT = ALIVE.format(1)

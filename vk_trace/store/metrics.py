@@ -25,6 +25,8 @@ METRICS = {
     "growth.device_bytes_per_frame": "The same for device memory.",
     "growth.resource_bytes_per_frame": "The same for the bytes under buffers and images.",
     "growth.host_bytes_per_frame": "The same for host allocations.",
+    "waste.bytes": "Under `waste`: what mending all that the app does not need would take off the "
+    "peak, or off the steady level if that is clearly more. Each byte counts once.",
 }
 
 # Each growth metric, and the column of `frames` that holds its total.

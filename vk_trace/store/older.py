@@ -15,6 +15,7 @@ _DERIVED = {
     ("_bindings", "end_seq"): "0",
     ("trace", "detail"): "'full'",
     ("trace", "sanitize"): "'off'",
+    ("trace", "waste"): "'off'",
     ("trace", "loader"): "'off'",
 }
 

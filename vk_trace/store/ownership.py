@@ -13,7 +13,8 @@ from sqlite3 import Connection
 from typing import NamedTuple
 
 from vk_trace.basics.coverage import Coverage
-from vk_trace.store.lookups import NEVER, listed
+from vk_trace.store.lookups import listed
+from vk_trace.store.terms import NEVER
 
 
 class Part(NamedTuple):

@@ -31,7 +31,7 @@ CREATE VIEW resources ( -- A buffer or an image. A swapchain's images have no si
     destroyed_frame,         -- In which frame.
     destroyed_stack_id,      -- Where.
     copies,                  -- As in objects.
-    first_used_frame,        -- Under `sanitize`: the first frame whose work was seen to read or write it. NULL if none was, but see unchecked.
+    first_used_frame,        -- Under `sanitize` or `waste`: the first frame whose work was seen to read or write it. NULL if none was, but see unchecked.
     last_used_frame,         -- The last such frame.
     last_used_stack_id       -- The command that used it last, or the present.
 ) AS

@@ -27,7 +27,8 @@ CREATE TABLE trace ( -- The run. One row.
     detail TEXT,             -- The setting. In a summary, one row stands for several: see objects.copies.
     sanitize TEXT,           -- The setting.
     loader TEXT,             -- The setting.
-    guarding INTEGER         -- Under `sanitize`: 1 if pages around mappings were closed, and the layer saw no fault elsewhere.
+    guarding INTEGER,        -- Under `sanitize`: 1 if pages around mappings were closed, and the layer saw no fault elsewhere.
+    waste TEXT               -- The setting.
 );
 
 CREATE TABLE metrics ( -- A figure. Host figures are absent with host=off, and growth while running.

@@ -5,23 +5,7 @@
 
 #include "options/sanitize/sanitizer.h"
 #include "options/sanitize/view.h"
-
-/* Never 0. Each step is one to one, and four run side by side, which is as fast as memory. */
-static uint64_t digest_of(const char *bytes, size_t size) {
-    uint64_t lanes[5] = {0};
-    size_t at = 0;
-    for (uint64_t words[4]; at + sizeof words <= size; at += sizeof words) {
-        memcpy(words, bytes + at, sizeof words);
-        for (int i = 0; i < 4; i++) {
-            uint64_t mixed = (lanes[i] ^ words[i]) * 0x9e3779b97f4a7c15;
-            lanes[i] = mixed ^ mixed >> 32;
-        }
-    }
-    uint64_t rest[4] = {0};
-    memcpy(rest, bytes + at, size - at);
-    lanes[4] = hash_bytes(rest, sizeof rest);
-    return hash_bytes(lanes, sizeof lanes) ?: 1;
-}
+#include "support/digest.h"
 
 static struct contents contents_of(struct sanitizer *sanitizer, const struct mapped_range *range) {
     const struct view *view = (void *)table_get(&sanitizer->views, range->memory);
@@ -50,6 +34,7 @@ static void take_all(struct call *call, struct origin origin, VkDeviceMemory mem
 }
 
 static void take(struct call *call, bool only_again, VkDeviceMemory memory) {
+    if (!sanitizer_of(call->dispatch)) return; /* ../use/ is on for `waste` too */
     int app_errno = errno;
     struct origin origin = memory ? call_origin(call) : thread_origin(call->thread); /* no stack can be taken under the lock */
     if (!origin.root || !journal_is_open() || !lock_views()) return;

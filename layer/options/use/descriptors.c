@@ -93,7 +93,7 @@ BEFORE(vkUpdateDescriptorSets) {
 struct template { VkPipelineBindPoint bind_point; uint32_t count; VkDescriptorUpdateTemplateEntry entries[]; };
 
 static bool on_open(struct dispatch *device, void **state) {
-    return open_if(config.sanitize && device->id && device->physical_device, state, sizeof(struct table));
+    return open_if((config.sanitize || config.waste) && device->id && device->physical_device, state, sizeof(struct table));
 }
 
 static void on_close(struct dispatch *device) { table_free_values(STATE(device)); }

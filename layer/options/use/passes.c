@@ -4,7 +4,17 @@
 /* A loaded depth buffer may be only tested against. */
 static uint8_t access_of(VkAttachmentLoadOp load, VkAttachmentStoreOp store, bool is_colour) {
     unsigned draws = is_colour && store == VK_ATTACHMENT_STORE_OP_STORE ? WRITES : MAY_WRITE;
-    return load == VK_ATTACHMENT_LOAD_OP_LOAD ? READS | draws : load == VK_ATTACHMENT_LOAD_OP_NONE ? MAY_READ | draws : WRITES;
+    if (load == VK_ATTACHMENT_LOAD_OP_LOAD) return READS | draws;
+    if (load == VK_ATTACHMENT_LOAD_OP_NONE) return MAY_READ | draws;
+    return store == VK_ATTACHMENT_STORE_OP_DONT_CARE ? WRITES | PASSING : WRITES;
+}
+
+/* Of a whole attachment, from those of its two aspects. */
+static uint8_t with_stencil(VkFormat format, uint8_t rest, uint8_t stencil) {
+    if (format == VK_FORMAT_S8_UINT) return stencil;
+    bool has_both = format >= VK_FORMAT_D16_UNORM_S8_UINT && format <= VK_FORMAT_D32_SFLOAT_S8_UINT;
+    if (!has_both || stencil & PASSING) return rest;
+    return (rest & ~PASSING) | (stencil & (READS | MAY_READ) ? MAY_READ : 0);
 }
 
 /* ---- Render passes ---- */
@@ -21,9 +31,10 @@ static uint8_t access_of(VkAttachmentLoadOp load, VkAttachmentStoreOp store, boo
         }                                                                                                                 \
         __auto_type it = &info->pAttachments[i];                                                                          \
         bool is_plain = (is_colour || is_used) && !(it->flags & VK_ATTACHMENT_DESCRIPTION_MAY_ALIAS_BIT);                 \
-        VkAttachmentLoadOp load = it->format == VK_FORMAT_S8_UINT ? it->stencilLoadOp : it->loadOp;                       \
+        uint8_t access = with_stencil(it->format, access_of(it->loadOp, it->storeOp, is_colour),                          \
+                                      access_of(it->stencilLoadOp, it->stencilStoreOp, false));                           \
         NOTE(call, attachment_record, RECORD_ATTACHMENT, .render_pass = HANDLE(*pRenderPass),                             \
-             .access = (is_plain ? access_of(load, it->storeOp, is_colour) : MAY_READ | MAY_WRITE) |                      \
+             .access = (is_plain ? access : MAY_READ | MAY_WRITE) |                                                       \
                        (it->initialLayout == VK_IMAGE_LAYOUT_UNDEFINED ? DISCARDS : 0));                                  \
     }
 

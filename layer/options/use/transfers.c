@@ -9,11 +9,11 @@ BEFORE(vkCmdClearDepthStencilImage) { note_image(call, commandBuffer, WRITES, im
 
 /* ---- Between buffers ---- */
 
-#define NOTE_COPY(source, target, regions, count)                                          \
-    EACH(region, regions, count) {                                                         \
-        note_buffer(call, commandBuffer, WRITES, target, region->dstOffset, region->size); \
-        note_buffer(call, commandBuffer, READS, source, region->srcOffset, region->size);  \
-    }
+#define NOTE_COPY(source_, target_, regions, count)                                                      \
+    EACH(region, regions, count)                                                                         \
+        RECORD(call, buffer_copy_record, RECORD_BUFFER_COPY, .commands = HANDLE(commandBuffer),          \
+               .source = HANDLE(source_), .target = HANDLE(target_), .source_offset = region->srcOffset, \
+               .target_offset = region->dstOffset, .size = region->size);
 
 BEFORE(vkCmdCopyBuffer) { NOTE_COPY(srcBuffer, dstBuffer, pRegions, regionCount) }
 
@@ -42,6 +42,10 @@ static uint32_t slices_of(VkImageSubresourceLayers part, VkExtent3D extent) {
     return part.layerCount == VK_REMAINING_ARRAY_LAYERS && extent.depth == 1 ? 0 : extent.depth > 1 ? extent.depth : part.layerCount;
 }
 
+static uint64_t place_of(uint32_t row_length, uint32_t image_height, VkImageSubresourceLayers part, VkOffset3D at, VkExtent3D extent) {
+    return HASH(row_length, image_height, hash_bytes(&part, sizeof part), hash_bytes(&at, sizeof at), hash_bytes(&extent, sizeof extent));
+}
+
 #define NOTE_TEXELS(access_, buffer_, image_, regions, count)                                            \
     EACH(region, regions, count)                                                                         \
         RECORD(call, texels_record, RECORD_TEXELS, .commands = HANDLE(commandBuffer), .access = access_, \
@@ -49,7 +53,9 @@ static uint32_t slices_of(VkImageSubresourceLayers part, VkExtent3D extent) {
                .is_colour = region->imageSubresource.aspectMask == VK_IMAGE_ASPECT_COLOR_BIT,            \
                .row_length = region->bufferRowLength, .image_height = region->bufferImageHeight,         \
                .width = region->imageExtent.width, .height = region->imageExtent.height,                 \
-               .slices = slices_of(region->imageSubresource, region->imageExtent))
+               .slices = slices_of(region->imageSubresource, region->imageExtent),                       \
+               .place = place_of(region->bufferRowLength, region->bufferImageHeight,                     \
+                                 region->imageSubresource, region->imageOffset, region->imageExtent))
 
 BEFORE(vkCmdCopyBufferToImage) {
     note_image(call, commandBuffer, WRITES, dstImage);

@@ -12,8 +12,8 @@ from vk_trace.store.looks import Look
 # Each in order of importance.
 Severity = Literal["error", "warning", "note"]
 Kind = Literal[
-    "crash", "violation", "failed-calls", "leak", "growth", "backlog", "fragmentation",
-    "elsewhere", "spike", "thrash", "mapped",
+    "crash", "violation", "failed-calls", "leak", "growth", "backlog", "waste",
+    "fragmentation", "elsewhere", "spike", "thrash", "mapped",
 ]  # fmt: skip
 
 NOTABLE_BYTES, MUCH = 64 << 10, 16 << 20
@@ -47,6 +47,7 @@ class Finding:
     names: list[str] = field(default_factory=list)
     rule: str | None = None
     vuid: str | None = None
+    pattern: str | None = None  # of waste
     stack_ids: frozenset[int] = frozenset()  # all that it speaks for
     innocent: Set[Look] = frozenset()  # what else those make
     when: tuple[int, int] | None = None  # from and to, in nanoseconds
@@ -57,7 +58,9 @@ class Finding:
 
     @property
     def title(self) -> str:
-        return f"{self.severity} {self.rule or self.kind}"
+        return f"{self.severity} {self.rule or self.kind}" + f" ({self.pattern})" * bool(
+            self.pattern
+        )
 
     @property
     def weight(self) -> int:

@@ -15,7 +15,7 @@ from vk_trace.store.looks import (
     merged,
     split,
 )
-from vk_trace.store.lookups import NEVER
+from vk_trace.store.terms import NEVER
 
 
 class Kept:

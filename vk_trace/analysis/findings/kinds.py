@@ -12,13 +12,14 @@ from vk_trace.analysis.findings import (
     thrash,
     unexplained,
     violations,
+    waste,
 )
 from vk_trace.analysis.findings.finding import Finding
 from vk_trace.analysis.traced_run import TracedRun
 
 # These are about device memory that the app held, and have their turn at the peak in this order.
 _HOLDING = (leaks, backlog, fragmentation, spike, thrash, mapped)
-_OTHERS = (crash, violations, failures, elsewhere)
+_OTHERS = (crash, violations, failures, waste, elsewhere)
 
 
 def findings_of(run: TracedRun) -> list[Finding]:

@@ -14,8 +14,9 @@ from typing import Any, NamedTuple
 
 from vk_trace.analysis.traced_run import TracedRun, once_per_run
 from vk_trace.store.looks import SHAPE, Look
-from vk_trace.store.lookups import ALIVE_AT, NEVER, listed
+from vk_trace.store.lookups import ALIVE_AT, listed
 from vk_trace.store.ownership import Part, parts_by_allocation
+from vk_trace.store.terms import NEVER
 
 MEMORY = "VkDeviceMemory"
 HOST = "host memory"  # the driver's, at the stack that made the object that it is for

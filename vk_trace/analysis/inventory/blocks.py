@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.coverage import Coverage
-from vk_trace.store.lookups import NEVER, listed
+from vk_trace.store.lookups import listed
+from vk_trace.store.terms import NEVER
 
 _ROOM_TO_SPARE = 4  # times the request, so that alignment and holes of odd sizes are no excuse
 

@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 
 from vk_trace.analysis.traced_run import TracedRun, once_per_run
-from vk_trace.store.lookups import ALIVE_AT, NEVER, listed
+from vk_trace.store.lookups import ALIVE_AT, listed
+from vk_trace.store.terms import NEVER
 
 
 @once_per_run

@@ -4,6 +4,7 @@ from typing import Final, final
 
 from vk_trace.built.records import BindRecord, BindStatusRecord
 from vk_trace.recorder.handlers.context import Context
+from vk_trace.recorder.handlers.waste.resources import Resources
 from vk_trace.recorder.model.calls import Call, Caller
 from vk_trace.recorder.model.events import Bind, Pairing, PlanesBound
 from vk_trace.recorder.model.layout import PROTECTED
@@ -12,8 +13,9 @@ from vk_trace.recorder.model.memory import NO_HEAP, Binding, Memory, Resource
 
 @final
 class Bindings:
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, waste: Resources | None) -> None:
         self._context: Final = context
+        self._waste: Final = waste
         self._occupied: Final = context.state.gauges.resources
 
     def on_bind(self, record: BindRecord) -> None:
@@ -71,13 +73,15 @@ class Bindings:
             gained = memory.coverage.add(binding.offset, _end_of(binding))
             memory.had_aliases |= gained < binding.size
             self._occupied.add(gained, seq)
+            if self._waste:
+                self._waste.bound(binding, seq)
 
     def leave(self, binding: Binding) -> None:
         resource, memory = binding.resource, binding.memory
         resource.origin.gauges.resources.remove(binding.size)
         memory.bindings.remove(binding)
         memory.readback_buffers -= resource.is_readback
-        if self._context.state.sanitizers and not resource.is_read_only:
+        if self._context.sanitizes and not resource.is_read_only:
             memory.had_writable_resource = True
             memory.had_host_copied_resource |= resource.is_host_copied
         if memory.is_alive:

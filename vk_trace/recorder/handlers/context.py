@@ -15,6 +15,8 @@ from vk_trace.recorder.model.sanitizer import Sanitizer
 from vk_trace.recorder.model.state import State
 from vk_trace.recorder.model.unchecked import UNSEEN_CREATES, Unchecked
 from vk_trace.recorder.model.use.device import DeviceUse
+from vk_trace.recorder.model.use.queues import Batch
+from vk_trace.recorder.model.waste.device import DeviceNeeds
 from vk_trace.recorder.rules.judge import Judge
 
 
@@ -26,19 +28,39 @@ class Context:
         self.unstored: Final = state.unstored
         self.judge: Final = judge
         self.rows: Final = rows  # for what has no lifetime; the rest goes through `unstored`
+        self.sanitizes: Final = state.run["sanitize"] == "on"
+        self.finds_waste: Final = state.run["waste"] == "on"
 
     def caller(self, key: bytes) -> Caller:
         """The one that a `struct origin` stands for."""
         return self.state.callers.get(key) or self._new_caller(key)
 
-    def sanitizer(self, caller: Caller) -> Sanitizer:
-        sanitizers = self.state.sanitizers
-        if caller.root_number not in sanitizers:
-            sanitizers[caller.root_number] = Sanitizer()
-        return sanitizers[caller.root_number]
+    def use(self, origin: Origin) -> DeviceUse:
+        uses = self.state.uses
+        if origin.root_number not in uses:
+            uses[origin.root_number] = DeviceUse()
+        return uses[origin.root_number]
 
-    def use(self, caller: Caller) -> DeviceUse:
-        return self.sanitizer(caller).use
+    def sanitizer(self, origin: Origin) -> Sanitizer:
+        sanitizers = self.state.sanitizers
+        if origin.root_number not in sanitizers:
+            sanitizers[origin.root_number] = Sanitizer(self.use(origin))
+        return sanitizers[origin.root_number]
+
+    def needs(self, origin: Origin) -> DeviceNeeds:
+        needs = self.state.needs
+        if origin.root_number not in needs:
+            needs[origin.root_number] = DeviceNeeds()
+        return needs[origin.root_number]
+
+    def note_use(self, resource: Resource, batch: Batch, command: Origin) -> None:
+        if resource.note_use(batch.seq, command.stack):
+            self.unstored.note_change(resource)
+
+    def doubt(self, origin: Origin, item: Object, reason: str) -> None:
+        """The resource, or that of a view, may be used unseen from now on."""
+        if self.finds_waste:
+            self.needs(origin).doubt(self.use(origin).viewed_by(item), reason)
 
     def leave_unchecked(self, gap: int, origin: Origin) -> None:
         known = self.state.unchecked

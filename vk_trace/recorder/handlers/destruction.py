@@ -8,6 +8,7 @@ from vk_trace.recorder.handlers.binding import Bindings
 from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.handlers.mapping import Mappings
 from vk_trace.recorder.handlers.use.work import Work
+from vk_trace.recorder.handlers.waste.endings import Endings
 from vk_trace.recorder.model.calls import Caller
 from vk_trace.recorder.model.events import Destroy, DestroyWithAllocator, Leak
 from vk_trace.recorder.model.memory import Memory, Resource
@@ -18,13 +19,14 @@ from vk_trace.recorder.model.unstored import ObjectEnd
 @final
 class Destruction:
     def __init__(
-        self, context: Context, mappings: Mappings, bindings: Bindings, work: Work
+        self, context: Context, mappings: Mappings, bindings: Bindings, work: Work, waste: Endings
     ) -> None:
         self._context: Final = context
         self._mappings: Final = mappings
         self._bindings: Final = bindings
         self._work: Final = work
-        self._sanitizers: Final = context.state.sanitizers
+        self._waste: Final = waste
+        self._uses: Final = context.state.uses
         self._is_watched: Final = context.judge.has_rules_for(Destroy)
 
     def on_destroy(self, record: DestroyRecord) -> None:
@@ -33,7 +35,7 @@ class Destruction:
         kind, root, call = caller.command.destroys, caller.root, caller.call
         doomed = root if kind == root.type else root.find(kind, record.handle)
         call.destroying, call.destroys_unknown = doomed, doomed is None
-        if self._sanitizers and root.number in self._sanitizers:
+        if context.sanitizes and root.number in self._uses:
             self._work.destroying(caller, doomed)
         if doomed is None:
             context.report_dead(caller, kind, record.handle)
@@ -45,6 +47,7 @@ class Destruction:
         if doomed.allocator or call.given:
             context.judge.judge(DestroyWithAllocator(caller, doomed, call.given))
         if doomed is root:
+            self._waste.end_all(root)
             self._leave_behind(caller, root)
         self._destroy(caller, root.instance if doomed is root else root, doomed)
 
@@ -68,14 +71,16 @@ class Destruction:
         self._end(caller, root, doomed)
 
     def _end(self, caller: Caller, root: Root, doomed: Object) -> None:
+        if self._context.finds_waste:
+            self._waste.end(root, doomed)
         if isinstance(doomed, Memory):
             account(doomed, -1)
             self._bindings.vacate(doomed)
             self._mappings.abandon(doomed)
         elif isinstance(doomed, Resource):
             self._bindings.unbind(doomed)
-        if self._sanitizers and root.number in self._sanitizers:
-            self._sanitizers[root.number].forget(doomed.id)
+        if self._uses and root.number in self._uses:
+            self._work.forget(root, doomed)
         root.bury(doomed, caller)
         if doomed.family:
             doomed.family.living -= 1

@@ -26,6 +26,8 @@ from vk_trace.recorder.handlers.use.presence import Presence
 from vk_trace.recorder.handlers.use.recording import Recording
 from vk_trace.recorder.handlers.use.references import References
 from vk_trace.recorder.handlers.use.work import Work
+from vk_trace.recorder.handlers.waste.endings import Endings
+from vk_trace.recorder.handlers.waste.uploads import Uploads
 from vk_trace.recorder.journal.reader import size_at
 
 
@@ -37,14 +39,18 @@ class Dispatcher:
         self.frames: Final = Frames(context)
         self._creation: Final = Creation(context)
         self._allocation: Final = Allocation(context, self._creation)
-        self._mappings: Final = Mappings(context)
-        self._bindings: Final = Bindings(context)
+        self.waste: Final = Endings(context)
+        resources = self.waste.resources if context.finds_waste else None
+        self._mappings: Final = Mappings(context, resources)
+        self._bindings: Final = Bindings(context, resources)
         sparse = SparseBinds(context, self._bindings)
         presence = Presence(context)
         self._references: Final = References(context, presence)
         self._recording: Final = Recording(context, presence)
         self._work: Final = Work(context)
-        self._destruction: Final = Destruction(context, self._mappings, self._bindings, self._work)
+        self._destruction: Final = Destruction(
+            context, self._mappings, self._bindings, self._work, self.waste
+        )
         self._allocators: Final = Allocators(context, planner)
         self._host: Final = HostAllocations(context, planner)
         self.returns: Final = Returns(
@@ -54,7 +60,8 @@ class Dispatcher:
             stacks, Devices(context), Strays(context), sparse, self.frames, self.returns,
             self._creation, self._allocation, self._mappings, self._bindings, self._references,
             self._work, self._destruction, self._allocators, self._host, self._recording, presence,
-            InFlight(context), Externals(context),
+            InFlight(context), Externals(context), Uploads(context), self.waste.resources,
+            self.waste.pools, self.waste.exports,
         ]  # fmt: skip
         self._by_kind: Final[dict[int, tuple[Any, Any]]] = {
             kind: (record, getattr(handler, f"on_{name}"))

@@ -5,6 +5,7 @@ from typing import Final, final
 from vk_trace.built import records
 from vk_trace.built.records import MapRecord, RangeRecord, UnmapRecord, WrittenRecord
 from vk_trace.recorder.handlers.context import Context
+from vk_trace.recorder.handlers.waste.resources import Resources
 from vk_trace.recorder.model.events import (
     Map,
     Mapped,
@@ -23,8 +24,9 @@ _WHOLE_SIZE: Final = (1 << 64) - 1
 
 @final
 class Mappings:
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, waste: Resources | None) -> None:
         self._context: Final = context
+        self._waste: Final = waste
 
     def on_map(self, record: MapRecord) -> None:
         caller = self._context.caller(record.origin)
@@ -61,6 +63,8 @@ class Mappings:
         if mapping := memory.mapping:
             memory.mapping = None
             mapping.origin.gauges.mapped.remove(mapping.end - mapping.start)
+            if self._waste:
+                self._waste.unmapped(memory, mapping)
             if not mapping.synced:
                 ended = MappingEnded(mapping.origin, memory)
                 ended.mapping, ended.about = mapping, mapping.resource

@@ -101,9 +101,9 @@ class Returns:
     def _note_failure(self, caller: Caller, result: int) -> None:
         command, clock, totals = caller.command, self._context.clock, self._state.totals
         binds = command.name.startswith(("vkBind", "vkQueueBind"))
-        sanitizer = self._state.sanitizers.get(caller.root_number)
-        if sanitizer and (result == _DEVICE_LOST or command.name.startswith(_SUBMITS)):
-            sanitizer.use.queues.idle(0, UNSEEN)  # what was journalled may never run
+        known = self._state.uses.get(caller.root_number)
+        if known and (result == _DEVICE_LOST or command.name.startswith(_SUBMITS)):
+            known.queues.idle(0, UNSEEN)  # what was journalled may never run
         has_own_row = bool(caller.call.pending) and not binds
         if not (has_own_row or command.creates or binds or result == _DEVICE_LOST):
             return

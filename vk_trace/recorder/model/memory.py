@@ -16,6 +16,7 @@ from vk_trace.recorder.model.objects import Device, Object
 from vk_trace.recorder.model.origins import Origin
 from vk_trace.recorder.model.readbacks import Readbacks
 from vk_trace.recorder.model.tables import Member, Roster
+from vk_trace.recorder.model.use.ranges import Ranges
 
 NO_HEAP: Final = -1
 
@@ -243,6 +244,7 @@ class Memory(Object):
         self.dedicated_nv = False  # only by the NV struct
         self.committed = 0
         self.mapping: Mapping | None = None
+        self.unmapped: Ranges[int] | None = None  # under `waste`: when each byte last was
         self.unflushed: list[Unflushed] | None = None
         self.readbacks: Readbacks | None = None
         self.bindings: Roster[Binding] = Roster()

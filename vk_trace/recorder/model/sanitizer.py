@@ -27,8 +27,8 @@ class View(Saved):
 
 @final
 class Sanitizer(Saved):
-    def __init__(self) -> None:
-        self.use = DeviceUse()
+    def __init__(self, use: DeviceUse) -> None:
+        self.use = use
         self.views: dict[int, View] = {}  # by the layer's numbers
         self.last_views: dict[int, View] = {}  # by the ids of live memory
 
@@ -36,10 +36,6 @@ class Sanitizer(Saved):
         self.last_held = 0
         self.held: dict[int, list[Use]] = {}
         self.held_by_thread: dict[int, int] = {}  # of its last destroy
-
-    def forget(self, id: int) -> None:
-        self.use.forget(id)
-        self.last_views.pop(id, None)
 
     def hold(self, thread: int, uses: list[Use]) -> None:
         self.last_held += 1

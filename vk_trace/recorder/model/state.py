@@ -16,7 +16,10 @@ from vk_trace.recorder.model.sanitizer import Sanitizer
 from vk_trace.recorder.model.tables import Table
 from vk_trace.recorder.model.unchecked import Unchecked
 from vk_trace.recorder.model.unstored import Unstored
+from vk_trace.recorder.model.use.device import DeviceUse
 from vk_trace.recorder.model.violations import Violations
+from vk_trace.recorder.model.waste.device import DeviceNeeds
+from vk_trace.recorder.model.waste.exports import Export
 
 
 @final
@@ -74,7 +77,12 @@ class State(Saved):
         self.thread_gauges: dict[int, Gauges] = {}
         self.judged_layouts: set[bytes] = set()
         self.has_swapchain = False
-        self.sanitizers: dict[int, Sanitizer] = {}  # by the device's number, under `sanitize`
+
+        # By the device's number. `sanitize` has the first two, and `waste` the first and the last.
+        self.uses: dict[int, DeviceUse] = {}
+        self.sanitizers: dict[int, Sanitizer] = {}
+        self.needs: dict[int, DeviceNeeds] = {}
+        self.exports: dict[int, Export] = {}  # by file, under `waste`
 
         self.host_allocations: Table[HostMemory] = Table()  # by address
         self.extents = Extents()  # of those from the app's allocators
@@ -103,7 +111,9 @@ class State(Saved):
 
     def close_root(self, root: Root) -> None:
         del self.roots[root.number]
+        self.uses.pop(root.number, None)
         self.sanitizers.pop(root.number, None)
+        self.needs.pop(root.number, None)
         self.allocators = {
             number: allocator
             for number, allocator in self.allocators.items()

@@ -174,7 +174,7 @@ class Writer:
         replay would not replace them."""
         for table in _KEYED_BY_SEQ:
             self.db.execute(f"DELETE FROM {table} WHERE seq > ?", (seq,))
-        for table in ("_objects", "_allocations", "_resources"):
+        for table in ("_objects", "_allocations", "_resources", "_needs", "_pools", "_pins"):
             self.db.execute(f"DELETE FROM {table} WHERE id > ?", (object_id,))
 
     def close(self, **outcome: object) -> None:

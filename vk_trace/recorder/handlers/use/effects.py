@@ -45,8 +45,8 @@ class Effects:
         elif item.type in _POLLED_TYPES:
             known.queues.signal(batch, known.signal_of(item), batch.queue)
         else:
-            parts = known.parts.get(item.id)
-            viewed = parts[0] if parts and isinstance(parts[0], Resource) else None
+            source = known.viewed_by(item)
+            viewed = source if isinstance(source, Resource) else None
             known.last_uses.note(item, Use(batch, step.command, viewed))
             if viewed:
                 self.apply(step, viewed)
@@ -63,8 +63,8 @@ class Effects:
     def _use(self, step: Access, resource: Resource) -> None:
         use, last_uses = Use(self._batch, step.command, resource), self._known.last_uses
         is_of_contents = step.access & (ANY_READ | ANY_WRITE)
-        if is_of_contents and resource.note_use(self._batch.seq, step.command.stack):
-            self._context.unstored.note_change(resource)
+        if is_of_contents:
+            self._context.note_use(resource, self._batch, step.command)
         use.is_assumed, binding = bool(step.access & ASSUMED), resource.binding
         planes = list(resource.parts.bindings.values()) if resource.parts else []
         memories = [part.memory for part in ([binding] if binding else planes)]

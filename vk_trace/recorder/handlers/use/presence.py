@@ -37,7 +37,6 @@ class Presence:
         self._context: Final = context
 
     def on_viewed(self, record: ViewedRecord) -> None:
-        """This one needs no `sanitize`."""
         caller = self._context.caller(record.origin)
         self.named(caller, caller.command.creates.removesuffix("View"), record.resource, False)
 
@@ -45,7 +44,8 @@ class Presence:
         return self.named(caller, OBJECT_TYPES.get(object_type, ""), handle, writes)
 
     def named(self, caller: Caller, type: str, handle: int, writes: bool) -> Object | None:
-        """The object, if it is there. Otherwise that is reported."""
+        """The object, if it is there. Otherwise that is reported: for a new view even without
+        `sanitize`."""
         if not handle:
             return None
         item = caller.root.find(type, handle) or caller.root.find_dead(type, handle)
@@ -53,5 +53,6 @@ class Presence:
         if event is None:
             return item
         event.is_written = writes
-        self._context.judge.judge(event)
+        if self._context.sanitizes or caller.command.creates:
+            self._context.judge.judge(event)
         return None

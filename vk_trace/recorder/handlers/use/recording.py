@@ -18,6 +18,7 @@ from vk_trace.recorder.model.use.command_buffers import (
     Access,
     BindPoint,
     CommandBuffer,
+    Destination,
     Draw,
     FirstVertex,
     Sets,
@@ -92,6 +93,18 @@ class Recording:
             step = Access(caller, item, access, record.offset, end)
             self._commands(caller, record.commands).steps.append(step)
 
+    def on_buffer_copy(self, record: records.BufferCopyRecord) -> None:
+        caller, size = self._context.caller(record.origin), min(record.size, EVERYTHING)
+        steps, start = self._commands(caller, record.commands).steps, record.target_offset
+        if target := self._presence.named(caller, "VkBuffer", record.target, True):
+            steps.append(Access(caller, target, records.WRITES, start, start + size))
+        if source := self._presence.named(caller, "VkBuffer", record.source, False):
+            read = Access(
+                caller, source, records.READS, record.source_offset, record.source_offset + size
+            )
+            read.upload = Destination(target, start) if target else None
+            steps.append(read)
+
     def on_texels(self, record: records.TexelsRecord) -> None:
         caller, access = self._context.caller(record.origin), record.access
         buffer = self._presence.named(caller, "VkBuffer", record.buffer, access == records.WRITES)
@@ -100,10 +113,13 @@ class Recording:
             return
         steps, start = self._commands(caller, record.commands).steps, record.offset
         certain, possible = _extents(record, records.ImageShapeFields(image.description.shape))
+        parts = [Access(caller, buffer, access, start, start + certain)]
         if possible > certain:
             unsure = records.MAY_WRITE if access == records.WRITES else records.MAY_READ
-            steps.append(Access(caller, buffer, unsure, start, start + possible))
-        steps.append(Access(caller, buffer, access, start, start + certain))
+            parts.insert(0, Access(caller, buffer, unsure, start, start + possible))
+        if access == records.READS:
+            parts[0].upload = Destination(image, record.place)
+        steps += parts
 
     def on_pass(self, record: records.PassRecord) -> None:
         caller = self._context.caller(record.origin)

@@ -14,6 +14,7 @@ from vk_trace.recorder.model.use.command_buffers import EVERYTHING, Access
 from vk_trace.recorder.model.use.descriptors import Descriptor, DescriptorSet, SetLayout
 from vk_trace.recorder.model.use.device import DeviceUse
 from vk_trace.recorder.model.use.programs import Attribute, Program
+from vk_trace.store.terms import ADDRESSED, BINDLESS
 
 
 @final
@@ -48,6 +49,7 @@ class References:
         buffer = self._context.resource(caller, "VkBuffer", record.buffer)
         if buffer and record.address:
             self._context.use(caller).addresses.add(buffer, record.address)
+            self._context.doubt(caller, buffer, ADDRESSED)
 
     # ---- Descriptors ----
 
@@ -81,7 +83,20 @@ class References:
             if commands and descriptor:  # a push needs it, even if no shader does
                 commands.steps.append(Access(caller, descriptor.item, 0, 0, 0))
         if target:
-            target.put(place.binding, place.element, descriptor)
+            self._put_in(caller, target, place.binding, place.element, descriptor)
+
+    def _put_in(
+        self,
+        caller: Caller,
+        target: DescriptorSet,
+        binding: int,
+        element: int,
+        new: Descriptor | None,
+    ) -> None:
+        target.put(binding, element, new)
+        layout = target.layout
+        if new and layout.loose and layout.place(binding, element)[0] in layout.loose:
+            self._context.doubt(caller, new.item, BINDLESS)
 
     def on_copy(self, record: records.CopyRecord) -> None:
         caller = self._context.caller(record.origin)
@@ -91,7 +106,7 @@ class References:
         if target:
             for at in range(min(record.count, sum(target.layout.counts.values()))):
                 descriptor = source.get(old.binding, old.element + at) if source else None
-                target.put(new.binding, new.element + at, descriptor)
+                self._put_in(caller, target, new.binding, new.element + at, descriptor)
 
     # ---- Programs ----
 

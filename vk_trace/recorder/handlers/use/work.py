@@ -5,12 +5,13 @@ from typing import Final, final
 from vk_trace.built import records
 from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.handlers.use.running import Run
+from vk_trace.recorder.handlers.waste.walking import Walk
 from vk_trace.recorder.model import unchecked
 from vk_trace.recorder.model.calls import Caller
 from vk_trace.recorder.model.memory import Resource
-from vk_trace.recorder.model.objects import Object
-from vk_trace.recorder.model.sanitizer import Sanitizer
+from vk_trace.recorder.model.objects import Object, Root
 from vk_trace.recorder.model.use.command_buffers import CommandBuffer
+from vk_trace.recorder.model.use.device import DeviceUse
 from vk_trace.recorder.model.use.events import InUse
 from vk_trace.recorder.model.use.queues import LIKELY, SURE, UNSEEN, Batch
 
@@ -22,29 +23,26 @@ class Work:
 
     def on_sync(self, record: records.SyncRecord) -> None:
         caller, step = self._context.caller(record.origin), record.step
-        sanitizer = self._context.sanitizer(caller)
-        queues = sanitizer.use.queues
+        known = self._context.use(caller)
+        queues = known.queues
         changes = queues.changes
         if step == records.SYNC_BATCH:
             queues.begin(Batch(caller, record.queue))
         elif step == records.SYNC_IDLE or step == records.SYNC_UNKNOWN:
             queues.idle(record.queue, SURE if step == records.SYNC_IDLE else LIKELY)
         elif item := self._context.typed(caller, record.object_type, record.handle):
-            self._take_step(sanitizer, record, item)
+            self._take_step(known, record, item)
         is_doubtful = step == records.SYNC_MAYBE or step == records.SYNC_UNKNOWN
-        if is_doubtful and queues.changes != changes:
+        if is_doubtful and queues.changes != changes and self._context.sanitizes:
             self._context.leave_unchecked(unchecked.DOUBTFUL_WAITS, caller)
 
-    def _take_step(self, sanitizer: Sanitizer, record: records.SyncRecord, item: Object) -> None:
-        known, step = sanitizer.use, record.step
-        queues = known.queues
+    def _take_step(self, known: DeviceUse, record: records.SyncRecord, item: Object) -> None:
+        queues, step = known.queues, record.step
         batch = queues.latest(record.queue)
         if step == records.SYNC_RUN:
             queues.run(record.queue)
             if item.id in known.command_buffers:
-                self._run(
-                    sanitizer, batch or self._finished(record), known.command_buffers[item.id]
-                )
+                self._run(known, batch or self._finished(record), known.command_buffers[item.id])
             return
         signal = known.signal_of(item)
         is_swapchain = item.type == "VkSwapchainKHR"
@@ -64,7 +62,7 @@ class Work:
                 queues.seen(signal, value, is_certain=False)
         elif batch:
             queues.signal(batch, signal, value)
-            if signal.is_shared:
+            if signal.is_shared and self._context.sanitizes:
                 self._context.leave_unchecked(unchecked.SHARED_SIGNALS, batch.origin)
             if is_swapchain:
                 self._present(batch, item, value)
@@ -77,21 +75,24 @@ class Work:
         queues.idle(record.queue, UNSEEN)
         return batch
 
-    def _run(self, sanitizer: Sanitizer, batch: Batch, commands: CommandBuffer) -> None:
-        queues = sanitizer.use.queues
+    def _run(self, known: DeviceUse, batch: Batch, commands: CommandBuffer) -> None:
+        context, queues = self._context, known.queues
         if commands.waits_for_host:
             queues.wait_unseen(batch)
         batch.last_run, batch.was_gated = queues.runs, queues.is_gated(batch)
         batch.expects_host_writes |= commands.expects_host_writes
-        run = Run(self._context, sanitizer, batch)
-        for step in commands.steps:
-            run.take(step)
+        if context.sanitizes:
+            run = Run(context, context.sanitizer(batch.origin), batch)
+            for step in commands.steps:
+                run.take(step)
+        if context.finds_waste:
+            Walk(context, known, context.needs(batch.origin), batch).take_all(commands.steps)
 
     def _present(self, batch: Batch, swapchain: Object, index: int) -> None:
         images = swapchain.family.children.members if swapchain.family else []
         for image in images[index : index + 1]:
-            if isinstance(image, Resource) and image.note_use(batch.seq, batch.origin.stack):
-                self._context.unstored.note_change(image)
+            if isinstance(image, Resource):
+                self._context.note_use(image, batch, batch.origin)
 
     def destroying(self, caller: Caller, doomed: Object | None) -> None:
         sanitizer = self._context.sanitizer(caller)
@@ -99,3 +100,9 @@ class Work:
         if doomed and (uses := sanitizer.use.last_uses.unfinished(doomed)):
             sanitizer.hold(caller.thread, uses)
             self._context.judge.judge(InUse(caller, doomed, uses[0]))
+
+    def forget(self, root: Root, item: Object) -> None:
+        state = self._context.state
+        state.uses[root.number].forget(item.id)
+        if root.number in state.sanitizers:
+            state.sanitizers[root.number].last_views.pop(item.id, None)

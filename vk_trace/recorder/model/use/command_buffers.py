@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Final, final
 
 from vk_trace.basics.saved import Saved
-from vk_trace.built.records import DISCARDS, MAY_READ, MAY_WRITE, READS, WRITES
+from vk_trace.built.records import MAY_READ, MAY_WRITE, PASSING, READS, WRITES
 from vk_trace.recorder.model.memory import Resource
 from vk_trace.recorder.model.objects import Object
 from vk_trace.recorder.model.origins import Origin
@@ -20,8 +20,8 @@ ANY_READ: Final = READS | MAY_READ
 ANY_WRITE: Final = WRITES | MAY_WRITE
 
 # These join `enum access`.
-ASSUMED: Final = DISCARDS << 1  # certain, unless a count or a condition that is not seen skips it
-MAY_BE_GONE: Final = DISCARDS << 2  # the object itself is only possibly needed
+ASSUMED: Final = PASSING << 1  # certain, unless a count or a condition that is not seen skips it
+MAY_BE_GONE: Final = PASSING << 2  # the object itself is only possibly needed
 
 
 class Step(Saved):
@@ -43,6 +43,14 @@ class Access(Step):
         self.start = start
         self.end = end
         self.drawn_at = 0  # for a descriptor: the seq as its draw was recorded
+        self.upload: Destination | None = None  # for the source of a copy from a buffer
+
+
+@final
+class Destination(Saved):
+    def __init__(self, target: Object, place: int) -> None:
+        self.target = target
+        self.place = place  # a buffer's offset, or a digest of an image's region
 
 
 @final
@@ -145,5 +153,7 @@ def _in_doubt(step: Step) -> Step:
         draw.seq, draw.doubt = step.seq, ASSUMED
         return draw
     if isinstance(step, Access):
-        return Access(step.command, step.item, step.access | ASSUMED, step.start, step.end)
+        access = Access(step.command, step.item, step.access | ASSUMED, step.start, step.end)
+        access.upload = step.upload
+        return access
     return step

@@ -3,6 +3,7 @@
 from typing import final
 
 from vk_trace.basics.saved import Saved
+from vk_trace.recorder.model.memory import Resource
 from vk_trace.recorder.model.objects import Object
 from vk_trace.recorder.model.spirv.shader import Shader
 from vk_trace.recorder.model.use.addresses import Addresses
@@ -41,6 +42,11 @@ class DeviceUse(Saved):
         if item.id not in self.signals:
             self.signals[item.id] = Signal()
         return self.signals[item.id]
+
+    def viewed_by(self, item: Object) -> Object:
+        """The resource of a view, or else the object itself."""
+        parts = self.parts.get(item.id)
+        return parts[0] if parts and isinstance(parts[0], Resource) else item
 
     def forget(self, id: int) -> None:
         self.last_uses.forget(id)

@@ -31,6 +31,7 @@ class Batch(Saved):
         self.steps = 0  # that it has run so far
         self.last_run = 0  # the count of `Queues.runs` with its last command buffer
         self.is_done = False
+        self.done_seq = 0
         self.ended_unseen = False
         self.was_gated = False  # as it was submitted
         self.waits_unseen = False  # for what the host may signal where the layer does not see
@@ -176,6 +177,7 @@ class Queues(Saved):
             count = pending.index(last) + 1
             for batch in pending[:count]:
                 batch.is_done, batch.ended_unseen = True, how == UNSEEN
+                batch.done_seq = max(batch.origin.clock.seq, batch.seq)
                 batches += batch.follows
                 for signal, value in batch.awaits:
                     batches += _reach(signal, value)

@@ -1,0 +1,37 @@
+#include "options/waste/waste.h"
+
+#include "options/imports.h"
+
+static void before_work(struct call *call) { uploads_take(call), exports_check(call); }
+
+INSTEAD(vkQueueSubmit) { return before_work(call), next(queue, submitCount, pSubmits, fence); }
+INSTEAD(vkQueueSubmit2) { return before_work(call), next(queue, submitCount, pSubmits, fence); }
+BEFORE(vkQueuePresentKHR) { exports_check(call); }
+
+static void note_handle(struct call *call, VkImageView view) { NOTE(call, view_handle_record, RECORD_VIEW_HANDLE, .view = HANDLE(view)); }
+
+BEFORE(vkGetImageViewHandleNVX) { note_handle(call, pInfo->imageView); }
+BEFORE(vkGetImageViewHandle64NVX) { note_handle(call, pInfo->imageView); }
+BEFORE(vkGetImageViewAddressNVX) { note_handle(call, imageView); }
+
+static uint32_t cached_types_of(struct dispatch *device) {
+    VkPhysicalDeviceMemoryProperties its;
+    DOWN(device->instance, vkGetPhysicalDeviceMemoryProperties)(device->physical_device, &its);
+    uint32_t types = 0, wanted = driver_is_software(device) ? VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT : VK_MEMORY_PROPERTY_HOST_CACHED_BIT;
+    for (uint32_t i = 0; i < least(its.memoryTypeCount, MAX_TYPES); i++)
+        if (its.memoryTypes[i].propertyFlags & wanted) types |= 1u << i;
+    return types;
+}
+
+static bool on_open(struct dispatch *device, void **state) {
+    if (!open_if(config.waste && device->id && device->physical_device, state, sizeof(struct waste))) return false;
+    if (*state) waste_of(device)->cached_types = cached_types_of(device);
+    return true;
+}
+
+static void on_close(struct dispatch *device) {
+    table_free_values(&waste_of(device)->allocations);
+    table_clear(&waste_of(device)->exports);
+}
+
+HOOKS = {.open = on_open, .settle = exports_check, .close = on_close};

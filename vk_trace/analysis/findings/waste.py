@@ -1,0 +1,105 @@
+"""Findings for memory that the app holds and does not need: one for each pattern and line."""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator
+
+from vk_trace.analysis.blame.lines import Line
+from vk_trace.analysis.findings import waste_advice
+from vk_trace.analysis.findings.finding import MUCH, Finding, note_unless
+from vk_trace.analysis.phrases import names_text, objects_text
+from vk_trace.analysis.traced_run import TracedRun, once_per_run
+from vk_trace.basics.text import size_text
+from vk_trace.store.lookups import listed
+from vk_trace.waste.held import Waste
+from vk_trace.waste.pools import Pool
+from vk_trace.waste.savings import Savings, Share
+
+_LEAST = 1 << 20
+_SHARE_TO_WARN = 1 / 10  # of what is in use
+_NEARLY = 0.9
+_VAST = 1 << 16  # spare descriptors, which are worth a note even where they cost nothing
+
+
+@once_per_run
+def savings_of(run: TracedRun) -> Savings | None:
+    """Only a whole trace of a run that has ended shows that something was never used."""
+    return Savings(run.db) if "waste.bytes" in run.metrics else None
+
+
+def names_of(run: TracedRun, ids: list[int]) -> dict[int, str]:
+    return dict(
+        run.rows(f"SELECT id, name FROM objects WHERE id IN ({listed(ids)}) AND name NOT NULL")
+    )
+
+
+def find(run: TracedRun) -> Iterator[Finding]:
+    if not (savings := savings_of(run)):
+        return
+    causes = _causes(run, savings.wastes)
+    shares = savings.shares([wastes for _, wastes in causes])
+    for (line, wastes), share in zip(causes, shares, strict=True):
+        if share.bytes >= _LEAST:
+            yield _finding(run, savings, line, wastes, share)
+    reserved = {waste.held.id for waste in savings.wastes if waste.held.size >= _LEAST}
+    free = (p for p in savings.pools if p.room - p.fullest >= _VAST and p.id not in reserved)
+    yield from (_free_pool(run, pool) for pool in {pool.stack: pool for pool in free}.values())
+
+
+def _causes(run: TracedRun, wastes: list[Waste]) -> list[tuple[Line, list[Waste]]]:
+    """Each with its largest first."""
+    by_variant: dict[Hashable, list[Waste]] = defaultdict(list)
+    for waste in sorted(wastes, key=lambda waste: -waste.held.size):
+        by_variant[waste.pattern, waste.variant].append(waste)
+    causes: dict[Hashable, tuple[Line, list[Waste]]] = {}
+    for variant, some in by_variant.items():
+        lines = run.tree.blame({held.stack for w in some for held in (w.held, w.instead) if held})
+        for waste in some:
+            line = lines[waste.held.stack]
+            # Those that could share are one cause, wherever each was made.
+            key = waste.pattern == "shareable" or line.key
+            causes.setdefault((variant, key), (line, []))[1].append(waste)
+    return list(causes.values())
+
+
+def _finding(
+    run: TracedRun, savings: Savings, line: Line, every: list[Waste], share: Share
+) -> Finding:
+    wastes = [waste for waste in every if waste.held.born <= savings.seq < waste.held.died]
+    concerned = {held.id: held for w in wastes for held in (w.instead, w.held) if held}
+    names = names_of(run, list(concerned))
+    text = waste_advice.text_of(run, savings, wastes, names)
+    what = objects_text(Counter(held.type for held in concerned.values()), {})
+    level = "the steady level" if savings.is_steady else "the peak"
+    is_joint = share.alone < share.bytes * _NEARLY
+    joint = f"That takes mending the other waste too. Alone, this saves {size_text(share.alone)}."
+    first, distinct = wastes[0], [*dict.fromkeys(names.values())]
+    return Finding(
+        "waste",
+        note_unless(share.bytes >= max(MUCH, savings.in_use * _SHARE_TO_WARN)),
+        f"{size_text(share.bytes)} could come off {level}: {what}, {text.state}.",
+        line,
+        len(concerned),
+        share.bytes,
+        [*text.details, *names_text(distinct), *[joint] * is_joint],
+        text.advice,
+        host_bytes=share.bytes if first.pattern == "pool" else 0,
+        names=distinct,
+        pattern=first.pattern,
+        stack_ids=frozenset(held.stack for held in concerned.values()),
+        when=run.during(*map(savings.frames.of, first.stretches[-1][:2])),
+    )
+
+
+def _free_pool(run: TracedRun, pool: Pool) -> Finding:
+    text = waste_advice.of_pool(pool)
+    return Finding(
+        "waste",
+        "note",
+        f"{objects_text(Counter([pool.type]), {})}, {text.state}.",
+        run.tree.line_of(pool.stack),
+        1,
+        details=["This driver was seen to reserve next to nothing for it, but others do."],
+        advice=text.advice,
+        pattern="pool",
+        stack_ids=frozenset([pool.stack]),
+    )

@@ -1,0 +1,127 @@
+"""What a finding of waste says, by its pattern and variant."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from vk_trace.analysis.phrases import listing
+from vk_trace.analysis.traced_run import TracedRun
+from vk_trace.basics.text import counted, excerpt, size_text
+from vk_trace.store import terms
+from vk_trace.waste.held import Held, Waste
+from vk_trace.waste.pools import Pool
+from vk_trace.waste.resources import AFTER, BEFORE, EMPTIED, host_until
+from vk_trace.waste.savings import Savings
+
+_MOST_MEMBERS = 5
+
+
+class Text(NamedTuple):
+    state: str  # follows "3 buffers, "
+    advice: str
+    details: Sequence[str] = ()
+
+
+_TEXTS = {
+    ("unused", terms.UNTOUCHED): Text(
+        "which no work of this run used", "Do not make it, or make it when it is first needed."
+    ),
+    ("unused", terms.UPLOADED): Text(
+        "filled with data that this run did not happen to draw or read",
+        "If other runs need it, load it when it is first needed. Otherwise do not load it.",
+    ),
+    ("unused", terms.UNREAD): Text(
+        "written and never read in this run",
+        "Do not make it, nor do the work that writes it, until something reads it.",
+    ),
+    ("idle", AFTER): Text(
+        "which this run did not use after frame {last:,}",
+        "Free it once the work of its last use is done, unless other runs use it again.",
+    ),
+    ("idle", BEFORE): Text(
+        "made in frame {made:,}, and not used in this run before frame {first:,}",
+        "Make it when it is first needed.",
+    ),
+    ("idle", EMPTIED): Text(
+        "destroyed by frame {destroyed:,}, whose memory stays allocated",
+        "Free the memory with its resource.",
+    ),
+    ("duplicate", ""): Text(
+        "among which the same contents stand more than once, and are only read",
+        "Share one, as through a cache by file name.",
+    ),
+    ("transient", ""): Text(
+        "in real memory, though never loaded or stored",
+        "Create it with VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT and only attachment usages, in a "
+        "memory type with VK_MEMORY_PROPERTY_LAZILY_ALLOCATED_BIT.",
+    ),
+    ("shareable", ""): Text(
+        "whose contents are not all needed at the same time",
+        "Use one for each group, or bind a group to the same memory, with a barrier between their "
+        "uses. That may leave the device less work to overlap.",
+    ),
+    ("exported", ""): Text(
+        "freed, but still held by a descriptor from vkGetMemoryFdKHR",
+        "Close the descriptor once it has been passed on. The memory then goes when every process "
+        "that imported it has freed it.",
+    ),
+}
+
+# By type: what it holds, what was done with those, and the field that sizes it.
+_POOLS = {
+    "VkDescriptorPool": ("descriptors", "allocated at once", "pPoolSizes and maxSets"),
+    "VkQueryPool": ("queries", "reached", "queryCount"),
+    "VkCommandPool": ("command buffers", "begun", "commandBufferCount"),
+}
+
+
+def text_of(run: TracedRun, savings: Savings, wastes: list[Waste], names: dict[int, str]) -> Text:
+    first, frame = wastes[0], savings.frames.of
+    if first.pattern == "pool":
+        return of_pool(next(pool for pool in savings.pools if pool.id == first.held.id))
+    held, text = [waste.held for waste in wastes], _TEXTS[first.pattern, first.variant]
+    state = text.state.format(
+        made=frame(first.held.born),
+        first=frame(min(one.need.first_use for one in held)),
+        last=frame(max(max(one.need.last_use, host_until(one)) for one in held)),
+        destroyed=frame(max(one.destroyed for one in held)),
+    )
+    details = []
+    if first.variant in (AFTER, terms.UNREAD):
+        lines = run.tree.by_line((one.need.last_use_stack, one.size) for one in held)
+        verb = "used" if first.variant == AFTER else "written"
+        details = [f"last {verb} at {line}" for line, _ in lines if line.frame]
+    elif first.pattern == "shareable":
+        details = _groups_text(run, wastes, names)
+    elif first.pattern == "duplicate":
+        kept = {waste.instead.id for waste in wastes if waste.instead}
+        details = [f"{len(kept):,} would do, with {counted(len(wastes), 'copy')} fewer"]
+    return Text(state, text.advice, details)
+
+
+def _groups_text(run: TracedRun, wastes: list[Waste], names: dict[int, str]) -> list[str]:
+    groups: dict[int, list[Held]] = defaultdict(list)
+    for waste in wastes:
+        assert waste.instead
+        groups[waste.instead.id] = [*(groups[waste.instead.id] or [waste.instead]), waste.held]
+    return [
+        f"{_members_text(run, g, names)} could share {size_text(g[0].size)}"
+        for g in groups.values()
+    ]
+
+
+def _members_text(run: TracedRun, group: list[Held], names: dict[int, str]) -> str:
+    named = [f'"{excerpt(names[held.id])}"' for held in group if held.id in names]
+    lines = run.tree.by_line((held.stack, 1) for held in group if held.id not in names)
+    parts = [*dict.fromkeys(named), *(f"{count:,} from {line}" for line, count in lines)]
+    more = len(parts) - _MOST_MEMBERS
+    return listing(parts[:_MOST_MEMBERS] + [f"{more:,} more"] * (more > 0))
+
+
+def of_pool(pool: Pool) -> Text:
+    things, verb, fields = _POOLS[pool.type]
+    sets = f", in {pool.fullest_sets:,} of {counted(pool.sets, 'set')}" * bool(pool.sets)
+    return Text(
+        f"in which at most {pool.fullest:,} of {pool.room:,} {things} were ever {verb}{sets}",
+        f"Lower {fields} to about that, and make more when it runs out.",
+    )

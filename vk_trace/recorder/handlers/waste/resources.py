@@ -1,0 +1,100 @@
+"""A resource's need, from its bind to its row."""
+
+from typing import Final, final
+
+from vk_trace.built.records import ViewHandleRecord
+from vk_trace.recorder.handlers.context import Context
+from vk_trace.recorder.model.layout import LAZILY_ALLOCATED
+from vk_trace.recorder.model.memory import Binding, Mapping, Memory
+from vk_trace.recorder.model.moments import SHORT_LIFE
+from vk_trace.recorder.model.use.ranges import Ranges
+from vk_trace.recorder.model.waste.device import DeviceNeeds
+from vk_trace.recorder.model.waste.needs import Contents, Need
+from vk_trace.store import terms
+
+
+@final
+class Resources:
+    def __init__(self, context: Context) -> None:
+        self._context: Final = context
+
+    def bound(self, binding: Binding, seq: int) -> None:
+        resource, memory = binding.resource, binding.memory
+        known = self._context.needs(resource.origin)
+        if resource.id not in known.needs:
+            known.needs[resource.id] = Need(binding, seq, self._context.state.totals.frames)
+        if memory.chain.imports or memory.chain.export_types or resource.description.external_types:
+            known.doubt(resource, terms.SHARED)
+        for other in memory.bindings.members if memory.had_aliases else []:
+            if other is not binding and other.overlaps(
+                binding.offset, binding.offset + binding.size
+            ):
+                for one, through in ((binding, other), (other, binding)):
+                    if _may_be_reached(one, through):
+                        known.doubt(one.resource, terms.ALIASED)
+
+    def unmapped(self, memory: Memory, mapping: Mapping) -> None:
+        if memory.unmapped is None:
+            memory.unmapped = Ranges()
+        memory.unmapped.put(mapping.start, mapping.end, self._context.clock.seq)
+
+    def on_view_handle(self, record: ViewHandleRecord) -> None:
+        caller = self._context.caller(record.origin)
+        if view := caller.root.find("VkImageView", record.view):
+            self._context.doubt(caller, view, terms.ADDRESSED)
+
+    def end(self, known: DeviceNeeds, id: int) -> None:
+        """Before it loses its binding, or its memory's mapping."""
+        need = known.needs.pop(id, None)
+        if not need:
+            return
+        device = need.binding.memory.device
+        is_large = need.binding.size >= terms.LARGE_ALLOCATION and device.submits > need.submits
+        if is_large or self._context.state.totals.frames - need.frame > SHORT_LIFE:
+            self._add_row(known, need)
+        if need.scratch and not need.scratch.may_share:
+            known.overlaps.leave_out(need.scratch)
+
+    def _add_row(self, known: DeviceNeeds, need: Need) -> None:
+        resource, memory, unmapped = need.resource, need.binding.memory, need.mapped_until
+        resource.needs_own_row = memory.needs_own_row = True
+        has_lazy_memory = any(kind.flags & LAZILY_ALLOCATED for kind in memory.device.layout.types)
+        batches = need.last_batches.values()
+        contents = _given(need, unmapped)
+        scratch = need.scratch if need.scratch and need.scratch.may_share else None
+        self._context.rows.needs.add(
+            id=resource.id,
+            doubt=_doubt(known, need),
+            role=need.role(has_lazy_memory),
+            done=max([batch.done_seq or terms.NEVER for batch in batches] or [0]),
+            unmapped=unmapped,
+            reach=min(need.reach, resource.description.length),
+            likeness=hash((memory.device.id, resource.description.parameters)) if contents else 0,
+            contents=contents.digest if contents and not contents.missing else 0,
+            queue=hash((scratch.queue, memory.type_index)) if scratch and not unmapped else 0,
+            overlaps=" ".join(map(str, scratch.overlaps)) if scratch else "",
+        )
+
+
+def _may_be_reached(binding: Binding, through: Binding) -> bool:
+    """A window gives no access to the texels of an optimally tiled image."""
+    is_window = (
+        through.resource.type == "VkBuffer" and binding.size < through.memory.size <= through.size
+    )
+    return binding.resource.description.is_linear or not is_window
+
+
+def _doubt(known: DeviceNeeds, need: Need) -> str:
+    device = need.binding.memory.device
+    is_exposed = known.unfollowed_at > need.seq and need.is_open_to_draws
+    is_followed = need.is_followed and not (device.may_hide_creates or is_exposed)
+    return need.doubt or ("" if is_followed else terms.UNFOLLOWED)
+
+
+def _given(need: Need, unmapped: int) -> Contents | None:
+    """What it has held throughout. One value in what shaders can write is only a start."""
+    contents = need.contents
+    if not (contents and need.is_read) or unmapped > contents.seq:
+        return None
+    is_initial = contents.is_one_value and not contents.missing and need.resource.is_shader_writable
+    return None if is_initial else contents

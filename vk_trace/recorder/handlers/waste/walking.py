@@ -1,0 +1,195 @@
+"""One submitted command buffer, step by step: all that each may use."""
+
+from typing import Final, final
+
+from vk_trace.built.records import DISCARDS, MAY_WRITE, PASSING, WRITES
+from vk_trace.recorder.handlers.context import Context
+from vk_trace.recorder.handlers.waste import uploads
+from vk_trace.recorder.model.objects import Object
+from vk_trace.recorder.model.spirv.shader import ADDRESS, Slot
+from vk_trace.recorder.model.use.command_buffers import (
+    ANY_READ,
+    ANY_WRITE,
+    EVERYTHING,
+    Access,
+    Draw,
+    Step,
+    Unfollowed,
+)
+from vk_trace.recorder.model.use.descriptors import BoundSet
+from vk_trace.recorder.model.use.device import DeviceUse
+from vk_trace.recorder.model.use.queues import Batch
+from vk_trace.recorder.model.waste.device import DeviceNeeds
+from vk_trace.recorder.model.waste.needs import Need
+from vk_trace.recorder.model.waste.overlaps import Scratch
+from vk_trace.store.terms import LARGE_ALLOCATION
+
+_BARRIERS: Final = ("vkCmdPipelineBarrier", "vkCmdWaitEvents")
+_OUTSIDE_PASSES: Final = ("vkCmdCopy", "vkCmdBlit", "vkCmdDispatch", "vkCmdFill", "vkCmdClear")
+_LONG_TABLE: Final = 16  # descriptors
+
+
+@final
+class Walk:
+    def __init__(
+        self, context: Context, known: DeviceUse, needs: DeviceNeeds, batch: Batch
+    ) -> None:
+        self._context: Final = context
+        self._known: Final = known
+        self._needs: Final = needs
+        self._batch: Final = batch
+        self._attachments: list[Scratch] = []  # of a pass that may still be going on
+        self._has_drawn = False  # in that pass
+        self._mipmapped: Need | None = None  # by the blit whose read comes next
+        self._tables: Final[set[tuple[int, bool, bool]]] = set()  # long ones, gone through already
+
+    def take_all(self, steps: list[Step]) -> None:
+        for step in steps:
+            if isinstance(step, Access):
+                self._access(step)
+            elif isinstance(step, Draw):
+                self._draw(step)
+            elif isinstance(step, Unfollowed):
+                self._needs.unfollowed_at = self._batch.seq
+        self._end_pass()
+
+    def _need_of(self, item: Object) -> Need | None:
+        return self._needs.needs.get(self._known.viewed_by(item).id)
+
+    def _use(self, need: Need, step: Step, reads: bool, writes: bool, reach: int) -> None:
+        batch = self._batch
+        if reads and not need.is_read and not need.is_written:
+            uploads.note_first_read(self._needs, need, batch)
+        need.last_batches[batch.queue] = batch
+        need.is_read |= reads
+        need.is_written |= writes
+        need.reach = max(need.reach, reach)
+        self._context.note_use(need.resource, batch, step.command)
+        if need.scratch:
+            self._needs.overlaps.use(need.scratch, batch.queue)
+
+    # ---- What a command names ----
+
+    def _access(self, step: Access) -> None:
+        name, access, item = step.command.command.name, step.access, step.item
+        is_pass = name.startswith("vkCmdBeginRender")
+        if self._attachments and _ends_a_pass(step, is_pass, self._has_drawn):
+            self._end_pass()
+        need = self._need_of(item) if item else None
+        if step.upload:
+            uploads.note_copy(self._needs, need, step, self._batch)
+        if not need:
+            return
+        if _replaces_all(step, need):
+            self._start_afresh(need)
+        if name.startswith(_BARRIERS):
+            return
+        writes = bool(access & ANY_WRITE)
+        reads = bool(access & (ANY_READ | PASSING)) or not writes
+        if name.startswith("vkCmdBlit") and self._makes_mips(need, access):
+            uploads.note_mips(need)
+            reads = False
+        elif writes and not name.startswith("vkCmdCopyBuffer"):
+            need.contents = None
+        elif writes:
+            uploads.note_target(need)
+        need.outlasts_a_pass |= not access & PASSING
+        reach = step.end if item is need.resource else EVERYTHING
+        self._use(need, step, reads or (is_pass and need.is_read_by_its_pass), writes, reach)
+        if is_pass and need.scratch:
+            self._attachments.append(need.scratch)
+
+    def _makes_mips(self, need: Need, access: int) -> bool:
+        """A blit within one image possibly writes it, and then reads it."""
+        is_read, is_write = self._mipmapped is need, access == MAY_WRITE
+        self._mipmapped = need if is_write and need.resource.description.image.mips > 1 else None
+        return is_read or self._mipmapped is need
+
+    # ---- What a shader may reach ----
+
+    def _draw(self, draw: Draw) -> None:
+        if draw.command.command.name.startswith(_OUTSIDE_PASSES):
+            self._end_pass()
+        self._has_drawn = True
+        scratches: list[Scratch] = []
+        for slot in draw.program.slots:
+            if bound := draw.sets.bound.get(slot.set):
+                self._through_set(draw, slot, bound, scratches)
+            elif slot.set != ADDRESS:
+                self._needs.unfollowed_at = self._batch.seq
+        self._use_together(scratches)
+
+    def _through_set(self, draw: Draw, slot: Slot, bound: BoundSet, found: list[Scratch]) -> None:
+        held, scratches = bound.descriptors.bindings.get(slot.binding, {}), len(found)
+        table = id(held), slot.may_read, slot.may_write
+        if slot.binding in bound.descriptors.layout.loose or table in self._tables:
+            return  # what a loose one holds is in doubt anyway
+        for element, descriptor in held.items():
+            if need := self._need_of(descriptor.item):
+                moved = bound.offset(slot.binding, element)
+                is_placed = bool(descriptor.size) and moved is not None
+                start = descriptor.offset + (moved or 0)
+                if is_placed and not start and _writes_all(draw, slot, element, need):
+                    self._start_afresh(need)
+                if slot.may_write:
+                    need.contents = None
+                need.outlasts_a_pass |= not need.is_only_an_input_attachment
+                reads = slot.may_read or not slot.may_write  # it may only ask for the size
+                reach = start + descriptor.size if is_placed else EVERYTHING
+                self._use(need, draw, reads, slot.may_write, reach)
+                if need.scratch and not need.scratch.is_out:
+                    found.append(need.scratch)
+        if len(held) >= _LONG_TABLE and len(found) == scratches:
+            self._tables.add(table)
+
+    # ---- Contents that are live together ----
+
+    def _start_afresh(self, need: Need) -> None:
+        if need.scratch:
+            need.scratch.is_fresh = True
+        elif not need.last_batches and need.binding.size >= LARGE_ALLOCATION:
+            need.scratch = Scratch(need.resource.id, self._batch.queue)
+
+    def _use_together(self, scratches: list[Scratch]) -> None:
+        """Each has been used once. A second time puts the others between its uses."""
+        for scratch in scratches:
+            self._needs.overlaps.use(scratch, self._batch.queue)
+
+    def _end_pass(self) -> None:
+        self._use_together(self._attachments)
+        self._attachments, self._has_drawn = [], False
+
+
+def _ends_a_pass(step: Access, is_pass: bool, has_drawn: bool) -> bool:
+    """The end itself is not journalled, so this is the first step that cannot be inside one."""
+    if is_pass:
+        return has_drawn or (step.item is not None and step.item.type == "VkFramebuffer")
+    return bool(step.access & DISCARDS) or step.command.command.name.startswith(_OUTSIDE_PASSES)
+
+
+def _replaces_all(step: Access, need: Need) -> bool:
+    description = need.resource.description
+    if need.resource.type == "VkBuffer":
+        return step.access == WRITES and not step.start and step.end >= description.length
+    if not (step.access & DISCARDS or step.command.command.name == "vkCmdClearColorImage"):
+        return False
+    shape = description.image
+    return shape.mips == shape.layers == shape.depth == 1  # else which part is unknown
+
+
+def _writes_all(draw: Draw, slot: Slot, element: int, need: Need) -> bool:
+    """And no shader of the draw reads it."""
+    if slot.may_read or not slot.may_write or draw.doubt:
+        return False
+    length = need.resource.description.length
+    places = [touch.at(draw.launch) for touch in slot.touches if not touch.is_assumed]
+    if not any(place and place[:2] == (element, 0) and place[2] >= length for place in places):
+        return False
+    return not any(
+        descriptor.item is need.resource or not descriptor.size
+        for other in draw.program.slots
+        if other.may_read and other.set in draw.sets.bound
+        for descriptor in draw.sets.bound[other.set]
+        .descriptors.bindings.get(other.binding, {})
+        .values()
+    )

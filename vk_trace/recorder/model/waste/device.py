@@ -1,0 +1,37 @@
+"""All that `waste` remembers of one device."""
+
+from typing import final
+
+from vk_trace.basics.saved import Saved
+from vk_trace.recorder.model.memory import Memory
+from vk_trace.recorder.model.objects import Object
+from vk_trace.recorder.model.waste.needs import Contents, Need
+from vk_trace.recorder.model.waste.overlaps import Overlaps
+from vk_trace.recorder.model.waste.pools import Pool, SetRoom
+
+
+@final
+class Upload(Saved):
+    """Bytes of an allocation that a digest is wanted of, and where in a resource they go."""
+
+    def __init__(self, memory: Memory, start: int, end: int, to: Contents, place: int) -> None:
+        self.range = memory.handle, start, end
+        self.contents = to
+        self.place = place
+
+
+@final
+class DeviceNeeds(Saved):
+    def __init__(self) -> None:
+        self.overlaps = Overlaps()
+        self.uploads: list[Upload] = []  # oldest first
+        self.unfollowed_at = 0  # the seq of the last work that may have reached any resource
+
+        # By the ids of live objects.
+        self.needs: dict[int, Need] = {}
+        self.pools: dict[int, Pool] = {}
+        self.set_rooms: dict[int, SetRoom] = {}
+
+    def doubt(self, item: Object, reason: str) -> None:
+        if need := self.needs.get(item.id):
+            need.doubt = need.doubt or reason

@@ -1,0 +1,147 @@
+"""The device memory that an app held, by what it held it for."""
+
+from bisect import bisect_left
+from collections import defaultdict
+from sqlite3 import Connection
+from typing import NamedTuple
+
+from vk_trace.store import terms
+from vk_trace.store.lookups import OF_THE_APP, listed
+from vk_trace.store.ownership import parts_by_allocation
+from vk_trace.store.terms import LARGE_ALLOCATION, NEVER
+from vk_trace.waste.levels import Stretch
+
+_LONG = 8  # frames
+_LIFE = f"created_seq, coalesce(destroyed_seq, {NEVER})"
+
+# Memory is bound to these by commands that the layer does not follow.
+_BOUND_UNSEEN = (
+    "VkVideoSessionKHR", "VkAccelerationStructureNV", "VkTensorARM",
+    "VkDataGraphPipelineSessionARM",
+)  # fmt: skip
+
+
+class Need(NamedTuple):
+    """A row of `_needs`, with the uses from `_resources`."""
+
+    doubt: str = ""
+    role: str = terms.UNTOUCHED
+    done: int = 0
+    unmapped: int = 0
+    reach: int = 0
+    likeness: int = 0
+    contents: int = 0
+    queue: int = 0
+    overlaps: str = ""
+    first_use: int = 0
+    last_use: int = 0
+    last_use_stack: int = 0
+
+
+class Held(NamedTuple):
+    """A resource, with its allocation if it has that to itself; an empty allocation; or a pool."""
+
+    id: int
+    type: str
+    stack: int
+    stretches: list[Stretch]  # in order
+    need: Need = Need()
+    destroyed: int = NEVER  # for a resource, which its allocation may outlive
+    allocation_stack: int = 0
+
+    @property
+    def born(self) -> int:
+        return self.stretches[0].since
+
+    @property
+    def died(self) -> int:
+        return self.stretches[-1].until
+
+    @property
+    def size(self) -> int:
+        return max(stretch.bytes for stretch in self.stretches)
+
+
+class Waste(NamedTuple):
+    pattern: str
+    variant: str  # which advice fits
+    held: Held
+    stretches: list[Stretch]  # what mending it would take away
+    instead: Held | None = None  # whose bytes would serve
+
+
+class Frames:
+    def __init__(self, db: Connection) -> None:
+        self.ends = [seq for (seq,) in db.execute("SELECT seq FROM frames ORDER BY seq")]
+        self._long = min(_LONG, max(len(self.ends) // 2, 2))  # a short run has no more
+
+    def of(self, seq: int) -> int:
+        return bisect_left(self.ends, seq)
+
+    def start_of(self, seq: int) -> int:
+        """That of its frame."""
+        frame = self.of(seq)
+        return self.ends[frame - 1] + 1 if frame else 0
+
+    def count(self, since: int, until: int) -> int:
+        return max(self.of(until) - self.of(since), 0)
+
+    def is_long(self, since: int, until: int) -> bool:
+        return self.count(since, until) >= self._long
+
+
+def device_memory(db: Connection) -> tuple[list[Held], list[Stretch]]:
+    """What can be judged, and the rest. Neither has the room in blocks, or lazy memory."""
+    columns = ", ".join(Need._fields)
+    query = f"SELECT id, {columns} FROM _needs JOIN _resources USING (id)"
+    needs = {id: Need(*row) for id, *row in db.execute(query)}
+    parts = parts_by_allocation(db, _LIFE, "1")
+    judged: list[Held] = []
+    rest: list[Stretch] = []
+    empty: list[Held] = []
+    for id, stack, size, copies, born, died, is_shared in db.execute(
+        f"SELECT id, coalesce(stack_id, 0), size, copies, {_LIFE}, imported OR exported "
+        "FROM device_allocations JOIN memory_types AS kind USING (device_id, memory_type) "
+        f"WHERE result = 'VK_SUCCESS' AND {OF_THE_APP.format('stack_id')} "
+        "AND coalesce(kind.flags, '') NOT LIKE '%LAZILY%'"
+    ):
+        whole, inside = [Stretch(born, died, size)], parts.get(id, [])
+        if not inside and size >= LARGE_ALLOCATION:
+            empty.append(Held(id, "VkDeviceMemory", stack, whole, Need(terms.SHARED * is_shared)))
+        by_resource = defaultdict(list)
+        for part in inside:
+            by_resource[part.resource].append(part)
+        for resource, own in by_resource.items():
+            first, is_alone = own[0], len(inside) == 1 and own[0].size > size // 2
+            some = whole if is_alone else sorted(Stretch(p.since, p.until, p.bytes) for p in own)
+            if resource in needs:
+                judged.append(
+                    Held(
+                        resource, first.type, first.stack, some, needs[resource], first.died, stack
+                    )
+                )
+            else:
+                # A summary's copies of a row were all alive at once if they saw a frame end.
+                count = copies if first.created_frame != first.destroyed_frame else 1
+                rest += [stretch._replace(bytes=stretch.bytes * count) for stretch in some]
+    return judged + _of_empty(db, empty), rest
+
+
+def _of_empty(db: Connection, allocations: list[Held]) -> list[Held]:
+    """Those that were there for some work, with what else may have used them."""
+    if not allocations:
+        return []
+    calls = [seq for (seq,) in db.execute("SELECT seq FROM _queue_calls ORDER BY seq")]
+    is_unseen = db.execute(f"SELECT 1 FROM objects WHERE type IN {_BOUND_UNSEEN}").fetchone()
+    query = (
+        "SELECT allocation_id, iif(op = 'map', ?, seq), max(seq) FROM memory_operations "
+        f"WHERE op IN ('map', 'unmap') AND allocation_id IN ({listed(a.id for a in allocations)}) "
+        "GROUP BY 1"
+    )
+    unmapped = {id: seq for id, seq, _ in db.execute(query, (NEVER,))}
+    doubt = terms.UNFOLLOWED if is_unseen else ""
+    return [
+        held._replace(need=Need(held.need.doubt or doubt, unmapped=unmapped.get(held.id, 0)))
+        for held in allocations
+        if bisect_left(calls, held.born) < bisect_left(calls, held.died)
+    ]
