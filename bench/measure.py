@@ -14,12 +14,14 @@ from pathlib import Path
 
 from vk_trace.launch import variables
 
-TOOLS = ("bare", "vk-trace", "summary", "sanitize", "validation", "GFXReconstruct", "heaptrack")
+_OURS = ("vk-trace", "summary", "sanitize", "waste")
+TOOLS = ("bare", *_OURS, "validation", "GFXReconstruct", "heaptrack")
 TRACE_NAME = "trace.db"
 
 _VARIABLES = {
     "summary": {"VK_TRACE_DETAIL": "summary"},
     "sanitize": {"VK_TRACE_SANITIZE": "on"},
+    "waste": {"VK_TRACE_WASTE": "on"},
     "validation": {"VK_INSTANCE_LAYERS": "VK_LAYER_KHRONOS_validation"},
     "GFXReconstruct": {"VK_INSTANCE_LAYERS": "VK_LAYER_LUNARG_gfxreconstruct"},
 }
@@ -38,7 +40,7 @@ def measure(command: Sequence[str], tool: str, folder: Path) -> Sample:
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
     environment = dict(os.environ, XDG_RUNTIME_DIR=str(folder), **_VARIABLES.get(tool, {}))
-    if tool in ("vk-trace", "summary", "sanitize"):
+    if tool in _OURS:
         environment |= variables.enabling_variables(environment) | {"VK_TRACE_OUTPUT": TRACE_NAME}
     prefix = ["heaptrack"] if tool == "heaptrack" else []
 

@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from vk_trace.analysis.blame.lines import Line
+from vk_trace.analysis.findings.finding import MUCH
 from vk_trace.analysis.findings.waste import savings_of
 from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import size_text
@@ -52,7 +53,11 @@ class Needs:
     @property
     def unjudged_text(self) -> str | None:
         size = sum(some.bytes for some in self.unjudged)
-        return f"{size_text(size)} could not be judged" if size else None
+        if not size:
+            return None
+        most = self.unjudged[0]
+        where = f", most from {most.line}" * bool(most.line.frame)
+        return f"{size_text(size)} could not be judged" + f": {most}{where}" * (most.bytes >= MUCH)
 
 
 def needs_of(run: TracedRun) -> Needs | None:

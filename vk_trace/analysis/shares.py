@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from vk_trace.analysis.blame.places import BLOCKS, NO_SITE, UNUSED, Place
+from vk_trace.analysis.findings import waste
 from vk_trace.analysis.findings.mapped import MAPPED_AT
 from vk_trace.analysis.inventory.alive import MEMORY, Allocation, Amount, memory_at
 from vk_trace.analysis.inventory.peaks import fullest_moment
@@ -12,7 +13,7 @@ from vk_trace.analysis.phrases import amount_text
 from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.short_names import short_location
 from vk_trace.store.lookups import ALIVE_AT, OF_THE_APP
-from vk_trace.store.metrics import GROWTH_COLUMNS
+from vk_trace.store.metrics import GROWTH_COLUMNS, WASTE
 
 _BLOCKS_STACK = -1
 _STACK = f"iif(id IN blocks, {_BLOCKS_STACK}, stack_id)"
@@ -134,6 +135,9 @@ def _amounts(run: TracedRun, metric: str, after_seq: int) -> Iterable[tuple[Plac
         in_blocks = column == "device_bytes" and any(rate.place is BLOCKS for rate in rates)
         columns = (column, "resource_bytes") if in_blocks else (column,)
         return ((rate.place, getattr(rate, name)) for name in columns for rate in rates)
+    if metric == WASTE:
+        causes = waste.causes_of(run)
+        return ((run.places[cause.wastes[0].held.stack], cause.share.bytes) for cause in causes)
     if metric == "resources.peak_bytes":
         in_use = memory_at(run, peak).in_use()
         return ((run.places[o.stack], n.bytes) for o, n, _ in in_use if o.type != MEMORY)

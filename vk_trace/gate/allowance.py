@@ -6,11 +6,12 @@ from vk_trace.analysis.phrases import amount_text
 from vk_trace.gate.config import Config
 from vk_trace.gate.figures import Figures, by_offence
 from vk_trace.gate.known import ANY_SUBJECT, Offence
-from vk_trace.store.metrics import GROWTH_COLUMNS, is_bytes, is_host_metric
+from vk_trace.store.metrics import GROWTH_COLUMNS, WASTE, is_bytes, is_host_metric
 
 SPREADS = 2  # three runs show only part of what twenty will do
 
 _FEW, _FEW_BYTES, _FEW_HOST_BYTES, _FEW_HOST_BYTES_PER_FRAME = 2, 64 << 10, 8 << 10, 16
+_LITTLE_WASTE = 1 << 20
 
 # For a program whose objects in flight follow the clock, as a browser's do.
 _VARYING_COUNT, _VARYING_TYPE, _VARYING_FEW, _VARYING_GROWTH = 0.15, 0.5, 16, 0.25
@@ -62,6 +63,8 @@ def _least(metric: str, old: float, varies: bool) -> float:
     if metric in GROWTH_COLUMNS:
         few = _FEW_HOST_BYTES_PER_FRAME if is_host_metric(metric) else 0
         return max(few, old * _VARYING_GROWTH * varies)
+    if metric == WASTE:
+        return _LITTLE_WASTE
     if is_bytes(metric):
         return _FEW_HOST_BYTES if is_host_metric(metric) else _FEW_BYTES
     if not varies:

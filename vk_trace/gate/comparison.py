@@ -14,7 +14,14 @@ from vk_trace.gate.figures import Figures
 from vk_trace.gate.measures import Measures
 from vk_trace.gate.refusals import has_same_driver
 from vk_trace.gate.verdict import Outcome
-from vk_trace.store.metrics import GROWTH_COLUMNS, METRICS, is_bytes, is_format_1, is_host_metric
+from vk_trace.store.metrics import (
+    GROWTH_COLUMNS,
+    METRICS,
+    WASTE,
+    is_bytes,
+    is_format_1,
+    is_host_metric,
+)
 
 
 class Comparison:
@@ -82,6 +89,8 @@ class Comparison:
             )
         if not old.keys() & GROWTH_COLUMNS and any(map(now.get, GROWTH_COLUMNS)):
             self._notes.append("Growth was left out: the baseline has no figure for it.")
+        if WASTE in now and WASTE not in old:
+            self._notes.append("Waste was left out: the baseline was made without --waste.")
         return metrics
 
     def _why_not_host(self) -> str | None:

@@ -11,7 +11,14 @@ from vk_trace.basics.text import counted
 from vk_trace.gate.figures import MOST_SITES, Figures
 from vk_trace.gate.verdict import MOST_DETAILS, Outcome
 from vk_trace.growth.shape import MIN_FRAMES, WARM_UP
-from vk_trace.store.metrics import GROWTH_COLUMNS, is_bytes, is_format_1, is_host_metric, value_in
+from vk_trace.store.metrics import (
+    GROWTH_COLUMNS,
+    WASTE,
+    is_bytes,
+    is_format_1,
+    is_host_metric,
+    value_in,
+)
 
 
 class Measures:
@@ -28,6 +35,8 @@ class Measures:
         value, frames = value_in(self.run.metrics, metric), self.run.frame_count
         if self.is_too_old_for(metric):
             why = "it is from an earlier vk-trace"
+        elif value is None and metric == WASTE:
+            why = "it was made without --waste"
         elif value is None:
             why = "it was made with host=off" if is_host_metric(metric) else "it has no such heap"
         elif metric in GROWTH_COLUMNS and frames < MIN_FRAMES:

@@ -24,7 +24,7 @@ from vk_trace.recorder.rules.judge import Judge
 from vk_trace.recorder.writer import figures, lives
 from vk_trace.recorder.writer.database import Writer
 from vk_trace.recorder.writer.summary import Summary
-from vk_trace.store.metrics import GROWTH_COLUMNS, is_host_metric
+from vk_trace.store.metrics import GROWTH_COLUMNS, WASTE, is_host_metric
 from vk_trace.system import process
 
 BATCH_SIZE = 1 << 16  # about one lot of rows
@@ -180,7 +180,7 @@ class Pipeline:
         if self._state.run["waste"] == "on" and status != "incomplete":
             from vk_trace.waste.savings import Savings  # every traced app would load it
 
-            self._write_metrics([("waste.bytes", Savings(self._writer.db).total, None)])
+            self._write_metrics([(WASTE, Savings(self._writer.db).total, None)])
         slots = header.threads if status == "recovered" else ()
         busy = [slot for slot in slots if 0 < slot.command < len(COMMANDS)]
         self._writer.write_unfinished_calls(

@@ -1,5 +1,7 @@
 """The figures that a trace sums up and that the gate limits."""
 
+WASTE = "waste.bytes"
+
 METRICS = {
     "device.allocations": "Successful vkAllocateMemory calls, imports included.",
     "device.total_bytes": "Bytes of all of them, freed or not.",
@@ -25,7 +27,7 @@ METRICS = {
     "growth.device_bytes_per_frame": "The same for device memory.",
     "growth.resource_bytes_per_frame": "The same for the bytes under buffers and images.",
     "growth.host_bytes_per_frame": "The same for host allocations.",
-    "waste.bytes": "Under `waste`: what mending all that the app does not need would take off the "
+    WASTE: "Under `waste`: what mending all that the app does not need would take off the "
     "peak, or off the steady level if that is clearly more. Each byte counts once.",
 }
 

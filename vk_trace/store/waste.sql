@@ -2,7 +2,8 @@
 
 -- A resource that was large or long-lived. done: the event by which the app knew its last use to be
 -- over. unmapped: the end of the last mapping over it. reach: the end of a buffer's used bytes.
--- likeness: equal for those that might be duplicates, whose contents are then a digest, if known.
+-- likeness: equal for those that were created alike. contents: a digest of all that it was given, if
+-- it was only read afterwards; NULL if that could not be taken.
 -- queue: set if it might share its bytes with others of that queue, but for those in overlaps.
 CREATE TABLE _needs (
     id INTEGER PRIMARY KEY, doubt TEXT, role TEXT, done INTEGER, unmapped INTEGER, reach INTEGER,

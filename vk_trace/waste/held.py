@@ -30,7 +30,7 @@ class Need(NamedTuple):
     unmapped: int = 0
     reach: int = 0
     likeness: int = 0
-    contents: int = 0
+    contents: int | None = 0
     queue: int = 0
     overlaps: str = ""
     first_use: int = 0

@@ -10,6 +10,7 @@ from vk_trace.waste.held import Frames, Held, Waste
 from vk_trace.waste.levels import Stretch
 
 _FAR_LARGER = 8  # times
+_LEAST_RESERVED = 64 << 10
 _RESERVING = ("vkCreateDescriptorPool", "vkCreateQueryPool", "vkAllocateCommandBuffers")
 
 
@@ -56,7 +57,7 @@ def in_pools(db: Connection, pools: list[Pool]) -> list[Waste]:
             [s._replace(bytes=int(s.bytes * (1 - pool.share))) for s in reserved[pool.id]],
         )
         for pool in pools
-        if pool.id in reserved
+        if sum(stretch.bytes for stretch in reserved[pool.id]) >= _LEAST_RESERVED
     ]
 
 

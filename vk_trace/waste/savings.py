@@ -76,13 +76,13 @@ class Savings:
         """What may be waste at the highest moment, if only more were known: why, and its bytes."""
         wasted = {waste.held.id for waste in self.wastes}
         alive = [h for h in self.held if h.born <= self.seq < h.died and h.id not in wasted]
-        likes = Counter(held.need.likeness for held in alive)
+        likes = Counter(held.need.likeness for held in alive if held.need.contents != 0)
         for held in alive:
             need, size = held.need, bytes_at(held.stretches, self.seq)
             seeming = resources.wholly(held, self.frames, 0) or resources.idle(held, self.frames, 0)
             if bytes_at(_all_of(seeming), self.seq):
                 yield need.doubt or MAPPED, held, size
-            elif need.likeness and not need.contents and likes[need.likeness] > 1:
+            elif need.contents is None and likes[need.likeness] > 1:
                 yield UNCOMPARED, held, size
             elif 0 < need.reach < size * _LITTLE_REACHED and not need.doubt:
                 yield UNREACHED, held, size - need.reach

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import product
 
 from vk_trace.waste.held import Held, Waste
 from vk_trace.waste.levels import clipped
@@ -23,15 +24,23 @@ def groups(candidates: list[Held]) -> Iterator[Group]:
 
 
 def _apart(scratch: list[Held]) -> list[list[Held]]:
-    """Each goes to the first group that it overlaps nothing of, the largest first."""
+    """Those that were created alike are joined first, since one could simply serve for all."""
     pairs = {(held.id, int(other)) for held in scratch for other in held.need.overlaps.split()}
-    found: list[list[Held]] = []
+    alike: dict[int, list[list[Held]]] = defaultdict(list)
     for held in sorted(scratch, key=lambda held: (-held.size, held.id)):
-        fitting = (some for some in found if all(_fit(held, other, pairs) for other in some))
-        if group := next(fitting, None):
-            group.append(held)
+        alike[held.need.likeness].append([held])
+    return _joined([group for some in alike.values() for group in _joined(some, pairs)], pairs)
+
+
+def _joined(groups: list[list[Held]], overlapping: set[tuple[int, int]]) -> list[list[Held]]:
+    """Each goes to the first that it overlaps nothing of."""
+    found: list[list[Held]] = []
+    for group in groups:
+        fitting = (g for g in found if all(_fit(*two, overlapping) for two in product(g, group)))
+        if earlier := next(fitting, None):
+            earlier += group
         else:
-            found.append([held])
+            found.append(group)
     return found
 
 
@@ -41,12 +50,12 @@ def _fit(one: Held, other: Held, overlapping: set[tuple[int, int]]) -> bool:
 
 
 def spare(pattern: str, group: list[Held]) -> Iterator[Waste]:
-    """A duplicate is spare while an older one lives, and a shareable one while the largest does."""
-    if pattern == "duplicate":
-        group = sorted(group, key=lambda held: (held.born, held.id))
-    kept, since, until = group[0], group[0].born, group[0].died
-    for held in group[1:]:
-        if stretches := clipped(held.stretches, since, until):
-            yield Waste(pattern, "", held, stretches, kept)
-        if pattern == "duplicate":
-            until = max(until, held.died)
+    """Each is spare while a larger or older one lives."""
+    first, *rest = sorted(group, key=lambda held: (-held.size, held.born, held.id))
+    lives = [(first.born, first.died)]  # of those so far, joined
+    for held in rest:
+        if stretches := [s for life in lives for s in clipped(held.stretches, *life)]:
+            yield Waste(pattern, "", held, sorted(stretches), first)
+        met = [life for life in lives if life[0] <= held.died and held.born <= life[1]]
+        starts, ends = zip(*met, (held.born, held.died), strict=True)
+        lives = [*(life for life in lives if life not in met), (min(starts), max(ends))]

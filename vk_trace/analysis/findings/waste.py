@@ -2,28 +2,36 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
+from typing import NamedTuple
 
 from vk_trace.analysis.blame.lines import Line
 from vk_trace.analysis.findings import waste_advice
-from vk_trace.analysis.findings.finding import MUCH, Finding, note_unless
+from vk_trace.analysis.findings.finding import MUCH, NOTABLE_BYTES, Finding, note_unless
 from vk_trace.analysis.phrases import names_text, objects_text
 from vk_trace.analysis.traced_run import TracedRun, once_per_run
 from vk_trace.basics.text import size_text
 from vk_trace.store.lookups import listed
+from vk_trace.store.metrics import WASTE
 from vk_trace.waste.held import Waste
 from vk_trace.waste.pools import Pool
 from vk_trace.waste.savings import Savings, Share
 
 _LEAST = 1 << 20
-_SHARE_TO_WARN = 1 / 10  # of what is in use
+_SHARE_TO_NOTE, _SHARE_TO_WARN = 1 / 100, 1 / 10  # of what is in use
 _NEARLY = 0.9
 _VAST = 1 << 16  # spare descriptors, which are worth a note even where they cost nothing
+
+
+class Cause(NamedTuple):
+    line: Line
+    wastes: list[Waste]  # the largest first
+    share: Share
 
 
 @once_per_run
 def savings_of(run: TracedRun) -> Savings | None:
     """Only a whole trace of a run that has ended shows that something was never used."""
-    return Savings(run.db) if "waste.bytes" in run.metrics else None
+    return Savings(run.db) if WASTE in run.metrics else None
 
 
 def names_of(run: TracedRun, ids: list[int]) -> dict[int, str]:
@@ -35,18 +43,23 @@ def names_of(run: TracedRun, ids: list[int]) -> dict[int, str]:
 def find(run: TracedRun) -> Iterator[Finding]:
     if not (savings := savings_of(run)):
         return
-    causes = _causes(run, savings.wastes)
-    shares = savings.shares([wastes for _, wastes in causes])
-    for (line, wastes), share in zip(causes, shares, strict=True):
-        if share.bytes >= _LEAST:
-            yield _finding(run, savings, line, wastes, share)
-    reserved = {waste.held.id for waste in savings.wastes if waste.held.size >= _LEAST}
+    least = min(max(NOTABLE_BYTES, savings.in_use * _SHARE_TO_NOTE), _LEAST)
+    yield from (_finding(run, savings, c) for c in causes_of(run) if c.share.bytes >= least)
+    reserved = {waste.held.id for waste in savings.wastes}
     free = (p for p in savings.pools if p.room - p.fullest >= _VAST and p.id not in reserved)
     yield from (_free_pool(run, pool) for pool in {pool.stack: pool for pool in free}.values())
 
 
-def _causes(run: TracedRun, wastes: list[Waste]) -> list[tuple[Line, list[Waste]]]:
-    """Each with its largest first."""
+@once_per_run
+def causes_of(run: TracedRun) -> list[Cause]:
+    if not (savings := savings_of(run)):
+        return []
+    by_line = _by_line(run, savings.wastes)
+    shares = savings.shares([wastes for _, wastes in by_line])
+    return [Cause(*some, share) for some, share in zip(by_line, shares, strict=True)]
+
+
+def _by_line(run: TracedRun, wastes: list[Waste]) -> list[tuple[Line, list[Waste]]]:
     by_variant: dict[Hashable, list[Waste]] = defaultdict(list)
     for waste in sorted(wastes, key=lambda waste: -waste.held.size):
         by_variant[waste.pattern, waste.variant].append(waste)
@@ -54,16 +67,15 @@ def _causes(run: TracedRun, wastes: list[Waste]) -> list[tuple[Line, list[Waste]
     for variant, some in by_variant.items():
         lines = run.tree.blame({held.stack for w in some for held in (w.held, w.instead) if held})
         for waste in some:
-            line = lines[waste.held.stack]
-            # Those that could share are one cause, wherever each was made.
-            key = waste.pattern == "shareable" or line.key
+            line, key = lines[waste.held.stack], lines[waste.held.stack].key
+            if waste.pattern == "shareable":  # they are one cause, wherever each was made
+                line, key = run.tree.line_of(waste.held.stack), None
             causes.setdefault((variant, key), (line, []))[1].append(waste)
     return list(causes.values())
 
 
-def _finding(
-    run: TracedRun, savings: Savings, line: Line, every: list[Waste], share: Share
-) -> Finding:
+def _finding(run: TracedRun, savings: Savings, cause: Cause) -> Finding:
+    line, every, share = cause
     wastes = [waste for waste in every if waste.held.born <= savings.seq < waste.held.died]
     concerned = {held.id: held for w in wastes for held in (w.instead, w.held) if held}
     names = names_of(run, list(concerned))

@@ -47,7 +47,7 @@ _TEXTS = {
         "Free the memory with its resource.",
     ),
     ("duplicate", ""): Text(
-        "among which the same contents stand more than once, and are only read",
+        "only read, and of which {count:,} could go: others have the same contents",
         "Share one, as through a cache by file name.",
     ),
     ("transient", ""): Text(
@@ -81,6 +81,7 @@ def text_of(run: TracedRun, savings: Savings, wastes: list[Waste], names: dict[i
         return of_pool(next(pool for pool in savings.pools if pool.id == first.held.id))
     held, text = [waste.held for waste in wastes], _TEXTS[first.pattern, first.variant]
     state = text.state.format(
+        count=len(held),
         made=frame(first.held.born),
         first=frame(min(one.need.first_use for one in held)),
         last=frame(max(max(one.need.last_use, host_until(one)) for one in held)),
@@ -93,9 +94,6 @@ def text_of(run: TracedRun, savings: Savings, wastes: list[Waste], names: dict[i
         details = [f"last {verb} at {line}" for line, _ in lines if line.frame]
     elif first.pattern == "shareable":
         details = _groups_text(run, wastes, names)
-    elif first.pattern == "duplicate":
-        kept = {waste.instead.id for waste in wastes if waste.instead}
-        details = [f"{len(kept):,} would do, with {counted(len(wastes), 'copy')} fewer"]
     return Text(state, text.advice, details)
 
 

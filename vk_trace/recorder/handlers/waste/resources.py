@@ -69,8 +69,8 @@ class Resources:
             done=max([batch.done_seq or terms.NEVER for batch in batches] or [0]),
             unmapped=unmapped,
             reach=min(need.reach, resource.description.length),
-            likeness=hash((memory.device.id, resource.description.parameters)) if contents else 0,
-            contents=contents.digest if contents and not contents.missing else 0,
+            likeness=hash((memory.device.id, resource.description.parameters)),
+            contents=(None if contents.missing else contents.digest) if contents else 0,
             queue=hash((scratch.queue, memory.type_index)) if scratch and not unmapped else 0,
             overlaps=" ".join(map(str, scratch.overlaps)) if scratch else "",
         )
