@@ -21,6 +21,9 @@ struct command_buffer_record { struct head head; struct origin origin; uint64_t 
 /* Shaders can now reach the view with no descriptor. */
 struct view_handle_record { struct head head; struct origin origin; uint64_t view; };
 
+/* The host copies to or from the image. */
+struct host_copy_record { struct head head; struct origin origin; uint64_t image; };
+
 enum file_step { FILE_EXPORTED, FILE_IMPORTED, FILE_CLOSED };
 
 /* About one descriptor of memory. All those of the same memory have the same `file`. */

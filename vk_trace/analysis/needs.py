@@ -17,6 +17,7 @@ _REASONS = {
     terms.BINDLESS: "is in a bindless table, from which shaders may take anything",
     terms.ADDRESSED: "had its device address taken, which shaders may use unseen",
     terms.UNFOLLOWED: "may be reached by descriptor buffers, ray tracing or other unfollowed work",
+    terms.SPECIAL: "is sparse or has planes, or has a usage that is not followed, such as video",
     terms.SHARED: "is exported or imported, so others may use it",
     terms.ALIASED: "lies in the same bytes as another resource",
     MAPPED: "is mapped, so the host may read it",

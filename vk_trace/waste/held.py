@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from vk_trace.store import terms
 from vk_trace.store.lookups import OF_THE_APP, listed
-from vk_trace.store.ownership import parts_by_allocation
+from vk_trace.store.ownership import parts_by_allocation, windows
 from vk_trace.store.terms import LARGE_ALLOCATION, NEVER
 from vk_trace.waste.levels import Stretch
 
@@ -78,11 +78,6 @@ class Frames:
     def of(self, seq: int) -> int:
         return bisect_left(self.ends, seq)
 
-    def start_of(self, seq: int) -> int:
-        """That of its frame."""
-        frame = self.of(seq)
-        return self.ends[frame - 1] + 1 if frame else 0
-
     def count(self, since: int, until: int) -> int:
         return max(self.of(until) - self.of(since), 0)
 
@@ -97,6 +92,11 @@ def device_memory(db: Connection) -> tuple[list[Held], list[Stretch]]:
     needs = {id: Need(*row) for id, *row in db.execute(query)}
     parts = parts_by_allocation(db, _LIFE, "1")
     judged: list[Held] = []
+    room = {
+        id
+        for id in windows(db, (id for id, some in parts.items() if some[1:]))
+        if _is_only_room(needs.get(id))
+    }
     rest: list[Stretch] = []
     empty: list[Held] = []
     for id, stack, size, copies, born, died, is_shared in db.execute(
@@ -110,7 +110,8 @@ def device_memory(db: Connection) -> tuple[list[Held], list[Stretch]]:
             empty.append(Held(id, "VkDeviceMemory", stack, whole, Need(terms.SHARED * is_shared)))
         by_resource = defaultdict(list)
         for part in inside:
-            by_resource[part.resource].append(part)
+            if part.resource not in room:
+                by_resource[part.resource].append(part)
         for resource, own in by_resource.items():
             first, is_alone = own[0], len(inside) == 1 and own[0].size > size // 2
             some = whole if is_alone else sorted(Stretch(p.since, p.until, p.bytes) for p in own)
@@ -127,6 +128,17 @@ def device_memory(db: Connection) -> tuple[list[Held], list[Stretch]]:
     return judged + _of_empty(db, empty), rest
 
 
+def _is_only_room(window: Need | None) -> bool:
+    """One that nothing may have used is no more than its block."""
+    if not window:
+        return False
+    return (
+        window.role == terms.UNTOUCHED
+        and window.doubt in ("", terms.ALIASED)
+        and not window.unmapped
+    )
+
+
 def _of_empty(db: Connection, allocations: list[Held]) -> list[Held]:
     """Those that were there for some work, with what else may have used them."""
     if not allocations:
@@ -139,7 +151,7 @@ def _of_empty(db: Connection, allocations: list[Held]) -> list[Held]:
         "GROUP BY 1"
     )
     unmapped = {id: seq for id, seq, _ in db.execute(query, (NEVER,))}
-    doubt = terms.UNFOLLOWED if is_unseen else ""
+    doubt = terms.SPECIAL if is_unseen else ""
     return [
         held._replace(need=Need(held.need.doubt or doubt, unmapped=unmapped.get(held.id, 0)))
         for held in allocations

@@ -31,9 +31,8 @@ def wholly(held: Held, frames: Frames, host: int) -> list[Waste]:
 
 def idle(held: Held, frames: Frames, host: int) -> list[Waste]:
     need, found = held.need, []
-    start = frames.start_of(need.first_use)
-    if need.unmapped < held.born and frames.is_long(held.born, start):
-        found.append(Waste("idle", BEFORE, held, clipped(held.stretches, 0, start)))
+    if need.unmapped < held.born and frames.is_long(held.born, need.first_use):
+        found.append(Waste("idle", BEFORE, held, clipped(held.stretches, 0, need.first_use)))
     end = min(max(need.done, host), held.destroyed)
     if frames.is_long(end, held.died):
         is_emptied = frames.count(end, held.destroyed) < frames.count(held.destroyed, held.died)

@@ -14,6 +14,16 @@ BEFORE(vkGetImageViewHandleNVX) { note_handle(call, pInfo->imageView); }
 BEFORE(vkGetImageViewHandle64NVX) { note_handle(call, pInfo->imageView); }
 BEFORE(vkGetImageViewAddressNVX) { note_handle(call, imageView); }
 
+static void note_host_copy(struct call *call, VkImage image) { NOTE(call, host_copy_record, RECORD_HOST_COPY, .image = HANDLE(image)); }
+
+BEFORE(vkCopyMemoryToImage) { note_host_copy(call, pCopyMemoryToImageInfo->dstImage); }
+BEFORE(vkCopyImageToMemory) { note_host_copy(call, pCopyImageToMemoryInfo->srcImage); }
+
+BEFORE(vkCopyImageToImage) {
+    note_host_copy(call, pCopyImageToImageInfo->srcImage);
+    note_host_copy(call, pCopyImageToImageInfo->dstImage);
+}
+
 static uint32_t cached_types_of(struct dispatch *device) {
     VkPhysicalDeviceMemoryProperties its;
     DOWN(device->instance, vkGetPhysicalDeviceMemoryProperties)(device->physical_device, &its);

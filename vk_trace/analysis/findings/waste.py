@@ -80,7 +80,7 @@ def _finding(run: TracedRun, savings: Savings, cause: Cause) -> Finding:
     concerned = {held.id: held for w in wastes for held in (w.instead, w.held) if held}
     names = names_of(run, list(concerned))
     text = waste_advice.text_of(run, savings, wastes, names)
-    what = objects_text(Counter(held.type for held in concerned.values()), {})
+    what = objects_text(Counter(held.type for held in concerned.values()), {wastes[0].held.type: 1})
     level = "the steady level" if savings.is_steady else "the peak"
     is_joint = share.alone < share.bytes * _NEARLY
     joint = f"That takes mending the other waste too. Alone, this saves {size_text(share.alone)}."

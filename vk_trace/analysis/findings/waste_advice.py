@@ -1,10 +1,10 @@
 """What a finding of waste says, by its pattern and variant."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from vk_trace.analysis.phrases import listing
+from vk_trace.analysis.phrases import frames_text, listing
 from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import counted, excerpt, size_text
 from vk_trace.store import terms
@@ -35,15 +35,15 @@ _TEXTS = {
         "Do not make it, nor do the work that writes it, until something reads it.",
     ),
     ("idle", AFTER): Text(
-        "which this run did not use after frame {last:,}",
+        "which this run last used {last}, and then kept",
         "Free it once the work of its last use is done, unless other runs use it again.",
     ),
     ("idle", BEFORE): Text(
-        "made in frame {made:,}, and not used in this run before frame {first:,}",
+        "made {made}, and in this run first used {first}",
         "Make it when it is first needed.",
     ),
     ("idle", EMPTIED): Text(
-        "destroyed by frame {destroyed:,}, whose memory stays allocated",
+        "destroyed {destroyed}, whose memory stays allocated",
         "Free the memory with its resource.",
     ),
     ("duplicate", ""): Text(
@@ -76,16 +76,21 @@ _POOLS = {
 
 
 def text_of(run: TracedRun, savings: Savings, wastes: list[Waste], names: dict[int, str]) -> Text:
-    first, frame = wastes[0], savings.frames.of
+    first = wastes[0]
     if first.pattern == "pool":
         return of_pool(next(pool for pool in savings.pools if pool.id == first.held.id))
     held, text = [waste.held for waste in wastes], _TEXTS[first.pattern, first.variant]
+
+    def when(seqs: Iterable[int]) -> str:
+        frames = list(map(savings.frames.of, seqs))
+        return frames_text(min(frames), max(frames))
+
     state = text.state.format(
         count=len(held),
-        made=frame(first.held.born),
-        first=frame(min(one.need.first_use for one in held)),
-        last=frame(max(max(one.need.last_use, host_until(one)) for one in held)),
-        destroyed=frame(max(one.destroyed for one in held)),
+        made=when(one.born for one in held),
+        first=when(one.need.first_use for one in held),
+        last=when(max(one.need.last_use, host_until(one)) for one in held),
+        destroyed=when(one.destroyed for one in held),
     )
     details = []
     if first.variant in (AFTER, terms.UNREAD):

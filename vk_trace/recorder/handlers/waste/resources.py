@@ -2,8 +2,9 @@
 
 from typing import Final, final
 
-from vk_trace.built.records import ViewHandleRecord
+from vk_trace.built.records import HostCopyRecord, ViewHandleRecord
 from vk_trace.recorder.handlers.context import Context
+from vk_trace.recorder.handlers.use.references import id_of
 from vk_trace.recorder.model.layout import LAZILY_ALLOCATED
 from vk_trace.recorder.model.memory import Binding, Mapping, Memory
 from vk_trace.recorder.model.moments import SHORT_LIFE
@@ -43,6 +44,11 @@ class Resources:
         if view := caller.root.find("VkImageView", record.view):
             self._context.doubt(caller, view, terms.ADDRESSED)
 
+    def on_host_copy(self, record: HostCopyRecord) -> None:
+        caller = self._context.caller(record.origin)
+        if need := self._context.needs(caller).needs.get(id_of(caller, "VkImage", record.image)):
+            need.host_copied_at, need.is_written = self._context.clock.seq + 1, True
+
     def end(self, known: DeviceNeeds, id: int) -> None:
         """Before it loses its binding, or its memory's mapping."""
         need = known.needs.pop(id, None)
@@ -56,7 +62,7 @@ class Resources:
             known.overlaps.leave_out(need.scratch)
 
     def _add_row(self, known: DeviceNeeds, need: Need) -> None:
-        resource, memory, unmapped = need.resource, need.binding.memory, need.mapped_until
+        resource, memory, unmapped = need.resource, need.binding.memory, need.host_until
         resource.needs_own_row = memory.needs_own_row = True
         has_lazy_memory = any(kind.flags & LAZILY_ALLOCATED for kind in memory.device.layout.types)
         batches = need.last_batches.values()
@@ -85,10 +91,10 @@ def _may_be_reached(binding: Binding, through: Binding) -> bool:
 
 
 def _doubt(known: DeviceNeeds, need: Need) -> str:
-    device = need.binding.memory.device
+    if need.doubt or not need.is_followed:
+        return need.doubt or terms.SPECIAL
     is_exposed = known.unfollowed_at > need.seq and need.is_open_to_draws
-    is_followed = need.is_followed and not (device.may_hide_creates or is_exposed)
-    return need.doubt or ("" if is_followed else terms.UNFOLLOWED)
+    return terms.UNFOLLOWED if is_exposed or need.binding.memory.device.may_hide_creates else ""
 
 
 def _given(need: Need, unmapped: int) -> Contents | None:

@@ -25,7 +25,7 @@ def note_copy(known: DeviceNeeds, source: Need | None, step: Access, batch: Batc
     target = known.needs.get(step.upload.target.id)
     if not (target and target.contents):
         return
-    is_the_hosts = source and not (source.is_written or source.doubt) and source.mapped_until
+    is_the_hosts = source and not (source.is_written or source.doubt) and source.host_until
     is_whole = source and step.start < step.end <= source.resource.description.length
     if source and is_the_hosts and is_whole and not batch.was_gated:
         _ask(known, source, step.start, step.end, target.contents, step.upload.place)
@@ -44,7 +44,7 @@ def note_mips(need: Need) -> None:
 def note_first_read(known: DeviceNeeds, need: Need, batch: Batch) -> None:
     """Of what the device has not written. The host may have, through a mapping that has ended."""
     size = need.resource.description.length or need.binding.size
-    if need.is_open_to_draws and size >= LARGE_ALLOCATION and 0 < need.mapped_until < NEVER:
+    if need.is_open_to_draws and size >= LARGE_ALLOCATION and 0 < need.host_until < NEVER:
         need.contents = Contents(batch.seq)
         _ask(known, need, 0, size, need.contents, 0)
 

@@ -25,7 +25,7 @@ _DEPTH: Final = _mask(IMAGE_USAGES, "DEPTH_STENCIL_ATTACHMENT")
 # By type: the usages for which a command must name the resource, and all that are followed.
 _NAMED: Final = {
     "VkBuffer": _mask(BUFFER_USAGES, _TRANSFERS),
-    "VkImage": _mask(IMAGE_USAGES, f"{_TRANSFERS} {_ATTACHMENTS}"),
+    "VkImage": _mask(IMAGE_USAGES, f"{_TRANSFERS} {_ATTACHMENTS} HOST_TRANSFER"),
 }
 _FOLLOWED: Final = {
     "VkBuffer": _NAMED["VkBuffer"] | _mask(
@@ -48,6 +48,7 @@ class Need(Saved):
         self.submits = binding.memory.device.submits
         self.doubt = ""  # why it may be used unseen: see terms.py
         self.last_batches: dict[int, Batch] = {}  # by queue
+        self.host_copied_at = 0
         self.reach = 0
         self.is_read = False
         self.is_written = False
@@ -79,19 +80,16 @@ class Need(Saved):
         return bool(description.usage & _DEPTH) or description.image.samples > 1
 
     @property
-    def mapped_until(self) -> int:
+    def host_until(self) -> int:
         """The last seq at which the host could get at its bytes, or 0."""
         memory, start = self.binding.memory, self.binding.offset
-        mapping, end = memory.mapping, start + self.binding.size
+        mapping, earlier = memory.mapping, memory.unmapped
         if not self.resource.description.is_linear:
-            return 0
+            return self.host_copied_at
         if mapping and self.binding.overlaps(mapping.start, mapping.end):
             return terms.NEVER
-        return (
-            max([0, *[run[2] for run in memory.unmapped.within(start, end)]])
-            if memory.unmapped
-            else 0
-        )
+        runs = earlier.within(start, start + self.binding.size) if earlier else []
+        return max([self.host_copied_at, *[run[2] for run in runs]])
 
     def role(self, has_lazy_memory: bool) -> str:
         if not self.last_batches:

@@ -46,12 +46,16 @@ class Pool(Saved):
         self.fullest[kind] = max(count, self.fullest.get(kind, 0))
 
     def share(self) -> float:
-        """The most that the fullest moment can have needed of its memory. How the driver divides
-        that among the types is unknown, so this is the lower of two bounds."""
-        taken, room = sum(self.fullest.values()), sum(self.room.values())
-        by_type = max([n / max(self.room.get(k, 0), 1) for k, n in self.fullest.items()] or [0.0])
-        weighted = _MOST_UNEQUAL * taken
-        return min(by_type, weighted / max(weighted + room - taken, 1), 1.0)
+        """The most that the fullest moment can have needed of its memory. What each type costs is
+        unknown, and at worst the fullest ones cost the most."""
+        rooms = {kind: max(self.room.get(kind, 0), n) for kind, n in self.fullest.items() if n}
+        taken, room = sum(self.fullest.values()), sum({**self.room, **rooms}.values())
+        worst = 0.0
+        for kind in sorted(rooms, key=lambda kind: -self.fullest[kind] / rooms[kind]):
+            taken += (_MOST_UNEQUAL - 1) * self.fullest[kind]
+            room += (_MOST_UNEQUAL - 1) * rooms[kind]
+            worst = max(worst, taken / room)
+        return worst
 
 
 def without_sets(amounts: Amounts) -> int:
