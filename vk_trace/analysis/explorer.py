@@ -17,6 +17,7 @@ from vk_trace.analysis.moments import Moment, end_of, last_event_of, marks_of, p
 from vk_trace.analysis.source import sources_of
 from vk_trace.analysis.timeline import each_series
 from vk_trace.analysis.traced_run import TracedRun
+from vk_trace.analysis.waste_chart import waste_chart
 from vk_trace.store.lookups import listed
 
 T = TypeVar("T")
@@ -70,6 +71,7 @@ class Explorer:
         largest = heapq.nlargest(MOST_SOURCES, branches, key=lambda branch: branch.size)
         self.sources = sources_of(run, (branch.line for branch in largest), source)
         self.series = {name: list(points) for name, points in each_series(run, POINTS_PER_SERIES)}
+        self.waste = waste_chart(run)
 
     def _take_stock(
         self, run: TracedRun, moments: list[Moment], findings: Sequence[Finding]

@@ -139,6 +139,7 @@ function linkFindings() {
   });
 }
 
+if (data.waste) drawWaste(data.waste);
 offerMoments();
 linkFindings();
 $("earlier").onclick = () => pickInOrder(view.from, Math.max(view.to - 1, 0));

@@ -18,7 +18,7 @@ from vk_trace.report.captions import detail_text, layer_line, rest_text
 from vk_trace.report.page.data import editor_link, packed, short
 
 FOLDER = Path(__file__).parent
-SCRIPTS = ("text", "inventory", "timeline", "tree", "tables", "blocks", "explorer")
+SCRIPTS = ("text", "inventory", "timeline", "tree", "tables", "blocks", "waste", "explorer")
 
 LIMITS = {"findings": MOST_FINDINGS, "rows": 15, "frames": 16, "details": 8}
 LONGEST_TEXT = 400
@@ -52,6 +52,7 @@ def render_page(report: Overview, explorer: Explorer, everything: bool) -> str:
         limits=LIMITS | ({"findings": len(report.findings)} if everything else {}),
         data=Markup(data),
         notes=notes,
+        chart=explorer.waste,
         style=_file("itables", "html/dt_bundle.css") + _own("page.css"),
         script=Markup("\n").join(_own(f"{name}.js") for name in SCRIPTS),
         plotly=_file("plotly", "package_data/plotly.min.js"),
@@ -60,11 +61,12 @@ def render_page(report: Overview, explorer: Explorer, everything: bool) -> str:
 
 
 def _explorer_data(explorer: Explorer) -> tuple[str, list[str]]:
-    moments, marks = explorer.moments, explorer.marks
+    moments, marks, waste = explorer.moments, explorer.marks, explorer.waste
     rest = {
         "moments": [(short(m.name), m.time_ns / 1e9, m.frame, m in marks) for m in moments],
         "first": moments.index(explorer.first),
         "series": explorer.series,
+        "waste": waste and {"points": waste.points, "duration": waste.duration_ns},
     }
     data, notes = packed(explorer, rest)
     return data, explorer.notes + notes

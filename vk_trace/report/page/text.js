@@ -20,6 +20,8 @@ function element(tag, properties, ...children) {
   return made;
 }
 
+const gridAxis = () => ({ gridcolor: colour("--line"), zeroline: false, fixedrange: true });
+
 function chartLayout(layout) {
   const font = { color: colour("--quiet"), family: "system-ui, sans-serif", size: 11 };
   return { paper_bgcolor: "transparent", plot_bgcolor: "transparent", font, dragmode: false, ...layout };

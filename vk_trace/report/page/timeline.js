@@ -37,7 +37,7 @@ class Timeline {
     const lanes = Math.min(this.timed.length, MOST_LANES);
     const panels = [...(lanes ? [{ height: 14 + 8 * lanes }] : []), ...this.panels()];
     const height = panels.reduce((sum, panel) => sum + panel.height, 0);
-    const grid = { gridcolor: colour("--line"), zeroline: false, fixedrange: true };
+    const grid = gridAxis();
     const layout = chartLayout({
       height: Math.max(height, 40) + MARGIN.t + MARGIN.b,
       margin: { ...MARGIN, autoexpand: false },
