@@ -36,8 +36,8 @@ struct use_record {
 };
 
 /* What a command does to contents. With none of these, it only needs the object to be there.
- * PASSING is for an attachment that is neither loaded nor stored. */
-enum access { READS = 1, WRITES = 2, MAY_READ = 4, MAY_WRITE = 8, DISCARDS = 16, PASSING = 32 };
+ * PASSING is for an attachment that is neither loaded nor stored, and ONE_ASPECT for only depth or only stencil. */
+enum access { READS = 1, WRITES = 2, MAY_READ = 4, MAY_WRITE = 8, DISCARDS = 16, PASSING = 32, ONE_ASPECT = 64 };
 
 /* The offset and size are a buffer's. */
 struct access_record {
@@ -62,6 +62,9 @@ struct buffer_copy_record {
     uint64_t target_offset;
     uint64_t size;
 };
+
+/* A blit within one image, as for its mips. `how` is a digest of the regions and the filter. */
+struct inner_blit_record { struct head head; struct origin origin; uint64_t commands; uint64_t image; uint64_t how; };
 
 /* The buffer's side of one region of a copy to or from an image. */
 struct texels_record {

@@ -9,7 +9,7 @@ from vk_trace.analysis.findings.waste import savings_of
 from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import size_text
 from vk_trace.store import terms
-from vk_trace.waste.savings import MAPPED, UNCOMPARED, UNREACHED
+from vk_trace.waste.savings import LEAST, MAPPED, UNCOMPARED, UNREACHED
 
 _WORTH_A_LOOK = 256 << 20
 
@@ -22,7 +22,7 @@ _REASONS = {
     terms.ALIASED: "lies in the same bytes as another resource",
     MAPPED: "is mapped, so the host may read it",
     UNCOMPARED: "came from uncached memory, and was not compared for duplicates",
-    UNREACHED: "lies past the last byte of its buffer that work reached, and may be room to grow",
+    UNREACHED: "is in parts of buffers that no work was seen to reach, and may be room to grow",
 }
 
 
@@ -56,9 +56,10 @@ class Needs:
         size = sum(some.bytes for some in self.unjudged)
         if not size:
             return None
-        most = self.unjudged[0]
-        where = f", most from {most.line}" * bool(most.line.frame)
-        return f"{size_text(size)} could not be judged" + f": {most}{where}" * (most.bytes >= MUCH)
+        text, most = f"{size_text(size)} could not be judged", self.unjudged[0]
+        if most.bytes < max(MUCH, size / 2):
+            return text
+        return f"{text}: most of it{f', from {most.line},' * bool(most.line.frame)} {most.reason}"
 
 
 def needs_of(run: TracedRun) -> Needs | None:
@@ -70,7 +71,7 @@ def needs_of(run: TracedRun) -> Needs | None:
     unjudged = [
         Unjudged(_REASONS[reason], size, len(some), run.tree.by_line(some)[0][0])
         for reason, some in by_reason.items()
-        if (size := sum(size for _, size in some))
+        if (size := sum(size for _, size in some)) >= LEAST
     ]
     unjudged.sort(key=lambda some: -some.bytes)
     return Needs(savings.in_use, savings.total, savings.is_steady, unjudged)

@@ -23,8 +23,9 @@ def overview_text(report: Overview, lists: Lists) -> Iterator[Text]:
     yield plain(f"{length} on {report.driver}{profile}", "dim")
     for caveat in filter(None, (report.caveat, report.profile_hint, report.why_no_needs)):
         yield plain(caveat, STYLES["warning"])
-    if report.needs:
-        yield from (Text(), plain(f"{report.needs.headline}.", "bold"))
+    if needs := report.needs:
+        yield from (Text(), plain(f"{needs.headline}.", "bold"))
+        yield from [plain(f"{needs.unjudged_text}.")] * bool(needs.unjudged)
     if not report.findings:
         yield from (Text(), plain(report.all_clear, "bold green" if report.is_whole else "bold"))
     layers = [layer for layer in report.layers if lists.everything or layer.did_something]

@@ -16,7 +16,7 @@ UNTOUCHED: Final = "untouched"
 UPLOADED: Final = "uploaded"  # from a buffer, and never read
 UNREAD: Final = "unread"  # written otherwise, and never read
 TRANSIENT: Final = "transient"  # never loaded or stored, on a device with lazy memory
-SOURCE: Final = "source"  # read and never written, and no shader could write it
+STAGING: Final = "staging"  # it is only for transfers, and was only copied from
 READ: Final = "read"
 
 # And why it may have been used unseen.

@@ -14,7 +14,7 @@ AFTER, BEFORE, EMPTIED = "after", "before", "emptied"
 def host_until(held: Held) -> int:
     """Until when the host may have read it, or 0. It has no cause to read an upload back."""
     need = held.need
-    return need.unmapped if need.unmapped > held.born and need.role != terms.SOURCE else 0
+    return need.unmapped if need.unmapped > held.born and need.role != terms.STAGING else 0
 
 
 def wholly(held: Held, frames: Frames, host: int) -> list[Waste]:
@@ -33,7 +33,7 @@ def idle(held: Held, frames: Frames, host: int) -> list[Waste]:
     need, found = held.need, []
     if need.unmapped < held.born and frames.is_long(held.born, need.first_use):
         found.append(Waste("idle", BEFORE, held, clipped(held.stretches, 0, need.first_use)))
-    end = min(max(need.done, host), held.destroyed)
+    end = max(min(need.done, held.destroyed), host)
     if frames.is_long(end, held.died):
         is_emptied = frames.count(end, held.destroyed) < frames.count(held.destroyed, held.died)
         whose = held._replace(stack=held.allocation_stack) if is_emptied else held

@@ -13,8 +13,10 @@ from vk_trace.waste.levels import Level, Stretch, bytes_at
 # Beside those of terms.py: why bytes were not judged.
 MAPPED, UNCOMPARED, UNREACHED = "mapped", "uncompared", "unreached"
 
+LEAST = 64 << 10  # less in all counts as none
+
 _CLEARLY_MORE = 1.25  # times
-_LITTLE_REACHED = 1 / 4
+_FEWEST_FOR_STEADY = 16  # frames
 
 
 class Share(NamedTuple):
@@ -33,10 +35,11 @@ class Savings:
         self.level = Level([*rest, *(stretch for held in every for stretch in held.stretches)])
 
         run, ends = (0, NEVER), frames.ends
-        late = (ends[len(ends) // 2], ends[-1] + 1) if ends else run
+        late = (ends[len(ends) // 2], ends[-1] + 1) if len(ends) >= _FEWEST_FOR_STEADY else run
         of_peak, of_steady = (self._saving(self.wastes, window) for window in (run, late))
         self.is_steady = of_steady > of_peak * _CLEARLY_MORE
         self._window, self.total = (late, of_steady) if self.is_steady else (run, of_peak)
+        self.total *= self.total >= LEAST
         self.in_use, self.seq = self.level.highest(*self._window)
 
     def _of_resources(self, judged: list[Held]) -> Iterator[Waste]:
@@ -72,6 +75,13 @@ class Savings:
             shares[at], left = Share(size, alone[at]), left - size
         return [shares[at] for at in range(len(causes))]
 
+    def loss_without(self, cause: Sequence[Waste]) -> int:
+        """How much less the total would be, if this were not mended."""
+        left = {id(waste) for waste in cause}
+        return self.total - self._saving(
+            (w for w in self.wastes if id(w) not in left), self._window
+        )
+
     def unjudged(self) -> Iterator[tuple[str, Held, int]]:
         """What may be waste at the highest moment, if only more were known: why, and its bytes."""
         wasted = {waste.held.id for waste in self.wastes}
@@ -84,8 +94,8 @@ class Savings:
                 yield need.doubt or MAPPED, held, size
             elif need.contents is None and likes[need.likeness] > 1:
                 yield UNCOMPARED, held, size
-            elif 0 < need.reach < size * _LITTLE_REACHED and not need.doubt:
-                yield UNREACHED, held, size - need.reach
+            elif need.unreached:
+                yield UNREACHED, held, min(need.unreached, size)
 
     def needed(self) -> Level:
         changes = zip(

@@ -30,11 +30,22 @@ static void note_images(struct call *call, VkCommandBuffer commands, VkImage sou
 }
 
 BEFORE(vkCmdCopyImage) { note_images(call, commandBuffer, srcImage, dstImage); }
-BEFORE(vkCmdBlitImage) { note_images(call, commandBuffer, srcImage, dstImage); }
 BEFORE(vkCmdResolveImage) { note_images(call, commandBuffer, srcImage, dstImage); }
 BEFORE(vkCmdCopyImage2) { note_images(call, commandBuffer, pCopyImageInfo->srcImage, pCopyImageInfo->dstImage); }
-BEFORE(vkCmdBlitImage2) { note_images(call, commandBuffer, pBlitImageInfo->srcImage, pBlitImageInfo->dstImage); }
 BEFORE(vkCmdResolveImage2) { note_images(call, commandBuffer, pResolveImageInfo->srcImage, pResolveImageInfo->dstImage); }
+
+#define NOTE_BLIT(source, target, regions, count, filter)                                                      \
+    if (source != target) return note_images(call, commandBuffer, source, target);                             \
+    uint64_t how = filter;                                                                                     \
+    EACH(region, regions, count) how = HASH(how, hash_bytes(&region->srcSubresource, sizeof(VkImageBlit)));    \
+    RECORD(call, inner_blit_record, RECORD_INNER_BLIT, .commands = HANDLE(commandBuffer), .image = HANDLE(target), .how = how);
+
+BEFORE(vkCmdBlitImage) { NOTE_BLIT(srcImage, dstImage, pRegions, regionCount, filter) }
+
+BEFORE(vkCmdBlitImage2) {
+    const VkBlitImageInfo2 *info = pBlitImageInfo;
+    NOTE_BLIT(info->srcImage, info->dstImage, info->pRegions, info->regionCount, info->filter)
+}
 
 /* ---- Between the two ---- */
 
@@ -81,6 +92,12 @@ BEFORE(vkCmdCopyImageToBuffer2) {
 
 /* ---- Barriers ---- */
 
+/* A barrier whose two layouts are equal changes nothing. */
+static unsigned access_of_transition(VkImageLayout old, VkImageLayout new, VkImageAspectFlags aspects) {
+    if (old != VK_IMAGE_LAYOUT_UNDEFINED || new == old) return 0;
+    return aspects == VK_IMAGE_ASPECT_DEPTH_BIT || aspects == VK_IMAGE_ASPECT_STENCIL_BIT ? DISCARDS | ONE_ASPECT : DISCARDS;
+}
+
 #define NOTE_BARRIERS(all, all_count, buffers, buffer_count, images, image_count)                                            \
     do {                                                                                                                     \
         VkAccessFlags2 before = 0;                                                                                           \
@@ -88,7 +105,9 @@ BEFORE(vkCmdCopyImageToBuffer2) {
         EACH(barrier, buffers, buffer_count)                                                                                 \
             before |= barrier->srcAccessMask, note_buffer(call, commandBuffer, 0, barrier->buffer, 0, 0);                    \
         EACH(barrier, images, image_count)                                                                                   \
-            note_image(call, commandBuffer, barrier->oldLayout == VK_IMAGE_LAYOUT_UNDEFINED ? DISCARDS : 0, barrier->image); \
+            note_image(call, commandBuffer,                                                                                  \
+                       access_of_transition(barrier->oldLayout, barrier->newLayout, barrier->subresourceRange.aspectMask),   \
+                       barrier->image);                                                                                      \
         if (before & (VK_ACCESS_HOST_WRITE_BIT | VK_ACCESS_MEMORY_WRITE_BIT))                                                \
             note_state(call, commandBuffer, USE_HOST_WRITES, 0, 0, 0);                                                       \
     } while (0)

@@ -12,11 +12,11 @@ static void forget(struct call *call, int descriptor) {
 }
 
 AFTER(vkGetMemoryFdKHR) {
-    struct waste *waste = waste_of(call->dispatch);
     uint64_t file = shared_memory_of(*pFd);
     if (!file) return;
     RECORD(call, file_record, RECORD_FILE, .step = FILE_EXPORTED, .file = file, .memory = HANDLE(pGetFdInfo->memory));
-    mutex_lock(&waste->lock);
+    struct waste *waste = lock_waste(call);
+    if (!waste) return;
     forget(call, *pFd);
     if (!table_put(&waste->exports, (uint64_t)*pFd + 1, file)) note(call, FILE_CLOSED, file);
     mutex_unlock(&waste->lock);
@@ -25,16 +25,16 @@ AFTER(vkGetMemoryFdKHR) {
 void exports_note_import(struct call *call, const VkMemoryAllocateInfo *info) {
     const VkImportMemoryFdInfoKHR *import = find_struct(info->pNext, VK_STRUCTURE_TYPE_IMPORT_MEMORY_FD_INFO_KHR);
     uint64_t file = import && import->handleType ? shared_memory_of(import->fd) : 0;
-    if (!file) return;
+    struct waste *waste = file ? lock_waste(call) : NULL;
+    if (!waste) return;
     note(call, FILE_IMPORTED, file);
-    mutex_lock(&waste_of(call->dispatch)->lock);
     forget(call, import->fd);
-    mutex_unlock(&waste_of(call->dispatch)->lock);
+    mutex_unlock(&waste->lock);
 }
 
 void exports_check(struct call *call) {
-    struct waste *waste = waste_of(call->dispatch);
-    mutex_lock(&waste->lock);
+    struct waste *waste = lock_waste(call);
+    if (!waste) return;
     TABLE_EACH(slot, &waste->exports) /* taking one may move another into its slot */
         while (slot->key && shared_memory_of((int)(slot->key - 1)) != slot->value) forget(call, (int)(slot->key - 1));
     mutex_unlock(&waste->lock);

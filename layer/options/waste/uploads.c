@@ -20,28 +20,25 @@ struct allocation {
 INSTEAD(vkAllocateMemory) {
     exports_note_import(call, pAllocateInfo);
     VkResult result = next(device, pAllocateInfo, pAllocator, pMemory);
-    struct waste *waste = waste_of(call->dispatch);
-    bool is_cached = pAllocateInfo->memoryTypeIndex < MAX_TYPES && waste->cached_types >> pAllocateInfo->memoryTypeIndex & 1;
-    struct allocation *allocation = result == VK_SUCCESS && is_cached ? malloc(sizeof *allocation) : NULL;
-    if (!allocation) return result;
-    *allocation = (struct allocation){.size = pAllocateInfo->allocationSize};
-    mutex_lock(&waste->lock);
-    if (!table_put(&waste->allocations, HANDLE(*pMemory), HANDLE(allocation))) free(allocation);
-    mutex_unlock(&waste->lock);
-    return result;
+    uint32_t type = pAllocateInfo->memoryTypeIndex;
+    bool is_cached = type < MAX_TYPES && waste_of(call->dispatch)->cached_types >> type & 1;
+    struct waste *waste = result == VK_SUCCESS && is_cached ? lock_waste(call) : NULL;
+    if (!waste) return result;
+    struct allocation *allocation = malloc(sizeof *allocation);
+    if (allocation) *allocation = (struct allocation){.size = pAllocateInfo->allocationSize};
+    if (allocation && !table_put(&waste->allocations, HANDLE(*pMemory), HANDLE(allocation))) free(allocation);
+    return mutex_unlock(&waste->lock), result;
 }
 
 INSTEAD(vkFreeMemory) {
-    struct waste *waste = waste_of(call->dispatch);
-    mutex_lock(&waste->lock);
-    free((void *)table_take(&waste->allocations, HANDLE(memory)));
-    mutex_unlock(&waste->lock);
+    struct waste *waste = lock_waste(call);
+    if (waste) free((void *)table_take(&waste->allocations, HANDLE(memory))), mutex_unlock(&waste->lock);
     next(device, memory, pAllocator);
 }
 
 static void set_mapping(struct call *call, VkDeviceMemory memory, bool is_taken, size_t offset, size_t size, const void *first) {
-    struct waste *waste = waste_of(call->dispatch);
-    mutex_lock(&waste->lock);
+    struct waste *waste = lock_waste(call);
+    if (!waste) return;
     struct allocation *it = (void *)table_get(&waste->allocations, HANDLE(memory));
     if (it) *it = (struct allocation){it->size, is_taken, {offset, offset + least(size, it->size - least(offset, it->size))}, first};
     mutex_unlock(&waste->lock);
@@ -99,20 +96,17 @@ static struct upload read_range(struct dispatch *device, const struct mapped_ran
 
 /* Under the lock, so that no mapping begins or ends meanwhile, and no other thread gets the same ranges. */
 void uploads_take(struct call *call) {
-    struct dispatch *device = call->dispatch;
-    struct question question = {.kind = QUESTION_UPLOADS, .device = device->id};
+    struct question question = {.kind = QUESTION_UPLOADS, .device = call->dispatch->id};
     struct uploads_record record = {{.kind = RECORD_UPLOADS}, 0, thread_origin(call->thread)};
-    struct { struct ranges wanted; struct upload found[MAX_RANGES]; } *scratch = record.origin.root ? malloc(sizeof *scratch) : NULL;
-    if (!scratch) return record.origin.root ? journal_abandon(OUT_OF_MEMORY) : (void)0;
-    struct ranges *wanted = &scratch->wanted;
+    struct waste *waste = record.origin.root ? lock_waste(call) : NULL;
+    if (!waste) return;
+    struct ranges *wanted = &waste->wanted;
     int app_errno = errno;
-    mutex_lock(&waste_of(device)->lock);
     while (journal_is_open() && recorder_ask(&question, wanted, sizeof *wanted) && wanted->count) {
-        for (uint32_t i = 0; i < wanted->count; i++) scratch->found[i] = read_range(device, &wanted->items[i]);
-        journal_append_with_tail(&record, sizeof record, scratch->found, wanted->count * sizeof *scratch->found);
+        for (uint32_t i = 0; i < wanted->count; i++) waste->found[i] = read_range(call->dispatch, &wanted->items[i]);
+        journal_append_with_tail(&record, sizeof record, waste->found, wanted->count * sizeof *waste->found);
         if (!wanted->has_more) break;
     }
-    mutex_unlock(&waste_of(device)->lock);
-    free(scratch);
+    mutex_unlock(&waste->lock);
     errno = app_errno;
 }

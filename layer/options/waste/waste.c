@@ -40,6 +40,7 @@ static bool on_open(struct dispatch *device, void **state) {
 }
 
 static void on_close(struct dispatch *device) {
+    if (!device->id) return; /* a fork may have caught the tables half changed */
     table_free_values(&waste_of(device)->allocations);
     table_clear(&waste_of(device)->exports);
 }

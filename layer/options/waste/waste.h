@@ -9,9 +9,16 @@ struct waste {
     struct mutex lock;
     struct table allocations; /* of those types */
     struct table exports;     /* by descriptor + 1: its file */
+    struct ranges wanted;     /* these two are too large for an app's stack */
+    struct upload found[MAX_RANGES];
 };
 
 static inline struct waste *waste_of(const struct dispatch *device) { return device->options[OPTION_waste]; }
+
+/* NULL in a forked child, where another thread may have left the lock held. */
+static inline struct waste *lock_waste(const struct call *call) {
+    return call->dispatch->id ? mutex_lock(&waste_of(call->dispatch)->lock), waste_of(call->dispatch) : NULL;
+}
 
 /* Journals digests of the bytes that the work just submitted gives to new resources. */
 void uploads_take(struct call *call);

@@ -6,19 +6,21 @@ from typing import NamedTuple
 
 from vk_trace.analysis.blame.lines import Line
 from vk_trace.analysis.findings import waste_advice
-from vk_trace.analysis.findings.finding import MUCH, NOTABLE_BYTES, Finding, note_unless
-from vk_trace.analysis.phrases import names_text, objects_text
+from vk_trace.analysis.findings.finding import MUCH, Finding, note_unless
+from vk_trace.analysis.phrases import listing, names_text, objects_text
 from vk_trace.analysis.traced_run import TracedRun, once_per_run
 from vk_trace.basics.text import size_text
 from vk_trace.store.lookups import listed
 from vk_trace.store.metrics import WASTE
 from vk_trace.waste.held import Waste
+from vk_trace.waste.levels import bytes_at
 from vk_trace.waste.pools import Pool
-from vk_trace.waste.savings import Savings, Share
+from vk_trace.waste.savings import LEAST, Savings, Share
 
-_LEAST = 1 << 20
+_WORTH_A_NOTE = 1 << 20
 _SHARE_TO_NOTE, _SHARE_TO_WARN = 1 / 100, 1 / 10  # of what is in use
 _NEARLY = 0.9
+_MOST_OTHERS = 5
 _VAST = 1 << 16  # spare descriptors, which are worth a note even where they cost nothing
 
 
@@ -43,7 +45,7 @@ def names_of(run: TracedRun, ids: list[int]) -> dict[int, str]:
 def find(run: TracedRun) -> Iterator[Finding]:
     if not (savings := savings_of(run)):
         return
-    least = min(max(NOTABLE_BYTES, savings.in_use * _SHARE_TO_NOTE), _LEAST)
+    least = min(max(LEAST, savings.in_use * _SHARE_TO_NOTE), _WORTH_A_NOTE)
     yield from (_finding(run, savings, c) for c in causes_of(run) if c.share.bytes >= least)
     reserved = {waste.held.id for waste in savings.wastes}
     free = (p for p in savings.pools if p.room - p.fullest >= _VAST and p.id not in reserved)
@@ -76,14 +78,12 @@ def _by_line(run: TracedRun, wastes: list[Waste]) -> list[tuple[Line, list[Waste
 
 def _finding(run: TracedRun, savings: Savings, cause: Cause) -> Finding:
     line, every, share = cause
-    wastes = [waste for waste in every if waste.held.born <= savings.seq < waste.held.died]
+    wastes = [waste for waste in every if bytes_at(waste.held.stretches, savings.seq)]
     concerned = {held.id: held for w in wastes for held in (w.instead, w.held) if held}
     names = names_of(run, list(concerned))
     text = waste_advice.text_of(run, savings, wastes, names)
     what = objects_text(Counter(held.type for held in concerned.values()), {wastes[0].held.type: 1})
     level = "the steady level" if savings.is_steady else "the peak"
-    is_joint = share.alone < share.bytes * _NEARLY
-    joint = f"That takes mending the other waste too. Alone, this saves {size_text(share.alone)}."
     first, distinct = wastes[0], [*dict.fromkeys(names.values())]
     return Finding(
         "waste",
@@ -92,7 +92,11 @@ def _finding(run: TracedRun, savings: Savings, cause: Cause) -> Finding:
         line,
         len(concerned),
         share.bytes,
-        [*text.details, *names_text(distinct), *[joint] * is_joint],
+        [
+            *text.details,
+            *names_text(distinct * (first.pattern != "shareable")),
+            *_together(run, savings, cause),
+        ],
         text.advice,
         host_bytes=share.bytes if first.pattern == "pool" else 0,
         names=distinct,
@@ -100,6 +104,21 @@ def _finding(run: TracedRun, savings: Savings, cause: Cause) -> Finding:
         stack_ids=frozenset(held.stack for held in concerned.values()),
         when=run.during(*map(savings.frames.of, first.stretches[-1][:2])),
     )
+
+
+def _together(run: TracedRun, savings: Savings, cause: Cause) -> list[str]:
+    """The others may have no finding, if they are not wasted at the highest moment itself."""
+    size, alone = cause.share
+    if alone >= size * _NEARLY:
+        return []
+    others = sorted(causes_of(run), key=lambda other: -sum(w.held.size for w in other.wastes))
+    lines = [
+        str(other.line)
+        for other in others[:_MOST_OTHERS]
+        if other is not cause and savings.loss_without(other.wastes) > size * (1 - _NEARLY)
+    ]
+    where = f", at {listing([*dict.fromkeys(lines)])}" * bool(lines)
+    return [f"Alone, this saves {size_text(alone)}. The rest takes mending other waste too{where}."]
 
 
 def _free_pool(run: TracedRun, pool: Pool) -> Finding:

@@ -1,6 +1,6 @@
 """What a finding of waste says, by its pattern and variant."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -44,7 +44,8 @@ _TEXTS = {
     ),
     ("idle", EMPTIED): Text(
         "destroyed {destroyed}, whose memory stays allocated",
-        "Free the memory with its resource.",
+        "Free the memory with its resource. If an allocator or a library keeps it for reuse, have "
+        "that trim its cache.",
     ),
     ("duplicate", ""): Text(
         "only read, and of which {count:,} could go: others have the same contents",
@@ -108,15 +109,16 @@ def _groups_text(run: TracedRun, wastes: list[Waste], names: dict[int, str]) -> 
         assert waste.instead
         groups[waste.instead.id] = [*(groups[waste.instead.id] or [waste.instead]), waste.held]
     return [
-        f"{_members_text(run, g, names)} could share {size_text(g[0].size)}"
+        f"{_members_text(run, g, names)} could all fit in {size_text(g[0].size)}"
         for g in groups.values()
     ]
 
 
 def _members_text(run: TracedRun, group: list[Held], names: dict[int, str]) -> str:
-    named = [f'"{excerpt(names[held.id])}"' for held in group if held.id in names]
+    counts = Counter(excerpt(names[held.id]) for held in group if held.id in names)
+    named = [f"{count:,} named " * (count > 1) + f'"{name}"' for name, count in counts.items()]
     lines = run.tree.by_line((held.stack, 1) for held in group if held.id not in names)
-    parts = [*dict.fromkeys(named), *(f"{count:,} from {line}" for line, count in lines)]
+    parts = [*named, *(f"{count:,} from {line}" for line, count in lines)]
     more = len(parts) - _MOST_MEMBERS
     return listing(parts[:_MOST_MEMBERS] + [f"{more:,} more"] * (more > 0))
 

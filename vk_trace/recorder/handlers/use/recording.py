@@ -105,6 +105,14 @@ class Recording:
             read.upload = Destination(target, start) if target else None
             steps.append(read)
 
+    def on_inner_blit(self, record: records.InnerBlitRecord) -> None:
+        caller = self._context.caller(record.origin)
+        if image := self._presence.named(caller, "VkImage", record.image, True):
+            for access in (records.MAY_WRITE, records.READS):
+                step = Access(caller, image, access, 0, EVERYTHING)
+                step.upload = Destination(image, record.how)
+                self._commands(caller, record.commands).steps.append(step)
+
     def on_texels(self, record: records.TexelsRecord) -> None:
         caller, access = self._context.caller(record.origin), record.access
         buffer = self._presence.named(caller, "VkBuffer", record.buffer, access == records.WRITES)

@@ -74,7 +74,7 @@ class Resources:
             role=need.role(has_lazy_memory),
             done=max([batch.done_seq or terms.NEVER for batch in batches] or [0]),
             unmapped=unmapped,
-            reach=min(need.reach, resource.description.length),
+            unreached=need.unreached_bytes,
             likeness=hash((memory.device.id, resource.description.parameters)),
             contents=(None if contents.missing else contents.digest) if contents else 0,
             queue=hash((scratch.queue, memory.type_index)) if scratch and not unmapped else 0,

@@ -4,41 +4,49 @@ from typing import Final, final
 
 from vk_trace.built import records
 from vk_trace.recorder.handlers.context import Context
-from vk_trace.recorder.model.use.command_buffers import Access
+from vk_trace.recorder.model.use.command_buffers import ANY_WRITE, Access, Destination
 from vk_trace.recorder.model.use.queues import Batch
 from vk_trace.recorder.model.waste.device import DeviceNeeds, Upload
 from vk_trace.recorder.model.waste.needs import Contents, Need
 from vk_trace.store.terms import LARGE_ALLOCATION, NEVER
 
 
-def note_target(need: Need) -> None:
-    """A copy from a buffer writes it. Its source comes next."""
-    if not need.last_batches and need.binding.size >= LARGE_ALLOCATION:
-        need.contents = Contents(0)
-    elif need.is_read:
-        need.contents = None
-    need.is_uploaded = True
+def note(known: DeviceNeeds, need: Need | None, step: Access, batch: Batch) -> None:
+    """A copy from a buffer comes as the write of its target, and then the read of its source."""
+    upload = step.upload
+    if upload and upload.target.type == "VkImage" and upload.target is step.item:
+        _note_inner_blit(need, upload.place)
+    elif upload:
+        _note_source(known, need, step, upload, batch)
+    elif need and step.access & ANY_WRITE:
+        is_copy = step.command.command.name.startswith("vkCmdCopyBuffer")
+        if is_copy and not need.last_batches and need.binding.size >= LARGE_ALLOCATION:
+            need.contents = Contents(0)
+        elif need.is_read or not is_copy:
+            need.contents = None
+        need.is_uploaded |= is_copy
 
 
-def note_copy(known: DeviceNeeds, source: Need | None, step: Access, batch: Batch) -> None:
-    assert step.upload
-    target = known.needs.get(step.upload.target.id)
+def _note_source(
+    known: DeviceNeeds, source: Need | None, step: Access, to: Destination, batch: Batch
+) -> None:
+    target = known.needs.get(to.target.id)
     if not (target and target.contents):
         return
     is_the_hosts = source and not (source.is_written or source.doubt) and source.host_until
     is_whole = source and step.start < step.end <= source.resource.description.length
     if source and is_the_hosts and is_whole and not batch.was_gated:
-        _ask(known, source, step.start, step.end, target.contents, step.upload.place)
+        _ask(known, source, step.start, step.end, target.contents, to.place)
     else:
         target.contents = None
 
 
-def note_mips(need: Need) -> None:
-    """They follow from what it has."""
-    if need.is_read:
+def _note_inner_blit(need: Need | None, how: int) -> None:
+    """What it makes follows from what the image has."""
+    if need and need.is_read:
         need.contents = None
-    elif need.contents:
-        need.contents.add(0, 0)
+    elif need and need.contents:
+        need.contents.add(how, 0)
 
 
 def note_first_read(known: DeviceNeeds, need: Need, batch: Batch) -> None:

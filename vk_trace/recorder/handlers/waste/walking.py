@@ -2,7 +2,8 @@
 
 from typing import Final, final
 
-from vk_trace.built.records import DISCARDS, MAY_WRITE, PASSING, WRITES
+from vk_trace.built.records import DISCARDS, ONE_ASPECT, PASSING, WRITES
+from vk_trace.built.registry import FORMATS
 from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.handlers.waste import uploads
 from vk_trace.recorder.model.objects import Object
@@ -26,6 +27,7 @@ from vk_trace.store.terms import LARGE_ALLOCATION
 
 _BARRIERS: Final = ("vkCmdPipelineBarrier", "vkCmdWaitEvents")
 _OUTSIDE_PASSES: Final = ("vkCmdCopy", "vkCmdBlit", "vkCmdDispatch", "vkCmdFill", "vkCmdClear")
+_DEPTH_AND_STENCIL: Final = [n for n, name in FORMATS.items() if name.endswith("_S8_UINT")]
 _LONG_TABLE: Final = 16  # descriptors
 
 
@@ -40,7 +42,6 @@ class Walk:
         self._batch: Final = batch
         self._attachments: list[Scratch] = []  # of a pass that may still be going on
         self._has_drawn = False  # in that pass
-        self._mipmapped: Need | None = None  # by the blit whose read comes next
         self._tables: Final[set[tuple[int, bool, bool]]] = set()  # long ones, gone through already
 
     def take_all(self, steps: list[Step]) -> None:
@@ -56,14 +57,13 @@ class Walk:
     def _need_of(self, item: Object) -> Need | None:
         return self._needs.needs.get(self._known.viewed_by(item).id)
 
-    def _use(self, need: Need, step: Step, reads: bool, writes: bool, reach: int) -> None:
+    def _use(self, need: Need, step: Step, reads: bool, writes: bool) -> None:
         batch = self._batch
-        if reads and not need.is_read and not need.is_written:
+        need.is_written |= writes
+        if reads and not (need.is_read or need.is_written):
             uploads.note_first_read(self._needs, need, batch)
         need.last_batches[batch.queue] = batch
         need.is_read |= reads
-        need.is_written |= writes
-        need.reach = max(need.reach, reach)
         self._context.note_use(need.resource, batch, step.command)
         if need.scratch:
             self._needs.overlaps.use(need.scratch, batch.queue)
@@ -76,8 +76,7 @@ class Walk:
         if self._attachments and _ends_a_pass(step, is_pass, self._has_drawn):
             self._end_pass()
         need = self._need_of(item) if item else None
-        if step.upload:
-            uploads.note_copy(self._needs, need, step, self._batch)
+        uploads.note(self._needs, need, step, self._batch)
         if not need:
             return
         if _replaces_all(step, need):
@@ -86,24 +85,14 @@ class Walk:
             return
         writes = bool(access & ANY_WRITE)
         reads = bool(access & (ANY_READ | PASSING)) or not writes
-        if name.startswith("vkCmdBlit") and self._makes_mips(need, access):
-            uploads.note_mips(need)
-            reads = False
-        elif writes and not name.startswith("vkCmdCopyBuffer"):
-            need.contents = None
-        elif writes:
-            uploads.note_target(need)
+        if step.upload and step.upload.target is item and need.resource.type == "VkImage":
+            reads = False  # making its own mips is no need for it
         need.outlasts_a_pass |= not access & PASSING
-        reach = step.end if item is need.resource else EVERYTHING
-        self._use(need, step, reads or (is_pass and need.is_read_by_its_pass), writes, reach)
+        if name != "vkCmdFillBuffer":  # which often only clears it
+            need.reach(step.start, step.end if item is need.resource else EVERYTHING)
+        self._use(need, step, reads or (is_pass and need.is_read_by_its_pass), writes)
         if is_pass and need.scratch:
             self._attachments.append(need.scratch)
-
-    def _makes_mips(self, need: Need, access: int) -> bool:
-        """A blit within one image possibly writes it, and then reads it."""
-        is_read, is_write = self._mipmapped is need, access == MAY_WRITE
-        self._mipmapped = need if is_write and need.resource.description.image.mips > 1 else None
-        return is_read or self._mipmapped is need
 
     # ---- What a shader may reach ----
 
@@ -135,8 +124,10 @@ class Walk:
                     need.contents = None
                 need.outlasts_a_pass |= not need.is_only_an_input_attachment
                 reads = slot.may_read or not slot.may_write  # it may only ask for the size
-                reach = start + descriptor.size if is_placed else EVERYTHING
-                self._use(need, draw, reads, slot.may_write, reach)
+                need.reach(
+                    start if is_placed else 0, start + descriptor.size if is_placed else EVERYTHING
+                )
+                self._use(need, draw, reads, slot.may_write)
                 if need.scratch and not need.scratch.is_out:
                     found.append(need.scratch)
         if len(held) >= _LONG_TABLE and len(found) == scratches:
@@ -174,6 +165,8 @@ def _replaces_all(step: Access, need: Need) -> bool:
     if not (step.access & DISCARDS or step.command.command.name == "vkCmdClearColorImage"):
         return False
     shape = description.image
+    if shape.format in _DEPTH_AND_STENCIL and step.access & (ONE_ASPECT | ANY_READ):
+        return False
     return shape.mips == shape.layers == shape.depth == 1  # else which part is unknown
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Final, final
 
 from vk_trace.basics.saved import Saved
-from vk_trace.built.records import MAY_READ, MAY_WRITE, PASSING, READS, WRITES
+from vk_trace.built.records import MAY_READ, MAY_WRITE, ONE_ASPECT, READS, WRITES
 from vk_trace.recorder.model.memory import Resource
 from vk_trace.recorder.model.objects import Object
 from vk_trace.recorder.model.origins import Origin
@@ -20,8 +20,8 @@ ANY_READ: Final = READS | MAY_READ
 ANY_WRITE: Final = WRITES | MAY_WRITE
 
 # These join `enum access`.
-ASSUMED: Final = PASSING << 1  # certain, unless a count or a condition that is not seen skips it
-MAY_BE_GONE: Final = PASSING << 2  # the object itself is only possibly needed
+ASSUMED: Final = ONE_ASPECT << 1  # certain, unless a count or a condition that is not seen skips it
+MAY_BE_GONE: Final = ONE_ASPECT << 2  # the object itself is only possibly needed
 
 
 class Step(Saved):
@@ -43,14 +43,14 @@ class Access(Step):
         self.start = start
         self.end = end
         self.drawn_at = 0  # for a descriptor: the seq as its draw was recorded
-        self.upload: Destination | None = None  # for the source of a copy from a buffer
+        self.upload: Destination | None = None  # of a copy from a buffer, or a blit within an image
 
 
 @final
 class Destination(Saved):
     def __init__(self, target: Object, place: int) -> None:
         self.target = target
-        self.place = place  # a buffer's offset, or a digest of an image's region
+        self.place = place  # a buffer's offset, or a digest of an image's regions
 
 
 @final

@@ -22,6 +22,9 @@ _ATTACHMENTS: Final = (
 _SAMPLED_OR_STORAGE: Final = _mask(IMAGE_USAGES, "SAMPLED STORAGE")
 _DEPTH: Final = _mask(IMAGE_USAGES, "DEPTH_STENCIL_ATTACHMENT")
 
+_SLICES: Final = 1024
+_FEW_SLICES: Final = _SLICES // 4
+
 # By type: the usages for which a command must name the resource, and all that are followed.
 _NAMED: Final = {
     "VkBuffer": _mask(BUFFER_USAGES, _TRANSFERS),
@@ -49,7 +52,9 @@ class Need(Saved):
         self.doubt = ""  # why it may be used unseen: see terms.py
         self.last_batches: dict[int, Batch] = {}  # by queue
         self.host_copied_at = 0
-        self.reach = 0
+        # Of a large buffer: the slices that work has reached, while those are few.
+        is_large = binding.resource.description.length >= terms.LARGE_ALLOCATION
+        self.reached: set[int] | None = set() if is_large else None
         self.is_read = False
         self.is_written = False
         self.is_uploaded = False
@@ -91,6 +96,21 @@ class Need(Saved):
         runs = earlier.within(start, start + self.binding.size) if earlier else []
         return max([self.host_copied_at, *[run[2] for run in runs]])
 
+    @property
+    def unreached_bytes(self) -> int:
+        length = self.resource.description.length
+        return length - length * len(self.reached) // _SLICES if self.reached else 0
+
+    def reach(self, start: int, end: int) -> None:
+        if self.reached is None or start >= end:
+            return
+        length = self.resource.description.length
+        first, last = start * _SLICES // length, (min(end, length) - 1) * _SLICES // length
+        if last - first < _FEW_SLICES:
+            self.reached.update(range(first, last + 1))
+        if max(last - first, len(self.reached)) >= _FEW_SLICES:
+            self.reached = None
+
     def role(self, has_lazy_memory: bool) -> str:
         if not self.last_batches:
             return terms.UNTOUCHED
@@ -98,8 +118,7 @@ class Need(Saved):
             return terms.UPLOADED if self.is_uploaded else terms.UNREAD
         if has_lazy_memory and not self.outlasts_a_pass:
             return terms.TRANSIENT
-        is_source = not (self.is_written or self.resource.is_shader_writable)
-        return terms.SOURCE if is_source else terms.READ
+        return terms.READ if self.is_written or self.is_open_to_draws else terms.STAGING
 
 
 @final
