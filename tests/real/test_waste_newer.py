@@ -33,3 +33,14 @@ def test_an_image_in_a_descriptor_buffer_may_have_been_used(lab):
     before = """device_extension = "VK_EXT_descriptor_buffer";
         features13.pNext = &(VkPhysicalDeviceDescriptorBufferFeaturesEXT){TYPE(PHYSICAL_DEVICE_DESCRIPTOR_BUFFER_FEATURES_EXT), NULL, 1};"""
     check_unjudged(lab, game(lab, body, comp=comp, before=before), "descriptor buffer", **NEW)
+
+
+def test_a_sparse_buffers_pages_are_not_judged(lab):
+    body = """
+        VkDeviceMemory pages = allocate(SIZE, 0); VkBuffer sparse = MAKE(Buffer, NULL, TYPE(BUFFER_CREATE_INFO), NULL, SPARSE, SIZE, COPIED); // unknown
+        vkQueueBindSparse(queue, 1, &(VkBindSparseInfo){TYPE(BIND_SPARSE_INFO), .bufferBindCount = 1,
+            &(VkSparseBufferMemoryBindInfo){sparse, 1, &(VkSparseMemoryBind){0, SIZE, pages}}}, 0);
+        play(30)"""
+    top = "#define SPARSE VK_BUFFER_CREATE_SPARSE_BINDING_BIT\n"
+    before = "features13.pNext = &(VkPhysicalDeviceFeatures2){TYPE(PHYSICAL_DEVICE_FEATURES_2), .features.sparseBinding = 1};"
+    check_unjudged(lab, game(lab, body, top=top, before=before), "sparse", **NEW)

@@ -43,7 +43,7 @@ def printed(*arguments):
 class Judged:
     """A run with `waste`, and what its report says."""
 
-    def __init__(self, lab, app, *arguments, status=0, **options):
+    def __init__(self, lab, app, *arguments, status=0, unlisted=0, **options):
         self.lab = lab
         self.outcome = lab.run(app, *arguments, waste=True, **options)
         assert self.outcome.returncode == status, self.outcome.stdout + self.outcome.stderr
@@ -51,7 +51,7 @@ class Judged:
         self.report = json.loads(printed("report", "--json", self.outcome.path))
         self.waste = self.report["waste"]
         self.findings = [found for found in self.report["findings"] if found["kind"] == "waste"]
-        total = sum(finding["bytes"] for finding in self.findings)
+        total = unlisted + sum(finding["bytes"] for finding in self.findings)
         assert total == self.waste["bytes"] == self.metrics["waste.bytes"]
 
     def only(self, pattern):

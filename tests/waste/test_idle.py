@@ -1,12 +1,12 @@
 """What is held long after its last use, or long before its first."""
 
-from tests.waste.apps import MIB, SIZE, about, cases, check_mending, check_needed, game, words
+from tests.waste.apps import SIZE, about, cases, check_mending, check_needed, game, words
 
 
 def test_kept_upload_buffers_are_one_warning_with_the_line_of_their_last_use(lab):
     body = """
-        Thing weights[16];
-        REPEAT(16) {
+        Thing weights[6];
+        REPEAT(6) {
             weights[i] = buffer(USE(STORAGE_BUFFER));
             Thing initial = staging_buffer(); // guilty
             write_to(initial, i);
@@ -15,10 +15,10 @@ def test_kept_upload_buffers_are_one_warning_with_the_line_of_their_last_use(lab
             if (!BAD) drop(initial);
             for (int loaded = 0; loaded <= i; loaded++) show(weights[loaded]);
         }
-        FRAMES(40) REPEAT(16) show(weights[i])"""
+        FRAMES(30) REPEAT(6) show(weights[i])"""
     finding = check_mending(lab, game(lab, body), "idle")
-    assert (finding["severity"], finding["count"]) == ("warning", 16)
-    assert 60 * MIB <= finding["bytes"] <= 64 * MIB
+    assert (finding["severity"], finding["count"]) == ("warning", 6)
+    assert finding["bytes"] == about(5 * SIZE)  # one is needed at the peak
     assert lab.line_of("// last use") in " ".join(finding["details"])
 
 
@@ -29,6 +29,15 @@ IDLE = {
         FRAMES(3) show(splash);
         if (!BAD) drop(splash);
         play(30)""",
+    "credits that are made at the start": """
+        Thing credits;
+        #define make_credits() credits = image(TEXTURE)
+        if (BAD) make_credits(); // guilty
+        Thing level = play(30);
+        drop(level);
+        if (!BAD) make_credits();
+        overwrite(credits);
+        FRAMES(3) show(credits)""",
     "an allocation that outlives its buffer": """
         Thing intro = buffer(0); // guilty
         overwrite(intro);

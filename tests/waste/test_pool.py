@@ -47,6 +47,17 @@ def test_a_worst_case_descriptor_pool_is_a_warning_with_the_size_that_was_needed
 
 
 OVERSIZED = {
+    "tables of variable length": """
+        VkDescriptorPool pool = pool_of(4, BAD ? 16384 : 64); // guilty
+        REPEAT(4) table_from(pool, table_of(4096, VK_DESCRIPTOR_BINDING_VARIABLE_DESCRIPTOR_COUNT_BIT), 16);
+        play(30)""",
+    "tables that are freed or reset": """
+        VkDescriptorPool pool = pool_of(4, BAD ? 16384 : 512); // guilty
+        VkDescriptorSetLayout layout = table_of(512, 0);
+        FRAMES(32) {
+            VkDescriptorSet table = table_from(pool, layout, 0);
+            frame < 16 ? vkFreeDescriptorSets(device, pool, 1, &table) : vkResetDescriptorPool(device, pool, 0);
+        }""",
     "queries": """
         VkQueryPool pool = queries(BAD ? 65536 : 4); // guilty
         FRAMES(30) stamp(pool, frame % 4)""",

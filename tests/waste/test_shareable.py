@@ -67,6 +67,13 @@ LIVE_TOGETHER = {
         Thing pair[] = {buffer(0), buffer(0)};
         REPEAT(2) overwrite(pair[i]);
         FRAMES(12) REPEAT(2) fill(pair[i], 4, SIZE - 4), show(pair[i])""",
+    "results that the host reads after the frame": """
+        Thing pair[] = {buffer_in(ON_HOST, SIZE, COPIED), buffer_in(ON_HOST, SIZE, COPIED)};
+        FRAMES(6) {
+            REPEAT(2) overwrite(pair[i]), show(pair[i]);
+            next_frame();
+            REPEAT(2) EXPECT(map(pair[i].memory, 0, SIZE)[0] == 7), unmap(pair[i].memory);
+        }""",
     "images whose other layer is kept": """
         Thing pair[] = {image(TARGET, .arrayLayers = 2), image(TARGET, .arrayLayers = 2)};
         FRAMES(12) REPEAT(2) paint(pair[i]), show(pair[i])""",

@@ -86,16 +86,25 @@ def test_a_second_peak_limits_the_bytes(lab):
     assert check_mending(lab, game(lab, body), "unused")["bytes"] == about(SIZE)
 
 
-@pytest.mark.parametrize(
-    ("wasted", "needed", "severities"),
-    [(1, 1, ["note"]), (15, 1, ["note"]), (16, 1, ["warning"]), (16, 160, ["note"])],
-)
-def test_a_warning_needs_16_mib_and_a_tenth_of_what_is_in_use(lab, wasted, needed, severities):
+def with_spare(lab, wasted, needed):
     body = f"""
-        Thing spare = buffer_in(ON_DEVICE, {int(wasted * MIB)}, COPIED), level = buffer_in(ON_DEVICE, {needed} * MiB, COPIED);
+        Thing spare = buffer_in(ON_DEVICE, {wasted}, COPIED), level = buffer_in(ON_DEVICE, {needed}, COPIED);
         fill(level, 0, KiB);
         FRAMES(30) show(level)"""
-    assert [one["severity"] for one in Judged(lab, game(lab, body)).findings] == severities
+    return game(lab, body)
+
+
+@pytest.mark.parametrize(
+    ("wasted", "needed", "severity"), [(15, 1, "note"), (16, 1, "warning"), (16, 160, "note")]
+)
+def test_a_warning_needs_16_mib_and_a_tenth_of_what_is_in_use(lab, wasted, needed, severity):
+    (finding,) = Judged(lab, with_spare(lab, wasted * MIB, needed * MIB)).findings
+    assert finding["severity"] == severity
+
+
+def test_a_crumb_is_in_the_metric_and_has_no_finding(lab):
+    judged = Judged(lab, with_spare(lab, MIB // 2, 64 * MIB), unlisted=MIB // 2)
+    assert judged.findings == []
 
 
 def test_only_a_large_plain_run_mentions_the_option(lab):

@@ -15,7 +15,7 @@ DYNAMIC = """
     Thing depth = attachment(DEPTH_STENCIL_ATTACHMENT, .format = VK_FORMAT_D32_SFLOAT); // guilty
     depth = viewed_as(depth, VK_FORMAT_D32_SFLOAT, VK_IMAGE_ASPECT_DEPTH_BIT);
     afresh(colour), afresh_as(depth, VK_IMAGE_ASPECT_DEPTH_BIT);
-    FRAMES(30) {
+    FRAMES(10) {
         VkRenderingAttachmentInfo tested = *ATTACHED(depth, CLEAR, DONT_CARE);
         %s;
         pass(ATTACHED(colour, CLEAR, STORE), &tested), show(colour);
@@ -37,7 +37,7 @@ def render_pass(depth_format, aspects):
     VkRenderPass scene = MAKE(RenderPass, NULL, TYPE(RENDER_PASS_CREATE_INFO), NULL, 0, 1, &described,
         1, &(VkSubpassDescription){{.pDepthStencilAttachment = &(VkAttachmentReference){{0, GENERAL}}}});
     VkFramebuffer targets = MAKE(Framebuffer, NULL, TYPE(FRAMEBUFFER_CREATE_INFO), NULL, 0, scene, 1, &depth.view, SIDE, SIDE, 1);
-    FRAMES(30) {{
+    FRAMES(10) {{
         vkCmdBeginRenderPass(commands, &(VkRenderPassBeginInfo){{TYPE(RENDER_PASS_BEGIN_INFO), NULL, scene, targets,
             {{{{0, 0}}, {{SIDE, SIDE}}}}, 1, &(VkClearValue){{0}}}}, VK_SUBPASS_CONTENTS_INLINE);
         vkCmdEndRenderPass(commands);
@@ -69,11 +69,15 @@ def test_it_could_have_lazy_memory(lab, body, size):
 
 NEEDED = {
     "depth, where no memory is lazy": (DYNAMIC % "", {}),
+    "depth that is stored, and that only its own pass reads": (
+        DYNAMIC % "tested.storeOp = VK_ATTACHMENT_STORE_OP_STORE",
+        {},
+    ),
     "samples, where no memory is lazy": (MULTISAMPLED, {"profile": "discrete"}),
     "depth that one frame keeps for the next": (
         DYNAMIC
-        % """if (frame == 20) tested.storeOp = VK_ATTACHMENT_STORE_OP_STORE;
-        if (frame == 21) tested.loadOp = VK_ATTACHMENT_LOAD_OP_LOAD""",
+        % """if (frame == 6) tested.storeOp = VK_ATTACHMENT_STORE_OP_STORE;
+        if (frame == 7) tested.loadOp = VK_ATTACHMENT_LOAD_OP_LOAD""",
         MOBILE,
     ),
     "a stencil that is stored": (render_pass("D24_UNORM_S8_UINT", 6), MOBILE),
