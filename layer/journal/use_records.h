@@ -21,7 +21,8 @@ enum use_step {
     USE_CONDITIONAL, /* the draws from here on may be skipped */
     USE_UNCONDITIONAL,
     USE_HOST_WRITES, /* a barrier from the host's writes */
-    USE_HOST_EVENT   /* a wait for an event that the host sets */
+    USE_HOST_EVENT,  /* a wait for an event that the host sets */
+    USE_PASS_END
 };
 
 struct use_record {

@@ -22,7 +22,7 @@ struct command_buffer_record { struct head head; struct origin origin; uint64_t 
 struct view_handle_record { struct head head; struct origin origin; uint64_t view; };
 
 /* The host copies to or from the image. */
-struct host_copy_record { struct head head; struct origin origin; uint64_t image; };
+struct host_copy_record { struct head head; struct origin origin; uint64_t image; uint8_t reads; };
 
 enum file_step { FILE_EXPORTED, FILE_IMPORTED, FILE_CLOSED };
 

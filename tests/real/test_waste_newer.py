@@ -1,6 +1,6 @@
-"""What `waste` cannot judge on lavapipe 25: descriptor buffers and sparse resources."""
+"""`waste` on lavapipe 25: descriptor buffers, sparse resources and copies by the host."""
 
-from tests.waste.apps import game
+from tests.waste.apps import Judged, check_needed, game
 from tests.waste.test_unjudged import check_unjudged
 
 NEW = {"driver": "lavapipe25"}
@@ -44,3 +44,17 @@ def test_a_sparse_buffers_pages_are_not_judged(lab):
     top = "#define SPARSE VK_BUFFER_CREATE_SPARSE_BINDING_BIT\n"
     before = "features13.pNext = &(VkPhysicalDeviceFeatures2){TYPE(PHYSICAL_DEVICE_FEATURES_2), .features.sparseBinding = 1};"
     check_unjudged(lab, game(lab, body, top=top, before=before), "sparse", **NEW)
+
+
+def test_an_image_is_needed_until_the_host_last_copies_it(lab):
+    body = """
+        Thing picture = image(TEXTURE | VK_IMAGE_USAGE_HOST_TRANSFER_BIT); // guilty
+        VkImageToMemoryCopy corner = {TYPE(IMAGE_TO_MEMORY_COPY), NULL, (char[KiB]){0}, 0, 0, {1, 0, 0, 1}, {0}, {16, 16, 1}};
+        paint(picture), next_frame();
+        FRAMES(30) if (!BAD || !frame)
+            OK(GET(vkCopyImageToMemoryEXT)(device, &(VkCopyImageToMemoryInfo){TYPE(COPY_IMAGE_TO_MEMORY_INFO), NULL, 0, picture.image, GENERAL, 1, &corner}))"""
+    before = """device_extension = "VK_EXT_host_image_copy";
+        features13.pNext = &(VkPhysicalDeviceHostImageCopyFeatures){TYPE(PHYSICAL_DEVICE_HOST_IMAGE_COPY_FEATURES), NULL, 1};"""
+    app = game(lab, body, before=before)
+    Judged(lab, app, "bad", **NEW).only("idle")
+    check_needed(lab, app, **NEW)

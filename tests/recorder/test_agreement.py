@@ -26,9 +26,8 @@ def history(lab, seed):
     """The name under which a run has kept its journal."""
     app = lab.build_source(Path(__file__).with_name("wanderer.c").read_text())
     driver = "swiftshader" if seed % 3 == 0 else "lavapipe"
-    lab.run(
-        app, str(seed), str(FRAMES), driver=driver, on_violation="quiet", sanitize=seed % 2 == 0
-    )
+    options = {"sanitize": seed % 2 == 0, "waste": seed % 4 < 2}
+    lab.run(app, str(seed), str(FRAMES), driver=driver, on_violation="quiet", **options)
     return lab.folder / "kept"
 
 

@@ -12,6 +12,7 @@ SEEDS = [str(seed) for seed in range(int(os.environ.get("LEGAL_SEEDS", "4")))]
 OPTIONS = [
     {},
     {"sanitize": True},
+    {"waste": True},
     {"profile": "mobile"},
     {"profile": "discrete"},
     {"guard": True},
@@ -19,7 +20,7 @@ OPTIONS = [
     {"host": "off", "stacks": 0},
     {"detail": "summary", "recorder": "worker"},
     {"on_violation": "abort", "fail": "device:1000000"},
-    {"sanitize": True, "profile": "mobile", "guard": True, "loader": True},
+    {"sanitize": True, "waste": True, "profile": "mobile", "guard": True, "loader": True},
 ]
 
 
@@ -55,7 +56,7 @@ def test_the_validation_layer_finds_those_programs_legal(lab):
     assert (checked.returncode, len(checked.stdout.splitlines())) == (0, len(SEEDS))
 
 
-@pytest.mark.parametrize("options", [{}, {"sanitize": True, "profile": "mobile"}])
+@pytest.mark.parametrize("options", [{}, {"sanitize": True, "waste": True, "profile": "mobile"}])
 def test_a_leak_checker_finds_nothing_of_the_layers(lab, options):
     body = """
         static VkDeviceMemory kept;

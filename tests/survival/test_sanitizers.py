@@ -76,7 +76,7 @@ def test_address_and_undefined_behaviour(lab):
     check(lab.build(SHADOWED, top=TOP, flags=flags), profile="mobile", fail="device:9")
     story = STORY.format(make=STORAGE, record=TEMPLATE, wait="").replace("exit(0);", "")
     strays = "VkDeviceMemory m = allocate(9000, 0); char *p = map(m, 64, 64); p[64] = p[4096] = 1, unmap(m), *p = 1;"
-    check(lab.build(strays + story, top=WORK, flags=flags), sanitize=True)
+    check(lab.build(strays + story, top=WORK, flags=flags), sanitize=True, waste=True)
     swapchains = lab.build(leaky_apps.SWAPCHAINS, before=leaky_apps.HEADLESS, flags=flags)
     check(swapchains, driver="swiftshader", loader="new")
     deferred = lab.build(host_cases.DEFERRED, top=host_cases.JOIN, flags=flags)
@@ -92,5 +92,5 @@ def test_address_and_undefined_behaviour(lab):
 def test_threads(lab):
     env, package = sanitized_layer(lab, "thread")
     app = lab.build(SIXTEEN, top=RACERS, flags=["-fsanitize=thread"])
-    for chosen in ({}, {"profile": "mobile", "guard": True, "sanitize": True}):
+    for chosen in ({}, {"profile": "mobile", "guard": True, "sanitize": True, "waste": True}):
         run_clean(lab, app, env=env, package=package, driver="test", **chosen)

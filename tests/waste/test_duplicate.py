@@ -1,6 +1,6 @@
 """Resources that were given the same bytes, and are only read."""
 
-from tests.waste.apps import SIZE, Judged, about, cases, check_mending, check_needed, game
+from tests.waste.apps import SCREEN, SIZE, Judged, about, cases, check_mending, check_needed, game
 
 COPIES = """
     Thing copies[3];
@@ -106,3 +106,40 @@ def test_a_gpus_uncached_memory_is_not_read(lab):
     app = game(lab, body, top="#include <sys/mman.h>\n")
     assert Judged(lab, app, "bad", driver="test").only("duplicate")["bytes"] == SIZE
     assert check_needed(lab, app, driver="test").unjudged("uncached") >= SIZE
+
+
+def test_inputs_that_a_shader_changes_in_place_are_both_needed(lab):
+    body = """
+        Thing pair[2];
+        REPEAT(2) {
+            pair[i] = buffer_in(ON_HOST, SIZE, COPIED | USE(STORAGE_BUFFER));
+            write_to(pair[i], 1), unmap(pair[i].memory);
+            fill(screen, 0, 4), compute_with(STORAGE_BUFFER, pair[i]), compute(1), next_frame();
+        }
+        FRAMES(30) REPEAT(2) show(pair[i])"""
+    comp = f"{SCREEN} layout(binding = 0) buffer Data {{ uint sum; }}; void main() {{ sum += result[0]; }}"
+    check_needed(lab, game(lab, body, comp=comp))
+
+
+def test_textures_are_duplicates_only_if_their_mips_are_made_alike(lab):
+    body = """
+        Thing pair[2];
+        VkImageBlit halve = {{1, 0, 0, 1}, {{0}, {SIDE, SIDE, 1}}, {1, 1, 0, 1}, {{0}, {SIDE / 2, SIDE / 2, 1}}};
+        REPEAT(2) {
+            pair[i] = image(TEXTURE, .mipLevels = 2), load(pair[i], 1); // guilty
+            vkCmdBlitImage(commands, pair[i].image, GENERAL, pair[i].image, GENERAL, 1, &halve, BAD ? VK_FILTER_LINEAR : i);
+        }
+        FRAMES(30) REPEAT(2) show(pair[i])"""
+    app = game(lab, body)
+    Judged(lab, app, "bad").only("duplicate")
+    check_needed(lab, app)
+
+
+def test_a_gpus_memory_is_not_mapped_for_a_digest(lab):
+    body = """
+        Thing staging = buffer_in(ON_HOST | MEMORY(HOST_CACHED), SIZE, USE(TRANSFER_SRC)), copies[2];
+        write_to(staging, 1), unmap(staging.memory);
+        REPEAT(2) copies[i] = buffer(0), copy_all(staging, copies[i]);
+        next_frame(), drop(staging);
+        FRAMES(30) REPEAT(2) show(copies[i])"""
+    assert check_needed(lab, game(lab, body), driver="test").unjudged("no longer mapped") >= SIZE

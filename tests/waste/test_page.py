@@ -3,7 +3,7 @@
 import pytest
 
 from tests.moments.test_page import HOSTILE, opened
-from tests.waste.apps import SIZE, Judged, about, game, printed
+from tests.waste.apps import MIB, SIZE, Judged, about, game, printed
 from vk_trace.analysis import waste_chart
 from vk_trace.analysis.traced_run import TracedRun
 
@@ -35,7 +35,7 @@ def test_the_page_draws_each_life_under_needed_and_held(lab):
     judged = Judged(lab, game(lab, LIVES))
     with opened(lab, judged.outcome) as page:
         assert judged.waste["headline"] in page.inner_text("#headline")
-        assert "12 MiB could not be judged" in page.inner_text("#headline")
+        assert f"{round(judged.unjudged('') / MIB)} MiB could not" in page.inner_text("#headline")
         assert "waste (unused)" in page.inner_text("#findings")
         assert all(w in page.inner_text("#unjudged") for w in ("mapped", lab.line_of("// mapped")))
 

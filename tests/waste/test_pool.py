@@ -1,6 +1,6 @@
 """Pools far larger than their fullest moment. Not every driver reserves memory for each kind."""
 
-from tests.waste.apps import SWIFTSHADER, cases, check_mending, check_needed, game, words
+from tests.waste.apps import SWIFTSHADER, Judged, cases, check_mending, check_needed, game, words
 
 TABLES = """
     #define IMAGES VK_DESCRIPTOR_TYPE_SAMPLED_IMAGE
@@ -77,6 +77,16 @@ def test_command_buffers_that_are_never_begun_need_not_be_allocated(lab):
         REPEAT(2) begin(spares[i]), run(spares[i]);
         play(30)"""
     check_pool(lab, body, driver="lavapipe")
+
+
+def test_a_short_lived_command_buffer_does_not_hide_its_pools_spares(lab):
+    body = """
+        static VkCommandBuffer spares[1024];
+        VkCommandPool pool = new_command_pool(); // guilty
+        vkAllocateCommandBuffers(device, &(VkCommandBufferAllocateInfo){TYPE(COMMAND_BUFFER_ALLOCATE_INFO), NULL, pool, 0, 1024}, spares);
+        vkFreeCommandBuffers(device, pool, 1, &(VkCommandBuffer){new_command_buffer(pool)});
+        play(30)"""
+    Judged(lab, game(lab, body), driver="lavapipe").only("pool")
 
 
 def test_pools_that_were_once_well_filled_are_needed(lab):

@@ -74,6 +74,34 @@ LIVE_TOGETHER = {
             next_frame();
             REPEAT(2) EXPECT(map(pair[i].memory, 0, SIZE)[0] == 7), unmap(pair[i].memory);
         }""",
+    "a stencil that is kept while its depth starts afresh": """
+        Thing pair[2];
+        VkImageSubresourceRange stencil = {VK_IMAGE_ASPECT_STENCIL_BIT, 0, 1, 0, 1};
+        VkBufferImageCopy corner = {0, 0, 0, {VK_IMAGE_ASPECT_STENCIL_BIT, 0, 0, 1}, {0}, {16, 16, 1}};
+        REPEAT(2) {
+            pair[i] = image(COPIED, .format = VK_FORMAT_D32_SFLOAT_S8_UINT);
+            afresh_as(pair[i], VK_IMAGE_ASPECT_DEPTH_BIT | VK_IMAGE_ASPECT_STENCIL_BIT);
+            vkCmdClearDepthStencilImage(commands, pair[i].image, GENERAL, &(VkClearDepthStencilValue){1, 1}, 1, &stencil);
+        }
+        FRAMES(12) REPEAT(2) {
+            afresh_as(pair[i], VK_IMAGE_ASPECT_DEPTH_BIT);
+            vkCmdCopyImageToBuffer(commands, pair[i].image, GENERAL, screen.buffer, 1, &corner), barrier();
+        }""",
+    "barriers whose layouts are both left undefined": """
+        Thing pair[] = {image(TARGET), image(TARGET)};
+        REPEAT(2) paint(pair[i]);
+        FRAMES(12) REPEAT(2) {
+            VkImageMemoryBarrier2 same = {TYPE(IMAGE_MEMORY_BARRIER_2), .image = pair[i].image, .subresourceRange = *COLOUR};
+            vkCmdPipelineBarrier2(commands, &(VkDependencyInfo){TYPE(DEPENDENCY_INFO), .imageMemoryBarrierCount = 1, &same});
+            show(pair[i]);
+        }""",
+    "two attachments of a pass that follows a dispatch": """
+        Thing colour = viewed(image(TARGET)), depth = image(IMAGE_USE(DEPTH_STENCIL_ATTACHMENT), .format = VK_FORMAT_D32_SFLOAT);
+        depth = viewed_as(depth, VK_FORMAT_D32_SFLOAT, VK_IMAGE_ASPECT_DEPTH_BIT), compute_with(STORAGE_BUFFER, screen);
+        FRAMES(12) {
+            afresh(colour), afresh_as(depth, VK_IMAGE_ASPECT_DEPTH_BIT), compute(1);
+            pass(ATTACHED(colour, CLEAR, DONT_CARE), ATTACHED(depth, CLEAR, DONT_CARE));
+        }""",
     "images whose other layer is kept": """
         Thing pair[] = {image(TARGET, .arrayLayers = 2), image(TARGET, .arrayLayers = 2)};
         FRAMES(12) REPEAT(2) paint(pair[i]), show(pair[i])""",
@@ -82,7 +110,8 @@ LIVE_TOGETHER = {
 
 @cases("body", LIVE_TOGETHER)
 def test_both_are_needed(lab, body):
-    check_needed(lab, game(lab, body))
+    before = "features13.synchronization2 = features.separateDepthStencilLayouts = 1;"
+    check_needed(lab, game(lab, body, before=before, comp="void main() {}"))
 
 
 def test_work_on_two_queues_may_overlap(lab):

@@ -120,3 +120,21 @@ def test_only_a_large_plain_run_mentions_the_option(lab):
     assert mentions("-o judged.db --waste", "bad") == 0
     assert json.loads(printed("report", "--json", lab.folder / "large.db"))["waste"] is None
     assert json.loads(printed("report", "--json", lab.folder / "judged.db"))["waste"]["bytes"]
+
+
+def test_a_child_that_is_forked_during_a_submit_can_unmap(lab):
+    body = """
+        pthread_t thread;
+        pthread_create(&thread, NULL, submit_often, NULL);
+        REPEAT(50) {
+            int status;
+            if (!fork()) alarm(100), unmap(screen.memory), _exit(0);
+            EXPECT(wait(&status) > 0 && status == 0);
+        }
+        is_done = 1, pthread_join(thread, NULL)"""
+    top = """#include <pthread.h>
+        #include <sys/wait.h>
+        static _Atomic int is_done;
+        void *submit_often(void *unused) { while (!is_done) vkQueueSubmit(queue, 0, NULL, 0); return NULL; }
+    """
+    assert Judged(lab, game(lab, body, top=top), driver="test").outcome.trace.status == "complete"

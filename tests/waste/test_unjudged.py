@@ -47,6 +47,30 @@ OUT_OF_SIGHT = {
         """Thing scratch = staging_buffer(); // unknown
         write_to(scratch, 1)""",
     ),
+    "bytes that a later buffer takes over": (
+        "same bytes",
+        """VkDeviceMemory block = allocate(2 * SIZE, 0);
+        Thing first = {new_buffer(SIZE)}, heir = {new_buffer(SIZE)}; // unknown
+        vkBindBufferMemory(device, first.buffer, block, 0), overwrite(first);
+        FRAMES(30);
+        DESTROY(Buffer, first.buffer), vkBindBufferMemory(device, heir.buffer, block, 0);
+        show(heir), next_frame(), exit(0)""",
+    ),
+    "memory that stays mapped after its buffer": (
+        "map",
+        """Thing results = buffer_in(ON_HOST, SIZE, COPIED); // unknown
+        map(results.memory, 0, SIZE), overwrite(results), next_frame(), DESTROY(Buffer, results.buffer)""",
+    ),
+    "memory that is mapped only after its buffer": (
+        "map",
+        """Thing results = buffer_in(ON_HOST, SIZE, COPIED); // unknown
+        overwrite(results), next_frame(), DESTROY(Buffer, results.buffer), map(results.memory, 0, SIZE)""",
+    ),
+    "mapped vertices, which the host may pick from": (
+        "map",
+        """Thing mesh = buffer_in(ON_HOST, SIZE, USE(TRANSFER_SRC) | USE(VERTEX_BUFFER)); // unknown
+        write_to(mesh, 1), show(mesh), next_frame()""",
+    ),
     "a mapped buffer that shaders could write": (
         "map",
         """Thing tensor = buffer_in(ON_HOST, SIZE, COPIED | USE(STORAGE_BUFFER)); // unknown
@@ -82,3 +106,29 @@ def test_a_buffer_that_was_read_back_is_idle_only_once_it_is_unmapped(lab):
     app = game(lab, body)
     assert check_needed(lab, app).unjudged("map") == about(SIZE)
     assert Judged(lab, app, "bad").only("idle")["bytes"] == SIZE
+
+
+HOSTS_OWN = {
+    "bare memory that it uses for a while": """
+        VkDeviceMemory own = allocate(SIZE, type_with(ON_HOST));
+        map(own, 0, SIZE);
+        FRAMES(3);
+        unmap(own), release(own), play(30)""",
+    "staging that it maps again in each frame": """
+        Thing staging = staging_buffer();
+        write_to(staging, 1), unmap(staging.memory), show(staging);
+        FRAMES(30) EXPECT(map(staging.memory, 0, SIZE)[0]), unmap(staging.memory)""",
+}
+
+
+@cases("body", HOSTS_OWN)
+def test_what_the_host_uses_is_needed(lab, body):
+    check_needed(lab, game(lab, body))
+
+
+def test_the_room_in_a_buffer_that_work_never_reached_is_pointed_out(lab):
+    body = """
+        Thing ring = buffer(0); // unknown
+        overwrite(ring);
+        FRAMES(30) copy(ring, frame % 2 * KiB, KiB, screen)"""
+    check_unjudged(lab, game(lab, body), "room to grow")

@@ -1,6 +1,16 @@
 """What no work used, or what was written and never read."""
 
-from tests.waste.apps import SCREEN, SIZE, about, cases, check_mending, check_needed, game, words
+from tests.waste.apps import (
+    SCREEN,
+    SIZE,
+    Judged,
+    about,
+    cases,
+    check_mending,
+    check_needed,
+    game,
+    words,
+)
 
 UNUSED = {
     "a buffer": """
@@ -109,3 +119,22 @@ def test_what_a_shader_may_read_is_needed(lab, descriptor, made, code):
         f"Thing it = {made}; overwrite(it), compute_with({descriptor}, it); FRAMES(30) compute(1)"
     )
     check_needed(lab, game(lab, body, comp=f"{SCREEN} layout(binding = 0) {code}"))
+
+
+def test_the_rest_of_an_allocation_that_was_rounded_up_is_unused(lab):
+    body = """
+        Thing particles = {new_buffer(5 * MiB)};
+        vkBindBufferMemory(device, particles.buffer, allocate(BAD ? 8 * MiB : 5 * MiB, 0), 0); // guilty
+        FRAMES(30) overwrite(particles), show(particles)"""
+    assert check_mending(lab, game(lab, body), "unused")["bytes"] == 3 << 20
+
+
+def test_a_buffer_that_only_spans_its_block_is_not_in_use(lab):
+    body = """
+        VkDeviceMemory block = allocate(16 * SIZE, 0);
+        vkBindBufferMemory(device, new_buffer(16 * SIZE), block, 0);
+        Thing spare = {.image = image_with(.extent = {SIDE, SIDE, 1}, .usage = TEXTURE)}; // guilty
+        vkBindImageMemory(device, spare.image, block, 0), play(30)"""
+    judged = Judged(lab, game(lab, body))
+    assert judged.only("unused")["bytes"] == about(SIZE)
+    assert judged.waste["in_use_bytes"] == about(2 * SIZE)

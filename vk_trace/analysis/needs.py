@@ -19,9 +19,9 @@ _REASONS = {
     terms.UNFOLLOWED: "may be reached by descriptor buffers, ray tracing or other unfollowed work",
     terms.SPECIAL: "is sparse or has planes, or has a usage that is not followed, such as video",
     terms.SHARED: "is exported or imported, so others may use it",
-    terms.ALIASED: "lies in the same bytes as another resource",
+    terms.ALIASED: "lies in the same bytes as another resource, or is left to one",
     MAPPED: "is mapped, so the host may read it",
-    UNCOMPARED: "came from uncached memory, and was not compared for duplicates",
+    UNCOMPARED: "was not compared for duplicates, as its source was uncached or no longer mapped",
     UNREACHED: "is in parts of buffers that no work was seen to reach, and may be room to grow",
 }
 

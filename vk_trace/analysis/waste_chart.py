@@ -14,7 +14,7 @@ from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.store.terms import LARGE_ALLOCATION, NEVER
 from vk_trace.waste.held import Held, Waste
 from vk_trace.waste.levels import Level, Stretch
-from vk_trace.waste.savings import Savings
+from vk_trace.waste.savings import MAPPED, Savings
 
 SLICES = 1000  # of the run, each of which keeps three points at most
 MOST_LIVES, MOST_GROUPS = 48, 24
@@ -118,10 +118,10 @@ def _groups(run: TracedRun, savings: Savings, clock: _Clock) -> tuple[list[Group
     for waste in savings.wastes:
         if waste.stretches:
             wastes[_key(waste.held)].append(waste)
-    unjudged = {held.id for _, held, _ in savings.unjudged()}
+    unjudged = {held.id for why, held, _ in savings.unjudged() if why == MAPPED}
 
     def life(held: Held, name: str | None) -> Life:
-        first, last, own = held.need.first_use, held.need.last_use, wastes[_key(held)]
+        first, last, own = held.seen.first_use, held.seen.last_use, wastes[_key(held)]
         return Life(
             name or noun(held.type),
             _highest([held]),
@@ -129,7 +129,7 @@ def _groups(run: TracedRun, savings: Savings, clock: _Clock) -> tuple[list[Group
             (clock.time(first), clock.time(last)) if first else None,
             frames_text(savings.frames.of(first), savings.frames.of(last)),
             [(waste.pattern, clock.span(waste.stretches)) for waste in own],
-            not own and (held.id in unjudged or bool(held.need.doubt)),
+            not own and (held.id in unjudged or bool(held.seen.doubt)),
         )
 
     large = [some for some in _alike(run, savings, wastes) if some.bytes >= LARGE_ALLOCATION]

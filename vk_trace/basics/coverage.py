@@ -1,5 +1,6 @@
 """How many bytes of an allocation lie under at least one of a changing set of ranges."""
 
+from bisect import bisect_left, bisect_right
 from typing import final
 
 from mypy_extensions import mypyc_attr
@@ -22,6 +23,10 @@ class Coverage(Saved):
     def remove(self, start: int, end: int) -> int:
         """Takes back an earlier `add`. Returns the bytes that are covered no more."""
         return -self._change(start, end, -1)
+
+    def depth(self, start: int, end: int) -> int:
+        """The most ranges that lie over one byte of this one, which has been added."""
+        return self._steps.depth(start, end) if self._steps else 1
 
     def _change(self, start: int, end: int, step: int) -> int:
         if start >= end:
@@ -56,6 +61,10 @@ class Steps(Saved):
         self._drop_if_level(last)
         self._drop_if_level(first)
         return gained
+
+    def depth(self, start: int, end: int) -> int:
+        first = max(bisect_right(self._edges, start) - 1, 0)
+        return max([0, *self._depths[first : bisect_left(self._edges, end)]])
 
     def _edge_at(self, offset: int) -> int:
         edges, depths = self._edges, self._depths

@@ -40,6 +40,10 @@ def read_run(tail: bytes) -> dict[str, str]:
     return dict(zip(parts[::2], parts[1::2], strict=False))
 
 
+def _ranges(items: Sequence[object], has_more: bool) -> dict[str, object]:
+    return {"count": len(items), "has_more": has_more, "items": items}
+
+
 class Pipeline:
     def __init__(
         self,
@@ -105,18 +109,17 @@ class Pipeline:
         sanitizer = self._state.sanitizers.get(device)
         return sanitizer.answer(thread) if sanitizer else (0, 0)
 
-    def ranges(self, device: int) -> tuple[object, ...]:
+    def ranges(self, device: int) -> dict[str, object]:
         """The answer to QUESTION_RANGES."""
         reads = self._state.sanitizers[device].use.reads
         has_samples = bool(reads.sampled or reads.due)
-        return len(reads.asked), reads.has_more, has_samples, list(reads.asked)
+        return _ranges(list(reads.asked), reads.has_more) | {"has_samples": has_samples}
 
-    def uploads(self, device: int) -> tuple[object, ...]:
+    def uploads(self, device: int) -> dict[str, object]:
         """The answer to QUESTION_UPLOADS."""
         known = self._state.needs.get(device)
         uploads = known.uploads if known else []
-        asked = [upload.range for upload in uploads[: C.MAX_RANGES]]
-        return len(asked), len(asked) < len(uploads), False, asked
+        return _ranges([one.range for one in uploads[: C.MAX_RANGES]], len(uploads) > C.MAX_RANGES)
 
     def _sample_if_due(self, position: int) -> None:
         if position >= self._next_sample:

@@ -15,8 +15,10 @@ LARGE_ALLOCATION: Final = 256 << 10
 UNTOUCHED: Final = "untouched"
 UPLOADED: Final = "uploaded"  # from a buffer, and never read
 UNREAD: Final = "unread"  # written otherwise, and never read
+WRITTEN_ONLY: Final = (UPLOADED, UNREAD)
 TRANSIENT: Final = "transient"  # never loaded or stored, on a device with lazy memory
 STAGING: Final = "staging"  # it is only for transfers, and was only copied from
+INHERITED: Final = "inherited"  # read, and given nothing but what an earlier resource left
 READ: Final = "read"
 
 # And why it may have been used unseen.

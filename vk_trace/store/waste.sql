@@ -1,12 +1,12 @@
 -- What `waste` has seen. vk_trace/waste/ judges it. A row is written as its object ends, or the run.
 
 -- A resource that was large or long-lived. done: the event by which the app knew its last use to be
--- over. unmapped: when the host could last get at it. unreached: a buffer's bytes, if work left most.
+-- over. host_until: when the host could last get at it. unreached: a buffer's bytes, if work left most.
 -- likeness: equal for those that were created alike. contents: a digest of all that it was given, if
 -- it was only read afterwards; NULL if that could not be taken.
 -- queue: set if it might share its bytes with others of that queue, but for those in overlaps.
 CREATE TABLE _needs (
-    id INTEGER PRIMARY KEY, doubt TEXT, role TEXT, done INTEGER, unmapped INTEGER, unreached INTEGER,
+    id INTEGER PRIMARY KEY, doubt TEXT, role TEXT, done INTEGER, host_until INTEGER, unreached INTEGER,
     likeness INTEGER, contents INTEGER, queue INTEGER, overlaps TEXT
 );
 

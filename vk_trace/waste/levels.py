@@ -2,8 +2,8 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterable
-from itertools import accumulate, pairwise
+from collections.abc import Iterable, Iterator
+from itertools import accumulate
 from typing import NamedTuple
 
 from vk_trace.store.terms import NEVER
@@ -37,6 +37,9 @@ class Level:
         self.seqs = sorted(changes)
         self.values = list(accumulate(map(changes.__getitem__, self.seqs)))
 
+    def steps(self) -> Iterator[Stretch]:
+        return map(Stretch, self.seqs, [*self.seqs[1:], NEVER], self.values)
+
     def between(self, since: int, until: int) -> list[int]:
         return self.values[bisect_right(self.seqs, since) - 1 : bisect_right(self.seqs, until - 1)]
 
@@ -47,9 +50,5 @@ class Level:
         return most, max(self.seqs[at], since)
 
     def highest_without(self, some: Iterable[Stretch], since: int, until: int) -> int:
-        less = Level(clipped(some, since, until))
-        edges = pairwise([*less.seqs, NEVER])
-        steps = clipped(
-            (Stretch(*e, n) for e, n in zip(edges, less.values, strict=True)), since, until
-        )
+        steps = clipped(Level(some).steps(), since, until)
         return max(max(self.between(start, end)) - size for start, end, size in steps)

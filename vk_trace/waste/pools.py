@@ -14,7 +14,7 @@ _LEAST_RESERVED = 64 << 10
 _RESERVING = ("vkCreateDescriptorPool", "vkCreateQueryPool", "vkAllocateCommandBuffers")
 
 
-class Pool(NamedTuple):
+class Fullness(NamedTuple):
     """A row of `_pools`."""
 
     id: int
@@ -27,7 +27,7 @@ class Pool(NamedTuple):
     share: float
 
 
-def oversized_pools(db: Connection) -> list[Pool]:
+def oversized_pools(db: Connection) -> list[Fullness]:
     """One line gives many their size, so each counts as being as full as the fullest of them."""
     most = "max({0}) OVER (PARTITION BY type, stack_id, room, sets) AS {0}"
     figures = f"room, {most.format('fullest')}, sets, {most.format('fullest_sets')}"
@@ -35,10 +35,10 @@ def oversized_pools(db: Connection) -> list[Pool]:
         f"SELECT id, type, coalesce(stack_id, 0), {figures}, {most.format('share')} "
         f"FROM _pools JOIN _lives USING (id) WHERE {OF_THE_APP.format('stack_id')}"
     )
-    return [pool for pool in map(Pool._make, rows) if pool.share * _FAR_LARGER <= 1]
+    return [pool for pool in map(Fullness._make, rows) if pool.share * _FAR_LARGER <= 1]
 
 
-def in_pools(db: Connection, pools: list[Pool]) -> list[Waste]:
+def in_pools(db: Connection, pools: list[Fullness]) -> list[Waste]:
     """Of the host memory that the driver reserved for them."""
     ids, reserved = listed(pool.id for pool in pools), defaultdict(list)
     query = (

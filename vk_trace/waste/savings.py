@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from vk_trace.store.terms import NEVER
 from vk_trace.waste import pools, resources, sharing
-from vk_trace.waste.held import Frames, Held, Waste, device_memory
+from vk_trace.waste.device_memory import DeviceMemory
+from vk_trace.waste.held import Frames, Held, Waste
 from vk_trace.waste.levels import Level, Stretch, bytes_at
 
 # Beside those of terms.py: why bytes were not judged.
@@ -27,30 +28,37 @@ class Share(NamedTuple):
 class Savings:
     def __init__(self, db: Connection) -> None:
         self.frames = frames = Frames(db)
-        self.held, rest = device_memory(db)
+        device = DeviceMemory(db, frames)
+        self.held = device.held
         self.pools = pools.oversized_pools(db)
         outside = pools.in_pools(db, self.pools) + pools.pinned(db, frames)
-        self.wastes = [*self._of_resources([h for h in self.held if not h.need.doubt]), *outside]
+        self.wastes = [*self._of_resources([h for h in self.held if not h.seen.doubt]), *outside]
         every = [*self.held, *(waste.held for waste in outside)]
-        self.level = Level([*rest, *(stretch for held in every for stretch in held.stretches)])
+        self.level = Level(
+            [*device.rest, *(stretch for held in every for stretch in held.stretches)]
+        )
 
         run, ends = (0, NEVER), frames.ends
         late = (ends[len(ends) // 2], ends[-1] + 1) if len(ends) >= _FEWEST_FOR_STEADY else run
         of_peak, of_steady = (self._saving(self.wastes, window) for window in (run, late))
         self.is_steady = of_steady > of_peak * _CLEARLY_MORE
-        self._window, self.total = (late, of_steady) if self.is_steady else (run, of_peak)
-        self.total *= self.total >= LEAST
+        self._window, total = (late, of_steady) if self.is_steady else (run, of_peak)
+        self.total = total if total >= LEAST else 0
         self.in_use, self.seq = self.level.highest(*self._window)
 
     def _of_resources(self, judged: list[Held]) -> Iterator[Waste]:
         """A resource gets one pattern, so that no byte counts twice."""
-        busy, idle = [], {}
-        for held in judged:
-            host = resources.host_until(held)
+        busy: list[Held] = []
+        idle: dict[int, list[Waste]] = {}
+        for whole in judged:
+            host = resources.host_reads_until(whole)
+            if needless := resources.wholly(whole, self.frames, host):
+                yield from needless
+                continue
+            held, tail = resources.split_tail(whole)
+            yield from tail
             idle[held.id] = resources.idle(held, self.frames, host)
-            if whole := resources.wholly(held, self.frames, host):
-                idle[held.id] = whole
-            elif not resources.is_mostly(idle[held.id], self.frames):
+            if not resources.is_mostly(idle[held.id], self.frames):
                 busy.append(held)
         for pattern, group in sharing.groups(busy):
             if spare := list(sharing.spare(pattern, group)):
@@ -63,46 +71,45 @@ class Savings:
 
     def shares(self, causes: Sequence[Sequence[Waste]]) -> list[Share]:
         """Each gets what it would save alone, as far as the total goes. What they only save
-        together is divided by what else they waste at the highest moment."""
-        then = [bytes_at(_all_of(cause), self.seq) for cause in causes]
-        alone = [
-            size and self._saving(c, self._window) for c, size in zip(causes, then, strict=True)
-        ]
-        together, more = max(self.total - sum(alone), 0), sum(then) - sum(alone)
+        together is divided by their further bytes: those that each wastes at the highest moment,
+        but that a second peak keeps it from saving alone."""
+        alone, further = [], []
+        for cause in causes:
+            wasted = bytes_at(_all_of(cause), self.seq)
+            alone.append(self._saving(cause, self._window) if wasted else 0)
+            further.append(wasted - alone[-1])
+        together, all_further = max(self.total - sum(alone), 0), sum(further) or 1
         shares, left = {}, self.total
         for at in sorted(range(len(causes)), key=lambda at: -alone[at]):
-            size = min(alone[at] + together * (then[at] - alone[at]) // (more or 1), left)
+            size = min(alone[at] + together * further[at] // all_further, left)
             shares[at], left = Share(size, alone[at]), left - size
         return [shares[at] for at in range(len(causes))]
 
     def loss_without(self, cause: Sequence[Waste]) -> int:
         """How much less the total would be, if this were not mended."""
-        left = {id(waste) for waste in cause}
-        return self.total - self._saving(
-            (w for w in self.wastes if id(w) not in left), self._window
-        )
+        unmended = set(map(id, cause))
+        mended = (waste for waste in self.wastes if id(waste) not in unmended)
+        return self.total - self._saving(mended, self._window)
 
     def unjudged(self) -> Iterator[tuple[str, Held, int]]:
         """What may be waste at the highest moment, if only more were known: why, and its bytes."""
         wasted = {waste.held.id for waste in self.wastes}
         alive = [h for h in self.held if h.born <= self.seq < h.died and h.id not in wasted]
-        likes = Counter(held.need.likeness for held in alive if held.need.contents != 0)
+        likes = Counter(held.seen.likeness for held in alive if held.seen.contents != 0)
         for held in alive:
-            need, size = held.need, bytes_at(held.stretches, self.seq)
-            seeming = resources.wholly(held, self.frames, 0) or resources.idle(held, self.frames, 0)
+            seen, size = held.seen, bytes_at(held.stretches, self.seq)
+            # As it would seem with no doubt, and no host.
+            seeming = resources.wholly(held, self.frames) or resources.idle(held, self.frames)
             if bytes_at(_all_of(seeming), self.seq):
-                yield need.doubt or MAPPED, held, size
-            elif need.contents is None and likes[need.likeness] > 1:
+                yield seen.doubt or MAPPED, held, size
+            elif seen.contents is None and likes[seen.likeness] > 1:
                 yield UNCOMPARED, held, size
-            elif need.unreached:
-                yield UNREACHED, held, min(need.unreached, size)
+            elif seen.unreached:
+                yield UNREACHED, held, min(seen.unreached, size)
 
     def needed(self) -> Level:
-        changes = zip(
-            self.level.seqs, [*self.level.seqs[1:], NEVER], self.level.values, strict=True
-        )
         less = (stretch._replace(bytes=-stretch.bytes) for stretch in _all_of(self.wastes))
-        return Level([*map(Stretch._make, changes), *less])
+        return Level([*self.level.steps(), *less])
 
 
 def _all_of(wastes: Iterable[Waste]) -> list[Stretch]:

@@ -7,6 +7,8 @@ from itertools import product
 from vk_trace.waste.held import Held, Waste
 from vk_trace.waste.levels import clipped
 
+_MOST_TRIED = 64  # groups; a long run has thousands that were never alive together
+
 Group = tuple[str, list[Held]]  # a pattern, and those that could be one
 
 
@@ -15,20 +17,20 @@ def groups(candidates: list[Held]) -> Iterator[Group]:
     alike: dict[tuple[int, int], list[Held]] = defaultdict(list)
     scratch: dict[int, list[Held]] = defaultdict(list)
     for held in candidates:
-        if held.need.contents:
-            alike[held.need.likeness, held.need.contents].append(held)
-        elif held.need.queue:
-            scratch[held.need.queue].append(held)
+        if held.seen.contents:
+            alike[held.seen.likeness, held.seen.contents].append(held)
+        elif held.seen.queue:
+            scratch[held.seen.queue].append(held)
     yield from (("duplicate", some) for some in alike.values())
     yield from (("shareable", some) for every in scratch.values() for some in _apart(every))
 
 
 def _apart(scratch: list[Held]) -> list[list[Held]]:
     """Those that were created alike are joined first, since one could simply serve for all."""
-    pairs = {(held.id, int(other)) for held in scratch for other in held.need.overlaps.split()}
+    pairs = {(held.id, int(other)) for held in scratch for other in held.seen.overlaps.split()}
     alike: dict[int, list[list[Held]]] = defaultdict(list)
     for held in sorted(scratch, key=lambda held: (-held.size, held.id)):
-        alike[held.need.likeness].append([held])
+        alike[held.seen.likeness].append([held])
     return _joined([group for some in alike.values() for group in _joined(some, pairs)], pairs)
 
 
@@ -36,7 +38,11 @@ def _joined(groups: list[list[Held]], overlapping: set[tuple[int, int]]) -> list
     """Each goes to the first that it overlaps nothing of."""
     found: list[list[Held]] = []
     for group in groups:
-        fitting = (g for g in found if all(_fit(*two, overlapping) for two in product(g, group)))
+        fitting = (
+            g
+            for g in found[-_MOST_TRIED:]
+            if all(_fit(*two, overlapping) for two in product(g, group))
+        )
         if earlier := next(fitting, None):
             earlier += group
         else:

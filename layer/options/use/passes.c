@@ -76,3 +76,12 @@ BEFORE(vkCmdBeginRendering) {
     note_target(call, commandBuffer, info, info->pDepthAttachment, false);
     note_target(call, commandBuffer, info, info->pStencilAttachment, false);
 }
+
+/* ---- The end of either ---- */
+
+static void note_end(struct call *call, VkCommandBuffer commands) { note_state(call, commands, USE_PASS_END, 0, 0, 0); }
+
+BEFORE(vkCmdEndRenderPass) { note_end(call, commandBuffer); }
+BEFORE(vkCmdEndRenderPass2) { note_end(call, commandBuffer); }
+BEFORE(vkCmdEndRendering) { note_end(call, commandBuffer); }
+BEFORE(vkCmdEndRendering2KHR) { note_end(call, commandBuffer); }

@@ -1,5 +1,5 @@
 /* Digests of what the host gives to resources. The app has often unmapped it by the submit, and then
- * it is mapped again for a moment. */
+ * a software driver's is mapped again for a moment. */
 #include <errno.h>
 #include <string.h>
 
@@ -10,12 +10,12 @@ enum { LARGEST_TEXEL = 16 };
 
 struct allocation {
     size_t size;
-    bool is_taken;       /* the app has it mapped, or is in a call that maps or unmaps it */
+    bool is_the_apps;    /* the app has it mapped, or is in a call that maps or unmaps it */
     struct range mapped; /* empty during such a call */
     const char *first;   /* of those bytes */
 };
 
-/* ---- The app's mappings ---- */
+/* ---- The app's mappings. One is the app's from before the driver's map until after its unmap. ---- */
 
 INSTEAD(vkAllocateMemory) {
     exports_note_import(call, pAllocateInfo);
@@ -36,39 +36,44 @@ INSTEAD(vkFreeMemory) {
     next(device, memory, pAllocator);
 }
 
-static void set_mapping(struct call *call, VkDeviceMemory memory, bool is_taken, size_t offset, size_t size, const void *first) {
+static void set_mapping(struct call *call, VkDeviceMemory memory, bool is_the_apps, size_t offset, size_t size, const void *first) {
     struct waste *waste = lock_waste(call);
     if (!waste) return;
     struct allocation *it = (void *)table_get(&waste->allocations, HANDLE(memory));
-    if (it) *it = (struct allocation){it->size, is_taken, {offset, offset + least(size, it->size - least(offset, it->size))}, first};
+    if (it) *it = (struct allocation){it->size, is_the_apps, {offset, offset + least(size, it->size - least(offset, it->size))}, first};
     mutex_unlock(&waste->lock);
 }
 
-static void set_taken(struct call *call, VkDeviceMemory memory, bool is_taken) { set_mapping(call, memory, is_taken, 0, 0, NULL); }
+static void set_owner(struct call *call, VkDeviceMemory memory, bool is_the_apps) { set_mapping(call, memory, is_the_apps, 0, 0, NULL); }
 
-/* After a failure it stays taken, since the app may have it mapped already. */
+/* After a failure it stays the app's, since the app may have it mapped already. */
 static VkResult end_map(struct call *call, VkResult result, VkDeviceMemory memory, size_t offset, size_t size, void **data) {
     if (result == VK_SUCCESS) set_mapping(call, memory, true, offset, size, *data);
     return result;
 }
 
 INSTEAD(vkMapMemory) {
-    set_taken(call, memory, true);
+    set_owner(call, memory, true);
     return end_map(call, next(device, memory, offset, size, flags, ppData), memory, offset, size, ppData);
 }
 
 INSTEAD(vkMapMemory2) {
     const VkMemoryMapInfo *info = pMemoryMapInfo;
-    set_taken(call, info->memory, true);
+    set_owner(call, info->memory, true);
     return end_map(call, next(device, info, ppData), info->memory, info->offset, info->size, ppData);
 }
 
-INSTEAD(vkUnmapMemory) { set_taken(call, memory, true), next(device, memory), set_taken(call, memory, false); }
+INSTEAD(vkUnmapMemory) {
+    set_owner(call, memory, true);
+    next(device, memory);
+    set_owner(call, memory, false);
+}
 
 INSTEAD(vkUnmapMemory2) {
-    set_taken(call, pMemoryUnmapInfo->memory, true);
+    set_owner(call, pMemoryUnmapInfo->memory, true);
     VkResult result = next(device, pMemoryUnmapInfo);
-    return set_taken(call, pMemoryUnmapInfo->memory, result != VK_SUCCESS), result;
+    set_owner(call, pMemoryUnmapInfo->memory, result != VK_SUCCESS);
+    return result;
 }
 
 /* ---- Digests ---- */
@@ -82,13 +87,13 @@ static struct upload read_range(struct dispatch *device, const struct mapped_ran
     const struct allocation *it = (void *)table_get(&waste_of(device)->allocations, range->memory);
     size_t size = range->end - range->start;
     if (!it || range->end > it->size) return (struct upload){0};
-    if (it->is_taken) {
+    if (it->is_the_apps) {
         bool is_inside = it->mapped.start <= range->start && range->end <= it->mapped.end;
         return is_inside ? upload_of(it->first + (range->start - it->mapped.start), size) : (struct upload){0};
     }
     VkDeviceMemory memory = (VkDeviceMemory)range->memory;
     void *bytes;
-    if (DOWN(device, vkMapMemory)(device->device, memory, range->start, size, 0, &bytes)) return (struct upload){0};
+    if (!waste_of(device)->may_map || DOWN(device, vkMapMemory)(device->device, memory, range->start, size, 0, &bytes)) return (struct upload){0};
     struct upload upload = upload_of(bytes, size);
     DOWN(device, vkUnmapMemory)(device->device, memory);
     return upload;

@@ -14,20 +14,22 @@ BEFORE(vkGetImageViewHandleNVX) { note_handle(call, pInfo->imageView); }
 BEFORE(vkGetImageViewHandle64NVX) { note_handle(call, pInfo->imageView); }
 BEFORE(vkGetImageViewAddressNVX) { note_handle(call, imageView); }
 
-static void note_host_copy(struct call *call, VkImage image) { NOTE(call, host_copy_record, RECORD_HOST_COPY, .image = HANDLE(image)); }
-
-BEFORE(vkCopyMemoryToImage) { note_host_copy(call, pCopyMemoryToImageInfo->dstImage); }
-BEFORE(vkCopyImageToMemory) { note_host_copy(call, pCopyImageToMemoryInfo->srcImage); }
-
-BEFORE(vkCopyImageToImage) {
-    note_host_copy(call, pCopyImageToImageInfo->srcImage);
-    note_host_copy(call, pCopyImageToImageInfo->dstImage);
+static void note_host_copy(struct call *call, VkImage image, bool reads) {
+    NOTE(call, host_copy_record, RECORD_HOST_COPY, .image = HANDLE(image), .reads = reads);
 }
 
-static uint32_t cached_types_of(struct dispatch *device) {
+BEFORE(vkCopyMemoryToImage) { note_host_copy(call, pCopyMemoryToImageInfo->dstImage, false); }
+BEFORE(vkCopyImageToMemory) { note_host_copy(call, pCopyImageToMemoryInfo->srcImage, true); }
+
+BEFORE(vkCopyImageToImage) {
+    note_host_copy(call, pCopyImageToImageInfo->srcImage, true);
+    note_host_copy(call, pCopyImageToImageInfo->dstImage, false);
+}
+
+static uint32_t cached_types_of(struct dispatch *device, bool is_software) {
     VkPhysicalDeviceMemoryProperties its;
     DOWN(device->instance, vkGetPhysicalDeviceMemoryProperties)(device->physical_device, &its);
-    uint32_t types = 0, wanted = driver_is_software(device) ? VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT : VK_MEMORY_PROPERTY_HOST_CACHED_BIT;
+    uint32_t types = 0, wanted = is_software ? VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT : VK_MEMORY_PROPERTY_HOST_CACHED_BIT;
     for (uint32_t i = 0; i < least(its.memoryTypeCount, MAX_TYPES); i++)
         if (its.memoryTypes[i].propertyFlags & wanted) types |= 1u << i;
     return types;
@@ -35,7 +37,10 @@ static uint32_t cached_types_of(struct dispatch *device) {
 
 static bool on_open(struct dispatch *device, void **state) {
     if (!open_if(config.waste && device->id && device->physical_device, state, sizeof(struct waste))) return false;
-    if (*state) waste_of(device)->cached_types = cached_types_of(device);
+    if (!*state) return true;
+    bool is_software = driver_is_software(device);
+    waste_of(device)->cached_types = cached_types_of(device, is_software);
+    waste_of(device)->may_map = is_software && !device->link.next; /* a layer below, or a GPU's driver, may mind */
     return true;
 }
 

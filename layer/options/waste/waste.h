@@ -6,6 +6,7 @@
 /* Of a device. */
 struct waste {
     uint32_t cached_types; /* a bit for each memory type that the host reads quickly */
+    bool may_map;          /* the layer may map memory while another thread binds to it */
     struct mutex lock;
     struct table allocations; /* of those types */
     struct table exports;     /* by descriptor + 1: its file */
@@ -17,7 +18,9 @@ static inline struct waste *waste_of(const struct dispatch *device) { return dev
 
 /* NULL in a forked child, where another thread may have left the lock held. */
 static inline struct waste *lock_waste(const struct call *call) {
-    return call->dispatch->id ? mutex_lock(&waste_of(call->dispatch)->lock), waste_of(call->dispatch) : NULL;
+    if (!call->dispatch->id) return NULL;
+    mutex_lock(&waste_of(call->dispatch)->lock);
+    return waste_of(call->dispatch);
 }
 
 /* Journals digests of the bytes that the work just submitted gives to new resources. */

@@ -14,7 +14,7 @@ from vk_trace.store.lookups import listed
 from vk_trace.store.metrics import WASTE
 from vk_trace.waste.held import Waste
 from vk_trace.waste.levels import bytes_at
-from vk_trace.waste.pools import Pool
+from vk_trace.waste.pools import Fullness
 from vk_trace.waste.savings import LEAST, Savings, Share
 
 _WORTH_A_NOTE = 1 << 20
@@ -37,9 +37,8 @@ def savings_of(run: TracedRun) -> Savings | None:
 
 
 def names_of(run: TracedRun, ids: list[int]) -> dict[int, str]:
-    return dict(
-        run.rows(f"SELECT id, name FROM objects WHERE id IN ({listed(ids)}) AND name NOT NULL")
-    )
+    query = f"SELECT id, name FROM objects WHERE id IN ({listed(ids)}) AND name NOT NULL"
+    return dict(run.rows(query))
 
 
 def find(run: TracedRun) -> Iterator[Finding]:
@@ -85,6 +84,7 @@ def _finding(run: TracedRun, savings: Savings, cause: Cause) -> Finding:
     what = objects_text(Counter(held.type for held in concerned.values()), {wastes[0].held.type: 1})
     level = "the steady level" if savings.is_steady else "the peak"
     first, distinct = wastes[0], [*dict.fromkeys(names.values())]
+    named = [] if first.pattern == "shareable" else names_text(distinct)  # its details have them
     return Finding(
         "waste",
         note_unless(share.bytes >= max(MUCH, savings.in_use * _SHARE_TO_WARN)),
@@ -92,11 +92,7 @@ def _finding(run: TracedRun, savings: Savings, cause: Cause) -> Finding:
         line,
         len(concerned),
         share.bytes,
-        [
-            *text.details,
-            *names_text(distinct * (first.pattern != "shareable")),
-            *_together(run, savings, cause),
-        ],
+        [*text.details, *named, *_together(run, savings, cause)],
         text.advice,
         host_bytes=share.bytes if first.pattern == "pool" else 0,
         names=distinct,
@@ -121,7 +117,7 @@ def _together(run: TracedRun, savings: Savings, cause: Cause) -> list[str]:
     return [f"Alone, this saves {size_text(alone)}. The rest takes mending other waste too{where}."]
 
 
-def _free_pool(run: TracedRun, pool: Pool) -> Finding:
+def _free_pool(run: TracedRun, pool: Fullness) -> Finding:
     text = waste_advice.of_pool(pool)
     return Finding(
         "waste",

@@ -9,8 +9,8 @@ from vk_trace.analysis.traced_run import TracedRun
 from vk_trace.basics.text import counted, excerpt, size_text
 from vk_trace.store import terms
 from vk_trace.waste.held import Held, Waste
-from vk_trace.waste.pools import Pool
-from vk_trace.waste.resources import AFTER, BEFORE, EMPTIED, host_until
+from vk_trace.waste.pools import Fullness
+from vk_trace.waste.resources import AFTER, BEFORE, EMPTIED, TAIL, host_reads_until
 from vk_trace.waste.savings import Savings
 
 _MOST_MEMBERS = 5
@@ -33,6 +33,10 @@ _TEXTS = {
     ("unused", terms.UNREAD): Text(
         "written and never read in this run",
         "Do not make it, nor do the work that writes it, until something reads it.",
+    ),
+    ("unused", TAIL): Text(
+        "in a larger allocation, to the rest of which this run bound nothing",
+        "Allocate only what a large resource requires.",
     ),
     ("idle", AFTER): Text(
         "which this run last used {last}, and then kept",
@@ -89,13 +93,13 @@ def text_of(run: TracedRun, savings: Savings, wastes: list[Waste], names: dict[i
     state = text.state.format(
         count=len(held),
         made=when(one.born for one in held),
-        first=when(one.need.first_use for one in held),
-        last=when(max(one.need.last_use, host_until(one)) for one in held),
+        first=when(one.seen.first_use for one in held),
+        last=when(max(one.seen.last_use, host_reads_until(one)) for one in held),
         destroyed=when(one.destroyed for one in held),
     )
     details = []
     if first.variant in (AFTER, terms.UNREAD):
-        lines = run.tree.by_line((one.need.last_use_stack, one.size) for one in held)
+        lines = run.tree.by_line((one.seen.last_use_stack, one.size) for one in held)
         verb = "used" if first.variant == AFTER else "written"
         details = [f"last {verb} at {line}" for line, _ in lines if line.frame]
     elif first.pattern == "shareable":
@@ -123,7 +127,7 @@ def _members_text(run: TracedRun, group: list[Held], names: dict[int, str]) -> s
     return listing(parts[:_MOST_MEMBERS] + [f"{more:,} more"] * (more > 0))
 
 
-def of_pool(pool: Pool) -> Text:
+def of_pool(pool: Fullness) -> Text:
     things, verb, fields = _POOLS[pool.type]
     sets = f", in {pool.fullest_sets:,} of {counted(pool.sets, 'set')}" * bool(pool.sets)
     return Text(

@@ -21,6 +21,7 @@ from vk_trace.recorder.model.use.command_buffers import (
     Destination,
     Draw,
     FirstVertex,
+    PassEnd,
     Sets,
     Unfollowed,
 )
@@ -59,6 +60,8 @@ class Recording:
                 _fetch(caller, commands, [indices.possible()])
         elif step == records.USE_UNFOLLOWED:
             commands.steps.append(Unfollowed(caller))
+        elif step == records.USE_PASS_END:
+            commands.steps.append(PassEnd(caller))
         elif step == records.USE_CONDITIONAL or step == records.USE_UNCONDITIONAL:
             commands.doubt = ASSUMED if step == records.USE_CONDITIONAL else 0
         elif step == records.USE_HOST_WRITES:

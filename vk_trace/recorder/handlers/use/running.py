@@ -19,6 +19,7 @@ from vk_trace.recorder.model.use.command_buffers import (
     Draw,
     FirstVertex,
     Step,
+    Unfollowed,
 )
 from vk_trace.recorder.model.use.descriptors import BoundSet
 from vk_trace.recorder.model.use.queues import Batch
@@ -44,7 +45,7 @@ class Run:
             self._draw(step)
         elif isinstance(step, FirstVertex):
             self._known.reads.await_index(step, self._batch)
-        else:
+        elif isinstance(step, Unfollowed):
             self._give_up(step, unchecked.UNKNOWN_SHADERS, True)
 
     def _access(self, step: Access) -> None:

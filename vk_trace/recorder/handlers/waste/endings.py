@@ -27,6 +27,7 @@ class Endings:
         elif isinstance(item, Memory):
             for binding in item.bindings.members:
                 self.resources.end(known, binding.resource.id)
+            known.windows.pop(item.id, None)
             if item.chain.is_shared:
                 self.exports.forget_the_closed()
         else:

@@ -26,13 +26,10 @@ class Resources:
             known.needs[resource.id] = Need(binding, seq, self._context.state.totals.frames)
         if memory.chain.imports or memory.chain.export_types or resource.description.external_types:
             known.doubt(resource, terms.SHARED)
-        for other in memory.bindings.members if memory.had_aliases else []:
-            if other is not binding and other.overlaps(
-                binding.offset, binding.offset + binding.size
-            ):
-                for one, through in ((binding, other), (other, binding)):
-                    if _may_be_reached(one, through):
-                        known.doubt(one.resource, terms.ALIASED)
+        if _is_window(binding):
+            known.windows.setdefault(memory.id, []).append(binding)
+        if memory.had_aliases:
+            _note_aliases(known, binding)
 
     def unmapped(self, memory: Memory, mapping: Mapping) -> None:
         if memory.unmapped is None:
@@ -48,6 +45,7 @@ class Resources:
         caller = self._context.caller(record.origin)
         if need := self._context.needs(caller).needs.get(id_of(caller, "VkImage", record.image)):
             need.host_copied_at, need.is_written = self._context.clock.seq + 1, True
+            need.is_read |= bool(record.reads)
 
     def end(self, known: DeviceNeeds, id: int) -> None:
         """Before it loses its binding, or its memory's mapping."""
@@ -62,32 +60,44 @@ class Resources:
             known.overlaps.leave_out(need.scratch)
 
     def _add_row(self, known: DeviceNeeds, need: Need) -> None:
-        resource, memory, unmapped = need.resource, need.binding.memory, need.host_until
+        resource, memory, host_until = need.resource, need.binding.memory, need.host_until
         resource.needs_own_row = memory.needs_own_row = True
         has_lazy_memory = any(kind.flags & LAZILY_ALLOCATED for kind in memory.device.layout.types)
         batches = need.last_batches.values()
-        contents = _given(need, unmapped)
+        contents = _given(need, host_until)
         scratch = need.scratch if need.scratch and need.scratch.may_share else None
         self._context.rows.needs.add(
             id=resource.id,
             doubt=_doubt(known, need),
             role=need.role(has_lazy_memory),
             done=max([batch.done_seq or terms.NEVER for batch in batches] or [0]),
-            unmapped=unmapped,
+            host_until=host_until,
             unreached=need.unreached_bytes,
             likeness=hash((memory.device.id, resource.description.parameters)),
             contents=(None if contents.missing else contents.digest) if contents else 0,
-            queue=hash((scratch.queue, memory.type_index)) if scratch and not unmapped else 0,
+            queue=hash((scratch.queue, memory.type_index)) if scratch and not host_until else 0,
             overlaps=" ".join(map(str, scratch.overlaps)) if scratch else "",
         )
 
 
-def _may_be_reached(binding: Binding, through: Binding) -> bool:
-    """A window gives no access to the texels of an optimally tiled image."""
-    is_window = (
-        through.resource.type == "VkBuffer" and binding.size < through.memory.size <= through.size
-    )
-    return binding.resource.description.is_linear or not is_window
+def _is_window(binding: Binding) -> bool:
+    return binding.resource.type == "VkBuffer" and binding.size >= binding.memory.size
+
+
+def _note_aliases(known: DeviceNeeds, new: Binding) -> None:
+    """In a block with a window every bind overlaps, and few overlap anything else."""
+    memory, start, end = new.memory, new.offset, new.offset + new.size
+    others = [window for window in known.windows.get(memory.id, []) if window.resource.is_alive]
+    known.windows[memory.id] = others
+    if _is_window(new) or memory.coverage.depth(start, end) > len(others) + 1:
+        others = memory.bindings.members
+    for other in others:
+        if other is not new and other.overlaps(start, end):
+            for one, through in ((new, other), (other, new)):
+                # A window gives no access to the texels of an optimally tiled image in its block.
+                is_hidden = _is_window(through) and one.size < memory.size
+                if one.resource.description.is_linear or not is_hidden:
+                    known.doubt(one.resource, terms.ALIASED)
 
 
 def _doubt(known: DeviceNeeds, need: Need) -> str:
@@ -97,10 +107,10 @@ def _doubt(known: DeviceNeeds, need: Need) -> str:
     return terms.UNFOLLOWED if is_exposed or need.binding.memory.device.may_hide_creates else ""
 
 
-def _given(need: Need, unmapped: int) -> Contents | None:
+def _given(need: Need, host_until: int) -> Contents | None:
     """What it has held throughout. One value in what shaders can write is only a start."""
     contents = need.contents
-    if not (contents and need.is_read) or unmapped > contents.seq:
+    if not (contents and need.is_read) or host_until > contents.seq:
         return None
     is_initial = contents.is_one_value and not contents.missing and need.resource.is_shader_writable
     return None if is_initial else contents

@@ -14,6 +14,7 @@ from vk_trace.recorder.model.use.command_buffers import (
     EVERYTHING,
     Access,
     Draw,
+    PassEnd,
     Step,
     Unfollowed,
 )
@@ -26,7 +27,6 @@ from vk_trace.recorder.model.waste.overlaps import Scratch
 from vk_trace.store.terms import LARGE_ALLOCATION
 
 _BARRIERS: Final = ("vkCmdPipelineBarrier", "vkCmdWaitEvents")
-_OUTSIDE_PASSES: Final = ("vkCmdCopy", "vkCmdBlit", "vkCmdDispatch", "vkCmdFill", "vkCmdClear")
 _DEPTH_AND_STENCIL: Final = [n for n, name in FORMATS.items() if name.endswith("_S8_UINT")]
 _LONG_TABLE: Final = 16  # descriptors
 
@@ -40,8 +40,7 @@ class Walk:
         self._known: Final = known
         self._needs: Final = needs
         self._batch: Final = batch
-        self._attachments: list[Scratch] = []  # of a pass that may still be going on
-        self._has_drawn = False  # in that pass
+        self._attachments: list[Scratch] = []  # of the pass that is going on
         self._tables: Final[set[tuple[int, bool, bool]]] = set()  # long ones, gone through already
 
     def take_all(self, steps: list[Step]) -> None:
@@ -52,7 +51,9 @@ class Walk:
                 self._draw(step)
             elif isinstance(step, Unfollowed):
                 self._needs.unfollowed_at = self._batch.seq
-        self._end_pass()
+            elif isinstance(step, PassEnd):
+                self._use_together(self._attachments)
+                self._attachments = []
 
     def _need_of(self, item: Object) -> Need | None:
         return self._needs.needs.get(self._known.viewed_by(item).id)
@@ -73,8 +74,6 @@ class Walk:
     def _access(self, step: Access) -> None:
         name, access, item = step.command.command.name, step.access, step.item
         is_pass = name.startswith("vkCmdBeginRender")
-        if self._attachments and _ends_a_pass(step, is_pass, self._has_drawn):
-            self._end_pass()
         need = self._need_of(item) if item else None
         uploads.note(self._needs, need, step, self._batch)
         if not need:
@@ -97,9 +96,6 @@ class Walk:
     # ---- What a shader may reach ----
 
     def _draw(self, draw: Draw) -> None:
-        if draw.command.command.name.startswith(_OUTSIDE_PASSES):
-            self._end_pass()
-        self._has_drawn = True
         scratches: list[Scratch] = []
         for slot in draw.program.slots:
             if bound := draw.sets.bound.get(slot.set):
@@ -145,17 +141,6 @@ class Walk:
         """Each has been used once. A second time puts the others between its uses."""
         for scratch in scratches:
             self._needs.overlaps.use(scratch, self._batch.queue)
-
-    def _end_pass(self) -> None:
-        self._use_together(self._attachments)
-        self._attachments, self._has_drawn = [], False
-
-
-def _ends_a_pass(step: Access, is_pass: bool, has_drawn: bool) -> bool:
-    """The end itself is not journalled, so this is the first step that cannot be inside one."""
-    if is_pass:
-        return has_drawn or (step.item is not None and step.item.type == "VkFramebuffer")
-    return bool(step.access & DISCARDS) or step.command.command.name.startswith(_OUTSIDE_PASSES)
 
 
 def _replaces_all(step: Access, need: Need) -> bool:

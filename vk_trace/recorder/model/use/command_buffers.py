@@ -72,6 +72,11 @@ class Unfollowed(Step):
 
 
 @final
+class PassEnd(Step):
+    """Its attachments are in use up to here."""
+
+
+@final
 class Draw(Step):
     """Or a dispatch. Its descriptors count as they are at the submit, since some may be updated
     after the bind."""

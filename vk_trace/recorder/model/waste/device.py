@@ -3,7 +3,7 @@
 from typing import final
 
 from vk_trace.basics.saved import Saved
-from vk_trace.recorder.model.memory import Memory
+from vk_trace.recorder.model.memory import Binding, Memory
 from vk_trace.recorder.model.objects import Object
 from vk_trace.recorder.model.waste.needs import Contents, Need
 from vk_trace.recorder.model.waste.overlaps import Overlaps
@@ -29,6 +29,7 @@ class DeviceNeeds(Saved):
 
         # By the ids of live objects.
         self.needs: dict[int, Need] = {}
+        self.windows: dict[int, list[Binding]] = {}  # of memory
         self.pools: dict[int, Pool] = {}
         self.set_rooms: dict[int, SetRoom] = {}
 

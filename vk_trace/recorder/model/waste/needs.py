@@ -112,13 +112,16 @@ class Need(Saved):
             self.reached = None
 
     def role(self, has_lazy_memory: bool) -> str:
-        if not self.last_batches:
-            return terms.UNTOUCHED
         if not self.is_read:
-            return terms.UPLOADED if self.is_uploaded else terms.UNREAD
-        if has_lazy_memory and not self.outlasts_a_pass:
+            written = terms.UPLOADED if self.is_uploaded else terms.UNREAD
+            return written if self.last_batches else terms.UNTOUCHED
+        if has_lazy_memory and not (self.outlasts_a_pass or self.host_copied_at):
             return terms.TRANSIENT
-        return terms.READ if self.is_written or self.is_open_to_draws else terms.STAGING
+        if self.is_written:
+            return terms.READ
+        if not self.host_until:
+            return terms.INHERITED
+        return terms.READ if self.is_open_to_draws else terms.STAGING
 
 
 @final
