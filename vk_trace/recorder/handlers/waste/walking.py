@@ -112,22 +112,25 @@ class Walk:
         for element, descriptor in held.items():
             if need := self._need_of(descriptor.item):
                 moved = bound.offset(slot.binding, element)
-                is_placed = bool(descriptor.size) and moved is not None
-                start = descriptor.offset + (moved or 0)
-                if is_placed and not start and _writes_all(draw, slot, element, need):
-                    self._start_afresh(need)
-                if slot.may_write:
-                    need.contents = None
-                need.outlasts_a_pass |= not need.is_only_an_input_attachment
-                reads = slot.may_read or not slot.may_write  # it may only ask for the size
-                need.reach(
-                    start if is_placed else 0, start + descriptor.size if is_placed else EVERYTHING
-                )
-                self._use(need, draw, reads, slot.may_write)
+                start, end = 0, EVERYTHING  # of a view, or an unknown part of a buffer
+                if descriptor.size and moved is not None:
+                    start = descriptor.offset + moved
+                    end = start + descriptor.size
+                    if not start and _writes_all(draw, slot, element, need):
+                        self._start_afresh(need)
+                need.reach(start, end)
+                self._through_descriptor(draw, slot, need)
                 if need.scratch and not need.scratch.is_out:
                     found.append(need.scratch)
         if len(held) >= _LONG_TABLE and len(found) == scratches:
             self._tables.add(table)
+
+    def _through_descriptor(self, draw: Draw, slot: Slot, need: Need) -> None:
+        if slot.may_write:
+            need.contents = None
+        need.outlasts_a_pass |= not need.is_only_an_input_attachment
+        reads = slot.may_read or not slot.may_write  # it may only ask for the size
+        self._use(need, draw, reads, slot.may_write)
 
     # ---- Contents that are live together ----
 
@@ -163,11 +166,9 @@ def _writes_all(draw: Draw, slot: Slot, element: int, need: Need) -> bool:
     places = [touch.at(draw.launch) for touch in slot.touches if not touch.is_assumed]
     if not any(place and place[:2] == (element, 0) and place[2] >= length for place in places):
         return False
-    return not any(
-        descriptor.item is need.resource or not descriptor.size
-        for other in draw.program.slots
-        if other.may_read and other.set in draw.sets.bound
-        for descriptor in draw.sets.bound[other.set]
-        .descriptors.bindings.get(other.binding, {})
-        .values()
-    )
+    for other in draw.program.slots:
+        bound = draw.sets.bound.get(other.set) if other.may_read else None
+        held = bound.descriptors.bindings.get(other.binding, {}) if bound else {}
+        if any(it.item is need.resource or not it.size for it in held.values()):
+            return False
+    return True
