@@ -5,13 +5,13 @@ from vk_trace.recorder.model.events import (
     Bind,
     Create,
     Destroy,
-    HostAllocation,
     Map,
     Present,
     Range,
     Submit,
     Unmap,
 )
+from vk_trace.recorder.model.host_events import HostAllocation
 from vk_trace.recorder.rules import built_in_rules
 from vk_trace.recorder.rules.api import Finding, Rule, rule
 

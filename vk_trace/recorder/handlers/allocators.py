@@ -7,7 +7,7 @@ from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.handlers.planning import Planner
 from vk_trace.recorder.model.allocators import Allocator
 from vk_trace.recorder.model.commands import scope_name
-from vk_trace.recorder.model.events import AllocatorGiven, Callback, Notification, Reentry
+from vk_trace.recorder.model.host_events import AllocatorGiven, Callback, Notification, Reentry
 
 
 @final

@@ -7,8 +7,8 @@ from vk_trace.recorder.handlers.context import Context
 from vk_trace.recorder.handlers.planning import Planner
 from vk_trace.recorder.model.calls import AllocationPlan, Call, Caller
 from vk_trace.recorder.model.commands import CACHE_SCOPE, COMMAND_SCOPE, OBJECT_SCOPE
-from vk_trace.recorder.model.events import HostAllocation, UnexpectedFree, WildFree
 from vk_trace.recorder.model.host import HostMemory, MovedHostMemory
+from vk_trace.recorder.model.host_events import HostAllocation, UnexpectedFree, WildFree
 from vk_trace.recorder.model.objects import Object
 from vk_trace.recorder.model.unstored import UNSEEN, HostEnd
 

@@ -14,8 +14,8 @@ from vk_trace.recorder.model.commands import (
     OBJECT_SCOPE,
     scope_name,
 )
-from vk_trace.recorder.model.events import Callback, HostAllocation, HostRequest
 from vk_trace.recorder.model.host import Site
+from vk_trace.recorder.model.host_events import Callback, HostAllocation, HostRequest
 from vk_trace.recorder.model.objects import Object
 from vk_trace.store.terms import SCOPES
 

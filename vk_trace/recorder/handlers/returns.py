@@ -14,16 +14,15 @@ from vk_trace.recorder.model.calls import Call, Caller
 from vk_trace.recorder.model.events import (
     Allocate,
     Bind,
-    CallEnded,
     Commitment,
     Event,
     Map,
     Operation,
     Range,
-    RootGone,
     SparseBind,
 )
 from vk_trace.recorder.model.host import HostMemory
+from vk_trace.recorder.model.host_events import CallEnded, RootGone
 from vk_trace.recorder.model.memory import Memory, Resource
 from vk_trace.recorder.model.use.queues import UNSEEN
 

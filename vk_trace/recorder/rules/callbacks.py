@@ -1,7 +1,7 @@
 """Rules for VkAllocationCallbacks: what the app provides, and how the driver calls it."""
 
 from vk_trace.recorder.model.commands import scope_name
-from vk_trace.recorder.model.events import (
+from vk_trace.recorder.model.host_events import (
     AllocatorGiven,
     Callback,
     HostAllocation,

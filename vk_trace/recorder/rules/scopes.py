@@ -11,14 +11,14 @@ from vk_trace.recorder.model.commands import (
     OBJECT_SCOPE,
     scope_name,
 )
-from vk_trace.recorder.model.events import (
+from vk_trace.recorder.model.host import HostMemory
+from vk_trace.recorder.model.host_events import (
     CallEnded,
     HostAllocation,
     HostRequest,
     RootGone,
     UnexpectedFree,
 )
-from vk_trace.recorder.model.host import HostMemory
 from vk_trace.recorder.model.objects import Root
 from vk_trace.recorder.rules.api import rule
 from vk_trace.recorder.rules.callbacks import REPORT_IT
