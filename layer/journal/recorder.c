@@ -1,13 +1,15 @@
 #include "journal/recorder.h"
 
+#include "support/long_lock.h"
 #include "support/say.h"
-#include "support/spin_lock.h"
 #include "system/channel.h"
 #include "system/process.h"
+#include "system/threads.h"
 
 struct config config = {.host_mode = HOST_OFF};
 
-static struct spin_lock asking;
+static struct long_lock asking;
+static atomic_bool is_answer_due;
 
 bool recorder_start(const char *settings, size_t size) {
     char reply[5 << 10]; /* a path, or a message that has one */
@@ -27,10 +29,12 @@ static bool exchange(const struct question *question, void *answer, size_t answe
 
 bool recorder_ask(const struct question *question, void *answer, size_t answer_size) {
     int held = cancellation_hold();
-    bool locked = spin_lock_with_naps(&asking, 100000); /* it is held for long, so its sleepers are woken */
-    if (!locked && channel_has_message(1000)) channel_receive(answer, answer_size); /* to the question that was interrupted */
+    bool locked = long_lock(&asking, thread_id());
+    if (is_answer_due && channel_has_message(1000)) channel_receive(answer, answer_size); /* to a question that was cut short */
+    is_answer_due = true;
     bool answered = exchange(question, answer, answer_size);
-    if (locked) spin_unlock(&asking), thread_wake_one(&asking.thread);
+    is_answer_due = false;
+    if (locked) long_unlock(&asking);
     cancellation_resume(held);
     if (!answered) journal_abandon("the recorder stopped");
     return answered;
@@ -45,5 +49,6 @@ void await_verdict(uint32_t thread) {
 
 void recorder_forget(void) {
     channel_close();
-    spin_unlock(&asking);
+    asking = (struct long_lock){0};
+    is_answer_due = false;
 }

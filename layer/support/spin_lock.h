@@ -13,17 +13,16 @@ static inline bool spin_is_mine(struct spin_lock *lock) {
 
 /* False if this thread has it already, and so has been interrupted by a handler. Then do not unlock.
  * Sleeping lets a thread of lower priority finish with it. */
-static inline bool spin_lock_with_naps(struct spin_lock *lock, unsigned microseconds) {
-    enum { SPINS = 2000 };
+static inline bool spin_lock(struct spin_lock *lock) {
+    enum { SPINS = 2000, NAP_MICROSECONDS = 20 };
     uintptr_t self = thread_key();
     for (unsigned tries = 0;; tries++) {
         uintptr_t found = atomic_load_explicit(&lock->thread, memory_order_relaxed);
         if (found == self) return false;
         if (!found && atomic_compare_exchange_weak_explicit(&lock->thread, &found, self, memory_order_acquire, memory_order_relaxed))
             return true;
-        if (found && tries > SPINS) thread_sleep_on(&lock->thread, found, microseconds);
+        if (found && tries > SPINS) thread_sleep_on(&lock->thread, found, NAP_MICROSECONDS);
     }
 }
 
-static inline bool spin_lock(struct spin_lock *lock) { return spin_lock_with_naps(lock, 20); }
 static inline void spin_unlock(struct spin_lock *lock) { atomic_store_explicit(&lock->thread, 0, memory_order_release); }

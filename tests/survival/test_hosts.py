@@ -338,3 +338,31 @@ def test_vk_trace_installed_for_another_python(lab, python):
         outcome = lab.call([home / "bin/vk-trace", "run", "--", app, ending])
         assert f"({status}; " in outcome.stderr
     assert {vk_trace.open(path).info["recorder"] for path in outcome.paths} == {"embedded"}
+
+
+@pytest.mark.parametrize("setting", ["sanitize", "waste"])
+def test_a_thread_that_is_ended_inside_a_submit_does_not_hold_up_the_exit(lab, setting):
+    """As Wine ends one. The app's own `poll` stops it while it waits for the recorder."""
+    body = """
+        alarm(100), signal(SIGUSR1, end_thread);
+        pthread_t thread;
+        pthread_create(&thread, NULL, submit_for_ever, NULL);
+        while (!is_polling) usleep(100);
+        pthread_kill(thread, SIGUSR1), pthread_join(thread, NULL);"""
+    top = """#include <poll.h>
+        #include <pthread.h>
+        #include <signal.h>
+        #include <sys/syscall.h>
+        static __thread int is_submitter;
+        static _Atomic int is_polling;
+        int poll(struct pollfd *some, nfds_t count, int timeout) {
+            if (is_submitter && timeout) for (is_polling = 1;;) pause();
+            return syscall(SYS_ppoll, some, count, timeout < 0 ? NULL : &(struct timespec){timeout / 1000, timeout % 1000 * 1000000}, NULL, 0);
+        }
+        void end_thread(int number) { syscall(SYS_exit, 0); }
+        void *submit_for_ever(void *unused) { for (is_submitter = 1;;) vkQueueSubmit(queue, 0, NULL, 0); }
+    """
+    outcome = lab.run(
+        lab.build(body, top=top, flags=["-rdynamic"]), driver="test", **{setting: True}
+    )
+    assert (outcome.returncode, outcome.trace.status) == (0, "complete")

@@ -3,19 +3,20 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "support/long_lock.h"
 #include "support/section.h"
 #include "system/faults.h"
 #include "system/memory.h"
 
 enum { MARGIN = 1 << 20, MAPPINGS = 5 }; /* on each side; and for each view, at most */
 
-static struct mutex lock;
+static struct long_lock lock;
 
-bool lock_views(void) { return section_enter() && (mutex_lock(&lock), true); }
-void unlock_views(void) { mutex_unlock(&lock), section_leave(); }
+bool lock_views(void) { return section_enter() && (long_lock(&lock, thread_id()), true); }
+void unlock_views(void) { long_unlock(&lock), section_leave(); }
 
 void views_after_fork(void) {
-    lock = (struct mutex){0};
+    lock = (struct long_lock){0};
     watches_after_fork();
 }
 

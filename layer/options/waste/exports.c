@@ -19,7 +19,7 @@ AFTER(vkGetMemoryFdKHR) {
     if (!waste) return;
     forget(call, *pFd);
     if (!table_put(&waste->exports, (uint64_t)*pFd + 1, file)) note(call, FILE_CLOSED, file);
-    mutex_unlock(&waste->lock);
+    long_unlock(&waste->lock);
 }
 
 void exports_note_import(struct call *call, const VkMemoryAllocateInfo *info) {
@@ -29,7 +29,7 @@ void exports_note_import(struct call *call, const VkMemoryAllocateInfo *info) {
     if (!waste) return;
     note(call, FILE_IMPORTED, file);
     forget(call, import->fd);
-    mutex_unlock(&waste->lock);
+    long_unlock(&waste->lock);
 }
 
 void exports_check(struct call *call) {
@@ -37,5 +37,5 @@ void exports_check(struct call *call) {
     if (!waste) return;
     TABLE_EACH(slot, &waste->exports) /* taking one may move another into its slot */
         while (slot->key && shared_memory_of((int)(slot->key - 1)) != slot->value) forget(call, (int)(slot->key - 1));
-    mutex_unlock(&waste->lock);
+    long_unlock(&waste->lock);
 }

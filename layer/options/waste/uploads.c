@@ -27,12 +27,12 @@ INSTEAD(vkAllocateMemory) {
     struct allocation *allocation = malloc(sizeof *allocation);
     if (allocation) *allocation = (struct allocation){.size = pAllocateInfo->allocationSize};
     if (allocation && !table_put(&waste->allocations, HANDLE(*pMemory), HANDLE(allocation))) free(allocation);
-    return mutex_unlock(&waste->lock), result;
+    return long_unlock(&waste->lock), result;
 }
 
 INSTEAD(vkFreeMemory) {
     struct waste *waste = lock_waste(call);
-    if (waste) free((void *)table_take(&waste->allocations, HANDLE(memory))), mutex_unlock(&waste->lock);
+    if (waste) free((void *)table_take(&waste->allocations, HANDLE(memory))), long_unlock(&waste->lock);
     next(device, memory, pAllocator);
 }
 
@@ -41,7 +41,7 @@ static void set_mapping(struct call *call, VkDeviceMemory memory, bool is_the_ap
     if (!waste) return;
     struct allocation *it = (void *)table_get(&waste->allocations, HANDLE(memory));
     if (it) *it = (struct allocation){it->size, is_the_apps, {offset, offset + least(size, it->size - least(offset, it->size))}, first};
-    mutex_unlock(&waste->lock);
+    long_unlock(&waste->lock);
 }
 
 static void set_owner(struct call *call, VkDeviceMemory memory, bool is_the_apps) { set_mapping(call, memory, is_the_apps, 0, 0, NULL); }
@@ -112,6 +112,6 @@ void uploads_take(struct call *call) {
         journal_append_with_tail(&record, sizeof record, waste->found, wanted->count * sizeof *waste->found);
         if (!wanted->has_more) break;
     }
-    mutex_unlock(&waste->lock);
+    long_unlock(&waste->lock);
     errno = app_errno;
 }

@@ -2,12 +2,13 @@
  * memory types and pages. */
 #pragma once
 #include "options/option.h"
+#include "support/long_lock.h"
 
 /* Of a device. */
 struct waste {
     uint32_t cached_types; /* a bit for each memory type that the host reads quickly */
     bool may_map;          /* the layer may map memory while another thread binds to it */
-    struct mutex lock;
+    struct long_lock lock;
     struct table allocations; /* of those types */
     struct table exports;     /* by descriptor + 1: its file */
     struct ranges wanted;     /* these two are too large for an app's stack */
@@ -16,11 +17,10 @@ struct waste {
 
 static inline struct waste *waste_of(const struct dispatch *device) { return device->options[OPTION_waste]; }
 
-/* NULL in a forked child, where another thread may have left the lock held. */
+/* NULL in a signal handler that has interrupted the holder, and in a forked child, whose tables may be half changed. */
 static inline struct waste *lock_waste(const struct call *call) {
-    if (!call->dispatch->id) return NULL;
-    mutex_lock(&waste_of(call->dispatch)->lock);
-    return waste_of(call->dispatch);
+    struct waste *waste = waste_of(call->dispatch);
+    return call->dispatch->id && long_lock(&waste->lock, call->thread->id) ? waste : NULL;
 }
 
 /* Journals digests of the bytes that the work just submitted gives to new resources. */
