@@ -111,7 +111,9 @@ class Pipeline:
 
     def ranges(self, device: int) -> dict[str, object]:
         """The answer to QUESTION_RANGES."""
-        reads = self._state.sanitizers[device].use.reads
+        if device not in self._state.uses:  # the thread that asked has been ended since
+            return {}
+        reads = self._state.uses[device].reads
         has_samples = bool(reads.sampled or reads.due)
         return _ranges(list(reads.asked), reads.has_more) | {"has_samples": has_samples}
 
