@@ -15,22 +15,23 @@ from vk_trace.waste.levels import Stretch
 
 _LIFE = f"created_seq, coalesce(destroyed_seq, {NEVER})"
 _MATTERS = f"(size >= {LARGE_ALLOCATION} OR object_id IN (SELECT id FROM _needs))"  # of a binding
+_LARGE = f"SELECT id FROM _allocations WHERE size >= {LARGE_ALLOCATION}"
 _ALLOCATIONS = f"""
+    WITH that_matter AS (SELECT allocation_id FROM _bindings WHERE {_MATTERS}),
+         empty AS ({_LARGE} EXCEPT SELECT allocation_id FROM _bindings)
     SELECT id, coalesce(stack_id, 0), size, {_LIFE}, imported OR exported, coalesce(count, 0),
            coalesce(mapped, 0), iif(mapped > unmapped, {NEVER}, coalesce(unmapped, 0))
     FROM device_allocations JOIN memory_types AS kind USING (device_id, memory_type)
     LEFT JOIN (
-        SELECT allocation_id AS id, count(*) AS count, max({_MATTERS}) AS matters
-        FROM _bindings GROUP BY 1
+        SELECT allocation_id AS id, count(*) AS count FROM _bindings
+        WHERE allocation_id IN that_matter GROUP BY 1
     ) USING (id)
     LEFT JOIN (
         SELECT allocation_id AS id, max(seq * (op = 'map')) AS mapped,
                max(seq * (op = 'unmap')) AS unmapped
-        FROM memory_operations WHERE allocation_id IN (
-            SELECT id FROM _allocations WHERE size >= {LARGE_ALLOCATION}
-        ) GROUP BY 1
+        FROM memory_operations WHERE allocation_id IN ({_LARGE}) GROUP BY 1
     ) USING (id)
-    WHERE coalesce(matters, size >= {LARGE_ALLOCATION}) AND result = 'VK_SUCCESS'
+    WHERE id IN (SELECT * FROM that_matter UNION SELECT * FROM empty) AND result = 'VK_SUCCESS'
       AND {OF_THE_APP.format("stack_id")} AND coalesce(kind.flags, '') NOT LIKE '%LAZILY%'"""
 
 # Memory is bound to these by commands that the layer does not follow.
@@ -57,17 +58,17 @@ class _Allocation(NamedTuple):
 
 
 class DeviceMemory:
-    """Without the room in blocks, and lazy memory."""
+    """Without the room in blocks, lazy memory, and what is `small_and_brief`."""
 
     def __init__(self, db: Connection, frames: Frames) -> None:
         query = f"SELECT id, {', '.join(Seen._fields)} FROM _needs JOIN _resources USING (id)"
         self._seen = {id: Seen(*row) for id, *row in db.execute(query)}
-        blocks = [id for (id,) in db.execute("SELECT id FROM blocks")]
-        self._room = {id for id in windows(db, blocks) if _is_only_room(self._seen.get(id))}
         self.held: list[Held] = []
-        self.rest = list(_small_and_brief(db, frames))  # of which nothing was noted
+        self.rest: list[Stretch] = []  # of which nothing was noted
 
         parts, empty = parts_by_allocation(db, _LIFE, _MATTERS), []
+        blocks = [id for (id,) in db.execute("SELECT id FROM blocks")] if parts else []
+        self._room = {id for id in windows(db, blocks) if _is_only_room(self._seen.get(id))}
         for memory in map(_Allocation._make, db.execute(_ALLOCATIONS)):
             if memory.bindings:
                 self._add_resources(memory, parts.get(memory.id, []))
@@ -129,7 +130,7 @@ def _empty_allocations(db: Connection, empty: list[_Allocation]) -> Iterator[Hel
             yield Held(memory.id, "VkDeviceMemory", memory.stack, memory.life, seen, memory.died)
 
 
-def _small_and_brief(db: Connection, frames: Frames) -> Iterator[Stretch]:
+def small_and_brief(db: Connection, frames: Frames) -> Iterator[Stretch]:
     """There may be millions. They count at the ends of frames and at the peak, as in a summary."""
     query = "SELECT max(seq) FROM metrics WHERE name = 'resources.peak_bytes'"
     peak = db.execute(query).fetchone()[0] or 0

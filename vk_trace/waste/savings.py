@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from sqlite3 import Connection
 from typing import NamedTuple
 
 from vk_trace.store.terms import NEVER
 from vk_trace.waste import pools, resources, sharing
-from vk_trace.waste.device_memory import DeviceMemory
+from vk_trace.waste.device_memory import DeviceMemory, small_and_brief
 from vk_trace.waste.held import Frames, Held, Waste
 from vk_trace.waste.levels import Level, Stretch, bytes_at
 
@@ -34,9 +35,8 @@ class Savings:
         outside = pools.in_pools(db, self.pools) + pools.pinned(db, frames)
         self.wastes = [*self._of_resources([h for h in self.held if not h.seen.doubt]), *outside]
         every = [*self.held, *(waste.held for waste in outside)]
-        self.level = Level(
-            [*device.rest, *(stretch for held in every for stretch in held.stretches)]
-        )
+        self._stretches = [*device.rest, *(stretch for held in every for stretch in held.stretches)]
+        self._db = db
 
         run, ends = (0, NEVER), frames.ends
         late = (ends[len(ends) // 2], ends[-1] + 1) if len(ends) >= _FEWEST_FOR_STEADY else run
@@ -44,7 +44,20 @@ class Savings:
         self.is_steady = of_steady > of_peak * _CLEARLY_MORE
         self._window, total = (late, of_steady) if self.is_steady else (run, of_peak)
         self.total = total if total >= LEAST else 0
-        self.in_use, self.seq = self.level.highest(*self._window)
+
+    @cached_property
+    def level(self) -> Level:
+        """Slow to read. The app waits for the total, which needs this only if there is waste."""
+        return Level([*self._stretches, *small_and_brief(self._db, self.frames)])
+
+    @cached_property
+    def in_use(self) -> int:
+        return self.level.highest(*self._window)[0]
+
+    @cached_property
+    def seq(self) -> int:
+        """The first at which that much was in use."""
+        return self.level.highest(*self._window)[1]
 
     def _of_resources(self, judged: list[Held]) -> Iterator[Waste]:
         """A resource gets one pattern, so that no byte counts twice."""
@@ -67,7 +80,9 @@ class Savings:
         yield from (waste for some in idle.values() for waste in some)
 
     def _saving(self, wastes: Iterable[Waste], window: tuple[int, int]) -> int:
-        return self.level.highest(*window)[0] - self.level.highest_without(_all_of(wastes), *window)
+        if not (spare := _all_of(wastes)):
+            return 0
+        return self.level.highest(*window)[0] - self.level.highest_without(spare, *window)
 
     def shares(self, causes: Sequence[Sequence[Waste]]) -> list[Share]:
         """Each gets what it would save alone, as far as the total goes. What they only save

@@ -106,6 +106,10 @@ class Dispatcher:
             self._recording.on_use(records.UseRecord(data, at))
         elif kind == records.RECORD_DESCRIPTOR:
             self._references.on_descriptor(records.DescriptorRecord(data, at))
+        elif kind == records.RECORD_LINK:
+            self._references.on_link(records.LinkRecord(data, at))
+        elif kind == records.RECORD_SET_ROOM:
+            self.waste.pools.on_set_room(records.SetRoomRecord(data, at))
         elif kind == records.RECORD_GIVEN:
             self._allocators.on_given(records.GivenRecord(data, at))
         elif kind != records.RECORD_RUN:  # the recorder was made from that one

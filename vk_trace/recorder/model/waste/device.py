@@ -3,11 +3,12 @@
 from typing import final
 
 from vk_trace.basics.saved import Saved
+from vk_trace.built.records import ROOM_SETS
 from vk_trace.recorder.model.memory import Binding, Memory
 from vk_trace.recorder.model.objects import Object
 from vk_trace.recorder.model.waste.needs import Contents, Need
 from vk_trace.recorder.model.waste.overlaps import Overlaps
-from vk_trace.recorder.model.waste.pools import Pool, SetRoom
+from vk_trace.recorder.model.waste.pools import Pool, Portion
 
 
 @final
@@ -31,7 +32,13 @@ class DeviceNeeds(Saved):
         self.needs: dict[int, Need] = {}
         self.windows: dict[int, list[Binding]] = {}  # of memory
         self.pools: dict[int, Pool] = {}
-        self.set_rooms: dict[int, SetRoom] = {}
+        self.portions: dict[int, Portion] = {}  # of descriptor set layouts
+
+    def pool(self, item: Object) -> Pool:
+        return self.pools.get(item.id) or self.pools.setdefault(item.id, Pool())
+
+    def portion(self, id: int) -> Portion:
+        return self.portions.get(id) or self.portions.setdefault(id, Portion([(ROOM_SETS, 1)]))
 
     def doubt(self, item: Object, reason: str) -> None:
         if need := self.needs.get(item.id):
