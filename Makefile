@@ -91,11 +91,14 @@ build/mesa/unpacked: .ci/unpack-mesa
 	sh .ci/unpack-mesa $(@D)
 	@touch $@
 
-# What users get. The .pth puts the checkout behind the installed package, for `bench`.
+# What users get. It is built from a copy, since a build replaces the layer that tests may be using.
+# The .pth puts the checkout behind the installed package, for `bench`.
 build/compiled/installed: $(BUILT_FROM) $(shell find vk_trace -name '*.py' -not -path '*/built/*')
 	@$(PACKAGES) $(BUILD_PACKAGES)
 	$(PYTHON) -m venv $(@D)
-	$(COMPILED)/pip install --quiet '.[dev]'
+	rm -rf $(@D)/source && mkdir $(@D)/source
+	tar -c --exclude=vk_trace/built pyproject.toml README.md LICENSE layer manifest vk_trace | tar -x -C $(@D)/source
+	$(COMPILED)/pip install --quiet './$(@D)/source[dev]'
 	pwd > "$$(echo $(@D)/lib/*/site-packages)/checkout.pth"
 	@touch $@
 
