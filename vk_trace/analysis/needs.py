@@ -52,8 +52,12 @@ class Needs:
         return f"{size_text(self.in_use)} is in use{when}, and {verdict}"
 
     @property
+    def unjudged_bytes(self) -> int:
+        return sum(some.bytes for some in self.unjudged)
+
+    @property
     def unjudged_text(self) -> str | None:
-        size = sum(some.bytes for some in self.unjudged)
+        size = self.unjudged_bytes
         if not size:
             return None
         text, most = f"{size_text(size)} could not be judged", self.unjudged[0]
@@ -66,7 +70,7 @@ def needs_of(run: TracedRun) -> Needs | None:
     if not (savings := savings_of(run)):
         return None
     by_reason = defaultdict(list)
-    for reason, held, size in savings.unjudged():
+    for reason, held, size in savings.unjudged:
         by_reason[reason].append((held.stack, size))
     unjudged = [
         Unjudged(_REASONS[reason], size, len(some), run.tree.by_line(some)[0][0])

@@ -37,14 +37,15 @@ def objects_text(counts: Counter[str], sizes: Mapping[str, int], adjective: str 
     return listing(parts + [counted(rest, "other object")] * bool(rest))
 
 
-def listing(parts: Sequence[str]) -> str:
+def listing(parts: Sequence[str], more: int = 0) -> str:
+    """`more` counts those that are left out."""
+    parts = [*parts, f"{more:,} more"] if more > 0 else parts
     return " and ".join(filter(None, (", ".join(parts[:-1]), *parts[-1:])))
 
 
 def names_text(names: Collection[str]) -> list[str]:
     shown = [excerpt(name, LONGEST_NAME) for name in islice(names, MOST_NAMES)]
-    more = [f"{len(names) - len(shown):,} more"] * (len(names) > len(shown))
-    return [f"named {listing(shown + more)}"] if names else []
+    return [f"named {listing(shown, len(names) - len(shown))}"] if names else []
 
 
 def looks_text(looks: Collection[Look]) -> str:

@@ -118,7 +118,7 @@ def _groups(run: TracedRun, savings: Savings, clock: _Clock) -> tuple[list[Group
     for waste in savings.wastes:
         if waste.stretches:
             wastes[_key(waste.held)].append(waste)
-    unjudged = {held.id for why, held, _ in savings.unjudged() if why == MAPPED}
+    unjudged = {held.id for why, held, _ in savings.unjudged if why == MAPPED}
 
     def life(held: Held, name: str | None) -> Life:
         first, last, own = held.seen.first_use, held.seen.last_use, wastes[_key(held)]

@@ -157,6 +157,9 @@ class LiveRecorder:
 
     # ---- Questions ----
 
+    def _send(self, struct: str, fields: object) -> None:
+        self._layer.send(ffi.buffer(ffi.new(f"struct {struct} *", fields))[:])
+
     def _answer(self, question: Any) -> bool:
         """Returns whether the app goes on."""
         if question.kind == C.QUESTION_BACKING:
@@ -171,13 +174,13 @@ class LiveRecorder:
             self._layer.send(bytes([guilty]))
         elif question.kind == C.QUESTION_HOLD:
             self._catch_up()
-            hold = ffi.new("struct hold *", self._pipeline.hold(question.device, question.thread))
-            self._layer.send(ffi.buffer(hold)[:])
-        elif question.kind in (C.QUESTION_RANGES, C.QUESTION_UPLOADS):
+            self._send("hold", self._pipeline.hold(question.device, question.thread))
+        elif question.kind == C.QUESTION_RANGES:
             self._catch_up()
-            pipeline, is_for_waste = self._pipeline, question.kind == C.QUESTION_UPLOADS
-            ranges = (pipeline.uploads if is_for_waste else pipeline.ranges)(question.device)
-            self._layer.send(ffi.buffer(ffi.new("struct ranges *", ranges))[:])
+            self._send("ranges", self._pipeline.ranges(question.device))
+        elif question.kind == C.QUESTION_UPLOADS:
+            self._catch_up()
+            self._send("ranges", self._pipeline.uploads(question.device))
         else:
             lag = self._header.written - self._pipeline.position
             if lag > NOTICEABLE_LAG and os.isatty(2):

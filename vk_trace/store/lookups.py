@@ -6,6 +6,9 @@ from functools import cache
 from sqlite3 import Connection
 
 from vk_trace.store.sites import Frame
+from vk_trace.store.terms import NEVER
+
+LIFE = f"created_seq, coalesce(destroyed_seq, {NEVER})"  # two columns
 
 # Conditions: alive at the seq in parameter N, or in the first; not from another layer's stack.
 ALIVE = "created_seq <= ?{0} AND coalesce(destroyed_seq > ?{0}, 1)"
@@ -77,9 +80,13 @@ def stacks_by_thread(db: Connection) -> dict[int, set[int]]:
     return found
 
 
+def frame_ends(db: Connection) -> list[int]:
+    return [seq for (seq,) in db.execute("SELECT seq FROM frames ORDER BY seq")]
+
+
 def lives_within(db: Connection, frames: int) -> str:
     """A condition on a row `item` of `_objects`: it ended within so many frames."""
-    ends = [seq for (seq,) in db.execute("SELECT seq FROM frames ORDER BY seq")]
+    ends = frame_ends(db)
     # Most are too short in events to be long in frames, which spares two lookups for each.
     events = min(
         (late - early for early, late in zip(ends, ends[frames:], strict=False)), default=0

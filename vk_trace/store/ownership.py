@@ -13,8 +13,7 @@ from sqlite3 import Connection
 from typing import NamedTuple
 
 from vk_trace.basics.coverage import Coverage
-from vk_trace.store.lookups import listed
-from vk_trace.store.terms import NEVER
+from vk_trace.store.lookups import LIFE, listed
 
 
 class Part(NamedTuple):
@@ -56,8 +55,7 @@ def windows(db: Connection, blocks: Iterable[int]) -> dict[int, int]:
     it, and all others from their stacks that span theirs."""
     room = "(SELECT size FROM _allocations WHERE id = allocation_id)"
     spans = f"offset = 0 AND size >= {room} AND object_type = 'VkBuffer'"
-    life = f"created_seq, coalesce(destroyed_seq, {NEVER})"
-    query = f"SELECT allocation_id, coalesce(object_stack_id, 0), {life} FROM bindings WHERE "
+    query = f"SELECT allocation_id, coalesce(object_stack_id, 0), {LIFE} FROM bindings WHERE "
     spanning: dict[int, list[list[int]]] = defaultdict(list)
     for block, *facts in db.execute(f"{query} allocation_id IN ({listed(blocks)}) AND {spans}"):
         spanning[block].append(facts)

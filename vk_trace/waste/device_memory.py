@@ -7,19 +7,18 @@ from sqlite3 import Connection
 from typing import NamedTuple
 
 from vk_trace.store import terms
-from vk_trace.store.lookups import ALIVE_AT, OF_THE_APP
+from vk_trace.store.lookups import ALIVE_AT, LIFE, OF_THE_APP
 from vk_trace.store.ownership import Part, parts_by_allocation, windows
 from vk_trace.store.terms import LARGE_ALLOCATION, NEVER
 from vk_trace.waste.held import Frames, Held, Seen
 from vk_trace.waste.levels import Stretch
 
-_LIFE = f"created_seq, coalesce(destroyed_seq, {NEVER})"
 _MATTERS = f"(size >= {LARGE_ALLOCATION} OR object_id IN (SELECT id FROM _needs))"  # of a binding
 _LARGE = f"SELECT id FROM _allocations WHERE size >= {LARGE_ALLOCATION}"
 _ALLOCATIONS = f"""
     WITH that_matter AS (SELECT allocation_id FROM _bindings WHERE {_MATTERS}),
          empty AS ({_LARGE} EXCEPT SELECT allocation_id FROM _bindings)
-    SELECT id, coalesce(stack_id, 0), size, {_LIFE}, imported OR exported, coalesce(count, 0),
+    SELECT id, coalesce(stack_id, 0), size, {LIFE}, imported OR exported, coalesce(count, 0),
            coalesce(mapped, 0), iif(mapped > unmapped, {NEVER}, coalesce(unmapped, 0))
     FROM device_allocations JOIN memory_types AS kind USING (device_id, memory_type)
     LEFT JOIN (
@@ -66,7 +65,7 @@ class DeviceMemory:
         self.held: list[Held] = []
         self.rest: list[Stretch] = []  # of which nothing was noted
 
-        parts, empty = parts_by_allocation(db, _LIFE, _MATTERS), []
+        parts, empty = parts_by_allocation(db, LIFE, _MATTERS), []
         blocks = [id for (id,) in db.execute("SELECT id FROM blocks")] if parts else []
         self._room = {id for id in windows(db, blocks) if _is_only_room(self._seen.get(id))}
         for memory in map(_Allocation._make, db.execute(_ALLOCATIONS)):

@@ -5,6 +5,7 @@ from sqlite3 import Connection
 from typing import NamedTuple
 
 from vk_trace.store import terms
+from vk_trace.store.lookups import frame_ends
 from vk_trace.store.terms import NEVER
 from vk_trace.waste.levels import Stretch
 
@@ -63,7 +64,7 @@ class Waste(NamedTuple):
 
 class Frames:
     def __init__(self, db: Connection) -> None:
-        self.ends = [seq for (seq,) in db.execute("SELECT seq FROM frames ORDER BY seq")]
+        self.ends = frame_ends(db)
         self._long = min(_LONG, max(len(self.ends) // 2, 2))  # a short run has no more
 
     def of(self, seq: int) -> int:

@@ -4,8 +4,7 @@ from collections import defaultdict
 from sqlite3 import Connection
 from typing import NamedTuple
 
-from vk_trace.store.lookups import OF_THE_APP, listed
-from vk_trace.store.terms import NEVER
+from vk_trace.store.lookups import LIFE, OF_THE_APP, listed
 from vk_trace.waste.held import Frames, Held, Waste
 from vk_trace.waste.levels import Stretch
 
@@ -42,8 +41,7 @@ def in_pools(db: Connection, pools: list[Fullness]) -> list[Waste]:
     """Of the host memory that the driver reserved for them."""
     ids, reserved = listed(pool.id for pool in pools), defaultdict(list)
     query = (
-        f"SELECT iif(item.id IN ({ids}), item.id, parent_id), created_seq, "
-        f"coalesce(destroyed_seq, {NEVER}), size * host.copies "
+        f"SELECT iif(item.id IN ({ids}), item.id, parent_id), {LIFE}, size * host.copies "
         "FROM host_allocations AS host JOIN _objects AS item ON item.id = object_id "
         f"WHERE (item.id IN ({ids}) OR parent_id IN ({ids})) AND command IN {_RESERVING} ORDER BY 2"
     )

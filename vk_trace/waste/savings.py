@@ -106,21 +106,24 @@ class Savings:
         mended = (waste for waste in self.wastes if id(waste) not in unmended)
         return self.total - self._saving(mended, self._window)
 
-    def unjudged(self) -> Iterator[tuple[str, Held, int]]:
+    @cached_property
+    def unjudged(self) -> list[tuple[str, Held, int]]:
         """What may be waste at the highest moment, if only more were known: why, and its bytes."""
         wasted = {waste.held.id for waste in self.wastes}
         alive = [h for h in self.held if h.born <= self.seq < h.died and h.id not in wasted]
         likes = Counter(held.seen.likeness for held in alive if held.seen.contents != 0)
+        found = []
         for held in alive:
             seen, size = held.seen, bytes_at(held.stretches, self.seq)
             # As it would seem with no doubt, and no host.
             seeming = resources.wholly(held, self.frames) or resources.idle(held, self.frames)
             if bytes_at(_all_of(seeming), self.seq):
-                yield seen.doubt or MAPPED, held, size
+                found.append((seen.doubt or MAPPED, held, size))
             elif seen.contents is None and likes[seen.likeness] > 1:
-                yield UNCOMPARED, held, size
+                found.append((UNCOMPARED, held, size))
             elif seen.unreached:
-                yield UNREACHED, held, min(seen.unreached, size)
+                found.append((UNREACHED, held, min(seen.unreached, size)))
+        return found
 
     def needed(self) -> Level:
         less = (stretch._replace(bytes=-stretch.bytes) for stretch in _all_of(self.wastes))

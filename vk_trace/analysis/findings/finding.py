@@ -57,10 +57,12 @@ class Finding:
         return self.severity != "note"
 
     @property
+    def label(self) -> str:
+        return f"{self.kind} ({self.pattern})" if self.pattern else self.rule or self.kind
+
+    @property
     def title(self) -> str:
-        return f"{self.severity} {self.rule or self.kind}" + f" ({self.pattern})" * bool(
-            self.pattern
-        )
+        return f"{self.severity} {self.label}"
 
     @property
     def weight(self) -> int:

@@ -123,8 +123,7 @@ def _members_text(run: TracedRun, group: list[Held], names: dict[int, str]) -> s
     named = [f"{count:,} named " * (count > 1) + f'"{name}"' for name, count in counts.items()]
     lines = run.tree.by_line((held.stack, 1) for held in group if held.id not in names)
     parts = [*named, *(f"{count:,} from {line}" for line, count in lines)]
-    more = len(parts) - _MOST_MEMBERS
-    return listing(parts[:_MOST_MEMBERS] + [f"{more:,} more"] * (more > 0))
+    return listing(parts[:_MOST_MEMBERS], len(parts) - _MOST_MEMBERS)
 
 
 def of_pool(pool: Fullness) -> Text:

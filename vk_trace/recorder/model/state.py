@@ -78,10 +78,11 @@ class State(Saved):
         self.judged_layouts: set[bytes] = set()
         self.has_swapchain = False
 
-        # By the device's number. `sanitize` has the first two, and `waste` the first and the last.
-        self.uses: dict[int, DeviceUse] = {}
-        self.sanitizers: dict[int, Sanitizer] = {}
-        self.needs: dict[int, DeviceNeeds] = {}
+        # By the device's number.
+        self.uses: dict[int, DeviceUse] = {}  # under `sanitize` or `waste`
+        self.sanitizers: dict[int, Sanitizer] = {}  # under `sanitize`
+        self.needs: dict[int, DeviceNeeds] = {}  # under `waste`
+
         self.exports: dict[int, Export] = {}  # by file, under `waste`
 
         self.host_allocations: Table[HostMemory] = Table()  # by address
